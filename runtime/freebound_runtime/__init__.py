@@ -1,0 +1,1 @@
+"""What emitted modules import. Private to freebound; it never imports sympy or the compiler."""

@@ -1,0 +1,26 @@
+"""The project's exceptions. Nothing else may escape to a user."""
+
+
+class FreeboundError(Exception):
+    """The root of every error that freebound raises."""
+
+
+class InputError(FreeboundError, ValueError):
+    """A mistake in a model, a data file or an option. The command line exits with status 2."""
+
+    def __init__(self, cause: str, key: str | None = None, file: str | None = None) -> None:
+        super().__init__(cause, key, file)
+        self.cause = cause
+        self.key = key
+        self.file = file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.cause) if part)
+
+
+class NotVerifiedError(FreeboundError):
+    """An enclosure was asked of a result that has none."""
+
+
+class Unproved(FreeboundError):
+    """A proof could not be completed. The message is the reason, and drivers turn it into an unverified result."""

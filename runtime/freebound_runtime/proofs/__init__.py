@@ -1,0 +1,1 @@
+"""The theorems, one to a file. With `interval`, the trusted part of the runtime."""

@@ -1,0 +1,1 @@
+"""Approximations. Nothing here is trusted: every answer goes through a proof."""
