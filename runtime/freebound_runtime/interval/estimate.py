@@ -1,0 +1,135 @@
+"""Values held as a sum of two doubles with an error bound: what the elementary functions are computed in.
+
+In the derivations u = 2^-53. They leave out factors 1 + O(u), the rounding of the error bounds themselves, and
+underflow. `below` and `above` pay for all three at the end: one percent on the bound, and an absolute 2^-960.
+(An underflow costs at most 2^-1071, and the few that are later magnified stand beside far larger error terms.)
+"""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from freebound_runtime.interval.core import Interval
+from freebound_runtime.interval.primitives import Doubles, greater, lesser, where
+from freebound_runtime.interval.rounding import UNIT, sum_down, sum_up, two_product, two_sum
+
+SECOND_ORDER = 64 * UNIT * UNIT
+_MARGIN = 1.01
+_UNDERFLOW = math.ldexp(1.0, -960)
+_SMALL_ARRAY = 2048
+
+
+class Estimate(NamedTuple):
+    """A real number within `error` of head + tail."""
+
+    head: Doubles
+    tail: Doubles = 0.0
+    error: Doubles = 0.0
+
+
+def below(x: Estimate) -> Doubles:
+    return sum_down(x.head + sum_down(x.tail - (x.error * _MARGIN + _UNDERFLOW)))
+
+
+def above(x: Estimate) -> Doubles:
+    return sum_up(x.head + sum_up(x.tail + (x.error * _MARGIN + _UNDERFLOW)))
+
+
+def normalised(x: Estimate) -> Estimate:
+    """The same number, with |tail| <= u|head|."""
+    return Estimate(*two_sum(x.head, x.tail), x.error)
+
+
+def times(x: Estimate, factor: Doubles) -> Estimate:
+    """The product with plus or minus a power of two, which is exact."""
+    return Estimate(x.head * factor, x.tail * factor, x.error * abs(factor))
+
+
+def plus(a: Estimate, b: Estimate) -> Estimate:
+    """The sum. The heads add without error, and two roundings form the tail."""
+    head, carry = two_sum(a.head, b.head)
+    tails = a.tail + b.tail
+    tail = carry + tails
+    return Estimate(head, tail, a.error + b.error + UNIT * (abs(tails) + abs(tail)))
+
+
+def quotient(a: Estimate, b: Estimate) -> Estimate:
+    """A/B, for operands with |tail| <= u|head| and b.error <= |b.head|/1000. The result has |tail| <= 4u|head|.
+
+    With q = fl(a.head/b.head), A/B - q = (A - qB)/B. The remainder a.head - q*b.head is a double and is found exactly.
+    It and the two tail terms are each at most u|a.head|, so their three roundings cost (2 + 1 + 3)u^2|a.head|.
+    Dividing by b.head in place of b.head + b.tail, and rounding, cost 3u^2|q| each. The operands' errors
+    add (a.error + |q|b.error)/|B|, where |B| > 0.998|b.head|.
+    """
+    head = a.head / b.head
+    product, excess = two_product(head, b.head)
+    remainder = (((a.head - product) - excess) + a.tail) - head * b.tail
+    size = abs(head)
+    return Estimate(head, remainder / b.head, 1.01 * (a.error + size * b.error) / abs(b.head) + SECOND_ORDER * size)
+
+
+class Series:
+    """A power series S(z) on |z| <= radius, cut off after some terms and summed by Horner's rule.
+
+    The terms left out must shrink by half or more from each to the next, so that twice the first bounds them all.
+    The argument may carry one rounding. Each Horner step p <- c + z*p inherits radius times the error of p, and adds
+    the error of c as a double, u|zp| each for the argument and the product, and u|c + zp| for the sum.
+    """
+
+    def __init__(self, coefficient: Callable[[int], Fraction], terms: int, radius: float) -> None:
+        self.coefficient, self.radius = coefficient, radius
+        self.doubles = [float(coefficient(i)) for i in range(terms)]
+        self.size = self.error = 0.0
+        for i in reversed(range(terms)):
+            product = radius * self.size
+            self.size = abs(self.doubles[i]) + product
+            misfit = float(abs(coefficient(i) - Fraction(self.doubles[i])))
+            self.error = radius * self.error + misfit + UNIT * (2 * product + self.size)
+        self.error += 2 * float(abs(coefficient(terms)) * Fraction(radius) ** terms)
+
+    def __call__(self, z: Doubles) -> Doubles:
+        total: Doubles = self.doubles[-1]
+        for coefficient in self.doubles[-2::-1]:
+            total = coefficient + z * total
+        return total
+
+    def error_factor(self, roundings: int) -> float:
+        """K with |fl(m * self(z)) - m * S(z)| <= K|m|, if forming m and the product takes that many roundings."""
+        return self.error + roundings * UNIT * self.size
+
+
+def odd_function(series: Series, x: Estimate) -> Estimate:
+    """f(x) = x + x^3 S(x^2), where |f'(x) - 1| <= 1.05x^2 and |f'| <= 1.05, for |x.tail| <= 4u|x.head|.
+
+    The cubic term at x.head takes three roundings, and adding x.tail one more. By the mean value theorem, x.tail
+    moves f by x.tail(1 + d) with |d| <= 1.1 x.head^2, and the error of x moves it by at most 1.1 times as much.
+    """
+    square = x.head * x.head
+    cube = square * x.head
+    tail = cube * series(square) + x.tail
+    error = abs(cube) * series.error_factor(3) + UNIT * abs(tail) + 1.1 * (abs(x.tail) * square + x.error)
+    return Estimate(x.head, tail, error)
+
+
+def at_ends(kernel: Callable[[Doubles], tuple[Doubles, ...]], x: Interval) -> tuple[Doubles, Doubles]:
+    """The kernel's results at x.lo and at x.hi. Small arrays go through together, which halves numpy's overhead."""
+    if x.lo is x.hi:
+        return (kernel(x.lo),) * 2
+    if type(x.lo) is type(x.hi) is np.ndarray and x.lo.shape == x.hi.shape and x.lo.size <= _SMALL_ARRAY:
+        both = kernel(np.array((x.lo, x.hi)))
+        return [part[0] for part in both], [part[1] for part in both]
+    return kernel(x.lo), kernel(x.hi)
+
+
+def increasing(kernel: Callable[[Doubles], Estimate], x: Interval) -> Interval:
+    """The range over x of an increasing function."""
+    left, right = at_ends(kernel, x)
+    return Interval(below(Estimate(*left)), above(Estimate(*right)))
+
+
+def through(x: Interval, y: Interval, x0: float = 0.0, y0: float = 0.0) -> Interval:
+    """Sharpen the range y over x of an increasing function by its known value y0 at x0."""
+    return Interval(where(x.lo >= x0, greater(y0, y.lo), y.lo), where(x.hi <= x0, lesser(y0, y.hi), y.hi))

@@ -1,0 +1,254 @@
+"""Scalar intervals with rational ends."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from freebound_runtime.interval.core import Interval, doubles_around
+
+End: TypeAlias = Fraction | float
+"""A rational, or an infinity: the only floats that occur."""
+
+PRECISION = 256
+LONGEST_EXACT = 2048
+"""Bits in both numerator and denominator, past which an end is rounded outward to `PRECISION` bits."""
+LARGEST_EXPONENT = 16384
+"""Sizes beyond 2 to plus or minus this power are rounded outward to that power, to infinity or to zero."""
+
+PI_BELOW = Fraction(0x3243F6A8885A308D313198A2E03707344A4093822299F31D0082EFA98EC4E6C89, 1 << 256)
+_PI_ABOVE = PI_BELOW + Fraction(1, 1 << 256)
+ZERO, ONE = Fraction(0), Fraction(1)
+
+
+class Exact:
+    """The reals from lo to hi. Rational operations on them are exact until the numbers grow huge.
+
+    `defined` is false for a value that is not proved to exist; its ends are infinite, and every operation passes it on.
+    A value known to be a + b*pi, with rational a and b != 0, has `pi_form == (a, b)`, which decides ties.
+    """
+
+    __slots__ = ("defined", "hi", "lo", "pi_form")
+    __array_ufunc__ = None
+    lo: End
+    hi: End
+    defined: bool
+    pi_form: tuple[Fraction, Fraction] | None
+
+    def __init__(self, lo: Fraction | int | float, hi: Fraction | int | float | None = None) -> None:
+        self.lo = _as_end(lo)
+        self.hi = self.lo if hi is None else _as_end(hi)
+        self.pi_form = None
+        self.defined = not any(type(end) is float and math.isnan(end) for end in (self.lo, self.hi))
+        if not self.defined:
+            self.lo, self.hi = -math.inf, math.inf
+        elif hi is not None and self.lo > self.hi:
+            raise ValueError(f"the lower end {lo} exceeds the upper end {hi}")
+
+    @staticmethod
+    def pi() -> Exact:
+        return with_pi(ZERO, ONE)
+
+    @property
+    def is_point(self) -> bool:
+        """Whether lo == hi. A multiple of pi is not a point in this sense."""
+        return self.lo is self.hi or self.lo == self.hi
+
+    def rounded(self) -> Interval:
+        """The tightest interval of doubles around this one."""
+        if not self.defined:
+            return Interval(math.nan, math.nan)
+        lo, hi = doubles_around(self.lo)
+        return Interval(lo, hi if self.lo is self.hi else doubles_around(self.hi)[1])
+
+    def __float__(self) -> float:
+        middle = _sum(self.lo, self.hi) / 2
+        try:
+            return float(middle)
+        except OverflowError:
+            return math.inf if middle > 0 else -math.inf
+
+    def __repr__(self) -> str:
+        if not self.defined:
+            return "Exact(nan)"
+        if self.pi_form:
+            return f"Exact({self.pi_form[0]} + {self.pi_form[1]}*pi)"
+        return f"Exact({self.lo})" if self.is_point else f"Exact({self.lo}, {self.hi})"
+
+    def _key(self) -> tuple[object, ...]:
+        return self.lo, self.hi, self.defined, self.pi_form
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the two are the same enclosure. `functions.equal` compares the values."""
+        return self._key() == other._key() if isinstance(other, Exact) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __pos__(self) -> Exact:
+        return self
+
+    def __neg__(self) -> Exact:
+        if not self.defined:
+            return self
+        if self.pi_form:
+            return with_pi(-self.pi_form[0], -self.pi_form[1])
+        lo = -self.hi
+        return between(lo, lo if self.lo is self.hi else -self.lo)
+
+    def __add__(self, other: Any) -> Exact:
+        if isinstance(other, Interval):
+            return NotImplemented
+        other = as_exact(other)
+        if not (self.defined and other.defined):
+            return UNDEFINED
+        if (self.pi_form or other.pi_form) and (a := linear_form(self)) and (b := linear_form(other)):
+            return with_pi(a[0] + b[0], a[1] + b[1])
+        lo = _sum(self.lo, other.lo)
+        return between(lo, lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi))
+
+    def __sub__(self, other: Any) -> Exact:
+        return self.__add__(-other)
+
+    def __rsub__(self, other: Any) -> Exact:
+        return (-self).__add__(other)
+
+    def __mul__(self, other: Any) -> Exact:
+        if isinstance(other, Interval):
+            return NotImplemented
+        other = as_exact(other)
+        if not (self.defined and other.defined):
+            return UNDEFINED
+        if bool(self.pi_form) != bool(other.pi_form) and (a := linear_form(self)) and (b := linear_form(other)):
+            return with_pi(a[0] * b[0], a[0] * b[1] + a[1] * b[0])
+        corners = [_product(p, q) for p in distinct_ends(self) for q in distinct_ends(other)]
+        return between(min(corners), max(corners))
+
+    def __truediv__(self, other: Any) -> Exact:
+        if isinstance(other, Interval):
+            return NotImplemented
+        other = as_exact(other)
+        if (a := self.pi_form) and (b := other.pi_form) and a[0] * b[1] == a[1] * b[0]:
+            return Exact(a[1] / b[1])
+        if other.lo <= 0 <= other.hi:
+            return UNDEFINED
+        ends = [ZERO if type(end) is float else 1 / end for end in distinct_ends(other)]
+        return self * between(ends[-1], ends[0])
+
+    def __rtruediv__(self, other: Any) -> Exact:
+        return as_exact(other) / self
+
+    def __pow__(self, exponent: int) -> Exact:
+        exponent = operator.index(exponent)
+        if exponent == 1 or not self.defined:
+            return self
+        if exponent <= 0:
+            return (1 / self) ** -exponent if exponent else Exact(1)
+        powers = [_power(end, exponent) for end in distinct_ends(self)]
+        lo = ZERO if exponent % 2 == 0 and self.lo < 0 < self.hi else min(power.lo for power in powers)
+        return between(lo, max(power.hi for power in powers))
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _as_end(x: Any) -> End:
+    if type(x) is Fraction:
+        return x
+    if isinstance(x, float):
+        return Fraction(x) if math.isfinite(x) else float(x)
+    if isinstance(x, numbers.Rational):
+        return Fraction(int(x.numerator), int(x.denominator))
+    raise TypeError(f"an exact interval cannot be made of {type(x).__name__}")
+
+
+UNDEFINED = Exact(math.nan)
+
+
+def as_exact(x: Exact | Fraction | int | float) -> Exact:
+    """x itself if it is an `Exact`; else the point x."""
+    return x if isinstance(x, Exact) else Exact(x)
+
+
+def between(lo: End, hi: End) -> Exact:
+    """The interval with these ordered ends, rounded outward if they are huge."""
+    if (type(lo) is float and lo != lo) or (type(hi) is float and hi != hi):
+        return UNDEFINED
+    result = object.__new__(Exact)
+    result.lo = _shortened(lo) if _is_long(lo) else lo
+    result.hi = -_shortened(-hi) if _is_long(hi) else hi
+    result.defined, result.pi_form = True, None
+    return result
+
+
+def with_pi(a: Fraction, b: Fraction) -> Exact:
+    """a + b*pi."""
+    if not b:
+        return between(a, a)
+    result = between(*sorted((a + b * PI_BELOW, a + b * _PI_ABOVE)))
+    if not (_is_long(a) or _is_long(b)):
+        result.pi_form = a, b
+    return result
+
+
+def linear_form(x: Exact) -> tuple[Fraction, Fraction] | None:
+    """(a, b) if x is known to be the one number a + b*pi."""
+    return (x.lo, ZERO) if isinstance(x.lo, Fraction) and x.is_point else x.pi_form
+
+
+def distinct_ends(x: Exact) -> tuple[End, ...]:
+    return (x.lo,) if x.lo is x.hi else (x.lo, x.hi)
+
+
+def binary_exponent(x: Fraction) -> int:
+    """log2|x| to within one."""
+    return x.numerator.bit_length() - x.denominator.bit_length()
+
+
+def _is_long(x: End) -> bool:
+    if isinstance(x, float):
+        return False
+    top, bottom = x.numerator.bit_length(), x.denominator.bit_length()
+    return (top > LONGEST_EXACT and bottom > LONGEST_EXACT) or abs(top - bottom) > LARGEST_EXPONENT
+
+
+def _shortened(x: End) -> End:
+    """A short lower bound of a rational."""
+    exponent = binary_exponent(Fraction(x))
+    if exponent > LARGEST_EXPONENT:
+        return Fraction(1 << LARGEST_EXPONENT) if x > 0 else -math.inf
+    if exponent < -LARGEST_EXPONENT:
+        return ZERO if x > 0 else Fraction(-1, 1 << LARGEST_EXPONENT)
+    unit = Fraction(2) ** (exponent - PRECISION)
+    return (x // unit) * unit
+
+
+def _sum(a: End, b: End) -> End:
+    if type(a) is float or type(b) is float:
+        return sum(end for end in (a, b) if type(end) is float)
+    return a + b
+
+
+def _product(a: End, b: End) -> End:
+    if type(a) is float or type(b) is float:
+        return ZERO if not a or not b else math.inf if (a > 0) == (b > 0) else -math.inf
+    return a * b
+
+
+def _power(x: End, exponent: int) -> Exact:
+    """x^exponent for exponent >= 1, by squaring with outward rounding if it would be huge."""
+    if isinstance(x, float):
+        return Exact(x if exponent % 2 else math.inf)
+    if exponent * max(x.numerator.bit_length(), x.denominator.bit_length()) <= LONGEST_EXACT:
+        return Exact(x**exponent)
+    result = size = Exact(abs(x))
+    for bit in bin(exponent)[3:]:
+        result, previous = result * result, result
+        if bit == "1":
+            result = result * size
+        if result == previous and (result.lo == 0 or result.hi == math.inf) and result * size == result:
+            break
+    return -result if x < 0 and exponent % 2 else result

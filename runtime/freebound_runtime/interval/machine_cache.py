@@ -1,0 +1,85 @@
+"""A disk cache for numba's machine code that can only ever cost a recompilation.
+
+numba's own cache trusts file times and an unchecked index. Here each entry is one file, named by a hash of all that
+the code depends on, written whole or not at all, and opened only if its checksum, which covers the name, is right.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize
+
+import freebound_runtime
+from freebound_runtime import cache
+
+_CHECKSUM_BYTES = 32
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def fingerprint(function: Any) -> str | None:
+    """A hash of the function's file and of the runtime, or None if those do not determine what it does."""
+    if function.__closure__ or "<locals>" in function.__qualname__:
+        return None
+    code = function.__code__
+    try:
+        text = Path(code.co_filename).read_bytes()
+    except (OSError, ValueError):
+        return None
+    place = function.__module__, function.__qualname__, code.co_firstlineno
+    return _digest(text, place, freebound_runtime.version(), numba.__version__, sys.version)
+
+
+class MachineCache(caching.NullCache):  # type: ignore[misc]
+    """The entries of one function, in the form that a numba dispatcher asks for."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        directory = cache.directory()
+        if directory is None:
+            return None
+        return directory / "machine" / _digest(self._source, str(signature), codegen.magic_tuple())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        if path is None:
+            return None
+        try:
+            content = path.read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum != _checksum(path, payload):
+                return None
+            stored_signature, reduced = pickle.loads(payload)
+            return compiler.CompileResult._rebuild(context, *reduced) if stored_signature == signature else None
+        except Exception:  # Whatever is wrong with an entry, compiling again mends it.
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature, result.codegen)
+        if path is None or result.lifted or result.library.has_dynamic_globals:
+            return
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+        with contextlib.suppress(OSError, pickle.PicklingError):
+            try:
+                payload = serialize.dumps((signature, result._reduce()))
+                path.parent.mkdir(exist_ok=True)
+                draft.write_bytes(_checksum(path, payload) + payload)
+                os.replace(draft, path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).digest()

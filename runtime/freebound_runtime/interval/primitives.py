@@ -1,0 +1,108 @@
+"""The few exact operations, besides the operators, that the kernels are written in.
+
+Each takes Python floats, arrays, or the `Traced` values that become machine code, and none raises.
+Kernels never branch on a value and never apply `~` to a condition, which may be a Python bool.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Doubles: TypeAlias = Any
+"""A float, an array of float64, or a traced double."""
+
+Condition: TypeAlias = Any
+"""A bool, an array of them, or a traced one."""
+
+_INTEGER_SHIFT = float(3 << 51)
+EXPONENT_SHIFT = float((1 << 52) + 1023)
+
+
+class Symbolic:
+    """A value that stands for a double in code being generated. It takes part in numpy's override protocols."""
+
+    def power_of_two(self) -> Doubles:
+        raise NotImplementedError
+
+
+def where(condition: Condition, a: Doubles, b: Doubles) -> Doubles:
+    if type(condition) is bool:
+        return a if condition else b
+    return np.where(condition, a, b)
+
+
+def lesser(a: Doubles, b: Doubles) -> Doubles:
+    """The minimum, or NaN if either is NaN. A constant compiles best in the first place."""
+    if type(a) is float and type(b) is float:
+        return a if a < b or a != a else b
+    return np.minimum(a, b)
+
+
+def greater(a: Doubles, b: Doubles) -> Doubles:
+    """The maximum, or NaN if either is NaN."""
+    if type(a) is float and type(b) is float:
+        return a if a > b or a != a else b
+    return np.maximum(a, b)
+
+
+def clip(x: Doubles, lo: Doubles, hi: Doubles) -> Doubles:
+    return lesser(hi, greater(lo, x))
+
+
+def lesser_number(a: Doubles, b: Doubles) -> Doubles:
+    """The minimum, passing over a NaN."""
+    if type(a) is float and type(b) is float:
+        return a if a < b or b != b else b
+    return np.fmin(a, b)
+
+
+def greater_number(a: Doubles, b: Doubles) -> Doubles:
+    """The maximum, passing over a NaN."""
+    if type(a) is float and type(b) is float:
+        return a if a > b or b != b else b
+    return np.fmax(a, b)
+
+
+def divide(a: Doubles, b: Doubles) -> Doubles:
+    if type(b) is float and b == 0:
+        return a * math.copysign(math.inf, b)
+    return a / b
+
+
+def square_root(x: Doubles) -> Doubles:
+    if type(x) is float:
+        return math.sqrt(x) if x >= 0 else math.nan
+    return np.sqrt(x)
+
+
+def round_down(x: Doubles) -> Doubles:
+    if type(x) is float:
+        return float(math.floor(x)) if math.isfinite(x) else x
+    return np.floor(x)
+
+
+def round_nearest(x: Doubles) -> Doubles:
+    """The nearest integer, for |x| < 2^51: the sum lies where doubles are one apart."""
+    return (x + _INTEGER_SHIFT) - _INTEGER_SHIFT
+
+
+def power_of_two(k: Doubles) -> Doubles:
+    """2^k for an integer-valued k in [-1022, 1023]; some double or other for any other k."""
+    if type(k) is float:
+        return math.ldexp(1.0, int(k)) if abs(k) < 1024 else math.nan
+    if isinstance(k, Symbolic):
+        return k.power_of_two()
+    return ((k + EXPONENT_SHIFT).view(np.uint64) << np.uint64(52)).view(np.float64)
+
+
+def scale(x: Doubles, k: Doubles) -> Doubles:
+    """x * 2^k for an integer-valued |k| <= 2000: exact unless the result overflows or is subnormal."""
+    half = round_nearest(0.5 * k)
+    return x * power_of_two(half) * power_of_two(k - half)
+
+
+def split_exponent(x: Doubles) -> tuple[Doubles, Doubles]:
+    """(m, e) with x = m * 2^e and 1/2 <= m < 1, for a finite x > 0."""
+    mantissa, exponent = math.frexp(x) if type(x) is float else np.frexp(x)
+    return mantissa, 1.0 * exponent

@@ -1,0 +1,134 @@
+"""Symbolic doubles: running a kernel on them writes its operations, one for one, as LLVM instructions.
+
+This is how one source serves numpy and numba. No instruction carries a fast-math flag, so LLVM may neither reorder
+nor fuse them, and straight-line code is what its loop vectorizer wants.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from freebound_runtime.interval.primitives import EXPONENT_SHIFT, Symbolic
+from freebound_runtime.interval.rounding import SMALLEST_NORMAL
+
+DOUBLE, _WORD, _BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
+
+_CALLS = {
+    "absolute": "llvm.fabs.f64",
+    "floor": "llvm.floor.f64",
+    "fmax": "llvm.maxnum.f64",
+    "fmin": "llvm.minnum.f64",
+    "sqrt": "llvm.sqrt.f64",
+    # The rest serve formulas on floats only.
+    "arctan": "atan",
+    "power": "pow",
+    **{name: name for name in ("cos", "cosh", "exp", "expm1", "log", "log1p", "sin", "sinh", "tan", "tanh")},
+}
+
+
+def operand(x: Any) -> Any:
+    """The LLVM value of a traced value or a Python number."""
+    if isinstance(x, Traced):
+        return x.value
+    return _BIT(int(x)) if isinstance(x, bool) else DOUBLE(float(x))
+
+
+def _instruction(name: str, *leading: str, reflected: bool = False) -> Callable[[Traced, Any], Any]:
+    def method(self: Traced, other: Any) -> Any:
+        if not isinstance(other, Traced | int | float):
+            return NotImplemented
+        pair = (operand(other), self.value) if reflected else (self.value, operand(other))
+        return Traced(self.builder, getattr(self.builder, name)(*leading, *pair))
+
+    return method
+
+
+class Traced(Symbolic):
+    """A double or a condition in the function that the builder is writing."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    __add__ = __radd__ = _instruction("fadd")
+    __mul__ = __rmul__ = _instruction("fmul")
+    __sub__, __rsub__ = _instruction("fsub"), _instruction("fsub", reflected=True)
+    __truediv__, __rtruediv__ = _instruction("fdiv"), _instruction("fdiv", reflected=True)
+    __and__ = __rand__ = _instruction("and_")
+    __or__ = __ror__ = _instruction("or_")
+    __lt__, __le__ = _instruction("fcmp_ordered", "<"), _instruction("fcmp_ordered", "<=")
+    __gt__, __ge__ = _instruction("fcmp_ordered", ">"), _instruction("fcmp_ordered", ">=")
+    __eq__ = _instruction("fcmp_ordered", "==")  # type: ignore[assignment]
+    __ne__ = _instruction("fcmp_unordered", "!=")  # type: ignore[assignment]
+
+    def __bool__(self) -> bool:
+        raise TypeError("an inlined function cannot branch on a value")
+
+    def __pos__(self) -> Traced:
+        return self
+
+    def __neg__(self) -> Traced:
+        return Traced(self.builder, self.builder.fneg(self.value))
+
+    def __abs__(self) -> Traced:
+        return self._call(_CALLS["absolute"], self)
+
+    def __pow__(self, exponent: int) -> Any:
+        exponent = operator.index(exponent)
+        if exponent <= 0:
+            return 1.0 / self**-exponent if exponent else self._select(True, 1.0, 1.0)
+        result = self
+        for bit in bin(exponent)[3:]:
+            result = result * result * self if bit == "1" else result * result
+        return result
+
+    def __array_function__(self, function: Any, _types: Any, arguments: Any, _keywords: Any) -> Any:
+        return self._select(*arguments) if function is np.where else NotImplemented
+
+    def __array_ufunc__(self, ufunc: Any, _method: str, *arguments: Any) -> Any:
+        name = ufunc.__name__
+        if name in _CALLS:
+            return self._call(_CALLS[name], *arguments)
+        if name == "frexp":
+            return self._split_exponent()
+        a, b = (Traced(self.builder, operand(argument)) for argument in arguments)
+        if name in ("minimum", "maximum"):
+            return self._select((a < b if name == "minimum" else a > b) | (a != a), a, b)
+        if name == "remainder":
+            rest = Traced(self.builder, self.builder.frem(a.value, b.value))
+            return self._select(((rest < 0) & (b > 0)) | ((rest > 0) & (b < 0)), rest + b, rest)
+        return NotImplemented
+
+    def _select(self, condition: Any, a: Any, b: Any) -> Traced:
+        return Traced(self.builder, self.builder.select(operand(condition), operand(a), operand(b)))
+
+    def _call(self, name: str, *arguments: Any) -> Traced:
+        module = self.builder.module
+        function = module.globals.get(name)
+        if function is None:
+            function = ir.Function(module, ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments)), name)
+        return Traced(self.builder, self.builder.call(function, [operand(argument) for argument in arguments]))
+
+    def _bits(self) -> Any:
+        return self.builder.bitcast(self.value, _WORD)
+
+    def _from_bits(self, bits: Any) -> Traced:
+        return Traced(self.builder, self.builder.bitcast(bits, DOUBLE))
+
+    def power_of_two(self) -> Traced:
+        return self._from_bits(self.builder.shl((self + EXPONENT_SHIFT)._bits(), _WORD(52)))
+
+    def _split_exponent(self) -> tuple[Traced, Traced]:
+        """`frexp` for a finite positive number; NaN stays NaN."""
+        builder = self.builder
+        subnormal = self < SMALLEST_NORMAL
+        bits = (self * self._select(subnormal, math.ldexp(1.0, 54), 1.0))._bits()
+        mantissa = self._from_bits(builder.or_(builder.and_(bits, _WORD((1 << 52) - 1)), _WORD(1022 << 52)))
+        biased = self._from_bits(builder.or_(builder.lshr(bits, _WORD(52)), _WORD(1075 << 52)))  # 2^52 + the field
+        exponent = (biased - EXPONENT_SHIFT) + self._select(subnormal, -53.0, 1.0)
+        return self._select(self != self, self, mantissa), exponent
