@@ -1,0 +1,1 @@
+"""Symbolic work on formulas: slopes, domains and equivalent forms."""

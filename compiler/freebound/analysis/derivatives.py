@@ -1,0 +1,86 @@
+"""Slopes of formulas. sympy differentiates the smooth parts; kinks, cases and roots have the rules below.
+
+On any box where `domains.guards` shows a formula to be defined and continuous, the interval value of its derivative
+holds every difference quotient in that variable. Elsewhere the derivative means nothing.
+"""
+
+import functools
+from fractions import Fraction
+
+from ..language.expression import ONE, ZERO, Expr, node, symbol, total, walk
+from .linear import linear_form
+from .skeleton import Skeleton, factored
+
+
+@functools.lru_cache(maxsize=4096)
+def derivative(formula: Expr, variable: str) -> Expr:
+    """∂formula/∂variable. A `call` of f gives calls of f/0, f/1, …, its derivatives in each argument."""
+    if variable not in formula.symbols:
+        return ZERO
+    if (form := linear_form(formula, [symbol(variable)])) is not None:
+        return form.get(symbol(variable), ZERO)
+    skeleton = Skeleton(formula, [variable])
+    terms = []
+    for part, placeholder in skeleton.placeholders.items():
+        if variable in part.symbols:
+            inner = ONE if part.op == "symbol" else _by_rule(part, variable)
+            terms.append(_times(skeleton.restored(skeleton.expression.diff(placeholder)), inner))
+    return total(terms)
+
+
+def sharpened(slope: Expr) -> Expr:
+    """`slope` beside its factored form, where a name occurs twice and intervals would overestimate."""
+    uses = [arg for part in walk(slope) for arg in part.args if arg.symbols]
+    if len(uses) == len(set(uses)):
+        return slope
+    other = factored(slope)
+    return slope if other is slope else node("same", slope, other)
+
+
+def _times(a: Expr, b: Expr) -> Expr:
+    return ZERO if ZERO in (a, b) else a * b
+
+
+def _kink(gap: Expr, below: Expr, above: Expr) -> Expr:
+    return below if below is above else node("switch", gap, below, above)
+
+
+def _by_rule(part: Expr, variable: str) -> Expr:
+    args = part.args
+    if part.op == "cases":
+        return _of_cases(args[0], derivative(args[1], variable), derivative(args[2], variable), variable)
+    if part.op == "same":
+        return derivative(args[0], variable)
+    slopes = [derivative(arg, variable) for arg in args]
+    if part.op == "abs":
+        return _kink(args[0], -slopes[0], slopes[0])
+    if part.op in ("min", "max"):
+        return _kink(args[0] - args[1], *(slopes if part.op == "min" else slopes[::-1]))
+    if part.op == "sum":
+        return ZERO if slopes[0] is ZERO else node("sum", slopes[0], *args[1:], value=part.value)
+    return total([_times(outer, inner) for outer, inner in zip(_partials(part), slopes, strict=True)])
+
+
+def _partials(part: Expr) -> list[Expr]:
+    x = part.args[0]
+    if part.op == "exp":
+        return [part]
+    if part.op == "tanh":
+        return [1 / node("cosh", x) ** 2]
+    if part.op == "sqrt":
+        return [node("steep_power", x, Fraction(-1, 2)) / 2]
+    if part.op == "mod":
+        return [ONE, -node("floor", x / part.args[1])]
+    if part.op == "call":
+        return [Expr("call", part.args, f"{part.value}/{k}") for k in range(len(part.args))]
+    if part.op == "pow":
+        y = part.args[1]
+        lowered = x ** (y - 1) if y.is_integer else node("steep_power", x, y - 1)
+        return [_times(y, lowered), part * node("log", x)]
+    raise NotImplementedError(f"no slope rule for {part.op}")
+
+
+def _of_cases(condition: Expr, if_true: Expr, if_false: Expr, variable: str) -> Expr:
+    if variable in condition.symbols and condition.op in ("less", "less_equal"):
+        return _kink(condition.args[0] - condition.args[1], if_true, if_false)
+    return if_true if if_true is if_false else node("cases", condition, if_true, if_false)

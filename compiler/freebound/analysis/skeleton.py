@@ -1,0 +1,109 @@
+"""The bridge to sympy, which sees only the smooth skeleton of a formula.
+
+Constants, kinks, cases and fractional powers are hidden behind placeholders, so sympy can neither mistake a branch
+nor evaluate a huge number. What it returns equals the formula wherever the formula is defined.
+"""
+
+import functools
+from collections.abc import Collection
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from freebound_runtime import limits
+from freebound_runtime.errors import InputError
+
+from ..language.expression import ONE, PI, ZERO, Expr, fold, node, number, total
+
+_SMOOTH = ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh")
+_ARITHMETIC = {
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "div": lambda a, b: a / b,
+    "pow": lambda a, b: a**b,
+    "neg": lambda a: -a,
+}
+_SMALL_POWER = 64
+
+
+class Skeleton:
+    """`formula` in sympy, as a function of the parts that read `variables` (of all parts, if that is None)."""
+
+    def __init__(self, formula: Expr, variables: Collection[str] | None = None) -> None:
+        self._variables = variables
+        self.placeholders: dict[Expr, Any] = {}
+        if fold(formula, lambda _, sizes: 1 + sum(sizes), self._hidden) > limits.SYMBOLIC_NODES:
+            raise InputError(f"a formula passes the limit of {limits.SYMBOLIC_NODES:,} operations for symbolic work")
+        self.expression = fold(formula, self._converted, self._hidden)
+        self._parts = {placeholder: part for part, placeholder in self.placeholders.items()}
+
+    def _hidden(self, part: Expr) -> bool:
+        if self._variables is not None and not part.reads(self._variables):
+            return True
+        if part.op == "pow":
+            base, exponent = part.args
+            return not exponent.is_integer or abs(exponent.value) > _SMALL_POWER or "pow" in base.ops
+        if part.op == "exp":  # sympy would turn exp(c·log(u)) into a power
+            return "log" in part.ops
+        return part.op not in _ARITHMETIC and part.op not in _SMOOTH
+
+    def _converted(self, part: Expr, args: list[Any]) -> Any:
+        if part.op == "number":
+            return sympy.Rational(part.value.numerator, part.value.denominator)
+        if not args:
+            return self.placeholders.setdefault(part, sympy.Symbol(f"s{len(self.placeholders):05}"))
+        return (_ARITHMETIC.get(part.op) or getattr(sympy, part.op))(*args)
+
+    def restored(self, value: Any) -> Expr:
+        """A sympy expression in this skeleton's placeholders, as a formula."""
+        if value.is_Symbol:
+            return self._parts[value]
+        if value.is_Rational:
+            return number(Fraction(value.p, value.q))
+        if value in (sympy.pi, sympy.E):
+            return PI if value == sympy.pi else node("exp", ONE)
+        if value.is_Add:
+            return total([self.restored(term) for term in value.args])
+        if value.is_Mul or value.is_Pow:
+            return self._product(sympy.Mul.make_args(value))
+        if type(value).__name__ in _SMOOTH:
+            return node(type(value).__name__, self.restored(value.args[0]))
+        return node("div", ONE, ZERO)  # a complex or infinite constant: the formula is nowhere defined
+
+    def _product(self, factors: tuple[Any, ...]) -> Expr:
+        above, below = [ONE], [ONE]
+        for factor in factors:
+            if not factor.is_Pow:
+                above.append(self.restored(factor))
+            elif factor.exp.is_negative:
+                below.append(self.restored(factor.base) ** self.restored(-factor.exp))
+            else:
+                above.append(self.restored(factor.base) ** self.restored(factor.exp))
+        return functools.reduce(Expr.__mul__, above) / functools.reduce(Expr.__mul__, below)
+
+
+def _expansion_cost(part: Expr, costs: list[int]) -> int:
+    """About how many terms multiplying out would make."""
+    if part.op == "pow" and part.args[1].is_integer and costs:
+        return int(min(costs[0], 10**6) ** min(abs(part.args[1].value), 20) + abs(part.args[1].value))
+    return costs[0] * costs[1] + 1 if part.op in ("mul", "div") and costs else max(sum(costs), 1)
+
+
+def factored(formula: Expr) -> Expr:
+    """The same value with common factors drawn out and cancelled, where that is cheap; else `formula` itself."""
+    if formula.size > 120 or fold(formula, _expansion_cost) > 5000:
+        return formula
+    skeleton = Skeleton(formula)
+    if len(skeleton.placeholders) > 8 or any(
+        abs(n.p) + n.q > 10**30 for n in skeleton.expression.atoms(sympy.Rational)
+    ):
+        return formula
+    functions = sorted(skeleton.expression.atoms(sympy.Function), key=sympy.default_sort_key)
+    frozen = {function: sympy.Symbol(f"f{k:03}") for k, function in enumerate(functions)}
+    try:
+        result = sympy.factor(skeleton.expression.xreplace(frozen))
+    except (sympy.polys.polyerrors.BasePolynomialError, ArithmeticError):
+        return formula
+    return skeleton.restored(result.xreplace({name: function for function, name in frozen.items()}))

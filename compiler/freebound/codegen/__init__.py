@@ -1,0 +1,1 @@
+"""Formulas to one readable Python module."""

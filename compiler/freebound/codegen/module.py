@@ -1,0 +1,90 @@
+"""The frame of an emitted module: its model, its version check and its `solve`."""
+
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import freebound_runtime
+
+from .printer import FUNCTIONS
+
+RESERVED = ("MODEL", "DATA", "RUNTIME_VERSION", "constants", "freebound_runtime", "parameters", "problem", "solve")
+
+_FRAME = '''\
+"""{title}
+
+Emitted by freebound from the model below. Run this file to solve the model, or import it and call
+solve(n=..., parameters={{...}}). Each formula is written once, and runs on doubles, intervals and exact numbers.
+"""
+
+import freebound_runtime
+
+MODEL = {model}
+DATA = {data}
+RUNTIME_VERSION = "{version}"
+
+if freebound_runtime.version() == RUNTIME_VERSION:
+{imports}
+
+
+{body}
+
+def solve(n=None, parameters=None, **options):
+    """Check, solve and prove. Under another version of freebound, MODEL is compiled anew."""
+    if freebound_runtime.version() != RUNTIME_VERSION:
+        from freebound import _regenerate
+
+        return _regenerate(MODEL, DATA{scheme}).solve(n=n, parameters=parameters, **options)
+    return entry.solve(problem(), n=n, parameters=parameters, **options)
+
+
+if __name__ == "__main__":
+    result = solve()
+    print(result)
+    raise SystemExit({{"verified": 0, "unverified": 1}}.get(result.status, 3))
+'''
+
+
+def assemble(
+    title: str,
+    model: str,
+    imports: Mapping[str, Sequence[str]],
+    definitions: Sequence[str],
+    data: str = "{}",
+    scheme: str | None = None,
+) -> str:
+    """The module's text. `definitions` must define `problem()`; `data` is a literal that stands for the data files.
+
+    `imports` maps a runtime module to names in it; those that the definitions do not use are left out.
+    """
+    body = "\n\n".join(definitions)
+    words = set(re.findall(r"\w+", re.sub(r'""".*?"""|#.*', "", body))) | {"entry"}
+    offered = {"": ["entry"], "functions": FUNCTIONS, "parameters": ["Between", "element", "number", "pi"], **imports}
+    lines = []
+    for source, names in sorted(offered.items()):
+        if used := ", ".join(sorted(words.intersection(names))):
+            used = used if len(used) < 60 else f"(\n{textwrap.indent(textwrap.fill(used), ' ' * 8)},\n    )"
+            lines.append(f"    from {('freebound_runtime.' + source).rstrip('.')} import {used}")
+    return _FRAME.format(
+        title=title,
+        model=_string(model),
+        data=data,
+        version=freebound_runtime.version(),
+        imports="\n".join(lines),
+        body=body,
+        scheme=f', "{scheme}"' if scheme else "",
+    )
+
+
+def _string(text: str) -> str:
+    """A triple-quoted literal from which no text can escape."""
+
+    def escaped(character: str) -> str:
+        return (
+            character
+            if character == "\n" or (character.isprintable() and character != "\\")
+            else ascii(character)[1:-1]
+        )
+
+    inner = re.sub(r'"(?="|\Z)', r'\\"', "".join(map(escaped, text)))
+    return f'"""\\\n{inner}"""'

@@ -1,0 +1,1 @@
+"""A boundary-value problem to the rows of its discrete problem."""

@@ -1,0 +1,1 @@
+"""Text or sympy to a model: formulas, model files and data files."""

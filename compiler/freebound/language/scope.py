@@ -1,0 +1,216 @@
+"""What a model's names mean: functions, parameters, definitions and variables."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Collection, Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+from freebound_runtime.errors import InputError
+from freebound_runtime.scalars import rational, shortened, suggestion
+
+from .expression import FUNCTIONS, PI, Expr, node, number, symbol
+from .formula import NameMistake, parse, parse_equation
+from .tokens import canonical, is_name
+
+_SPELLINGS = {
+    **{name: name for name in FUNCTIONS},
+    **{"ln": "log", "arctan": "atan", "Abs": "abs", "fabs": "abs", "Min": "min", "Max": "max", "Mod": "mod"},
+    **{"minimum": "min", "maximum": "max", "pow": "pow", "Pow": "pow"},
+}
+_COMPARISONS = {"Eq": "equal", "Lt": "less", "Le": "less_equal"}
+_HEADING = re.compile(r"\s*([^\s()]+)\s*(?:\((.*)\))?\s*", re.DOTALL)
+
+Parameter = Expr | list[Expr] | tuple[Expr, Expr]  # a value, a list, or the ends of an interval
+
+
+@contextlib.contextmanager
+def reading(key: str) -> Iterator[None]:
+    """Give `key` to any error that has none yet."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.key or key, error.file) from None
+
+
+class Scope:
+    """Reads formulas against a model's `parameters` and `definitions` tables.
+
+    `variables` are the model's own names, `indexed` those that take [i], and `callables` those that take
+    arguments and stay as `call` nodes. Definitions are written out; parameters stay symbols.
+    """
+
+    def __init__(
+        self,
+        spec: Mapping[str, Any],
+        variables: Collection[str],
+        indexed: Collection[str] = (),
+        callables: Collection[str] = (),
+    ) -> None:
+        self.variables, self.indexed, self.callables = variables, indexed, callables
+        self._definitions: dict[str, tuple[list[str], Any, str]] = {}
+        self._written: dict[tuple[Any, ...], Expr] = {}
+        self._open: list[str] = []
+        self._sums = 0
+        self._given: dict[str, Any] = {}
+        self.parameters: dict[str, Parameter] = {}  # each after those that it reads
+        for name, value in _table(spec, "parameters").items():
+            self._given[self._new_name(name, f"parameters.{name}")] = value
+        for heading, body in _table(spec, "definitions").items():
+            self._declare(heading, body)
+        for name in self._given:
+            self._parameter(name)
+        for name, (arguments, _, _) in self._definitions.items():
+            self._expand(name, [symbol(argument) for argument in arguments])
+
+    def formula(self, value: Any, key: str, allowed: Collection[str] = ()) -> Expr:
+        """A number or a formula that reads no variable outside `allowed`."""
+        with reading(key):
+            return self._restricted(self._read(value), allowed)
+
+    def equation(self, text: Any, key: str, allowed: Collection[str]) -> tuple[Expr, Expr]:
+        with reading(key):
+            if not isinstance(text, str):
+                raise InputError(f"must be an equation in quotes, not {described(text)}")
+            left, right = parse_equation(text, self)
+            return self._restricted(left, allowed), self._restricted(right, allowed)
+
+    def _restricted(self, result: Expr, allowed: Collection[str]) -> Expr:
+        for name in sorted(result.symbols):
+            if name not in allowed and name not in self._given:
+                what = f"only on {', '.join(list(allowed)[:6])} and parameters" if allowed else "only on parameters"
+                raise InputError(f"depends on {name}, but may depend {what}")
+        return result
+
+    def _read(self, value: Any, bound: Mapping[str, Expr] | None = None) -> Expr:
+        if isinstance(value, str):
+            return parse(value, self, bound, truth=bound is not None)
+        if isinstance(value, bool) or not isinstance(value, int | Decimal):
+            raise InputError(f"must be a number or a formula, not {described(value)}")
+        return number(rational(value))
+
+    def _new_name(self, name: str, key: str) -> str:
+        plain = canonical(name)
+        if not is_name(plain):
+            raise InputError(f"{shortened(name)!r} cannot be a name; use letters, digits and _, a letter first", key)
+        if plain in FUNCTIONS or plain in ("pi", "π", "sum", "diff", "Piecewise"):
+            raise InputError(f"'{name}' is a name of the formula language; choose another", key)
+        if plain in self.variables or plain in self._given or plain in self._definitions:
+            raise InputError(f"'{name}' already names something else in this model; choose another", key)
+        return plain
+
+    def _declare(self, heading: str, body: Any) -> None:
+        key, match = f"definitions.{heading}", _HEADING.fullmatch(heading)
+        if not match:
+            raise InputError('write a name, or a name with arguments such as "star(i)"', key)
+        arguments = [canonical(word.strip()) for word in match[2].split(",")] if match[2] is not None else []
+        if not all(map(is_name, arguments)) or len(set(arguments)) < len(arguments):
+            raise InputError("the arguments must be different names", key)
+        self._definitions[self._new_name(match[1], key)] = arguments, body, key
+
+    @contextlib.contextmanager
+    def _inside(self, name: str, key: str) -> Iterator[None]:
+        if name in self._open:
+            circle = " → ".join([*self._open[self._open.index(name) :], name])
+            raise NameMistake(f"'{name}' is defined in a circle ({circle})")
+        self._open.append(name)
+        try:
+            with reading(key):
+                yield
+        finally:
+            self._open.pop()
+
+    def _parameter(self, name: str) -> Parameter:
+        if name not in self.parameters:
+            key, value = f"parameters.{name}", self._given[name]
+            with self._inside(name, key):
+                if isinstance(value, list):
+                    self.parameters[name] = [self.formula(entry, f"{key}[{k}]") for k, entry in enumerate(value, 1)]
+                elif isinstance(value, dict):
+                    ends = value.get("interval")
+                    if len(value) != 1 or not isinstance(ends, list) or len(ends) != 2:
+                        raise InputError("write a range as { interval = [a, b] }")
+                    self.parameters[name] = self.formula(ends[0], key), self.formula(ends[1], key)
+                else:
+                    self.parameters[name] = self.formula(value, key)
+        return self.parameters[name]
+
+    def _expand(self, name: str, args: list[Expr]) -> Expr:
+        arguments, body, key = self._definitions[name]
+        if len(args) != len(arguments):
+            raise NameMistake(f"'{name}' takes {len(arguments)} arguments, not {len(args)},")
+        if (name, *args) not in self._written:
+            if len(self._written) > 20_000:
+                raise InputError("the definitions are written out more than 20,000 times, the limit")
+            with self._inside(name, key):
+                self._written[name, *args] = self._read(body, dict(zip(arguments, args, strict=True)))
+        return self._written[name, *args]
+
+    def value(self, name: str) -> Expr:
+        if name in self._given:
+            if isinstance(self._parameter(name), list):
+                raise NameMistake(f"'{name}' is a list", f"; pick an entry, as in {name}[1]")
+            return symbol(name)
+        if name in self._definitions:
+            return self._expand(name, [])
+        if name in self.variables:
+            return symbol(name)
+        if name in ("pi", "π"):
+            return PI
+        if name in _SPELLINGS:
+            raise NameMistake(f"the function '{name}' has no argument", f"; write {name}(…)")
+        if name.endswith("'"):
+            raise NameMistake(f"{name} is not a derivative of the unknown", "; for a formula's, write diff(…, t)")
+        advice = "; for Euler's number write exp(1)" if name in ("e", "E") else ""
+        advice = advice or suggestion(name, [*self._given, *self._definitions, *self.variables, "pi"])
+        raise NameMistake(f"unknown name '{name}'", advice or "; give it a value under [parameters]")
+
+    def call(self, name: str, args: list[Expr]) -> Expr:
+        if name in self._definitions:
+            if not self._definitions[name][0] and all(a.op == "symbol" and a.value in self.variables for a in args):
+                written = self._expand(name, [])
+                if written.symbols.difference(self._given) == {arg.value for arg in args}:
+                    return written  # h(t), where h is defined by a formula in t
+            return self._expand(name, args)
+        if name in self.callables:
+            return Expr("call", tuple(args), name)
+        if name in self._given or name in self.variables:
+            raise NameMistake(f"'{name}' is not a function", f"; for a product write {name}*(…)")
+        op = _SPELLINGS.get(name) or _COMPARISONS.get(name)
+        if op is None:
+            advice = suggestion(name, [*FUNCTIONS, *self._definitions]) or f"; the functions are {' '.join(FUNCTIONS)}"
+            raise NameMistake(f"unknown function '{name}'", advice)
+        if op in ("min", "max") and len(args) > 1:
+            return functools.reduce(lambda a, b: node(op, a, b), args)
+        wanted = 2 if op in ("min", "max", "mod", "pow", *_COMPARISONS.values()) else 1
+        if len(args) != wanted:
+            advice = "; decimals take a point, not a comma" * (len(args) > wanted)
+            raise NameMistake(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)},", advice)
+        return node(op, *args)
+
+    def entry(self, name: str, position: Expr) -> Expr:
+        values = self._parameter(name) if name in self._given else None
+        if name not in self.indexed and not isinstance(values, list):
+            self.value(name)
+            raise NameMistake(f"'{name}' is not a list and takes no index")
+        listed = isinstance(values, list) and position.op == "number"
+        if listed and not (position.is_integer and 1 <= position.value <= len(self._given[name])):
+            raise NameMistake(f"'{name}' has the entries 1 to {len(self._given[name])}, not {position.value},")
+        return Expr("index", (position,), name)
+
+    def summation_variable(self, name: str) -> str:
+        self._sums += 1
+        return f"{name}#{self._sums}"
+
+
+def _table(spec: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = spec.get(key, {})
+    if not isinstance(table, Mapping):
+        raise InputError(f"must be a table of name = value, not {described(table)}", key)
+    return table
+
+
+def described(value: Any) -> str:
+    kinds = {dict: "a table", list: "a list", bool: "true or false"}
+    return kinds.get(type(value)) or shortened(repr(value) if isinstance(value, str) else str(value))

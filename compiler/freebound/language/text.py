@@ -1,0 +1,42 @@
+"""Files as people save them, decoded to plain text."""
+
+import codecs
+import os
+from pathlib import Path
+
+from freebound_runtime.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    try:
+        with Path(path).open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            content = b"" if size > limit else stream.read(size + 1 if size else min(limit, 2**28) + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", file=str(path)) from None
+    if size > limit or len(content) > (size or min(limit, 2**28)):
+        raise InputError(f"is larger than {limit // 2**20} MiB, the limit", file=str(path))
+    return content
+
+
+def read_text(path: str | os.PathLike[str], limit: int) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, as text with \\n."""
+    content = read_bytes(path, limit)
+    marked = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
+    if not marked and b"\0" in content[:200]:
+        marked = ["utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"]
+    for encoding in marked or ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("is not a text file; save it as UTF-8", file=str(path))

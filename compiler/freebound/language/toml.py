@@ -1,0 +1,73 @@
+"""TOML in and out, with decimals kept exact."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from freebound_runtime.errors import InputError
+from freebound_runtime.scalars import shortened
+
+_TABLES = ("parameters", "definitions", "grid")
+_TYPESET = str.maketrans({"“": '"', "”": '"', "„": '"', "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
+_ADVICE = (
+    (r"=\s*[-+]?\d+,\d", "a decimal takes a point, not a comma"),
+    (r"[=,\[]\s*[-+]?(\.\d|\d+\.(?!\d))", "a bare decimal needs a digit on both sides of its point"),
+    (r"=\s*'.*'.*'", "a formula with primes needs double quotes"),
+    (r"^\s*\w+\(.*\)\s*=", 'a name with arguments needs quotes, as in "star(i)" = "…"'),
+    (r"^\s*\w*[^\x00-\x7f]\w*\s*=", "a name with such letters needs quotes"),
+    (r"=\s*[^\s\"'\[{][^\"'#]*[-+*/^(a-z]|=\s*[a-zA-Z]|\[[^\"']*[*/^(]", "formulas and words need double quotes"),
+)
+
+
+def loads(text: str) -> dict[str, Any]:
+    """The keys of a model file. Text that is not TOML is tried again with typeset signs and bare Greek keys mended."""
+    mended = re.sub(r"(?m)^(\s*)(\w*[^\W\x00-\x7f]\w*)(\s*=)", r'\1"\2"\3', text.translate(_TYPESET))
+    for attempt in dict.fromkeys((text, mended)):
+        try:
+            return tomllib.loads(attempt, parse_float=Decimal)
+        except tomllib.TOMLDecodeError as error:
+            failure = str(error)
+        except (RecursionError, ValueError, InvalidOperation):
+            raise InputError("a number is too long, or lists are nested too deeply, past the limit") from None
+    place = re.search(r"line (\d+)", failure)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else text.strip().rpartition("\n")[2]
+    advice = next((f"; {advice}" for pattern, advice in _ADVICE if re.search(pattern, line[:300])), "")
+    key = re.match(r"([\w.]+)\s*=", line[:300])
+    raise InputError(f"not valid TOML: {failure} in `{shortened(line)}`{advice}", key[1] if key else None)
+
+
+def dumps(spec: Mapping[str, Any]) -> str:
+    def lines(table: Mapping[str, Any]) -> list[str]:
+        return [f"{_key(key)} = {_value(value)}\n" for key, value in table.items()]
+
+    text = lines({key: value for key, value in spec.items() if key not in _TABLES})
+    for name in _TABLES:
+        if spec.get(name):
+            text += [f"\n[{name}]\n", *lines(spec[name])]
+    return "".join(text)
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", key) else _value(key)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(entry)}" for key, entry in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, Decimal):
+        return str(value) if value.is_finite() else str(float(value))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def line_of(text: str, key: str) -> int | None:
+    """The line on which a key such as `boundary[2]` or `parameters.k` is given."""
+    table, _, name = re.sub(r"\[.*", "", key).partition(".")
+    heading = re.search(rf"(?m)^[ \t]*\[[ \t]*{re.escape(table)}[ \t]*\]", text)
+    start, name = (heading.end(), name) if heading and name else (0, table)
+    match = re.compile(rf"(?m)^[ \t]*\"?{re.escape(name)}\"?[ \t]*=").search(text, start) or heading
+    return text.count("\n", 0, match.end()) + 1 if match else None

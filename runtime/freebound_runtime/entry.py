@@ -1,0 +1,72 @@
+"""The doors into a compiled problem, shared by the library and by emitted modules."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from .errors import InputError, Unproved
+from .interval import require_ieee
+from .options import Options
+from .parameters import as_text
+from .result import Report, Result
+from .scalars import suggestion
+
+
+class Problem(Protocol):
+    """What an emitted module's `problem()` returns. Each method may raise InputError or Unproved."""
+
+    @property
+    def model(self) -> str:
+        """The model file's text."""
+
+    @property
+    def encloses(self) -> Any:
+        """'discrete' or 'solution'."""
+
+    def check(self, options: Options) -> Report: ...
+
+    def solve(self, options: Options) -> Result: ...
+
+    def verify(self, point: Any, radius: Any, options: Options) -> Result:
+        """`point` is an Interval of arrays that holds the user's exact numbers; `radius` is a Fraction or None."""
+
+
+def options_from(**given: Any) -> Options:
+    known = [entry.name for entry in dataclasses.fields(Options)]
+    for name in given.keys() - known:
+        raise InputError(f"there is no option '{name}'{suggestion(name, known)}")
+    return Options(**{name: value for name, value in given.items() if value is not None})
+
+
+@contextlib.contextmanager
+def guarded() -> Iterator[None]:
+    """The setting in which every proof runs: checked IEEE arithmetic that overflows quietly."""
+    require_ieee()
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except MemoryError:
+        raise Unproved("The machine ran out of memory; try a smaller n.") from None
+
+
+def check(problem: Problem, **given: Any) -> Report:
+    try:
+        with guarded():
+            return problem.check(options_from(**given))
+    except Unproved as failure:
+        return Report(reason=str(failure))
+
+
+def solve(problem: Problem, point: Any = None, radius: Any = None, **given: Any) -> Result:
+    """Solve and prove; with `point`, audit that point."""
+    options = options_from(**given)
+    try:
+        with guarded():
+            result = problem.solve(options) if point is None else problem.verify(point, radius, options)
+    except Unproved as failure:
+        result = Result("unverified", str(failure), problem.encloses)
+    result.model, result.parameters = problem.model, as_text(options.parameters)
+    return result

@@ -1,0 +1,60 @@
+"""What a caller may choose for one solve, validated once."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .errors import InputError
+from .scalars import suggestion
+
+METHODS = ("auto", "gamma-1", "gamma-2", "gamma-3", "jacobi", "gauss-seidel", "slope")
+SOLVERS = ("auto", "newton", "three-step", "lemke", "chks", "cosh")
+SCHEMES = ("central", "mehrstellen")
+ITERATION_CAP = 20_000
+
+Progress = Callable[[str, int, int | None], None]
+
+
+def _silent(task: str, done: int, total: int | None) -> None:
+    """The progress callback of a caller who wants none."""
+
+
+@dataclass(frozen=True)
+class Options:
+    n: Any = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    method: str = "auto"
+    solver: str = "auto"
+    tol: float | None = None
+    max_iterations: int | None = None
+    all: bool = False
+    progress: Progress = _silent
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("solver", self.solver, SOLVERS)
+        if not isinstance(self.parameters, Mapping):
+            raise InputError("must map names to values, as in {'k': 50}", "parameters")
+        if self.tol is not None and not (isinstance(self.tol, numbers.Real) and 0 < self.tol < math.inf):
+            raise InputError(f"must be a positive number, not {self.tol!r}", "tol")
+        if self.max_iterations is not None:
+            whole_number(self.max_iterations, "max_iterations", least=0)
+
+    @property
+    def cap(self) -> int:
+        return ITERATION_CAP if self.max_iterations is None else int(self.max_iterations)
+
+
+def require_choice(key: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{value!r} is not one of {', '.join(choices)}{suggestion(str(value), choices)}", key)
+
+
+def whole_number(value: Any, key: str, least: int = 1) -> int:
+    """`value` as an int; 1e6 is as good as 1000000."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and least <= value < math.inf and value == int(value)):
+        raise InputError(f"must be a whole number, at least {least}, not {value}", key)
+    return int(value)
