@@ -21,7 +21,7 @@ def jitable(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """`jitable` for straight-line code, such as a formula. It compiles many times faster, and to better code.
 
-    The function is run once on symbolic values, and what it does to them becomes machine code. Its arguments and results
+    The function is run once on symbolic values, and what it does to them becomes machine code. Arguments and results
     are floats, intervals or tuples of them; integers arrive as floats. It cannot index arrays or branch on a value,
     and what it calls needs no mark.
     """

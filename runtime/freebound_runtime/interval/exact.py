@@ -100,7 +100,7 @@ class Exact:
         return between(lo, lo if self.lo is self.hi else -self.lo)
 
     def __add__(self, other: Any) -> Exact:
-        if isinstance(other, Interval):
+        if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
         if not (self.defined and other.defined):
@@ -111,13 +111,13 @@ class Exact:
         return between(lo, lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi))
 
     def __sub__(self, other: Any) -> Exact:
-        return self.__add__(-other)
+        return self.__add__(-as_exact(other)) if isinstance(other, _OPERANDS) else NotImplemented
 
     def __rsub__(self, other: Any) -> Exact:
         return (-self).__add__(other)
 
     def __mul__(self, other: Any) -> Exact:
-        if isinstance(other, Interval):
+        if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
         if not (self.defined and other.defined):
@@ -128,7 +128,7 @@ class Exact:
         return between(min(corners), max(corners))
 
     def __truediv__(self, other: Any) -> Exact:
-        if isinstance(other, Interval):
+        if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
         if (a := self.pi_form) and (b := other.pi_form) and a[0] * b[1] == a[1] * b[0]:
@@ -166,6 +166,7 @@ def _as_end(x: Any) -> End:
 
 
 UNDEFINED = Exact(math.nan)
+_OPERANDS = (Exact, int, float, numbers.Rational)
 
 
 def as_exact(x: Exact | Fraction | int | float) -> Exact:

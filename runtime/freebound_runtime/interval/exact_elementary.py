@@ -3,7 +3,9 @@
 Arguments are defined; `freebound_runtime.functions` passes undefined ones on before they get here.
 """
 
+import functools
 import math
+import sys
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -25,12 +27,14 @@ from freebound_runtime.interval.exact import (
 
 _SATURATION = Fraction(12000)
 """Exponentials of larger arguments are beyond the sizes that `Exact` tells apart."""
+_SPECIAL_TANGENTS: tuple[End, ...] = (-math.inf, -ONE, ZERO, ONE, math.inf)
 _HALF = Fraction(1, 2)
 _RATIONAL_SINES = {ZERO: ZERO, Fraction(1, 6): _HALF, _HALF: ONE, Fraction(5, 6): _HALF}
 _RATIONAL_TANGENTS = {ZERO: ZERO, Fraction(1, 4): ONE, Fraction(3, 4): -ONE}
 _WHOLE_LINE = Exact(-math.inf, math.inf)
 
 
+@functools.lru_cache(maxsize=256)
 def _from_arb(name: str, x: Fraction) -> Exact:
     """Arb's enclosure of the named function at x. The precision grows where x is huge, tiny or close to +-1."""
     import flint
@@ -73,7 +77,7 @@ def _saturating(name: str, x: Exact, at_zero: End, lo: End, hi: End) -> Exact:
     """The range of a function that increases from lo to hi, and is as good as there beyond `_SATURATION`."""
     known: dict[End, Exact] = {ZERO: Exact(at_zero), -math.inf: Exact(lo), math.inf: Exact(hi)}
     for end in distinct_ends(x):
-        if _SATURATION < abs(end) < math.inf:
+        if isinstance(end, Fraction) and abs(end) > _SATURATION:
             edge = _from_arb(name, _SATURATION if end > 0 else -_SATURATION)
             known[end] = between(edge.lo, hi) if end > 0 else between(lo, edge.hi)
     return _within(_monotone(name, x, known), lo, hi)
@@ -111,10 +115,7 @@ def log1p(x: Exact) -> Exact:
     return _monotone("log1p", x, {ZERO: Exact(0), math.inf: Exact(math.inf)}) if x.lo > -1 else UNDEFINED
 
 
-_ARCTANGENTS: dict[End, Exact] = {
-    x: with_pi(ZERO, Fraction(quarters, 4))
-    for quarters, x in enumerate((-math.inf, -ONE, ZERO, ONE, math.inf), start=-2)
-}
+_ARCTANGENTS = {x: with_pi(ZERO, Fraction(quarters, 4)) for quarters, x in enumerate(_SPECIAL_TANGENTS, start=-2)}
 
 
 def atan(x: Exact) -> Exact:
@@ -206,4 +207,4 @@ def steep_power(x: Exact, y: Exact) -> Exact:
     if x.lo < 0:
         return UNDEFINED
     value = spanning(_power_at(p, q) for p in distinct_ends(x) for q in distinct_ends(y))
-    return between(ZERO, math.inf) if value.lo == math.inf else value
+    return Exact(sys.float_info.max, math.inf) if value.lo == math.inf else value

@@ -100,7 +100,7 @@ def _remainder(k: Doubles, period: float) -> Doubles:
 
 
 def _neighbours(k: Doubles, r: Estimate) -> tuple[Doubles, Doubles]:
-    """Integers i and j such that a multiple n pi/2 at or above k pi/2 + r has n >= i, and one at or below has n <= j."""
+    """(i, j): a multiple n pi/2 at or above k pi/2 + r has n >= i, and one at or below it has n <= j."""
     doubt = 2.0 * r.error
     return where(r.head > doubt, k + 1.0, k), where(r.head < -doubt, k - 1.0, k)
 

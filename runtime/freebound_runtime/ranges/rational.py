@@ -1,0 +1,77 @@
+"""Bounds on single boxes in `Exact` arithmetic. They settle what rounding hides: ties, zeros and edges of domains."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from freebound_runtime.interval.exact import End, Exact, as_exact
+from freebound_runtime.ranges.corners import enclose_by_corners
+from freebound_runtime.ranges.problem import Point, Problem, simplest
+from freebound_runtime.ranges.slopes import derivative
+from freebound_runtime.ranges.tails import enclose_tails
+
+DISTANT = 1000
+"""A distance at which exponentials have reached their limits. Powers have at `FAR`."""
+
+
+def _direction(side: Exact) -> int:
+    return 1 if side.lo >= 1 and side.hi >= DISTANT else -1 if side.hi <= -1 and side.lo <= -DISTANT else 0
+
+
+def _enclosures(problem: Problem, function: Callable[..., Any], box: Sequence[Exact]) -> Iterator[Exact]:
+    """Enclosures of the function over the box, the cheapest first."""
+    problem.charge(0.5)
+    yield as_exact(function(*box))
+    if any(directions := [_direction(side) for side in box]):
+        problem.charge(3 * sum(map(abs, directions)))
+        yield enclose_tails(function, box, directions)
+
+
+def is_defined_on(problem: Problem, box: Sequence[Exact]) -> bool:
+    return (
+        any(x.defined for x in _enclosures(problem, problem.function, box)) or enclose_by_corners(problem, box).defined
+    )
+
+
+def lower_bound(problem: Problem, sign: int, box: Sequence[Exact], target: End) -> End:
+    """A lower bound of sign * function over the box. The work stops once it reaches the target."""
+
+    def function(*variables: Any) -> Any:
+        return problem.function(*variables) * sign
+
+    floor = _descend(problem, function, list(box), target, depth=2)
+    return floor if floor >= target else max(floor, (enclose_by_corners(problem, box) * sign).lo)
+
+
+def _descend(problem: Problem, function: Callable[..., Any], box: list[Exact], target: End, depth: int) -> End:
+    """Along a variable whose slope has a sign, the least value lies on a face. The sign is proved in the same way."""
+    floor: End = -math.inf
+    for enclosure in _enclosures(problem, function, box) if depth == 2 else [as_exact(function(*box))]:
+        floor = max(floor, enclosure.lo)
+        if floor >= target:
+            return floor
+    for i, side in enumerate(box if depth else ()):
+        if side.is_point:
+            continue
+        problem.charge(2 * 3 ** (2 - depth))
+        slope = derivative(function, i)
+        for sign, end in ((1, side.lo), (-1, side.hi)):
+            if not isinstance(end, float) and _descend(problem, _signed(slope, sign), box, 0, depth - 1) >= 0:
+                return max(floor, _descend(problem, function, [*box[:i], Exact(end), *box[i + 1 :]], target, depth))
+    return floor
+
+
+def _signed(function: Callable[..., Any], sign: int) -> Callable[..., Any]:
+    return function if sign > 0 else lambda *variables: -function(*variables)
+
+
+def orthants(box: Sequence[Exact], point: Point | None = None) -> Iterator[tuple[Exact, ...]]:
+    """The parts into which the point cuts the box. A side that it misses is cut at its simplest place."""
+    pieces = []
+    for i, side in enumerate(box):
+        x = point[i] if point and side.lo <= point[i] <= side.hi else simplest(side)
+        pieces.append([Exact(side.lo, x), Exact(x, side.hi)] if side.lo < x < side.hi and abs(x) < DISTANT else [side])
+    return itertools.product(*pieces)

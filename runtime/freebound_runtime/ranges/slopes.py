@@ -1,0 +1,117 @@
+"""Forward differentiation over a box, in any enclosing arithmetic, itself included.
+
+Where a value and one of its slopes are both defined, the slope encloses every divided difference along that variable
+within the box. So it covers kinks, and is undefined where the value may jump.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from freebound_runtime import functions as fn
+from freebound_runtime.interval.exact import Exact, as_exact
+from freebound_runtime.ranges.lifted import Lifted, operation
+
+ZERO, ONE = Exact(0), Exact(1)
+_STEPS = {"less", "less_equal", "equal", "negation", "floor", "steady"}
+
+
+def _in_base(value: Any, x: Any, y: Any) -> Any:
+    return y * fn.same(value / x, fn.steep_power(x, y - 1))
+
+
+# For each argument, the partial derivative in terms of the value and the arguments.
+_PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
+    "mul": (lambda v, a, b: b, lambda v, a, b: a),
+    "truediv": (lambda v, a, b: 1 / b, lambda v, a, b: -v / b),
+    "exp": (lambda v, x: v,),
+    "expm1": (lambda v, x: fn.exp(x),),
+    "log": (lambda v, x: 1 / x,),
+    "log1p": (lambda v, x: 1 / (1 + x),),
+    "sqrt": (lambda v, x: 0.5 / v,),
+    "sin": (lambda v, x: fn.cos(x),),
+    "cos": (lambda v, x: -fn.sin(x),),
+    "tan": (lambda v, x: 1 + v**2,),
+    "atan": (lambda v, x: 1 / (1 + x**2),),
+    "sinh": (lambda v, x: fn.cosh(x),),
+    "cosh": (lambda v, x: fn.sinh(x),),
+    "tanh": (lambda v, x: fn.cosh(x) ** -2,),
+    "absolute": (lambda v, x: fn.switch(x, -1, 1),),
+    "power": (_in_base, lambda v, x, y: v * fn.log(x)),
+    "steep_power": (_in_base, lambda v, x, y: v * fn.log(x)),
+    "mod": (lambda v, a, m: 1 + _level(fn.floor(a / m)), lambda v, a, m: -fn.steady(fn.floor(a / m))),
+}
+
+
+def _level(step: Any) -> Any:
+    """The slope of a step function: zero if it takes one value, else undefined."""
+    return 0 * fn.steady(step)
+
+
+class Dual(Lifted):
+    """A value, and its slopes along the variables that it depends on."""
+
+    def __init__(self, value: Any, slopes: dict[int, Any]) -> None:
+        self.value, self.slopes = value, slopes
+
+    def apply(self, name: str, arguments: tuple[Any, ...]) -> Dual:
+        if name == "pow":
+            exponent = arguments[1]
+            partial = exponent * self.value ** (exponent - 1) if exponent else ZERO
+            return Dual(self.value**exponent, _chain([(partial, self)]))
+        operands = [as_dual(argument) for argument in arguments]
+        values = [operand.value for operand in operands]
+        value = operation(name)(*values)
+        if name in _PARTIALS:
+            pairs = zip(_PARTIALS[name], operands, strict=True)
+            return Dual(value, _chain([(partial(value, *values), x) for partial, x in pairs if x.slopes]))
+        variables = {i for operand in operands for i in operand.slopes}
+        return Dual(value, {i: _slope(name, value, operands, i) for i in variables})
+
+
+def as_dual(x: Any) -> Dual:
+    return x if isinstance(x, Dual) else Dual(as_exact(x), {})
+
+
+def _chain(terms: list[tuple[Any, Dual]]) -> dict[int, Any]:
+    total: dict[int, Any] = {}
+    for partial, operand in terms:
+        for i, slope in operand.slopes.items():
+            term = partial if slope is ONE else partial * slope
+            total[i] = total[i] + term if i in total else term
+    return total
+
+
+def _slope(name: str, value: Any, operands: list[Dual], variable: int) -> Any:
+    """The rules that are not a sum of partial derivatives times slopes."""
+    slopes = [operand.slopes.get(variable, ZERO) for operand in operands]
+    first = operands[0]
+    if name in _STEPS:
+        return _level(value)
+    if name in ("add", "sub") and slopes[1] is ZERO:
+        return slopes[0]
+    if name in ("add", "sub", "neg"):
+        return operation(name)(*slopes)
+    if name in ("minimum", "maximum"):
+        return fn.switch(first.value - operands[1].value, *(slopes if name == "minimum" else slopes[::-1]))
+    if name == "same":  # A form that is undefined on the box says nothing about the slope.
+        return fn.same(*(slope + 0 * operand.value for slope, operand in zip(slopes, operands, strict=True)))
+    branch = operation(name)  # What remains is `cases` and `switch`, which jump where they change branch.
+    slope = branch(first.value, *slopes[1:])
+    return slope + _level(branch(first.value, 0, 1)) if variable in first.slopes else slope
+
+
+def differentiate(function: Callable[..., Any], arguments: list[Any]) -> Dual:
+    """The function's value with its slopes along all arguments."""
+    return as_dual(function(*(Dual(x, {i: ONE}) for i, x in enumerate(arguments))))
+
+
+def derivative(function: Callable[..., Any], variable: int) -> Callable[..., Any]:
+    """The slope along one variable as a function, undefined wherever the function itself is."""
+
+    def slope(*arguments: Any) -> Any:
+        result = as_dual(function(*(Dual(x, {i: ONE} if i == variable else {}) for i, x in enumerate(arguments))))
+        return result.slopes.get(variable, ZERO) + 0 * result.value
+
+    return slope
