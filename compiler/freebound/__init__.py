@@ -1,0 +1,64 @@
+"""freebound compiles free-boundary and complementarity problems to proved numerical answers."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from freebound_runtime import RELEASE as __version__
+
+if TYPE_CHECKING:
+    from freebound_runtime.errors import FreeboundError, InputError, NotVerifiedError
+    from freebound_runtime.result import Report, Result
+
+    from .api import check, compile, discretize, solve, verify
+    from .certificate import certify, recheck
+    from .language.bvp import BVP
+    from .language.finite import LCP, NCP
+    from .language.loading import load
+    from .program import Program
+    from .sweeping import sweep
+
+__all__ = [
+    "BVP",
+    "LCP",
+    "NCP",
+    "FreeboundError",
+    "InputError",
+    "NotVerifiedError",
+    "Program",
+    "Report",
+    "Result",
+    "__version__",
+    "certify",
+    "check",
+    "compile",
+    "discretize",
+    "load",
+    "recheck",
+    "solve",
+    "sweep",
+    "verify",
+]
+
+# Each name is imported when it is first used, so that the command line starts without numpy or sympy.
+_HOMES = {
+    "freebound_runtime.errors": ("FreeboundError", "InputError", "NotVerifiedError"),
+    "freebound_runtime.result": ("Report", "Result"),
+    "freebound.api": ("check", "compile", "discretize", "solve", "verify"),
+    "freebound.certificate": ("certify", "recheck"),
+    "freebound.language.bvp": ("BVP",),
+    "freebound.language.finite": ("LCP", "NCP"),
+    "freebound.language.loading": ("load",),
+    "freebound.program": ("Program", "_regenerate"),  # modules emitted by every release call _regenerate
+    "freebound.sweeping": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(home), name)
+    raise AttributeError(f"module 'freebound' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

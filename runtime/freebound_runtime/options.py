@@ -4,8 +4,10 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
+from . import limits
 from .errors import InputError
 from .scalars import suggestion
 
@@ -54,7 +56,19 @@ def require_choice(key: str, value: object, choices: tuple[str, ...]) -> None:
 
 def whole_number(value: Any, key: str, least: int = 1) -> int:
     """`value` as an int; 1e6 is as good as 1000000."""
+    value = float(value) if isinstance(value, Decimal) and not value.is_snan() else value
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and least <= value < math.inf and value == int(value)):
-        raise InputError(f"must be a whole number, at least {least}, not {value}", key)
+        raise InputError(f"must be a whole number, at least {least}, not {value!r}", key)
     return int(value)
+
+
+def grid_sizes(n: Any, dimensions: int, key: str = "n") -> tuple[int, ...]:
+    """The number of interior nodes along each axis, from one number or one for each."""
+    given = list(n) if isinstance(n, list | tuple) else [n] * dimensions
+    if len(given) != dimensions:
+        raise InputError(f"takes one number{' or a pair' * (dimensions > 1)}, not {len(given)}", key)
+    sizes = tuple(whole_number(size, key) for size in given)
+    if math.prod(sizes) > limits.UNKNOWNS:
+        raise InputError(f"the grid would pass the limit of {limits.UNKNOWNS:,} nodes", key)
+    return sizes

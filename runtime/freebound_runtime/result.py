@@ -175,7 +175,10 @@ class Result(_Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {key: _plain(value) for key, value in self._items()}
+        return self._plain([key for key, _ in self._items()])
+
+    def _plain(self, keys: list[str]) -> dict[str, Any]:
+        return {key: _plain(getattr(self, key)) for key in keys}
 
 
 def largest_radius(lo: Array, hi: Array) -> float:

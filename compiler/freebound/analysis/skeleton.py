@@ -5,6 +5,7 @@ nor evaluate a huge number. What it returns equals the formula wherever the form
 """
 
 import functools
+import operator
 from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
@@ -14,17 +15,10 @@ import sympy
 from freebound_runtime import limits
 from freebound_runtime.errors import InputError
 
-from ..language.expression import ONE, PI, ZERO, Expr, fold, node, number, total
+from ..language.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
 
 _SMOOTH = ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh")
-_ARITHMETIC = {
-    "add": lambda a, b: a + b,
-    "sub": lambda a, b: a - b,
-    "mul": lambda a, b: a * b,
-    "div": lambda a, b: a / b,
-    "pow": lambda a, b: a**b,
-    "neg": lambda a: -a,
-}
+_ARITHMETIC = {**ARITHMETIC, "pow": operator.pow}
 _SMALL_POWER = 64
 
 

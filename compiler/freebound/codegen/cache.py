@@ -18,9 +18,13 @@ def _digest(*parts: str) -> str:
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()
 
 
+def name_for(identity: str) -> str:
+    return "freebound_" + _digest(freebound_runtime.version(), identity)[:32]
+
+
 def source_for(identity: str, generate: Callable[[], str]) -> tuple[str, str]:
     """A module's name and text. A cached text is used only if its last line, a checksum, matches it."""
-    name = "freebound_" + _digest(freebound_runtime.version(), identity)[:32]
+    name = name_for(identity)
     folder = cache.directory()
     if folder:
         with contextlib.suppress(OSError, UnicodeError):

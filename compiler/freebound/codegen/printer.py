@@ -13,17 +13,12 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from freebound_runtime import limits
-from freebound_runtime.errors import InputError
 from freebound_runtime.scalars import spelled
 
-from ..language.expression import Expr, number, rewrite, substitute, symbol, total, walk
+from ..language.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
 from ..language.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
 from ..language.scope import Parameter
 
-_RENAMED = {
-    **{"abs": "absolute", "min": "minimum", "max": "maximum", "pow": "power"},
-    **{"and": "minimum", "or": "maximum", "not": "negation"},
-}
 FUNCTIONS = (
     *("absolute", "atan", "cases", "cos", "cosh", "equal", "exp", "expm1", "floor", "less", "less_equal", "log"),
     *("log1p", "maximum", "minimum", "mod", "negation", "power", "same", "sin", "sinh", "sqrt", "steady"),
@@ -124,7 +119,7 @@ class Printer:
             return f"element({self.identifier(part.value)}, {args[0][0]})", ATOM
         if part.op in ("add", "sub", "mul", "div", "neg"):
             return arithmetic(part.op, args) or args[0]
-        name = _RENAMED.get(part.op, part.op)
+        name = RUNTIME_NAMES.get(part.op, part.op)
         if name not in (*FUNCTIONS, "pi"):
             raise NotImplementedError(f"{part.op} must be lowered before printing")
         return f"{name}({', '.join(text for text, _ in args)})", ATOM
@@ -169,24 +164,6 @@ def _remark(part: Expr) -> str:
     if part.op == "symbol" or part.size > 20:
         return ""
     return "  # " + repr(part).encode("ascii", "replace").decode()[:60]
-
-
-def unrolled(formula: Expr) -> Expr:
-    """`formula` with every sum between two given whole numbers written out."""
-
-    def rule(part: Expr) -> Expr:
-        if part.op != "sum" or not (part.args[1].is_integer and part.args[2].is_integer):
-            return part
-        term, first, stop = part.args
-        if (stop.value - first.value) * term.size > limits.FORMULA_NODES:
-            raise InputError(f"written out, a sum passes the limit of {limits.FORMULA_NODES:,} operations")
-        steps = range(int(first.value), int(stop.value))
-        result = total([unrolled(substitute(term, {symbol(part.value): number(k)})) for k in steps])
-        if result.size > limits.FORMULA_NODES:
-            raise InputError(f"written out, a sum passes the limit of {limits.FORMULA_NODES:,} operations")
-        return result
-
-    return rewrite(formula, rule) if "sum" in formula.ops else formula
 
 
 def tuple_text(values: Collection[str]) -> str:

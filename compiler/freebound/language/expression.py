@@ -26,6 +26,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from freebound_runtime import limits
+from freebound_runtime.errors import InputError
+
 T = TypeVar("T")
 
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs", "min", "max", "mod")
@@ -33,16 +36,18 @@ COMPARISONS = ("less", "less_equal", "equal")
 TRUTHS = (*COMPARISONS, "and", "or", "not")
 
 _PARTIAL = frozenset({"log", "log1p", "sqrt", "tan", "mod", "steep_power", "steady", "index", "call"})
-_FOLDED: dict[str, Callable[..., Any]] = {
+ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
     "div": operator.truediv,
     "neg": operator.neg,
-    "abs": abs,
-    "min": min,
-    "max": max,
 }
+RUNTIME_NAMES = {  # where freebound_runtime.functions has another name for an op
+    **{"abs": "absolute", "min": "minimum", "max": "maximum", "pow": "power"},
+    **{"and": "minimum", "or": "maximum", "not": "negation"},
+}
+_FOLDED: dict[str, Callable[..., Any]] = {**ARITHMETIC, "abs": abs, "min": min, "max": max}
 _FOLDED_BITS = 2000
 
 
@@ -228,3 +233,24 @@ def total(terms: Collection[Expr]) -> Expr:
     if len(parts) > 12:
         return total(parts[: len(parts) // 2]) + total(parts[len(parts) // 2 :])
     return sum(parts, ZERO)
+
+
+def unrolled(formula: Expr) -> Expr:
+    """`formula` with every sum between two given whole numbers written out."""
+
+    def require_size(size: int) -> None:
+        if size > limits.FORMULA_NODES:
+            raise InputError(f"written out, a sum passes the limit of {limits.FORMULA_NODES:,} operations")
+
+    def rule(part: Expr) -> Expr:
+        if part.op != "sum" or not (part.args[1].is_integer and part.args[2].is_integer):
+            return part
+        term, first, stop = part.args
+        require_size((stop.value - first.value) * term.size)
+        terms, size = [], 0
+        for k in range(int(first.value), int(stop.value)):
+            terms.append(unrolled(substitute(term, {symbol(part.value): number(k)})))
+            require_size(size := size + terms[-1].size)
+        return total(terms)
+
+    return rewrite(formula, rule) if "sum" in formula.ops else formula

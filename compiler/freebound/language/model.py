@@ -29,6 +29,10 @@ class Model:
         """The model's main formulas, in LaTeX."""
         raise NotImplementedError
 
+    def _identity(self) -> str:
+        """All that the emitted module depends on."""
+        return self._text
+
     def _define(
         self, spec: dict[str, Any], text: str | None = None, file: str | None = None, data: Mapping[str, Any] = {}
     ) -> None:
@@ -71,6 +75,13 @@ class Model:
         with self._located():
             require_known_parameters(changed, values)
         return self._from_spec({**self._spec, "parameters": values | changed}, None, self._file, self._data)
+
+    def _with_size(self, n: Any) -> Self:
+        """The same model with another `n`, or `size`."""
+        if n is None:
+            return self
+        changed = {"grid": {**self._spec.get("grid", {}), "n": n}} if "equation" in self._spec else {"size": n}
+        return self._from_spec(self._spec | changed, None, self._file, self._data)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_spec, (self._spec, self._text, self._file, self._data)

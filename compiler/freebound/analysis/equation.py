@@ -1,0 +1,111 @@
+"""A differential equation sorted into second derivatives, fluxes and the rest."""
+
+from dataclasses import dataclass
+
+from freebound_runtime.errors import InputError
+
+from ..language.expression import ZERO, Expr, rewrite, symbol, total, walk
+from ..language.unknown import Unknown
+from .derivatives import derivative
+from .linear import linear_form
+
+_NOT_SMOOTH = frozenset({"cases", "abs", "min", "max", "mod"})
+_HIGHER = "only second-order equations are supported"
+
+
+@dataclass(frozen=True)
+class Flux:
+    """The term factor·diff(flux, axis), which is differenced as it stands."""
+
+    factor: Expr
+    flux: Expr
+    axis: int
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Σ leading[k]·u_kk + Σ fluxes + rest = 0, in the coordinates, u and its first derivatives.
+
+    With the fluxes differentiated out, wherever their data are smooth, it reads Σ diffusion[k]·u_kk + remainder = 0.
+    """
+
+    unknown: Unknown
+    leading: tuple[Expr, ...]
+    fluxes: tuple[Flux, ...]
+    rest: Expr
+    diffusion: tuple[Expr, ...]
+    remainder: Expr
+
+    @property
+    def g(self) -> Expr:
+        """The right-hand side of u'' = g, or of u_xx + (diffusion[1]/diffusion[0])·u_yy = g."""
+        return -self.remainder / self.diffusion[0]
+
+
+def normal_form(formula: Expr, unknown: Unknown) -> Equation:
+    """The equation `formula = 0`, or InputError if it is not of second order and linear in the second derivatives."""
+    axes = range(len(unknown.axes))
+    formula = rewrite(formula, lambda part: _resolved(part, unknown) if part.op == "call" else part)
+    if len(axes) > 1 and unknown.spelling(0, 1) in formula.symbols:
+        raise InputError(f"the mixed derivative {unknown.spelling(0, 1)} is not supported")
+    calls = [part for part in walk(formula) if part.op == "call"]
+    second = [unknown.symbol(axis, axis) for axis in axes]
+    form = linear_form(formula, [*second, *calls])
+    if form is None:
+        raise InputError(f"the equation must be linear in {' and '.join(map(repr, second))} and in each diff(…)")
+    fluxes = tuple(Flux(form[call], call.args[0], unknown.axes.index(call.args[1].value)) for call in calls)
+    leading = tuple(form.get(term, ZERO) for term in second)
+    diffusion, remainder = list(leading), form[None]
+    for term in fluxes:
+        diffusion[term.axis] += term.factor * derivative(term.flux, unknown.spelling(term.axis))
+        remainder += term.factor * _along(term.flux, term.axis, unknown)
+    for axis in axes:
+        if diffusion[axis] is ZERO:
+            also = ", not first-order ones or time dependence" if len(axes) > 1 else ""
+            raise InputError(f"the equation has no term in {second[axis]}; {_HIGHER}{also}")
+    return Equation(unknown, leading, fluxes, form[None], tuple(diffusion), remainder)
+
+
+def _along(formula: Expr, axis: int, unknown: Unknown) -> Expr:
+    """The derivative along an axis, through the coordinate and through u, but not through u's slope."""
+    through_u = derivative(formula, unknown.name)
+    return total([derivative(formula, unknown.axes[axis]), through_u * unknown.symbol(axis)])
+
+
+def _resolved(call: Expr, unknown: Unknown) -> Expr:
+    """diff(f, t), diff(f, t, t) or diff(f, t, 2), with each derivative that is not of a flux carried out."""
+    formula, *variables = call.args
+    if len(variables) == 2 and variables[1].is_integer and variables[1].value > 0:
+        variables = variables[:1] * min(int(variables[1].value), 3)
+    if not variables or any(variable.op != "symbol" or variable.value not in unknown.axes for variable in variables):
+        raise InputError(f"write {call} as diff(formula, {unknown.axes[0]}), with a variable of the domain")
+    for variable in variables:
+        formula = _differentiated(formula, unknown.axes.index(variable.value), unknown)
+    return formula
+
+
+def _differentiated(formula: Expr, axis: int, unknown: Unknown) -> Expr:
+    orders = unknown.spellings()
+    derivatives = {
+        orders[name] for name in formula.symbols if name in orders and name == unknown.spelling(*orders[name])
+    }
+    if any(len(order) > 1 for order in derivatives):
+        raise InputError(f"diff({formula}, {unknown.axes[axis]}) is of third order; {_HIGHER}")
+    if "call" in formula.ops:
+        raise InputError(f"a diff(…) of a flux or of piecewise data cannot stand inside another; {_HIGHER}")
+    if not derivatives <= {(), (axis,)}:
+        raise InputError(f"diff({formula}, {unknown.axes[axis]}) holds a mixed derivative, which is not supported")
+    if formula is unknown.symbol(axis):
+        return unknown.symbol(axis, axis)
+    varying = (part for part in walk(formula) if part.reads([*unknown.axes, unknown.name]))
+    if (axis,) in derivatives or any(part.op in _NOT_SMOOTH for part in varying):
+        return Expr("call", (formula, symbol(unknown.axes[axis])), "diff")
+    return _smooth(_along(formula, axis, unknown), formula)
+
+
+def _smooth(slope: Expr, formula: Expr) -> Expr:
+    """A slope formula as an ordinary one, which is defined only where `formula` is."""
+    plain = rewrite(slope, lambda part: part.args[0] ** part.args[1] if part.op == "steep_power" else part)
+    kept = set(walk(plain))
+    lost = [part for part in walk(formula) if part.restricts and part not in kept]
+    return total([plain, *(ZERO * part for part in lost)])

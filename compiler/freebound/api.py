@@ -1,0 +1,66 @@
+"""The library's functions. Each takes a model, the path of a model file, or a bundled model's name."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from freebound_runtime import entry
+from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.result import Report, Result
+
+from .language.bvp import BVP
+from .language.loading import load
+from .language.model import Model
+from .program import Program
+
+if TYPE_CHECKING:
+    from freebound_runtime.grid.discretized import Discretized
+
+Source = Model | str | os.PathLike[str]
+Values = Mapping[Any, Any] | None
+
+
+def compile(model: Source, *, scheme: str | None = None) -> Program:
+    """Analyse, discretize and emit the model once, for many solves."""
+    return Program(model if isinstance(model, Model) else load(model), scheme)
+
+
+def check(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> Report:
+    """Derive the bounds and judge every condition, without solving."""
+    return compile(model, scheme=scheme).check(n, parameters)
+
+
+def solve(
+    model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None, **options: Any
+) -> Result:
+    """Check, solve and prove. The options are those of `Program.solve`."""
+    entry.options_from(**{name: value for name, value in options.items() if name != "continuous"})
+    return compile(model, scheme=scheme).solve(n, parameters, **options)
+
+
+def verify(
+    model: Source,
+    point: Any,
+    radius: Any = None,
+    *,
+    n: Any = None,
+    scheme: str | None = None,
+    parameters: Values = None,
+    method: str = "auto",
+) -> Result:
+    """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
+    return compile(model, scheme=scheme).verify(point, radius, n=n, parameters=parameters, method=method)
+
+
+def discretize(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> "Discretized":
+    """The discrete problem f(x) = Mx + φ(x) of a differential problem, for a solver of your own."""
+    program, values = compile(model, scheme=scheme)._given(parameters)
+    if not isinstance(program._model, BVP):
+        raise InputError("only a differential problem is discretized; this model is finite already")
+    with program._model._located():
+        try:
+            with entry.guarded():
+                discretized: Discretized = program._problem.discretize(entry.options_from(n=n, parameters=values))
+        except Unproved as failure:
+            raise InputError(str(failure)) from None
+    return discretized

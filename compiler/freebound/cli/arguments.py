@@ -1,0 +1,85 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+import re
+from typing import NoReturn
+
+from freebound_runtime import RELEASE
+from freebound_runtime.errors import InputError
+from freebound_runtime.options import ITERATION_CAP, METHODS, SCHEMES, SOLVERS
+
+_EPILOG = (
+    "Exit status: 0 proved, 1 undecided, 2 bad input, 3 proved to have no solution. Try: freebound solve cubic-drift"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _count(text: str) -> int:
+    """99, 1e6 or 10_000."""
+    try:
+        return int(text)
+    except ValueError:
+        if re.fullmatch(r"\d+(\.\d*)?([eE]\+?\d\d?)?", text) and float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def _size(text: str) -> int | list[int]:
+    if re.fullmatch(r"\d{1,3}(,\d{3}){2,}|\d{1,3},0\d\d", text):
+        raise argparse.ArgumentTypeError(f"write {text} without separators")
+    sizes = [_count(part.strip()) for part in re.split("[,x]", text)]
+    return sizes if len(sizes) > 1 else sizes[0]
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(
+        prog="freebound", description="Proved answers to free-boundary and complementarity problems.", epilog=_EPILOG
+    )
+    root.add_argument("--version", action="version", version=f"freebound {RELEASE}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    solve = command("solve", "check, solve and prove")
+    check = command("check", "derive the bounds and judge every condition, without solving")
+    emit = command("emit", "write the generated Python module")
+    verify = command("verify", "prove how far another solver's answer is from a solution")
+    sweep = command("sweep", "one proved solve for each value of a parameter")
+    recheck = command("recheck", "re-prove a certificate with independent arithmetic")
+    models = command("models", "list the bundled models, or print one")
+
+    for each in (solve, check, emit, verify, sweep):
+        each.add_argument("model", metavar="MODEL", help="a model file, a bundled model, or a .dat, .npz or .mat file")
+        each.add_argument("--n", type=_size, help="interior nodes (N, or N,M on a rectangle), or a finite model's size")
+        each.add_argument("--scheme", choices=SCHEMES, help="the difference scheme")
+        each.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
+    for each in (solve, check, verify, sweep, recheck, models):
+        each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    for each in (solve, verify, sweep):
+        each.add_argument("--out", metavar="FILE", help="save the result as .csv, .npz or .json")
+        each.add_argument("--plot", metavar="FILE", help="save a picture as .png, .svg or .pdf")
+        each.add_argument("--method", choices=METHODS, default="auto", help="how to prove")
+    for each in (solve, verify):
+        each.add_argument("--certificate", metavar="FILE", help="save a proof that `freebound recheck` re-proves")
+    for each in (solve, sweep):
+        each.add_argument("--solver", choices=SOLVERS, default="auto", help="how to approximate")
+        each.add_argument("--tol", type=float, metavar="E", help="refine until every radius is below E")
+        each.add_argument(
+            "--max-iterations", type=_count, metavar="K", help=f"cap the refinement (default {ITERATION_CAP})"
+        )
+        each.add_argument("--continuous", action="store_true", help="enclose the differential problem's own solution")
+    solve.add_argument("--all", action="store_true", help="find every solution between the bounds")
+    emit.add_argument("--out", metavar="FILE.py", help="where to write it (default: standard output)")
+    verify.add_argument("--point", required=True, metavar="FILE", help="the answer: plain numbers or any data file")
+    verify.add_argument("--radius", metavar="R", help="test whether the box of this radius holds a solution")
+    sweep.add_argument("--vary", action="append", required=True, metavar="NAME=FROM:TO:COUNT", help="or NAME=a,b,c")
+    sweep.add_argument("--jobs", type=_count, metavar="N", help="local processes (default: one for each core)")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    recheck.add_argument("certificate", metavar="CERTIFICATE", help="a file saved by --certificate")
+    models.add_argument("name", nargs="?", metavar="NAME", help="the model to print")
+    return root

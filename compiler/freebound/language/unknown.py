@@ -1,0 +1,65 @@
+"""The unknown function of a differential problem, and the names of its derivatives."""
+
+import itertools
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from freebound_runtime.errors import InputError
+
+from .expression import Expr, symbol
+from .scope import described
+from .tokens import canonical, is_name
+
+_HIGHEST = 6  # derivatives up to this order are recognised, so that they can be refused by name
+SYSTEMS = "systems of equations are not supported; state one equation for one unknown function"
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """u(t) or u(x, y). A derivative is a sorted tuple of axis numbers: () is u, (0, 0) is u'' or u_xx."""
+
+    name: str
+    axes: tuple[str, ...]
+
+    @classmethod
+    def read(cls, text: Any) -> "Unknown":
+        if isinstance(text, list) and len(text) == 1:
+            text = text[0]
+        if isinstance(text, list) or (isinstance(text, str) and text.count("(") > 1):
+            raise InputError(SYSTEMS, "unknown")
+        match = re.fullmatch(r"\s*([^\s(]+)\s*\((.*)\)\s*", text) if isinstance(text, str) else None
+        names = [canonical(word.strip()) for word in (match[1], *match[2].split(","))] if match else []
+        if not names or not all(map(is_name, names)) or len(set(names)) < len(names) or "pi" in names:
+            raise InputError(f'write the function and its variables, as "u(t)", not {described(text)}', "unknown")
+        if len(names) > 3:
+            raise InputError("only one and two dimensions are supported: not three, nor time dependence", "unknown")
+        return cls(names[0], tuple(names[1:]))
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(self.axes)})"
+
+    def spelling(self, *derivative: int) -> str:
+        if len(self.axes) == 1 or not derivative:
+            return self.name + "'" * len(derivative)
+        return f"{self.name}_{''.join(self.axes[axis] for axis in sorted(derivative))}"
+
+    def symbol(self, *derivative: int) -> Expr:
+        return symbol(self.spelling(*derivative))
+
+    @property
+    def state(self) -> list[str]:
+        """The names of u and its first derivatives."""
+        return [self.name, *(self.spelling(axis) for axis in range(len(self.axes)))]
+
+    def spellings(self, taken: Collection[str] = ()) -> dict[str, tuple[int, ...]]:
+        """Every way to write a derivative. The alternatives give way to names in `taken`."""
+        known: dict[str, tuple[int, ...]] = {}
+        for order in range(_HIGHEST + 1):
+            for axes in itertools.product(range(len(self.axes)), repeat=order):
+                subscripted = f"{self.name}_{''.join(self.axes[axis] for axis in axes)}"
+                if order and subscripted not in taken:
+                    known[subscripted] = tuple(sorted(axes))
+                known[self.spelling(*axes)] = tuple(sorted(axes))
+        return known

@@ -1,0 +1,154 @@
+"""The compiler's driver: a model becomes a module, and the module a program that solves it."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from freebound_runtime import entry
+from freebound_runtime.errors import InputError
+from freebound_runtime.options import SCHEMES, Progress, require_choice
+from freebound_runtime.parameters import as_text
+from freebound_runtime.result import Report, Result
+from freebound_runtime.scalars import rational
+
+from .codegen import cache
+from .language.bvp import BVP
+from .language.loading import from_text
+from .language.model import Model
+from .language.scope import reading
+
+
+class Program:
+    """A compiled model. `n` and the parameters are chosen for each call, and every condition is proved anew."""
+
+    def __init__(self, model: Model, scheme: str | None = None) -> None:
+        if scheme is not None:
+            require_choice("scheme", scheme, SCHEMES)
+            if not isinstance(model, BVP):
+                raise InputError("applies only to a differential problem", "scheme")
+        self._model = model
+        self._scheme = scheme or (model._scheme if isinstance(model, BVP) else None)
+        with model._located():
+            self._name, self._source = cache.source_for(f"{self._scheme}\n{model._identity()}", self._emitted)
+
+    def _emitted(self, data: str = "{}") -> str:
+        if isinstance(self._model, BVP):
+            from .codegen import grid
+
+            return grid.emit(self._model, self._scheme or self._model._scheme)
+        from .codegen import finite
+
+        return finite.emit(self._model, data)  # type: ignore[arg-type]
+
+    @property
+    def source(self) -> str:
+        """The emitted module, which runs on its own."""
+        if not self._model._data:
+            return self._source
+        from freebound_runtime.finite.data import encode
+
+        return self._emitted(repr(encode(self._model._data)))
+
+    @functools.cached_property
+    def _problem(self) -> Any:
+        module = cache.load(self._name, self._source)
+        return module.problem(self._model._data) if self._model._data else module.problem()
+
+    @functools.cached_property
+    def _formulas(self) -> list[str]:
+        return self._model._formulas()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"model": self._model, "scheme": self._scheme, "name": self._name, "source": self._source}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._model, self._scheme = state["model"], state["scheme"]
+        self._name, self._source = cache.name_for(f"{self._scheme}\n{self._model._identity()}"), state["source"]
+        if self._name != state["name"]:  # pickled by another version
+            self._source = Program(self._model, self._scheme)._source
+
+    def _given(self, parameters: Any) -> "tuple[Program, Any]":
+        """The program and the values to run with. Numbers go in at run time; a formula makes a new model."""
+        if not isinstance(parameters, Mapping):
+            return self, parameters
+        named = {str(name): value for name, value in parameters.items()}
+        try:
+            as_text(named)
+        except InputError:
+            return Program(self._model._with_parameters(named), self._scheme), None
+        return self, named
+
+    def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
+        """Derive the bounds and judge every condition, without solving."""
+        program, values = self._given(parameters)
+        with self._model._located():
+            report = entry.check(program._problem, n=n, parameters=values)
+        report._formulas = self._formulas
+        return report
+
+    def solve(
+        self,
+        n: Any = None,
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        method: str = "auto",
+        solver: str = "auto",
+        tol: float | None = None,
+        max_iterations: int | None = None,
+        continuous: bool = False,
+        all: bool = False,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Check, solve and prove. `progress(task, done, total)` is called during long work."""
+        chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
+        if not continuous:
+            return self._run(parameters, n=n, progress=progress, **chosen)
+        if not isinstance(self._model, BVP):
+            raise InputError("applies only to a differential problem; this model is finite", "continuous")
+        if all:
+            raise InputError("cannot be combined with `continuous`", "all")
+        from .continuous import enclose
+
+        options = entry.options_from(n=n, progress=progress, **chosen)
+        with self._model._located():
+            result = enclose(
+                self._model._with_parameters(parameters or {}),
+                lambda size: self._run(parameters, n=size, method=method, solver=solver, max_iterations=max_iterations),
+                options,
+            )
+        result._formulas = self._formulas
+        return result
+
+    def verify(
+        self,
+        point: Any,
+        radius: Any = None,
+        *,
+        n: Any = None,
+        parameters: Mapping[Any, Any] | None = None,
+        method: str = "auto",
+    ) -> Result:
+        """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
+        from .language.datafiles import read_point
+
+        with reading("radius"):
+            exact_radius = None if radius is None else rational(radius)
+            if exact_radius is not None and exact_radius < 0:
+                raise InputError(f"must not be negative, but is {radius}")
+        return self._run(parameters, point=read_point(point), radius=exact_radius, n=n, method=method)
+
+    def _run(self, parameters: Any, **options: Any) -> Result:
+        program, values = self._given(parameters)
+        with self._model._located():
+            result = entry.solve(program._problem, parameters=values, **options)
+        result._formulas = self._formulas
+        return result
+
+
+def _regenerate(model: str, data: Mapping[str, Any], scheme: str | None = None) -> Program:
+    """The program of a module that another version emitted."""
+    if data:
+        from freebound_runtime.finite.data import decode
+
+        data = decode(dict(data))
+    return Program(from_text(model, None, data), scheme)
