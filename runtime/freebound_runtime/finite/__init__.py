@@ -1,0 +1,1 @@
+"""Finite complementarity problems: their data, conditions and drivers."""

@@ -1,0 +1,92 @@
+"""A compiled finite model: what its emitted module states, and the three things that can be asked of it."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import limits
+from ..errors import InputError
+from ..interval import Exact
+from ..options import Options, whole_number
+from ..parameters import Declaration, Parameters
+from ..result import Report, Result
+from . import conditions, sources
+from .data import Stored, written
+from .indexing import Constants, Function, whole
+from .phi import Formula, Phi
+from .products import LinearMap
+from .sources import Diagonals, Setting, Source
+from .system import FiniteSystem
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteProblem:
+    """`size(p)` and `ends(p, n)` give exact numbers. `data` holds the arrays and files that the model refers to."""
+
+    model: str
+    parameters: Declaration
+    constants: Function
+    data: dict[str, Stored] = field(default_factory=dict)
+    names: Sequence[str] | None = None
+    size: Function | None = None
+    matrix: Source | Diagonals | None = None
+    q: Source = written((), "0")
+    phi: Formula | None = None
+    ends: Function | None = None
+    lower: Source = written((), "0")
+    upper: Source = written((), "inf")
+    start: Source | None = None
+    encloses = "solution"
+
+    def system(self, options: Options) -> FiniteSystem:
+        values = Parameters(self.parameters, options.parameters).values
+        size = self._size(options.n, values)
+        setting = Setting(size, values, Constants(self.constants(values, Exact(size))))
+        ends = self.ends(values, Exact(size)) if self.ends else (Exact(0), Exact(0))
+        if not all(end.defined for end in ends):
+            raise InputError("is not defined: its formula divides by zero or leaves a function's domain", "ends")
+        return FiniteSystem(
+            LinearMap(size, *sources.matrix(self.matrix, setting)),
+            sources.vector(self.q, "q", setting),
+            self.phi and Phi(self.phi, size, ends, setting.constants),
+            (sources.vector(self.lower, "lower", setting, True), sources.vector(self.upper, "upper", setting, True)),
+            self.start and sources.vector(self.start, "start", setting).head,
+            list(self.names) if self.names else None,
+        )
+
+    def _size(self, given: Any, parameters: dict[str, Any]) -> int:
+        shapes = {"unknowns": (len(self.names),)} if self.names else {}
+        shapes |= {key: sources.shape_of(getattr(self, key)) for key in ("matrix", "q", "lower", "upper", "start")}
+        fixed = sources.agreed_size(shapes | ({"phi": (self.phi.rows,)} if self.phi and self.phi.rows else {}))
+        key, size = "n", fixed[1] if fixed and given is None else given
+        if given is None and self.size:
+            key, stated = "size", self.size(parameters)[0]
+            size = float(stated) if whole(stated) is None else whole(stated)
+        if size is None:
+            raise InputError("this key is missing, and no list or file gives the number of unknowns", "size")
+        size = whole_number(size, key)
+        if fixed and size != fixed[1]:
+            raise InputError(f"is {size:,}, but `{fixed[0]}` fixes the number of unknowns at {fixed[1]:,}", key)
+        if size > limits.UNKNOWNS:
+            raise InputError(f"is past the limit of {limits.UNKNOWNS:,} unknowns", key)
+        return int(size)
+
+    def check(self, options: Options) -> Report:
+        return conditions.check(self.system(options))
+
+    def solve(self, options: Options) -> Result:
+        from . import driver
+
+        return self._run(options, lambda system, report: driver.solve(system, options, report))
+
+    def verify(self, point: Any, radius: Any, options: Options) -> Result:
+        from . import driver
+
+        return self._run(options, lambda system, report: driver.verify(system, point, radius, options, report))
+
+    def _run(self, options: Options, job: Callable[[FiniteSystem, Callable[[], Report]], Result]) -> Result:
+        system = self.system(options)
+        result = job(system, functools.cache(lambda: conditions.check(system)))
+        result._data = self.data
+        return result

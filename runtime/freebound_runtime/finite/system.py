@@ -1,0 +1,183 @@
+"""f(x) = Mx + q + Φ(x) between bounds, for one size and one choice of parameters."""
+
+import functools
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .. import functions
+from ..errors import InputError
+from ..interval import Exact, Interval, as_interval, is_defined
+from ..interval.core import only_where, select
+from ..result import Array
+from ..system import IntervalMatrix, Matrix, RationalLCP
+from .data import Integers
+from .numbers import Numbers, from_exact, tight_sum
+from .phi import Phi
+from .products import LinearMap, Split, assembled, gathered, interval_matrix, total, with_entries
+
+_EXACT_EVALUATIONS = 250  # up to here, a residual takes Φ in exact arithmetic
+_ALWAYS_DENSE = 100
+
+
+class FiniteSystem:
+    """The `System` of a finite model. `matrix`, `q` and `phi` are its parts; `has_matrix` says that M was given."""
+
+    def __init__(
+        self,
+        matrix: LinearMap,
+        q: Numbers,
+        phi: Phi | None,
+        bounds: tuple[Numbers, Numbers],
+        start: Array | None,
+        names: list[str] | None,
+    ) -> None:
+        self.size, self.matrix, self.q, self.phi, self.start, self.names = matrix.size, matrix, q, phi, start, names
+        self._bounds = bounds
+        self.lower, self.upper = bounds[0].enclosure, bounds[1].enclosure
+        self.is_linear = phi is None or phi.is_affine
+        self.has_matrix = phi is None or len(matrix.numbers.head) > 0
+        self._require_ordered_bounds()
+
+    def name(self, k: int) -> str:
+        return self.names[k] if self.names else f"x[{k + 1}]"
+
+    def _require_ordered_bounds(self) -> None:
+        lower, upper = self._bounds
+        for k in np.flatnonzero(~(self.lower.hi <= self.upper.lo) | (lower.head == np.inf) | (upper.head == -np.inf)):
+            a, b = lower.exact[k], upper.exact[k]
+            if a.lo == np.inf or b.hi == -np.inf or functions.less_equal(a, b).lo < 1:
+                relation = "is above" if a.lo > b.hi else "leaves no room below" if a == b else "may be above"
+                cause = (
+                    f"the lower bound of {self.name(k)}, {float(a):.17g}, {relation} its upper bound, {float(b):.17g}"
+                )
+                raise InputError(cause, "lower" if b.hi > 0 else "upper")
+
+    @property
+    def region(self) -> Interval:
+        """A box that holds everything between the bounds."""
+        return Interval(self.lower.lo, self.upper.hi)
+
+    def values(self, x: Array) -> Array:
+        linear: Array = self.matrix.doubles @ x + self.q.head
+        return linear + self.phi.values(x) if self.phi else linear
+
+    def enclose(self, box: Interval) -> Interval:
+        linear = self.matrix.times(box) + self.q.enclosure
+        return linear + self.phi.enclose(box) if self.phi else linear
+
+    def residual(self, x: Array, tail: Interval | None = None) -> Interval:
+        point = as_interval(x) if tail is None else tight_sum(as_interval(x), tail)
+        parts = [self.matrix.split_product(x), _split(self.q)]
+        if tail is not None:
+            parts.append(([], self.matrix.times(tail)))
+        if self.phi:
+            parts.append(self._phi_near(self.phi, x, tail, point))
+        result = total(parts)
+        fine = np.isfinite(result.lo) & np.isfinite(result.hi)
+        return result if fine.all() else select(fine, result, self.enclose(point))
+
+    def _phi_near(self, phi: Phi, x: Array, tail: Interval | None, point: Interval) -> Split:
+        if tail is None or phi.evaluations > _EXACT_EVALUATIONS or not np.isfinite(point.hi - point.lo).all():
+            return [], phi.enclose(point)
+        ends = zip(x.tolist(), tail.lo.tolist(), tail.hi.tolist(), strict=True)
+        return _split(
+            from_exact(phi.exact_values([Exact(v) + Exact(lo, None if lo == hi else hi) for v, lo, hi in ends]))
+        )
+
+    @functools.cached_property
+    def _layout(self) -> "_Layout":
+        assert self.phi
+        return _Layout(self.matrix, self.phi)
+
+    def jacobian(self, x: Array) -> Matrix:
+        if not self.phi:
+            return self.matrix.doubles
+        layout = self._layout
+        values = np.bincount(layout.slots, self.phi.derivatives(x), len(layout.counts))
+        return with_entries(layout.pattern, layout.doubles + values)
+
+    def slopes(self, box: Interval) -> IntervalMatrix:
+        return self.with_matrix(self.phi_slopes(box)) if self.phi else self.matrix.enclosure
+
+    def phi_slopes(self, box: Interval) -> Interval:
+        """The slopes of Φ alone, as the entries of a matrix with the pattern of `slopes`."""
+        assert self.phi
+        layout = self._layout
+        terms, continuous = self.phi.slopes(box)
+        slopes = gathered(layout.slots, terms, layout.counts)
+        if continuous.all():
+            return slopes
+        broken = np.flatnonzero(~continuous[layout.rows])
+        slopes.lo[broken] = slopes.hi[broken] = np.nan
+        return slopes
+
+    def with_matrix(self, phi_slopes: Interval) -> IntervalMatrix:
+        """M plus slopes of Φ."""
+        layout = self._layout
+        lo, hi, varied = layout.matrix.lo.copy(), layout.matrix.hi.copy(), layout.varied
+        both = tight_sum(layout.matrix[varied], phi_slopes[varied])
+        both = only_where(is_defined(both), both.lo, both.hi)
+        lo[varied], hi[varied] = both.lo, both.hi
+        return interval_matrix(layout.pattern, Interval(lo, hi))
+
+    def exact_values(self, x: list[Fraction]) -> list[Exact]:
+        point = [Exact(value) for value in x]
+        values = list(self.q.exact)
+        for i, j, entry in self._exact_entries():
+            if x[j]:
+                values[i] = values[i] + entry * point[j]
+        return [a + b for a, b in zip(values, self.phi.exact_values(point), strict=True)] if self.phi else values
+
+    def _exact_entries(self) -> Any:
+        rows, columns = self.matrix.coordinates
+        return zip(rows.tolist(), columns.tolist(), self.matrix.numbers.exact, strict=True)
+
+    def exact_bounds(self) -> tuple[list[Any], list[Any]]:
+        lower, upper = ([None if abs(end.lo) == np.inf else end for end in side.exact] for side in self._bounds)
+        return lower, upper
+
+    def rational(self) -> RationalLCP | None:
+        if not self.is_linear:
+            return None
+        n, zero = self.size, Exact(0)
+        matrix = [[zero] * n for _ in range(n)]
+        for i, j, entry in self._exact_entries():
+            matrix[i][j] = entry
+        if self.phi:
+            origin = self.phi.exact_values([zero] * n)
+            for j in range(n):
+                for i, value in enumerate(self.phi.exact_values([zero] * j + [Exact(1)] + [zero] * (n - j - 1))):
+                    matrix[i][j] += value - origin[i]
+        rows = [*matrix, self.exact_values([Fraction(0)] * n), *self.exact_bounds()]
+        if not all(value is None or value.is_point for row in rows for value in row):
+            return None
+        *entries, q, lower, upper = ([None if value is None else value.lo for value in row] for row in rows)
+        return RationalLCP(entries, q, lower, upper)  # type: ignore[arg-type]
+
+
+def _split(numbers: Numbers) -> Split:
+    return [numbers.head], numbers.tail or Interval(0.0, 0.0)
+
+
+class _Layout:
+    """One pattern for M, the terms of Φ′ and the diagonal. `slots` says where each term goes among its entries."""
+
+    def __init__(self, matrix: LinearMap, phi: Phi) -> None:
+        n = matrix.size
+        terms, diagonal = phi.rows * n + phi.columns, np.arange(n) * (n + 1)
+        own: Any = slice(None) if matrix.places is None else matrix.places
+        places: Integers | None = None
+        if matrix.places is not None and n > _ALWAYS_DENSE and len(terms) + len(own) < n * n // 4:
+            places = np.sort(np.concatenate([own, terms, diagonal]), kind="stable")
+            places = places[np.diff(places, prepend=-1) > 0]
+            own, terms, diagonal = (np.searchsorted(places, part) for part in (own, terms, diagonal))
+        count = n * n if places is None else len(places)
+        self.slots, self.counts, self.diagonal = terms, np.bincount(terms, minlength=count), diagonal
+        self.varied = np.union1d(terms, diagonal) if not phi.is_diagonal else diagonal
+        self.doubles, self.matrix = np.zeros(count), Interval(np.zeros(count), np.zeros(count))
+        self.doubles[own] = matrix.numbers.head
+        self.matrix.lo[own], self.matrix.hi[own] = matrix.numbers.enclosure.lo, matrix.numbers.enclosure.hi
+        self.pattern = assembled(n, self.doubles, places)
+        self.rows = (np.arange(count) if places is None else places) // n
