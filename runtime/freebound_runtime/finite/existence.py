@@ -1,0 +1,68 @@
+"""One solution, or a proof that there is none: the cheap attempts first, the exhaustive ones last."""
+
+from collections.abc import Iterator
+
+from ..proofs.enclosure import Enclosure
+from ..result import Array
+from ..solvers import auto, lemke
+from . import searches
+from .prover import RATIONAL_SIZE, Prover
+from .searches import Census
+
+_EXACT_PIVOTING_SIZE = 60
+
+
+def settle(prover: Prover, wish: Array | None) -> Enclosure | Census | None:
+    """An enclosure, reached from the start `wish` if possible; or a complete and empty census; or neither.
+
+    With a solver or a method chosen by name, the searches serve only to prove that there is no solution.
+    """
+    by_name = (prover.options.solver, prover.options.method) != ("auto", "auto")
+    for outcome in _outcomes(prover, auto.starting_point(prover.problem, wish)):
+        if isinstance(outcome, Enclosure):
+            return outcome
+        if outcome is not None and outcome.is_empty and outcome.complete:
+            return outcome
+        if outcome is not None and not outcome.is_empty and (not by_name or prover.options.solver != "auto"):
+            return None if by_name else outcome.first()
+    return None
+
+
+def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosure | Census | None]:
+    problem, system, solver = prover.problem, prover.system, prover.options.solver
+    yield prover.first_proved(auto.first_attempts(problem, start, solver))
+    assert prover.best
+    if searches.can_enumerate(prover):
+        yield searches.enumerated(prover, searches.QUICK, most=0)
+    if system.is_linear:
+        yield _infeasible(prover)
+    if not prover.best.converged or system.size <= searches.ENUMERATION_SIZE:
+        yield prover.first_proved(auto.further_attempts(problem, start, solver))
+    if prover.rational and (solver, prover.options.method) == ("auto", "auto"):
+        yield _pivoted_exactly(prover)
+    if not prover.best.converged:
+        yield prover.prove(prover.best)
+    if prover.options.method != "auto" and prover.best.converged:
+        return
+    census = searches.take_census(prover, searches.THOROUGH, most=0)
+    if census.is_empty and not census.complete:
+        prover.limits.append(census.shortfall)
+    if system.is_linear and system.size > RATIONAL_SIZE:
+        prover.limits[-1:] = [f"exact arithmetic is limited to {RATIONAL_SIZE} unknowns"]
+    yield census
+
+
+def _infeasible(prover: Prover) -> Census | None:
+    from ..proofs import infeasibility
+
+    multipliers = None if prover.report.guaranteed else infeasibility.find(prover.problem, prover.rational)
+    return None if multipliers is None else searches.by_farkas(multipliers)
+
+
+def _pivoted_exactly(prover: Prover) -> Enclosure | None:
+    """Lemke's method in rationals, for data too ill-conditioned for doubles."""
+    assert prover.rational
+    if prover.system.size > _EXACT_PIVOTING_SIZE:
+        return None
+    form = prover.rational.form
+    return prover.rational.confirmed(form.point(lemke.path_end(form, 0.0, prover.problem.count_step)))

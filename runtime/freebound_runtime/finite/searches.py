@@ -1,0 +1,153 @@
+"""The exhaustive searches, each within a stated limit: exact enumeration if the data allow it, else bisection."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..interval import Interval
+from ..proofs import bisection, substitution
+from ..proofs.enclosure import Enclosure
+from ..proofs.region import label, meet
+from .prover import Prover
+
+if TYPE_CHECKING:
+    from ..proofs.enumeration import Piece
+
+ENUMERATION_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Pivots for a problem of 16 unknowns, and boxes for one of 10. Larger problems get fewer, as each costs more."""
+
+    pivots: int
+    boxes: int
+
+
+QUICK = Effort(3_000, 64)
+THOROUGH = Effort(200_000, 3_000)
+FULL = Effort(1_000_000, 20_000)
+
+
+@dataclass
+class Census:
+    """The solutions that a search found, and the proof that there are no others, if it is `complete`."""
+
+    solutions: list[Enclosure] = field(default_factory=list)
+    continua: list["Piece"] = field(default_factory=list)
+    complete: bool = False
+    phrase: str = ""  # the method
+    shortfall: str = ""  # why it is not complete
+    witness: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.solutions and not self.continua
+
+    def first(self) -> Enclosure | None:
+        if self.solutions or not self.continua:
+            return self.solutions[0] if self.solutions else None
+        return substitution.as_enclosure(self.continua[0].vertices[0])
+
+
+def can_enumerate(prover: Prover) -> bool:
+    return prover.system.size <= ENUMERATION_SIZE and prover.rational is not None
+
+
+def take_census(prover: Prover, effort: Effort, most: float = math.inf, known: Enclosure | None = None) -> Census:
+    """Search between the bounds, and stop early once more than `most` solutions are found."""
+    if can_enumerate(prover):
+        return enumerated(prover, effort, most)
+    if prover.system.size > bisection.SIZE_LIMIT:
+        return Census(shortfall=f"an exhaustive search is limited to {bisection.SIZE_LIMIT} unknowns")
+
+    def enough(search: bisection.Search) -> bool:
+        return len(search.solutions) > most or len(search.undecided) > (0 if effort is QUICK else 1000)
+
+    return bisected(prover, prover.region.outer, effort, enough, known)
+
+
+def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
+    from ..proofs import enumeration, infeasibility
+
+    assert prover.rational
+    form = prover.rational.form
+    limit = _limit(prover, effort, int(effort.pivots * min(1.0, 16 / max(form.size, 1)) ** 2))
+    found = enumeration.enumerate_solutions(form, limit, prover.options.progress, most)
+    if found.farkas and infeasibility.refutes(prover.system, prover.rational, found.farkas):
+        return by_farkas(found.farkas)
+    points = [piece.vertices[0] for piece in found.pieces if piece.is_point]
+    census = Census(
+        [substitution.as_enclosure(point) for point in points],
+        [piece for piece in found.pieces if not piece.is_point],
+        found.complete,
+        "exact enumeration of the supports",
+        f"exact enumeration stopped at its limit of {limit:,} pivots",
+    )
+    census.witness = {
+        "theorem": "enumeration",
+        "points": [solution.witness["point"] for solution in census.solutions],
+        "continua": [described(piece) for piece in census.continua],
+    }
+    return census
+
+
+def by_farkas(multipliers: list[Any]) -> Census:
+    phrase = "Farkas's lemma: a combination of the functions has the wrong sign everywhere between the bounds"
+    witness = {"theorem": "farkas", "multipliers": [substitution.text(value) for value in multipliers]}
+    return Census(complete=True, phrase=phrase, witness=witness)
+
+
+def bisected(
+    prover: Prover, box: Interval, effort: Effort, enough: Callable[[bisection.Search], bool], known: Enclosure | None
+) -> Census:
+    search = bisection.Search(prover.system, prover.region, prover.discover, prover.options.progress)
+    search.add(known)
+    limit = _limit(prover, effort, int(effort.boxes * min(1.0, 10 / prover.system.size)))
+    complete = search.run(box, limit, enough)
+    shortfall = f"bisection stopped at its limit of {limit:,} boxes"
+    if search.undecided and not search.exhausted:
+        shortfall = f"bisection could not decide the points with {_whereabouts(prover, search.undecided[0])}"
+    if not np.isfinite(box.hi - box.lo).all():
+        shortfall += " (finite bounds on every unknown would help)"
+    solutions = sorted(search.solutions, key=lambda solution: solution.box.lo.tolist())
+    witness = {
+        "theorem": "bisection",
+        "boxes": search.boxes,
+        "solutions": [{"theorem": solution.theorem} | solution.witness for solution in solutions],
+    }
+    return Census(
+        solutions, [], complete, "bisection with the slope test of Alefeld, Chen and Potra", shortfall, witness
+    )
+
+
+def _limit(prover: Prover, effort: Effort, usual: int) -> int:
+    return usual if effort is QUICK or prover.options.max_iterations is None else prover.options.cap
+
+
+def _whereabouts(prover: Prover, box: Interval) -> str:
+    def place(i: int) -> str:
+        lo, hi, name = box.lo[i], box.hi[i], label(prover.system, i)
+        return f"{name} ≈ {lo:.6g}" if f"{lo:.6g}" == f"{hi:.6g}" else f"{name} in [{lo:.3g}, {hi:.3g}]"
+
+    return ", ".join(map(place, range(min(box.lo.size, 4)))) + ", …" * (box.lo.size > 4)
+
+
+def described(piece: "Piece") -> dict[str, Any]:
+    """A continuum in doubles, and in exact fractions."""
+    parts = {"vertices": piece.vertices, "rays": piece.rays}
+    return {key: [substitution.nearest_doubles(vector) for vector in vectors] for key, vectors in parts.items()} | {
+        f"exact_{key}": [list(map(substitution.text, vector)) for vector in vectors] for key, vectors in parts.items()
+    }
+
+
+def may_meet(piece: "Piece", box: Interval) -> bool:
+    """False only if the piece is proved to miss the box, because its bounding box does."""
+    corners = [substitution.around(vertex) for vertex in piece.vertices]
+    lo, hi = np.min([corner.lo for corner in corners], axis=0), np.max([corner.hi for corner in corners], axis=0)
+    for ray in piece.rays:
+        lo[[entry < 0 for entry in ray]], hi[[entry > 0 for entry in ray]] = -np.inf, np.inf
+    return meet(box, Interval(lo, hi)) is not None

@@ -1,0 +1,155 @@
+"""A grid problem's approximate solution: from coarser grids, and by continuation where Newton's method fails."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..grid.mesh import GIVEN, Mesh
+from ..interval import mid
+from ..options import Progress
+from ..result import Array
+from .grid_linear import overlap
+from .grid_newton import Iterate, Newton, size_of, starting_at, working_bounds
+
+_COARSEST = {1: 60, 2: 15}  # nodes along the longest axis
+_LONG_LINE = 4000
+_CONTINUED_UP_TO = 40_000  # nodes
+_ROUGH = 1e-9  # the tolerance on coarser grids
+
+
+@dataclass
+class Solved:
+    newton: Newton  # linearized at or near the point
+    point: Iterate
+    coarser: Array | None = None  # the solution on the next coarser grid
+    stalled_at: float | None = None  # the share of the way at which continuation gave up
+
+
+def coarser_sizes(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    ratio = 8 if len(sizes) == 1 and sizes[0] > _LONG_LINE else 2
+    return tuple((size + 1) // ratio - 1 if size > 6 else size for size in sizes)
+
+
+def solve(mesh: Mesh, progress: Progress, tolerance: float = 1e-17) -> Solved:
+    below = None
+    if max(mesh.sizes) > _COARSEST[len(mesh.sizes)]:
+        coarse = mesh.resized(coarser_sizes(mesh.sizes))
+        rough = solve(coarse, progress, _rough_tolerance(coarse))
+        below, stalled = rough.point, rough.stalled_at
+        del rough
+        if not below.converged and math.prod(mesh.sizes) > _CONTINUED_UP_TO:
+            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh.shape)), None, stalled)
+    if mesh.compiled:
+        progress(f"solving at n = {' x '.join(map(str, mesh.sizes))}", 0, None)
+    newton = Newton(mesh)
+    if below and below.converged:
+        point = starting_at(mesh, _carried_over(below, mesh))
+        point.curvature = below.curvature
+        point = newton.run(point, tolerance)
+        if point.converged:
+            return Solved(newton, point, below.x)
+    point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
+    if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
+        return Solved(newton, point)
+    return _continued(newton, tolerance)
+
+
+def _rough_tolerance(mesh: Mesh) -> float:
+    """Far below the grid's own error, so that the solution also serves to estimate that error."""
+    order = 4 if mesh.code.scheme == "mehrstellen" else 2
+    return max(1e-17, min(_ROUGH, 1e-4 / max(mesh.sizes) ** order))
+
+
+def _carried_over(below: Iterate, mesh: Mesh) -> Array:
+    """The coarse solution on this mesh, with the nodes between two resting ones put on the obstacle."""
+    x = refined(below.x, mesh.shape)
+    for side, bound in zip((-1, 1), working_bounds(mesh), strict=True):
+        if np.ndim(bound):
+            np.copyto(x, bound, where=refined((below.state == side) * 1.0, mesh.shape) > 0.499)
+    return x
+
+
+def refined(values: Array, shape: tuple[int, ...]) -> Array:
+    """Linear interpolation to another grid on the same domain."""
+    if len(shape) == 1:
+        places = np.arange(shape[0], dtype=float)
+        return np.asarray(np.interp(places, np.linspace(0, shape[0] - 1, len(values)), values))
+    for axis, size in enumerate(shape):
+        places = np.linspace(0, values.shape[axis] - 1, size)
+        left = np.minimum(places.astype(int), values.shape[axis] - 2)
+        first = values.take(left, axis)
+        values = first + (values.take(left + 1, axis) - first) * np.expand_dims(places - left, 1 - axis)
+    return values
+
+
+def first_guess(mesh: Mesh) -> Array:
+    """The model's `start`, or else a blend of the given values that keeps off a root's singularity."""
+    code = mesh.code
+    if code.start:
+        places = np.ix_(*map(mesh.axis, range(len(mesh.shape))))
+        x = np.nan_to_num(np.broadcast_to(code.start(*places, mesh.floats), mesh.shape), posinf=0.0, neginf=0.0)
+    else:
+        x, weight = np.zeros(mesh.shape), np.full(mesh.shape, 1e-300)
+        places = np.ix_(*(np.arange(size) for size in mesh.shape))
+        for (axis, end), (block, values) in zip(code.given, mesh.sides, strict=True):
+            nearness = 1 / (np.abs(places[axis] - end * (mesh.shape[axis] - 1)) + 1e-9)
+            x, weight = x + nearness * np.broadcast_to(mid(values), x[block].shape), weight + nearness
+        x /= weight
+    x = np.array(x, dtype=float)
+    if code.is_steep or not code.start:
+        _move_into_domain(mesh, x)
+    return x
+
+
+def _move_into_domain(mesh: Mesh, x: Array) -> None:
+    lower, upper = working_bounds(mesh)
+    size = size_of(x) or 1.0
+    if mesh.code.is_steep:
+        margin = np.minimum(size / 100, (upper - lower) / 4)
+        np.clip(x, lower + margin, upper - margin, out=x)
+    if mesh.code.is_linear or (not mesh.code.is_steep and not any(rows.is_guarded for rows in mesh.code.regions)):
+        return
+    newton, original = Newton(mesh), x.copy()
+    for shift in (0.0, size / 10, size, -size / 10, -size, 10 * size):
+        x[...] = original + shift
+        newton.linearize(starting_at(mesh, x))
+        if np.isfinite(newton.linear.f + newton.linear.total).all():
+            return
+    x[...] = original
+
+
+def _continued(newton: Newton, tolerance: float) -> Solved:
+    """Follow the solution from a plain diffusion around the first guess to the problem itself."""
+    mesh, linear = newton.mesh, newton.linear
+    point = starting_at(mesh, first_guess(mesh))
+    anchor, unknown = point.x.copy(), mesh.states != GIVEN
+    stiffness = unknown * (0.0 if mesh.code.given else 1 / max(mesh.sizes) ** 2)
+    share, reached, stride = 0.0, 0.0, 0.25
+
+    def blend(at: Iterate) -> None:
+        shift: Any = at.x - anchor
+        for array in (linear.f, linear.total, *linear.couplings):
+            array *= share
+        linear.f += (1 - share) * stiffness * shift
+        linear.total += (1 - share) * stiffness
+        for offset, coupling in zip(mesh.offsets, linear.couplings, strict=True):
+            here, there = overlap(offset)
+            coupling[here] -= (1 - share) * unknown[here]
+            linear.f[here] += (1 - share) * unknown[here] * (shift[here] - shift[there])
+        linear.changed()
+
+    newton.blend = blend
+    for _ in range(120):
+        share = min(1.0, reached + stride)
+        trial = newton.run(point.copy(), tolerance if share == 1 else 1e-8, most=40 if share == 1 else 12)
+        point.steps = trial.steps
+        if trial.converged:
+            point, reached, stride = trial, share, 2 * (share - reached)
+        else:
+            stride = (share - reached) / 2
+        if reached == 1 or stride < 1e-3 * min(1 - reached, reached + 1e-6) or stride < 1e-12:
+            break
+    newton.blend, point.converged = None, reached == 1
+    return Solved(newton, point, None, None if reached == 1 else reached)

@@ -1,0 +1,170 @@
+"""Newton's method for a grid problem. Each step solves a linear obstacle problem, and iterates are sums of two doubles."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
+from ..interval import mid, two_sum
+from ..interval.primitives import where
+from ..result import Array
+from .grid_linear import Linearization
+
+_MOST_STEPS = 150
+_MOST_HALVINGS = 20
+_TRUSTED = 1e-4  # a step this small, relative to the solution, needs no line search
+_NEGLIGIBLE = 1e-17
+_HELD_ABOVE = 1e-24
+
+
+@dataclass
+class Iterate:
+    x: Array
+    tail: Array
+    state: States
+    steps: int = 0
+    converged: bool = False
+    curvature: float = math.inf  # the last step's size over the square of the one before, both relative
+
+    def copy(self) -> "Iterate":
+        return replace(self, x=self.x.copy(), tail=self.tail.copy(), state=self.state.copy())
+
+
+def working_bounds(mesh: Mesh) -> tuple[Any, Any]:
+    """The obstacles in doubles: on their inner side, or at their middle when parameters make them wide."""
+    lower, upper = mesh.lower, mesh.upper
+    if mesh.parameters.ranges:
+        return mid(lower) if mesh.code.lower else lower.hi, mid(upper) if mesh.code.upper else upper.lo
+    return lower.hi, upper.lo
+
+
+def _placed(_: Any, x: Any, state: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
+    state = where(state == GIVEN, GIVEN, where(x <= lower, ON_LOWER, where(x >= upper, ON_UPPER, FREE)))
+    return where(state == ON_LOWER, lower, where(state == ON_UPPER, upper, x)), state
+
+
+def starting_at(mesh: Mesh, x: Array) -> Iterate:
+    """x, changed in place to lie between the obstacles and to take the given values."""
+    state = np.empty(mesh.shape, np.int8)
+    mesh.apply(_placed, (x, mesh.states, *working_bounds(mesh)), (x, state))
+    for block, values in mesh.given:
+        x[block] = mid(values)
+    return Iterate(x, np.zeros(mesh.shape), state)
+
+
+def _room(_: Any, x: Any, tail: Any, obstacle: Any) -> Any:
+    return (obstacle - x) - tail
+
+
+def _advanced(_: Any, x: Any, tail: Any, step: Any, state: Any, lower: Any, upper: Any) -> tuple[Any, Any, Any]:
+    head, error = two_sum(x, step)
+    head, error = two_sum(head, error + tail)
+    low = (state == ON_LOWER) | ((state == FREE) & ((head - lower) + error <= 0.0))
+    high = (state == ON_UPPER) | ((state == FREE) & ((head - upper) + error >= 0.0))
+    state = where(low, ON_LOWER, where(high, ON_UPPER, state))
+    return where(low, lower, where(high, upper, head)), where(low | high, 0.0, error), state
+
+
+def size_of(array: Array) -> float:
+    """The largest absolute value; NaN if there is a NaN."""
+    return max(float(array.max()), -float(array.min()))
+
+
+class Newton:
+    """Solves share·f(x) + (1 − share)·L(x − anchor) between the obstacles. `share` is 1 except during continuation."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.linear = mesh, Linearization(mesh)
+        self.bounds = working_bounds(mesh)
+        self.step = np.empty(mesh.shape)
+        self._rooms = [
+            np.empty(mesh.shape) if present else bound
+            for present, bound in zip((mesh.code.lower, mesh.code.upper), self.bounds, strict=True)
+        ]
+        self._steep = mesh.code.is_steep and bool(mesh.code.lower or mesh.code.upper)
+        self.blend: Any = None  # changes the linearization at an iterate, during continuation
+
+    def linearize(self, point: Iterate) -> None:
+        self.linear.update(point.x, point.tail)
+        if self.blend:
+            self.blend(point)
+
+    def residual(self, point: Iterate, scale: Any = 1.0) -> Array:
+        """The natural residual at the point last linearized."""
+        return np.asarray(
+            np.clip(self.linear.f, scale * (point.x - self.bounds[1]), scale * (point.x - self.bounds[0]))
+        )
+
+    def _merit(self, point: Iterate, scale: Array) -> float:
+        residual = self.residual(point, scale).ravel()
+        return math.sqrt(residual @ residual)
+
+    def run(self, point: Iterate, tolerance: float = _NEGLIGIBLE, most: int = _MOST_STEPS) -> Iterate:
+        """Iterate until the error is expected to be below `tolerance`, relative to the solution."""
+        self.linearize(point)
+        previous, merits = math.inf, [0.0]
+        point.converged = False
+        for _ in range(most):
+            point.steps += 1
+            scale = size_of(point.x)
+            state, held = self._direction(point, scale, tolerance)
+            length = size_of(self.step)
+            if not length < math.inf:
+                break
+            length = length and length / max(scale, length)
+            if length > _TRUSTED and not self.mesh.code.is_linear:
+                damped = self._search(point, state, merits)
+                if damped is None:
+                    break
+                point, previous = damped[0], length if damped[1] else math.inf
+                continue
+            self._advance(point, state, point)
+            if previous < math.inf:
+                point.curvature = max(10.0, (length - 1e-15) / previous**2)
+            curvature = 0.0 if self.mesh.code.is_linear else point.curvature
+            error = length * (curvature * length + 1e-16 * max(self.mesh.sizes) ** len(self.mesh.sizes))
+            if not held and (length < 3e-16 or error < tolerance or previous / 2 < length < 1e-12):
+                point.converged = True
+                break
+            previous = length
+            self.linearize(point)
+        return point
+
+    def _direction(self, point: Iterate, scale: float, tolerance: float) -> tuple[States, bool]:
+        """Fill `step`. Returns the contact set that it leads to, and whether nodes were held off an obstacle."""
+        for room, bound in zip(self._rooms, self.bounds, strict=True):
+            if room is not bound:
+                self.mesh.apply(_room, (point.x, point.tail, bound), (room,))
+        state = point.state.copy()
+        accuracy = max(tolerance, 3e-16) * (scale or size_of(self.linear.f)) * 10 / max(self.mesh.sizes) ** 2
+        self.linear.solve(self.linear.f, *self._rooms, state, self.step, accuracy)  # type: ignore[call-arg]
+        if not self._steep:
+            return state, False
+        # A root's tangent overshoots into a core that is too large, from which Newton's method creeps back one node at
+        # a time. So no node closes more than nine tenths of its gap until the gap is negligible.
+        room = np.where(self.step < 0, *self._rooms)
+        held = (np.abs(self.step) > 0.9 * np.abs(room)) & (np.abs(room) > _HELD_ABOVE * scale) & (state != GIVEN)
+        self.step[held], state[held] = 0.9 * room[held], FREE
+        return state, bool(held.any())
+
+    def _advance(self, point: Iterate, state: States, into: Iterate) -> None:
+        self.mesh.apply(
+            _advanced, (point.x, point.tail, self.step, state, *self.bounds), (into.x, into.tail, into.state)
+        )
+
+    def _search(self, point: Iterate, state: States, merits: list[float]) -> tuple[Iterate, bool] | None:
+        """Halve the step until the residual falls below its recent values. Also says whether the step stayed whole."""
+        scale = np.abs(self.linear.diagonal()) + 1e-300
+        merits[:] = [*merits[-2:], self._merit(point, scale)]
+        trial = point.copy()
+        for halvings in range(_MOST_HALVINGS):
+            self._advance(point, state, trial)
+            self.linearize(trial)
+            merit = self._merit(trial, scale)
+            if merit < (1 - 1e-4 / 2**halvings) * max(merits) or (self._steep and merit < math.inf):
+                return trial, not halvings
+            self.step /= 2
+            state = np.where(state == point.state, state, self.mesh.states)
+        return None
