@@ -20,6 +20,7 @@ from freebound_runtime.interval.primitives import (
     greater_number,
     lesser,
     lesser_number,
+    on_both,
     where,
 )
 from freebound_runtime.interval.rounding import LARGEST, down, sum_down, sum_up, up
@@ -212,14 +213,14 @@ def _is_signed_scalar(x: Interval) -> bool:
 
 def _scaled(operation: Callable[[Doubles, Doubles], Doubles], x: Interval, factor: Interval) -> Interval:
     """The result of `_over_corners` in fewer steps, for a finite scalar factor or divisor of one sign."""
-    if factor.hi < 0:
-        x, factor = -x, -factor
-    lo, hi = operation(x.lo, factor.lo), operation(x.hi, factor.hi)
-    if factor.lo != factor.hi:
-        lo, hi = lesser(lo, operation(x.lo, factor.hi)), greater(hi, operation(x.hi, factor.lo))
-    return Interval(
-        greater(where(x.lo < 0.0, -math.inf, 0.0), down(lo)), lesser(where(x.hi > 0.0, math.inf, 0.0), up(hi))
-    )
+    least, most = (factor.lo, factor.hi) if factor.lo > 0 else (-factor.hi, -factor.lo)
+
+    def lower_bound(end: Doubles) -> tuple[Doubles]:
+        value = operation(end, least) if least == most else lesser(operation(end, least), operation(end, most))
+        return (greater(where(end < 0.0, -math.inf, 0.0), down(value)),)
+
+    (lo,), (mirrored,) = on_both(lower_bound, x.lo, -x.hi)
+    return Interval(lo, -mirrored) if factor.lo > 0 else Interval(mirrored, -lo)
 
 
 def _over_corners(

@@ -10,16 +10,13 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-import numpy as np
-
 from freebound_runtime.interval.core import Interval
-from freebound_runtime.interval.primitives import Doubles, greater, lesser, where
+from freebound_runtime.interval.primitives import Doubles, greater, lesser, on_both, where
 from freebound_runtime.interval.rounding import UNIT, sum_down, sum_up, two_product, two_sum
 
 SECOND_ORDER = 64 * UNIT * UNIT
 _MARGIN = 1.01
 _UNDERFLOW = math.ldexp(1.0, -960)
-_SMALL_ARRAY = 2048
 
 
 class Estimate(NamedTuple):
@@ -44,7 +41,7 @@ def normalised(x: Estimate) -> Estimate:
 
 
 def times(x: Estimate, factor: Doubles) -> Estimate:
-    """The product with plus or minus a power of two, which is exact."""
+    """The product with a factor that multiplies exactly, such as a power of two, or whose rounding x.error covers."""
     return Estimate(x.head * factor, x.tail * factor, x.error * abs(factor))
 
 
@@ -114,19 +111,9 @@ def odd_function(series: Series, x: Estimate) -> Estimate:
     return Estimate(x.head, tail, error)
 
 
-def at_ends(kernel: Callable[[Doubles], tuple[Doubles, ...]], x: Interval) -> tuple[Doubles, Doubles]:
-    """The kernel's results at x.lo and at x.hi. Small arrays go through together, which halves numpy's overhead."""
-    if x.lo is x.hi:
-        return (kernel(x.lo),) * 2
-    if type(x.lo) is type(x.hi) is np.ndarray and x.lo.shape == x.hi.shape and x.lo.size <= _SMALL_ARRAY:
-        both = kernel(np.array((x.lo, x.hi)))
-        return [part[0] for part in both], [part[1] for part in both]
-    return kernel(x.lo), kernel(x.hi)
-
-
 def increasing(kernel: Callable[[Doubles], Estimate], x: Interval) -> Interval:
     """The range over x of an increasing function."""
-    left, right = at_ends(kernel, x)
+    left, right = on_both(kernel, x.lo, x.hi)
     return Interval(below(Estimate(*left)), above(Estimate(*right)))
 
 

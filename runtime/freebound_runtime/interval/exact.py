@@ -16,7 +16,7 @@ End: TypeAlias = Fraction | float
 PRECISION = 256
 LONGEST_EXACT = 2048
 """Bits in both numerator and denominator, past which an end is rounded outward to `PRECISION` bits."""
-LARGEST_EXPONENT = 16384
+LARGEST_EXPONENT = 8192
 """Sizes beyond 2 to plus or minus this power are rounded outward to that power, to infinity or to zero."""
 
 PI_BELOW = Fraction(0x3243F6A8885A308D313198A2E03707344A4093822299F31D0082EFA98EC4E6C89, 1 << 256)
@@ -29,19 +29,21 @@ class Exact:
 
     `defined` is false for a value that is not proved to exist; its ends are infinite, and every operation passes it on.
     A value known to be a + b*pi, with rational a and b != 0, has `pi_form == (a, b)`, which decides ties.
+    A wider multiple of pi keeps an enclosure of its quotient by pi as `turns`, so sin(pi*t) >= 0 for t in [0, 1].
     """
 
-    __slots__ = ("defined", "hi", "lo", "pi_form")
+    __slots__ = ("defined", "hi", "lo", "pi_form", "turns")
     __array_ufunc__ = None
     lo: End
     hi: End
     defined: bool
     pi_form: tuple[Fraction, Fraction] | None
+    turns: Exact | None
 
     def __init__(self, lo: Fraction | int | float, hi: Fraction | int | float | None = None) -> None:
         self.lo = _as_end(lo)
         self.hi = self.lo if hi is None else _as_end(hi)
-        self.pi_form = None
+        self.pi_form = self.turns = None
         self.defined = not any(type(end) is float and math.isnan(end) for end in (self.lo, self.hi))
         if not self.defined:
             self.lo, self.hi = -math.inf, math.inf
@@ -79,7 +81,7 @@ class Exact:
         return f"Exact({self.lo})" if self.is_point else f"Exact({self.lo}, {self.hi})"
 
     def _key(self) -> tuple[object, ...]:
-        return self.lo, self.hi, self.defined, self.pi_form
+        return self.lo, self.hi, self.defined, self.pi_form, self.turns
 
     def __eq__(self, other: object) -> bool:
         """Whether the two are the same enclosure. `functions.equal` compares the values."""
@@ -97,7 +99,7 @@ class Exact:
         if self.pi_form:
             return with_pi(-self.pi_form[0], -self.pi_form[1])
         lo = -self.hi
-        return between(lo, lo if self.lo is self.hi else -self.lo)
+        return between(lo, lo if self.lo is self.hi else -self.lo, self.turns and -self.turns)
 
     def __add__(self, other: Any) -> Exact:
         if not isinstance(other, _OPERANDS):
@@ -108,7 +110,8 @@ class Exact:
         if (self.pi_form or other.pi_form) and (a := linear_form(self)) and (b := linear_form(other)):
             return with_pi(a[0] + b[0], a[1] + b[1])
         lo = _sum(self.lo, other.lo)
-        return between(lo, lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi))
+        hi = lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi)
+        return between(lo, hi, self.turns and other.turns and self.turns + other.turns)
 
     def __sub__(self, other: Any) -> Exact:
         return self.__add__(-as_exact(other)) if isinstance(other, _OPERANDS) else NotImplemented
@@ -125,7 +128,8 @@ class Exact:
         if bool(self.pi_form) != bool(other.pi_form) and (a := linear_form(self)) and (b := linear_form(other)):
             return with_pi(a[0] * b[0], a[0] * b[1] + a[1] * b[0])
         corners = [_product(p, q) for p in distinct_ends(self) for q in distinct_ends(other)]
-        return between(min(corners), max(corners))
+        turns = self.turns * other if self.turns else other.turns and other.turns * self
+        return between(min(corners), max(corners), turns)
 
     def __truediv__(self, other: Any) -> Exact:
         if not isinstance(other, _OPERANDS):
@@ -166,7 +170,7 @@ def _as_end(x: Any) -> End:
 
 
 UNDEFINED = Exact(math.nan)
-_OPERANDS = (Exact, int, float, numbers.Rational)
+_OPERANDS = (Exact, int, float, Fraction)
 
 
 def as_exact(x: Exact | Fraction | int | float) -> Exact:
@@ -174,14 +178,14 @@ def as_exact(x: Exact | Fraction | int | float) -> Exact:
     return x if isinstance(x, Exact) else Exact(x)
 
 
-def between(lo: End, hi: End) -> Exact:
+def between(lo: End, hi: End, turns: Exact | None = None) -> Exact:
     """The interval with these ordered ends, rounded outward if they are huge."""
     if (type(lo) is float and lo != lo) or (type(hi) is float and hi != hi):
         return UNDEFINED
     result = object.__new__(Exact)
     result.lo = _shortened(lo) if _is_long(lo) else lo
     result.hi = -_shortened(-hi) if _is_long(hi) else hi
-    result.defined, result.pi_form = True, None
+    result.defined, result.pi_form, result.turns = True, None, turns
     return result
 
 
@@ -189,9 +193,10 @@ def with_pi(a: Fraction, b: Fraction) -> Exact:
     """a + b*pi."""
     if not b:
         return between(a, a)
-    result = between(*sorted((a + b * PI_BELOW, a + b * _PI_ABOVE)))
+    lo, hi = sorted((a + b * PI_BELOW, a + b * _PI_ABOVE))
+    result = between(lo, hi)
     if not (_is_long(a) or _is_long(b)):
-        result.pi_form = a, b
+        result.pi_form, result.turns = (a, b), None if a else Exact(b)
     return result
 
 
@@ -250,6 +255,6 @@ def _power(x: End, exponent: int) -> Exact:
         result, previous = result * result, result
         if bit == "1":
             result = result * size
-        if result == previous and (result.lo == 0 or result.hi == math.inf) and result * size == result:
+        if result == previous and (result.lo == 0 or result.hi == math.inf):  # Saturated: later powers lie within.
             break
     return -result if x < 0 and exponent % 2 else result

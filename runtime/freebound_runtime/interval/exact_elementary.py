@@ -25,7 +25,7 @@ from freebound_runtime.interval.exact import (
     with_pi,
 )
 
-_SATURATION = Fraction(12000)
+_SATURATION = Fraction(6000)
 """Exponentials of larger arguments are beyond the sizes that `Exact` tells apart."""
 _SPECIAL_TANGENTS: tuple[End, ...] = (-math.inf, -ONE, ZERO, ONE, math.inf)
 _HALF = Fraction(1, 2)
@@ -129,15 +129,27 @@ def _passes(turns: Exact, residue: Fraction, period: int) -> bool:
     return turns.hi - (turns.hi - residue) % period >= turns.lo
 
 
+def _turns(x: Exact) -> Exact:
+    """x/pi."""
+    return x.turns or x / Exact.pi()
+
+
+def _sine_of_turns(turns: Fraction) -> Exact:
+    """sin(pi * turns)."""
+    part = turns % 1
+    value = Exact(_RATIONAL_SINES[part]) if part in _RATIONAL_SINES else _from_arb("sin_pi", part)
+    return value if turns % 2 < 1 else -value
+
+
 def _wave(name: str, x: Exact, phase: Fraction) -> Exact:
-    """The range of sin(x + phase*pi), which Arb knows by the name."""
-    turns = x / Exact.pi() + phase
-    if (form := linear_form(turns)) and form[0] % 1 in _RATIONAL_SINES:
-        return Exact(_RATIONAL_SINES[form[0] % 1] * (1 if form[0] % 2 < 1 else -1))
-    extremes = [Exact(value) for value in (1, -1) if _passes(turns, value * _HALF, 2)]
-    if len(extremes) < 2:
-        extremes.append(_monotone(name, x, {ZERO: Exact(_RATIONAL_SINES[phase])}))
-    return _within(spanning(extremes), -ONE, ONE)
+    """The range of sin(x + phase*pi), which Arb knows by the name: its values at the ends, and any extremes between."""
+    turns = _turns(x) + phase
+    parts = [Exact(value) for value in (1, -1) if _passes(turns, value * _HALF, 2)]
+    if len(parts) < 2 and x.turns:
+        parts += [_sine_of_turns(Fraction(end)) for end in distinct_ends(turns)]
+    elif len(parts) < 2:
+        parts.append(_monotone(name, x, {ZERO: Exact(_RATIONAL_SINES[phase])}))
+    return _within(spanning(parts), -ONE, ONE)
 
 
 def sin(x: Exact) -> Exact:
@@ -149,7 +161,7 @@ def cos(x: Exact) -> Exact:
 
 
 def tan(x: Exact) -> Exact:
-    turns = x / Exact.pi()
+    turns = _turns(x)
     if _passes(turns, _HALF, 1):
         return UNDEFINED
     if (form := linear_form(turns)) and form[0] % 1 in _RATIONAL_TANGENTS:

@@ -8,7 +8,6 @@ from freebound_runtime.interval.estimate import (
     Estimate,
     Series,
     above,
-    at_ends,
     below,
     increasing,
     normalised,
@@ -23,6 +22,7 @@ from freebound_runtime.interval.primitives import (
     clip,
     greater,
     lesser,
+    on_both,
     power_of_two,
     round_down,
     round_nearest,
@@ -65,7 +65,7 @@ def reduced_expm1(x: Doubles) -> tuple[Doubles, Doubles, Doubles, Doubles]:
 
 def exp(x: Interval) -> Interval:
     """2^k (1 + (e^r - 1)). Past the clipping points the bounds are already 0 and inf."""
-    left, right = at_ends(lambda end: reduced_expm1(clip(end, -_FINITE_EXP, 710.0)), x)
+    left, right = on_both(lambda end: reduced_expm1(clip(end, -_FINITE_EXP, 710.0)), x.lo, x.hi)
     lo = scale(below(plus(Estimate(1.0), Estimate(*left[1:]))), left[0])
     hi = scale(above(plus(Estimate(1.0), Estimate(*right[1:]))), right[0])
     # Scaling is exact, but for overflow and underflow.

@@ -5,6 +5,7 @@ Kernels never branch on a value and never apply `~` to a condition, which may be
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ Doubles: TypeAlias = Any
 Condition: TypeAlias = Any
 """A bool, an array of them, or a traced one."""
 
+_SMALL_ARRAY = 2048
 _INTEGER_SHIFT = float(3 << 51)
 EXPONENT_SHIFT = float((1 << 52) + 1023)
 
@@ -30,6 +32,16 @@ def where(condition: Condition, a: Doubles, b: Doubles) -> Doubles:
     if type(condition) is bool:
         return a if condition else b
     return np.where(condition, a, b)
+
+
+def on_both(kernel: Callable[[Doubles], tuple[Doubles, ...]], a: Doubles, b: Doubles) -> tuple[Any, Any]:
+    """The kernel's results at a and at b. Small arrays go through together, which halves numpy's overhead."""
+    if a is b:
+        return (kernel(a),) * 2
+    if type(a) is type(b) is np.ndarray and a.shape == b.shape and a.size <= _SMALL_ARRAY:
+        both = kernel(np.array((a, b)))
+        return [part[0] for part in both], [part[1] for part in both]
+    return kernel(a), kernel(b)
 
 
 def lesser(a: Doubles, b: Doubles) -> Doubles:

@@ -9,7 +9,6 @@ from freebound_runtime.interval.estimate import (
     Estimate,
     Series,
     above,
-    at_ends,
     below,
     increasing,
     normalised,
@@ -26,6 +25,7 @@ from freebound_runtime.interval.primitives import (
     clip,
     greater,
     lesser,
+    on_both,
     round_down,
     round_nearest,
     where,
@@ -121,7 +121,7 @@ def sine_at(x: Doubles, quarter_turns: float) -> tuple[Doubles, ...]:
 
 def _shifted_sine(x: Interval, quarter_turns: float) -> Interval:
     """The hull of the values at the ends, and of the peaks and troughs that may lie between."""
-    (first, _, *left), (_, last, *right) = at_ends(lambda end: sine_at(end, quarter_turns), x)
+    (first, _, *left), (_, last, *right) = on_both(lambda end: sine_at(end, quarter_turns), x.lo, x.hi)
     huge = mag(x) > REDUCIBLE
     lo = where(huge | _passes(first, last, 3.0, 4.0), -1.0, greater(-1.0, lesser(left[0], right[0])))
     hi = where(huge | _passes(first, last, 1.0, 4.0), 1.0, lesser(1.0, greater(left[1], right[1])))
@@ -149,7 +149,7 @@ def tangent_at(x: Doubles) -> tuple[Doubles, ...]:
 
 
 def tan(x: Interval) -> Interval:
-    (first, _, *left), (_, last, *right) = at_ends(tangent_at, x)
+    (first, _, *left), (_, last, *right) = on_both(tangent_at, x.lo, x.hi)
     y = Interval(below(Estimate(*left)), above(Estimate(*right)))
     y = select(mag(x) <= 1.5, through(x, y), y)
     pole = _passes(first, last, 1.0, 2.0)

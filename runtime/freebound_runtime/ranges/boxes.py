@@ -74,7 +74,7 @@ class Boxes:
         middle = np.round((0.5 * near + 0.5 * far) / grid) * grid
         geometric = np.exp2(np.round(0.5 * np.log2(near) + 0.5 * np.log2(far)))
         outward = np.minimum(FAR, np.exp2(np.maximum(2.0, np.ceil(2 * np.log2(near)))))
-        size = np.where(far == math.inf, outward, np.where((near > 0) & (far > 8 * near), geometric, middle))
+        size: Array = np.where(far == math.inf, outward, np.where((near > 0) & (far > 8 * near), geometric, middle))
         return np.where(self.lo < 0, -size, size)
 
     def sizes(self, domain: Sequence[Exact]) -> Array:

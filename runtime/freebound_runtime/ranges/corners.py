@@ -1,4 +1,4 @@
-"""An enclosure on one bounded box that is sharp at its edges, as sqrt(t - t^2) or a breakpoint on a face need."""
+"""An enclosure on one box that is sharp at its edges, as sqrt(t - t^2) or a breakpoint on a face need."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from freebound_runtime import functions as fn
-from freebound_runtime.interval.exact import UNDEFINED, Exact, distinct_ends
+from freebound_runtime.interval.exact import UNDEFINED, Exact
 from freebound_runtime.interval.exact_elementary import spanning
-from freebound_runtime.ranges.lifted import Lifted, operation
-from freebound_runtime.ranges.problem import Problem
+from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
+from freebound_runtime.ranges.problem import Problem, is_bounded
 from freebound_runtime.ranges.slopes import ONE, Dual
 
 _MOST_CORNERS = 8
-_COMPARISONS = {"less", "less_equal", "equal"}
 
 
 class _Cornered(Lifted):
@@ -29,7 +28,7 @@ class _Cornered(Lifted):
         self.whole, self.corners, self.open_sides = whole, corners, open_sides
 
     def apply(self, name: str, arguments: tuple[Any, ...]) -> _Cornered:
-        if name in _COMPARISONS and (truth := (arguments[0] - arguments[1])._inside(name)):
+        if name in COMPARISONS and (truth := _Cornered._inside(arguments[0] - arguments[1], name)):
             return truth
         open_sides = frozenset(i for x in arguments if isinstance(x, _Cornered) for i in x.open_sides)
         if name == "steady" and open_sides:  # The jump on the face is what it must report.
@@ -42,12 +41,13 @@ class _Cornered(Lifted):
         return _Cornered(Dual(value, {}), [value] * len(self.corners), open_sides)
 
     def _inside(self, comparison: str) -> _Cornered | None:
-        """Compare with 0 a value that only touches it. If it is strictly monotone along a variable, that is on a face."""
+        """Compare with 0. A value that just touches 0 and is strictly monotone along a variable, does so on a face."""
         value, compare = self.whole.value, operation(comparison)
-        if _has_sign(value) and not compare(value, 0).is_point:
-            for i, slope in self.whole.slopes.items():
-                if slope.lo > 0 or slope.hi < 0:
-                    return self._constant(compare(ONE if value.hi > 0 else -ONE, 0), self.open_sides | {i})
+        if (truth := compare(value, 0)).is_point:
+            return self._constant(truth, self.open_sides)
+        for i, slope in self.whole.slopes.items() if _has_sign(value) else ():
+            if slope.lo > 0 or slope.hi < 0:
+                return self._constant(compare(ONE if value.hi > 0 else -ONE, 0), self.open_sides | {i})
         return None
 
 
@@ -56,13 +56,14 @@ def _has_sign(x: Exact) -> bool:
 
 
 def enclose_by_corners(problem: Problem, box: Sequence[Exact]) -> Exact:
-    """The function's range over the box, or undefined if the box is unbounded or has too many corners."""
-    corners = list(itertools.product(*map(distinct_ends, box)))
-    if len(corners) > _MOST_CORNERS or any(isinstance(end, float) for corner in corners for end in corner):
+    """The function's range over the box. Unbounded sides ride along as wide constants. Too many corners give up."""
+    bounded = [i for i, side in enumerate(box) if is_bounded(side) and not side.is_point]
+    if 2 ** len(bounded) > _MOST_CORNERS:
         return UNDEFINED
-    problem.charge(2 + 0.4 * len(corners))
+    problem.charge(2 + 0.4 * 2 ** len(bounded))
+    corners = list(itertools.product(*(map(Exact, (s.lo, s.hi)) if i in bounded else [s] for i, s in enumerate(box))))
     arguments = [
-        _Cornered(Dual(side, {} if side.is_point else {i: ONE}), [Exact(corner[i]) for corner in corners])
+        _Cornered(Dual(side, {i: ONE} if i in bounded else {}), [corner[i] for corner in corners])
         for i, side in enumerate(box)
     ]
     result = problem.function(*arguments)

@@ -19,7 +19,8 @@ from freebound_runtime.ranges.rational import DISTANT
 from freebound_runtime.ranges.search import TOLERANCE, Search
 
 _MOST_PROBES = 50
-_DISTANCES = (10, 10**2, 10**4, 10**8)
+_DISTANCES = (10, 10**2, 10**4, 10**8, 10**16)
+_VAST = 10**6
 
 
 @dataclass(frozen=True)
@@ -114,5 +115,5 @@ def _witness(search: Search) -> Witness | None:
 
 def _shows_the_same(value: End, best: End, floor: End) -> bool:
     if isinstance(value, float) or isinstance(best, float) or floor == -math.inf:
-        return value < 0
+        return value < -_VAST
     return value <= best + TOLERANCE * (abs(best) if floor else 1)

@@ -6,6 +6,7 @@ from typing import Any
 
 from freebound_runtime import functions
 
+COMPARISONS = {"less", "less_equal", "equal"}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "neg", "pow")
 }

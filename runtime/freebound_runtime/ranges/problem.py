@@ -56,7 +56,7 @@ class Problem:
     @property
     def overdrawn(self) -> bool:
         """Whether even the reserve for a last exact attempt is spent."""
-        return self.effort > 1.3 * max(_BUDGET, _LEAST_RUNS * self._cost)
+        return self.effort > 1.5 * max(_BUDGET, _LEAST_RUNS * self._cost)
 
     def value_at(self, point: Point) -> Exact:
         self.charge(0.4)
@@ -68,11 +68,15 @@ class Problem:
         return Witness(tuple(map(simplest, arguments[: self._dimension])), value, tuple(arguments[self._dimension :]))
 
 
+def is_bounded(side: Exact) -> bool:
+    return isinstance(side.lo, Fraction) and isinstance(side.hi, Fraction)
+
+
 def _is_wide(x: Exact) -> bool:
     """Whether x is more than one number, or a rounding of one."""
     if not x.defined or x.is_point:
         return False
-    return isinstance(x.lo, float) or isinstance(x.hi, float) or x.hi - x.lo > _NARROW * abs(x.lo)
+    return not is_bounded(x) or x.hi - x.lo > _NARROW * abs(Fraction(x.lo))
 
 
 def _one_period(side: Exact, period: Exact | None) -> Exact:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 from freebound_runtime.interval.exact import End, Exact, as_exact
 from freebound_runtime.ranges.corners import enclose_by_corners
-from freebound_runtime.ranges.problem import Point, Problem, simplest
+from freebound_runtime.ranges.problem import Point, Problem, is_bounded, simplest
 from freebound_runtime.ranges.slopes import derivative
 from freebound_runtime.ranges.tails import enclose_tails
 
@@ -36,6 +37,15 @@ def is_defined_on(problem: Problem, box: Sequence[Exact]) -> bool:
     )
 
 
+def lower_bound_by_halves(problem: Problem, sign: int) -> End:
+    """A lower bound over the domain that sees the sign of a coefficient like t - t^2 beside an unbounded factor."""
+    sides = problem.sides
+    if all(map(is_bounded, sides)) or not any(map(is_bounded, sides)):
+        return -math.inf
+    middle = tuple(Fraction(side.lo + side.hi) / 2 if is_bounded(side) else Fraction(0) for side in sides)
+    return min((enclose_by_corners(problem, part) * sign).lo for part in orthants(sides, middle))
+
+
 def lower_bound(problem: Problem, sign: int, box: Sequence[Exact], target: End) -> End:
     """A lower bound of sign * function over the box. The work stops once it reaches the target."""
 
@@ -56,12 +66,20 @@ def _descend(problem: Problem, function: Callable[..., Any], box: list[Exact], t
     for i, side in enumerate(box if depth else ()):
         if side.is_point:
             continue
-        problem.charge(2 * 3 ** (2 - depth))
+        problem.charge(3 ** (2 - depth))
         slope = derivative(function, i)
-        for sign, end in ((1, side.lo), (-1, side.hi)):
-            if not isinstance(end, float) and _descend(problem, _signed(slope, sign), box, 0, depth - 1) >= 0:
-                return max(floor, _descend(problem, function, [*box[:i], Exact(end), *box[i + 1 :]], target, depth))
+        sign = 1 if slope(*map(_inner_point, box)).hi >= 0 else -1
+        end = side.lo if sign > 0 else side.hi
+        if not isinstance(end, float) and _descend(problem, _signed(slope, sign), box, 0, depth - 1) >= 0:
+            return max(floor, _descend(problem, function, [*box[:i], Exact(end), *box[i + 1 :]], target, depth))
     return floor
+
+
+def _inner_point(side: Exact) -> Exact:
+    """A place to sample a slope at, to learn which sign is worth proving."""
+    if not is_bounded(side):
+        return Exact(2 * simplest(side) + (1 if side.hi == math.inf else -1))
+    return Exact((3 * side.lo + 4 * side.hi) / 7)
 
 
 def _signed(function: Callable[..., Any], sign: int) -> Callable[..., Any]:

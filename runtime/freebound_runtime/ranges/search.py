@@ -13,7 +13,7 @@ from freebound_runtime.interval.core import doubles_around
 from freebound_runtime.interval.exact import End, Exact, as_exact
 from freebound_runtime.ranges.boxes import FAR, Array, Boxes, tightened
 from freebound_runtime.ranges.problem import Point, Problem, simplest
-from freebound_runtime.ranges.rational import DISTANT, lower_bound, orthants
+from freebound_runtime.ranges.rational import DISTANT, lower_bound, lower_bound_by_halves, orthants
 from freebound_runtime.ranges.slopes import differentiate
 
 TOLERANCE = Fraction(1, 5000)
@@ -70,6 +70,7 @@ class Search:
 
     def run(self) -> None:
         problem = self.problem
+        self._raise_floor(lower_bound_by_halves(problem, self.sign))
         boxes = Boxes.covering(problem.sides, doubles_around(self.floor)[0])
         waiting, boxes = boxes[:0], boxes.subdivided(problem.sides, _BATCH // 2)
         cleared: float = math.inf
@@ -167,7 +168,7 @@ class Search:
             return -math.inf
         first, second = _halves(boxes)
         floor = self._exact_floor(first)
-        return floor if floor < target else min(floor, self._exact_floor(second))
+        return -math.inf if floor < target else min(floor, self._exact_floor(second))
 
 
 def _distinct(boxes: Boxes) -> Boxes:

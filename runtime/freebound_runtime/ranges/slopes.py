@@ -11,10 +11,10 @@ from typing import Any
 
 from freebound_runtime import functions as fn
 from freebound_runtime.interval.exact import Exact, as_exact
-from freebound_runtime.ranges.lifted import Lifted, operation
+from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 
 ZERO, ONE = Exact(0), Exact(1)
-_STEPS = {"less", "less_equal", "equal", "negation", "floor", "steady"}
+_STEPS = {*COMPARISONS, "negation", "floor", "steady"}
 
 
 def _in_base(value: Any, x: Any, y: Any) -> Any:

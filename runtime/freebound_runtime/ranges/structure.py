@@ -49,9 +49,9 @@ def _slope(name: str, arguments: tuple[Any, ...], slopes: list[Exact]) -> Exact 
     if name in ("add", "sub", "neg"):
         return slopes[0] + slopes[1] if name == "add" else slopes[0] - slopes[1] if name == "sub" else -slopes[0]
     if name == "mul" and not isinstance(arguments[0], _Node):
-        return slopes[1] * arguments[0]
+        return slopes[1] * as_exact(arguments[0])
     if name in ("mul", "truediv") and not isinstance(arguments[1], _Node):
-        return slopes[0] * arguments[1] if name == "mul" else slopes[0] / as_exact(arguments[1])
+        return slopes[0] * as_exact(arguments[1]) if name == "mul" else slopes[0] / as_exact(arguments[1])
     return None
 
 

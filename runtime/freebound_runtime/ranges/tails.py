@@ -17,7 +17,7 @@ import numpy as np
 
 from freebound_runtime import functions as fn
 from freebound_runtime.interval.exact import Exact, as_exact
-from freebound_runtime.ranges.lifted import Lifted, operation
+from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 
 Order: TypeAlias = tuple[Fraction | int, ...]
 """(q, p) for each unbounded variable in turn. Tuples compare as the scales do, the first variable counting most."""
@@ -88,6 +88,8 @@ class Tail(Lifted):
         if name == "pow":
             return self._result(self.plain ** arguments[1], lambda: self._integer_power(arguments[1]), [self])
         operands = [x if isinstance(x, Tail) else Tail(self.scales, as_exact(x)) for x in arguments]
+        if name in COMPARISONS:
+            return Tail(self.scales, operation(name)((operands[0] - operands[1]).plain, 0))
         plain = operation(name)(*(operand.plain for operand in operands))
         return self._result(plain, lambda: _RULES[name](*operands) if name in _RULES else None, operands)
 

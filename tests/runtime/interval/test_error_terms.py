@@ -1,0 +1,169 @@
+"""The error bounds themselves. They are far below an ulp, where tests of the rounded results cannot see them."""
+
+import itertools
+import math
+from fractions import Fraction as Q
+
+import numpy as np
+import pytest
+from flint import arb, fmpq
+
+from arithmetic_samples import precise
+from freebound_runtime.interval import estimate
+from freebound_runtime.interval import exponential as ex
+from freebound_runtime.interval import trigonometric as tr
+from freebound_runtime.interval.estimate import Estimate
+from freebound_runtime.interval.exact import PI_BELOW
+
+U = 2.0**-53
+
+
+@pytest.fixture(autouse=True)
+def high_precision():
+    with precise():
+        yield
+
+
+def ball(x):
+    return arb(fmpq(*Q(x).as_integer_ratio()))
+
+
+def within(x, true):
+    return abs(arb(x.head) + arb(x.tail) - true) <= arb(x.error) * 1.01
+
+
+def extremes(x):
+    return [arb(x.head) + arb(x.tail) + sign * arb(x.error) for sign in (-1, 1)]
+
+
+def estimates(lo, hi, seed, count=300):
+    """Normalised estimates, with and without errors of their own."""
+    rng = np.random.default_rng(seed)
+    for head in rng.uniform(lo, hi, count).tolist():
+        yield Estimate(head, head * U * rng.uniform(-1, 1), abs(head) * float(rng.choice([0, 0, 100 * U])))
+
+
+def test_constants():
+    assert 0 < arb.pi() - ball(PI_BELOW) < ball(Q(2) ** -256)
+    head, tail, error = ex.LOG_TWO
+    assert Q(head).numerator.bit_length() <= 32
+    assert abs(arb(2).log() - head - tail) + U * tail < error
+    assert all(Q(piece).numerator.bit_length() <= 26 for piece in tr.HALF_PI[:3]) and tr.REDUCIBLE <= 2**27
+    assert abs(arb.pi() / 2 - sum(map(arb, tr.HALF_PI))) + U * abs(tr.HALF_PI[3]) < tr.HALF_PI_ERROR
+    for _, p, q, head, tail in tr.ATAN_TABLE:
+        assert abs(arb.atan2(q, p) - head - tail) < U * U * head
+
+
+SERIES = [
+    (ex.EXP_SERIES, math.log(2) / 2 + 1e-9, lambda z: (z.expm1() - z) / z**2),
+    (ex.ATANH_SERIES, (3 - math.sqrt(8)) ** 2 + 1e-9, lambda z: (z.sqrt().atanh() / z.sqrt() - 1) / z),
+    (tr.SIN_SERIES, 0.786**2, lambda z: (z.sqrt().sin() / z.sqrt() - 1) / z),
+    (tr.COS_SERIES, 0.786**2, lambda z: (z.sqrt().cos() - 1 + z / 2) / z**2),
+    (tr.ATAN_SERIES, 1 / 16, lambda z: (z.sqrt().atan() / z.sqrt() - 1) / z),
+]
+
+
+@pytest.mark.parametrize(("series", "reach", "true"), SERIES)
+def test_series_errors_cover_the_closed_form_of_horners_rule(series, reach, true):
+    """Term i passes through i products, each with a rounded argument, and i + 1 sums (Higham 2002, section 5.1)."""
+    assert series.radius >= reach
+    z = arb(series.radius)
+    exact = [ball(series.coefficient(i)) for i in range(len(series.doubles))]
+    truncation = abs(true(z) - sum(c * z**i for i, c in enumerate(exact)))
+    pairs = enumerate(zip(exact, series.doubles, strict=True))
+    rounding = sum((abs(c - double) + (3 * i + 1) * U * abs(c)) * z**i for i, (c, double) in pairs)
+    assert truncation + rounding < series.error * (1 + 1e-9) < U
+    assert series.error_factor(3) - series.error > 2.999 * U * abs(true(z))
+
+
+def test_bounds_allow_for_the_error_with_its_margin_and_for_underflow():
+    for x in estimates(-3, 3, 0):
+        for y in (x, Estimate(x.head, -x.head * 0.999, U), Estimate(0.0, x.head), Estimate(0.0, 0.0, abs(x.head))):
+            slack = Q(y.error) * Q(1009, 1000) + Q(2) ** -961
+            assert estimate.below(y) <= Q(y.head) + Q(y.tail) - slack
+            assert estimate.above(y) >= Q(y.head) + Q(y.tail) + slack
+    assert estimate.below(Estimate(0.0)) < -(2.0**-961) and estimate.above(Estimate(0.0)) > 2.0**-961
+    assert estimate.below(Estimate(-1.0, 1.0)) < 0 < estimate.above(Estimate(-1.0, 1.0))
+
+
+def test_sums_and_quotients_of_estimates():
+    for a, b in zip(estimates(-3, 3, 1), estimates(-3, 3, 2), strict=True):
+        for p, q in itertools.product(extremes(a), extremes(b)):
+            assert within(estimate.plus(a, b), p + q)
+            assert within(estimate.quotient(a, b), p / q)
+            assert within(estimate.times(a, -4.0), -4 * p)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "reach", "name"),
+    [
+        (lambda x: estimate.odd_function(tr.SIN_SERIES, x), 0.785, "sin"),
+        (lambda x: estimate.odd_function(tr.ATAN_SERIES, x), 0.25, "atan"),
+        (lambda x: estimate.odd_function(ex.ATANH_SERIES, x), 0.172, "atanh"),
+        (tr.reduced_cos, 0.785, "cos"),
+    ],
+)
+def test_reduced_kernels(kernel, reach, name):
+    for x in itertools.chain(*(estimates(-size, size, 3) for size in (reach, 1e-3, 1e-9))):
+        assert all(within(kernel(x), getattr(end, name)()) for end in extremes(x))
+
+
+def test_terms_that_sampling_cannot_reach_are_all_present():
+    """Each expected sum is the derivation's, in the worst case of every rounding."""
+    h, t, series = 0.2, 0.1 * U, tr.ATAN_SERIES
+    result = estimate.odd_function(series, Estimate(h, t))
+    assert result.error >= 0.999 * (h**3 * (series.error + 3 * U * series.size) + U * abs(result.tail) + t * h * h)
+    result, series = tr.reduced_cos(Estimate(0.7, 0.7 * U)), tr.COS_SERIES
+    assert result.error >= 0.999 * (0.7**4 * (series.error + 4 * U * series.size + U / 6) + U * abs(result.tail))
+    (k, h, tail, error), series = ex.reduced_expm1(1.03), ex.EXP_SERIES
+    low = abs(float(1.03 - k * (arb(ex.LOG_TWO.head) + ex.LOG_TWO.tail) - h))
+    assert error >= 0.999 * (h * h * (series.error + 2 * U * series.size) + U * tail + low * math.expm1(h))
+
+
+def test_the_table_error_counts_where_nothing_else_does():
+    for x in (0.5, 1.0, 2.0):
+        result = tr.atan_at(x)
+        assert result.error >= 2 * U * abs(result.tail) + U * U * result.head
+
+
+def test_an_angle_too_close_to_a_pole_to_tell_is_not_trusted(monkeypatch):
+    """No double lies so close to a multiple of pi/2, so the reduction is replaced."""
+    monkeypatch.setattr(tr, "reduce_angle", lambda x: (1.0, Estimate(x, 0.0, 1e-30)))
+    assert tr.tangent_at(1e-31)[:2] == tr.tangent_at(-1e-31)[:2] == (1, 1)
+    assert math.isnan(tr.tangent_at(1e-28)[2])
+
+
+def test_argument_reductions():
+    rng = np.random.default_rng(4)
+    turns = np.concatenate([np.arange(1, 200), rng.integers(1, 8 * 10**7, 300)])
+    for x in np.concatenate([turns * (math.pi / 2), turns * (math.pi / 4)]).tolist():
+        k, r = tr.reduce_angle(x)
+        assert abs(r.head) < 0.786 and within(r, x - k * arb.pi() / 2)
+    for x in (np.arange(-2000, 2000, 7) * (math.log(2) / 2)).tolist():
+        k, *r = ex.reduced_expm1(x)
+        assert abs(r[0]) < 0.35 and within(Estimate(*r), (x - k * arb(2).log()).expm1())
+
+
+@pytest.mark.parametrize(
+    ("kernel", "name", "largest"),
+    [
+        (ex.expm1_at, "expm1", 700),
+        (ex.sinh_at, "sinh", 700),
+        (ex.cosh_at, "cosh", 700),
+        (ex.tanh_at, "tanh", 40),
+        (ex.log_at, "log", 1e300),
+        (tr.atan_at, "atan", 1e300),
+        (lambda x: Estimate(*tr.tangent_at(x)[2:]), "tan", 1e8),
+    ],
+)
+def test_whole_kernels(kernel, name, largest):
+    rng = np.random.default_rng(5)
+    sizes = [
+        *rng.uniform(0, 5, 200).tolist(),
+        *np.exp(rng.uniform(-30, math.log(largest), 200)).tolist(),
+        0.5,
+        1.0,
+        2.0,
+    ]
+    for x in sizes + ([] if name == "log" else [-size for size in sizes]):
+        assert within(kernel(x), getattr(arb(x), name)()), x
