@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -14,6 +15,8 @@ from ..result import Array
 from ..scalars import rational
 from .data import Stored
 from .ratios import Ratios
+
+_DIGITS = Context(prec=40, Emin=-999_999, Emax=999_999, traps=[])
 
 
 def tight_sum(a: Interval, b: Interval) -> Interval:
@@ -71,7 +74,7 @@ def from_exact(values: Sequence[Exact]) -> Numbers:
     return Numbers(head, Interval(lo, hi), lambda: values)
 
 
-def exact_text(text: str) -> Exact:
+def _exact_text(text: str) -> Exact:
     return Exact(float(text) if text in ("inf", "-inf") else rational(text))
 
 
@@ -80,7 +83,21 @@ def from_stored(stored: Stored) -> Numbers:
         return Numbers(stored.values, None, lambda: [Exact(value) for value in stored.values.tolist()])
     distinct: dict[str, int] = {}
     index = np.array([distinct.setdefault(text, len(distinct)) for text in stored.values], np.int64)
-    return from_exact([exact_text(text) for text in distinct]).picked(index)
+    head, rest, exact = np.array([_split_text(text) for text in distinct], float).reshape(-1, 3).T
+    tail = Interval(np.where(exact, 0.0, down(rest)), np.where(exact, 0.0, up(rest)))
+    return Numbers(head, tail, lambda: [_exact_text(text) for text in distinct]).picked(index)
+
+
+def _split_text(text: str) -> tuple[float, float, bool]:
+    """The nearest double, the rest to little more than half a unit in its last place, and whether the rest is 0."""
+    head = float(rational(text) if "/" in text else text)
+    if not math.isfinite(head):
+        return head if text in ("inf", "-inf") else math.nan, 0.0, True
+    if "/" in text:
+        rest: Fraction | Decimal = rational(text) - Fraction(head)
+    else:
+        rest = _DIGITS.subtract(Decimal(text), Decimal.from_float(head))
+    return head, float(rest), not rest
 
 
 def from_ratios(value: Ratios, shape: tuple[int, ...], exact: Callable[[], Sequence[Exact]]) -> Numbers:

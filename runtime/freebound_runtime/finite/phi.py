@@ -143,6 +143,7 @@ class Phi:
 
     def __init__(self, formula: Formula, size: int, ends: Sequence[Exact], c: Constants) -> None:
         self.size, self.is_affine, self._ends, self._listed = size, formula.affine, ends, bool(formula.rows)
+        self.formula, self.constants = formula, c.exact
         self._outer = from_exact([*ends, UNDEFINED])
         self._root = _Spread(formula, [] if formula.rows else [counting(1, size + 1)], size, c)
         self._kept, rows, columns = [], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
@@ -193,7 +194,8 @@ class Phi:
     def exact_values(self, x: Sequence[Exact]) -> list[Exact]:
         return list(self._evaluated(objects([self._ends[0], *x, self._ends[1], UNDEFINED]), "exact"))
 
-    def _terms(self, slopes: Sequence[Any]) -> Array:
+    def terms(self, slopes: Sequence[Any]) -> Array:
+        """One number or array for each chain of partial derivatives, laid out like `rows` and `columns`."""
         if self._listed and not self._root.sums:
             return np.array(slopes, float)[self._kept_singly]
         kept = (_filled(slope, kept.shape)[kept] for slope, kept in zip(slopes, self._kept, strict=True))
@@ -205,7 +207,7 @@ class Phi:
 
     def derivatives(self, x: Array) -> Array:
         padded = self._padded(x)
-        return self._terms(self._root.slopes(padded, self._root.arguments(padded, "doubles"), "doubles"))
+        return self.terms(self._root.slopes(padded, self._root.arguments(padded, "doubles"), "doubles"))
 
     def slopes(self, box: Interval) -> tuple[Interval, Any]:
         """The terms over a box, and which Φᵢ are proved defined and continuous on it. Only their terms mean anything.
@@ -216,7 +218,14 @@ class Phi:
         arguments = self._root.arguments(padded, "continuous")
         continuous = is_defined(self._by_row(self._root.values(arguments, "continuous"), "continuous"))
         slopes = self._root.slopes(padded, arguments, "continuous")
-        return Interval(self._terms([s.lo for s in slopes]), self._terms([s.hi for s in slopes])), continuous
+        return Interval(self.terms([s.lo for s in slopes]), self.terms([s.hi for s in slopes])), continuous
+
+    def argument_ranges(self, box: Interval) -> list[Exact] | None:
+        """What each argument of the formula spans over all rows; None if one is undefined, or may stand for a truth."""
+        arguments = self._root.arguments(self._padded(box), "intervals")
+        sides = [Exact(float(np.min(argument.lo)), float(np.max(argument.hi))) for argument in arguments]
+        truths = any(np.isin([value.lo, value.hi], (0, 1)).all() for value in self._root.intervals)
+        return None if truths or not all(side.defined for side in sides) else sides
 
     def _require_defined_rows(self) -> None:
         """Refuse a row that has no value whatever x is, found by putting 1 for each undefined input."""

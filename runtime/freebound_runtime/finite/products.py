@@ -19,6 +19,7 @@ from .data import Integers
 from .numbers import Numbers
 
 _FEW_ENTRIES = 20_000
+_BY_ENDS = 2000  # entries up to which a product is formed from the ends, and not from midpoints and radii
 _SLICE_BITS = 12
 _EXACT_PRODUCTS = 2.0**-960
 _LEAST_UNIT = -500  # the product of two units must not underflow
@@ -130,7 +131,7 @@ class LinearMap:
 
     def times(self, box: Interval) -> Interval:
         """Encloses Mx on a box, which may be unbounded."""
-        if self._few or not np.isfinite(box.hi - box.lo).all():
+        if len(self.numbers.head) <= _BY_ENDS or not np.isfinite(box.hi - box.lo).all():
             rows, columns = self.coordinates
             return gathered(rows, self.numbers.enclosure * box[columns], self._lengths)
         centre, lengths = mid(box), row_lengths(self.doubles)

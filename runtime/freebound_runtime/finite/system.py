@@ -10,6 +10,7 @@ from .. import functions
 from ..errors import InputError
 from ..interval import Exact, Interval, as_interval, is_defined
 from ..interval.core import only_where, select
+from ..interval.piecewise import absolute
 from ..result import Array
 from ..system import IntervalMatrix, Matrix, RationalLCP
 from .data import Integers
@@ -95,32 +96,43 @@ class FiniteSystem:
         if not self.phi:
             return self.matrix.doubles
         layout = self._layout
-        values = np.bincount(layout.slots, self.phi.derivatives(x), len(layout.counts))
-        return with_entries(layout.pattern, layout.doubles + values)
+        values = layout.doubles.copy()
+        values[layout.varied] += np.bincount(layout.slots, self.phi.derivatives(x), len(layout.varied))
+        return with_entries(layout.pattern, values)
 
     def slopes(self, box: Interval) -> IntervalMatrix:
         return self.with_matrix(self.phi_slopes(box)) if self.phi else self.matrix.enclosure
 
     def phi_slopes(self, box: Interval) -> Interval:
-        """The slopes of Φ alone, as the entries of a matrix with the pattern of `slopes`."""
+        """The slopes of Φ alone, row by row: those on the diagonal, and the others that may not be zero."""
         assert self.phi
+        return self.collected(*self.phi.slopes(box))
+
+    @property
+    def on_diagonal(self) -> Any:
+        """Which of `phi_slopes` lie on the diagonal."""
+        return self._layout.on_diagonal
+
+    def collected(self, terms: Interval, continuous: Any) -> Interval:
+        """`phi_slopes` from the result of `Phi.slopes`."""
         layout = self._layout
-        terms, continuous = self.phi.slopes(box)
         slopes = gathered(layout.slots, terms, layout.counts)
-        if continuous.all():
-            return slopes
-        broken = np.flatnonzero(~continuous[layout.rows])
-        slopes.lo[broken] = slopes.hi[broken] = np.nan
-        return slopes
+        defined = is_defined(slopes) & continuous[layout.rows]
+        return (
+            slopes if defined.all() else only_where(~np.isin(layout.rows, layout.rows[~defined]), slopes.lo, slopes.hi)
+        )
 
     def with_matrix(self, phi_slopes: Interval) -> IntervalMatrix:
         """M plus slopes of Φ."""
-        layout = self._layout
-        lo, hi, varied = layout.matrix.lo.copy(), layout.matrix.hi.copy(), layout.varied
-        both = tight_sum(layout.matrix[varied], phi_slopes[varied])
-        both = only_where(is_defined(both), both.lo, both.hi)
-        lo[varied], hi[varied] = both.lo, both.hi
-        return interval_matrix(layout.pattern, Interval(lo, hi))
+        return self._layout.replaced(tight_sum(self._layout.under_phi, phi_slopes))
+
+    def with_sizes_added(self, phi_slopes: Interval) -> IntervalMatrix:
+        """The same, except that off the diagonal the two add up in size and cannot cancel."""
+        parts = (select(self.on_diagonal, part, absolute(part)) for part in (self._layout.under_phi, phi_slopes))
+        return self._layout.replaced(tight_sum(*parts))
+
+    def linear_part(self) -> "FiniteSystem":
+        return FiniteSystem(self.matrix, self.q, None, self._bounds, self.start, self.names)
 
     def exact_values(self, x: list[Fraction]) -> list[Exact]:
         point = [Exact(value) for value in x]
@@ -162,22 +174,33 @@ def _split(numbers: Numbers) -> Split:
 
 
 class _Layout:
-    """One pattern for M, the terms of Φ′ and the diagonal. `slots` says where each term goes among its entries."""
+    """One pattern for M, the terms of Φ′ and the diagonal. `varied` are the last two's entries; `slots` index it."""
 
     def __init__(self, matrix: LinearMap, phi: Phi) -> None:
         n = matrix.size
-        terms, diagonal = phi.rows * n + phi.columns, np.arange(n) * (n + 1)
+        terms = phi.rows * n + phi.columns
+        varied = _union(terms, np.arange(n) * (n + 1))
+        self.slots, self.rows, self.on_diagonal = np.searchsorted(varied, terms), varied // n, varied % (n + 1) == 0
+        self.counts = np.bincount(self.slots, minlength=len(varied))
         own: Any = slice(None) if matrix.places is None else matrix.places
         places: Integers | None = None
-        if matrix.places is not None and n > _ALWAYS_DENSE and len(terms) + len(own) < n * n // 4:
-            places = np.sort(np.concatenate([own, terms, diagonal]), kind="stable")
-            places = places[np.diff(places, prepend=-1) > 0]
-            own, terms, diagonal = (np.searchsorted(places, part) for part in (own, terms, diagonal))
-        count = n * n if places is None else len(places)
-        self.slots, self.counts, self.diagonal = terms, np.bincount(terms, minlength=count), diagonal
-        self.varied = np.union1d(terms, diagonal) if not phi.is_diagonal else diagonal
-        self.doubles, self.matrix = np.zeros(count), Interval(np.zeros(count), np.zeros(count))
-        self.doubles[own] = matrix.numbers.head
-        self.matrix.lo[own], self.matrix.hi[own] = matrix.numbers.enclosure.lo, matrix.numbers.enclosure.hi
+        if matrix.places is not None and n > _ALWAYS_DENSE and len(varied) + len(own) < n * n // 4:
+            places = _union(own, varied)
+            own, varied = np.searchsorted(places, own), np.searchsorted(places, varied)
+        self.doubles, self._lo, self._hi = np.zeros((3, n * n if places is None else len(places)))
+        numbers = matrix.numbers
+        self.doubles[own], self._lo[own], self._hi[own] = numbers.head, numbers.enclosure.lo, numbers.enclosure.hi
+        self.varied, self.under_phi = varied, Interval(self._lo[varied], self._hi[varied])
         self.pattern = assembled(n, self.doubles, places)
-        self.rows = (np.arange(count) if places is None else places) // n
+
+    def replaced(self, varied: Interval) -> IntervalMatrix:
+        """M with other entries at the varied places."""
+        lo, hi = self._lo.copy(), self._hi.copy()
+        lo[self.varied], hi[self.varied] = varied.lo, varied.hi
+        return interval_matrix(self.pattern, Interval(lo, hi))
+
+
+def _union(first: Integers, second: Integers) -> Integers:
+    """A stable sort is quick on runs that are in order already."""
+    both = np.sort(np.concatenate([first, second]), kind="stable")
+    return both[np.diff(both, prepend=-1) > 0]

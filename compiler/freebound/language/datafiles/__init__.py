@@ -1,17 +1,5 @@
-"""Data files in every format that users hold."""
+"""Data files in the formats that users hold. Text means its decimals, and binary data its doubles."""
 
-from ..text import read_text
-from . import siconos
+from .reading import read, read_point, read_problem
 
-
-def read_problem(path):
-    found = siconos.read(read_text(path, 2**30))
-    return {"matrix": found["M"], "q": found["q"]}
-
-
-def read_point(source):
-    import numpy as np
-
-    from freebound_runtime.interval import Interval
-
-    return Interval(np.array(source, float), np.array(source, float))
+__all__ = ["read", "read_point", "read_problem"]

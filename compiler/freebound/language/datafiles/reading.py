@@ -1,0 +1,153 @@
+"""The array that a model's key, or `verify`, wants from a data file."""
+
+import contextlib
+import os
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.errors import InputError
+from freebound_runtime.finite.data import Stored
+from freebound_runtime.finite.numbers import from_stored
+from freebound_runtime.interval import Interval
+from freebound_runtime.scalars import rational, shortened, spelled, suggestion
+
+from ..python_values import as_spec
+from ..scope import reading
+from .arrays import as_kind, dense, from_array, is_array, require_finite
+from .contents import as_stored, contents
+from .tables import Sheet, without_numbering
+
+_NAMES = {
+    "matrix": ("M", "matrix"),
+    "q": ("q",),
+    "lower": ("lower", "lb"),
+    "upper": ("upper", "ub"),
+    "start": ("start", "x0"),
+    "point": ("approximation", "point", "solution", "x", "z", "u"),
+}
+
+
+@contextlib.contextmanager
+def _within(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.key, str(path)) from None
+    except MemoryError:
+        raise InputError("is too large for this machine's memory", file=str(path)) from None
+
+
+def _usual(names: Collection[str], key: str) -> str | None:
+    """The name by which files usually know this key. Only M may be in the other case: Q is no q."""
+    spellings = (*_NAMES[key], *(name.swapcase() for name in _NAMES[key] if key in ("matrix", "point")))
+    return next((name for name in spellings if name in names), None)
+
+
+def _chosen(names: Collection[str], key: str, name: str | None) -> str:
+    others = {word for other, words in _NAMES.items() if other not in (key, "point") for word in words}
+    if name is None and len(names) == 1 and (key == "point" or others.isdisjoint(names)):
+        return next(iter(names))
+    if (chosen := _usual(names, key) if name is None else name) in names:
+        return str(chosen)
+    listed = shortened(", ".join(names), 200) or "no named array"
+    advice = suggestion(name, names) if name else "" if key == "point" else '; choose one with name = "…"'
+    raise InputError(f"has nothing named {name or _NAMES[key][3 * (key == 'point')]!r}; it holds {listed}{advice}")
+
+
+def read(path: Path, key: str, name: str | None = None) -> Stored:
+    """The array or the column called `name`, or by default the only one, or the one that is named like the key."""
+    with _within(path):
+        found = contents(path)
+        if isinstance(found, Sheet):
+            return _matrix(found) if key == "matrix" else _vector(found, key, name)
+        return as_stored(found[_chosen(found, key, name)])
+
+
+def read_problem(path: Path) -> dict[str, Stored]:
+    """M and q, and any bounds and start, by the keys of a model."""
+    with _within(path):
+        found = contents(path, problem=True)
+        assert isinstance(found, dict)
+        names = {key: _usual(found, key) for key in _NAMES if key != "point"}
+        if not (names["matrix"] and names["q"]):
+            held = shortened(", ".join(found), 200) or "one unnamed array"
+            raise InputError(f"must hold arrays named M and q, but holds {held}; a model file can name others")
+        return {key: as_stored(found[name]) for key, name in names.items() if name}
+
+
+def _stored(cells: Any) -> Stored:
+    return Stored(cells.shape, cells.ravel())
+
+
+def _matrix(sheet: Sheet) -> Stored:
+    if [word.lower()[:3] for word in sheet.headings[:2]] in (["i", "j"], ["row", "col"]) and len(sheet.headings) == 3:
+        raise InputError("lists rows, columns and values; save such a matrix in the Matrix Market format")
+    return _stored(without_numbering(sheet.cells))
+
+
+def _vector(sheet: Sheet, key: str, name: str | None) -> Stored:
+    """Of two columns under headings, such as t and u, the second is meant if the first increases."""
+    cells, headings = sheet.cells, sheet.headings
+    if name is None and (1 in cells.shape and not (len(headings) > 1 and _usual(headings, key) and key != "point")):
+        return _stored(cells)
+    if sheet.doubtful:
+        raise InputError(sheet.doubtful)
+    if (
+        name is None
+        and len(headings) == 2
+        and key in ("point", "start")
+        and (np.diff(cells[:, 0].astype(float)) > 0).all()
+    ):
+        return _stored(cells[:, 1])
+    if name is None and not _usual(headings, key):
+        return _stored(cells)
+    return _stored(cells[:, headings.index(_chosen(headings, key, name))])
+
+
+def read_point(source: Any, names: Sequence[str] | None = None) -> Interval:
+    """Another solver's answer, from a path, an array or a list, as a vector or a matrix of exact numbers.
+
+    A saved result gives its approximation, or in CSV the middle of its enclosure. A file that labels its numbers
+    with `names`, the unknowns', may list them in any order.
+    """
+    if not isinstance(source, str | os.PathLike):
+        with reading("point"):
+            return _enclosed(from_array(source) if is_array(source) else as_stored(_texts(as_spec(source, "point"))))
+    path = Path(source)
+    with _within(path):
+        found = contents(path)
+        if isinstance(found, Sheet):
+            return _enclosed(_point(found, names or ()))
+        if names and set(names) == set(found):
+            return _enclosed(as_stored([found[name] for name in names]))
+        return _enclosed(as_stored(found[_chosen(found, "point", None)]))
+
+
+def _texts(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_texts(entry) for entry in value]
+    return str(value)
+
+
+def _point(sheet: Sheet, names: Sequence[str]) -> Stored:
+    for labels, cells in ((sheet.labels, sheet.cells), (sheet.headings, sheet.cells.T)):
+        if names and sorted(labels) == sorted(names) and cells.shape[1] == 1:
+            return _stored(cells[[labels.index(name) for name in names], 0])
+    if not {"lo", "hi"} <= set(sheet.headings):
+        return _vector(sheet, "point", None)
+    cells, lo, hi = sheet.cells, sheet.headings.index("lo"), sheet.headings.index("hi")
+    if sheet.headings[-1] == "solution":
+        cells = cells[cells[:, -1] == cells[0, -1]]
+    middles = np.array([spelled((rational(a) + rational(b)) / 2) for a, b in cells[:, [lo, hi]]], object)
+    rows = len(set(cells[:, 0])) if lo == 2 else 1
+    return _stored(middles.reshape(rows, -1) if len(middles) % rows == 0 else middles)
+
+
+def _enclosed(stored: Stored) -> Interval:
+    stored = as_kind(stored, 1) if len(stored.shape) < 2 or 1 in stored.shape else dense(stored)
+    require_finite(stored)
+    enclosure = from_stored(stored).enclosure
+    return Interval(enclosure.lo.reshape(stored.shape), enclosure.hi.reshape(stored.shape))

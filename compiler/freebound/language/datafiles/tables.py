@@ -1,0 +1,184 @@
+"""CSV and blank-separated tables, as programs, spreadsheets and people write them."""
+
+import csv
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.errors import InputError
+from freebound_runtime.scalars import shortened
+
+from .numerals import SIGNS, numeral
+
+Line = tuple[int, str]
+Row = tuple[int, list[str]]
+
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_COMMENT = re.compile(r"(^|\s)(#(?![A-Z/]+[!?]|N/A)|//).*|^\s*[%!].*")
+_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_DECIMAL_COMMA = re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\.\d{{3}})+),\d+{_EXPONENT}", re.ASCII)
+_GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})", re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
+_GROUP_MARK = re.compile(r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_TITLE = re.compile(r"^[^\d+\-.,−]|[^\W\d_]{3}")
+_SAMPLE = 30
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Numerals in rows and columns, with the columns' headings and the rows' labels where the file has them."""
+
+    cells: Any
+    headings: list[str]
+    labels: list[str]
+    doubtful: str  # a message, if the two columns could be one column of numbers with decimal commas
+
+
+def read(text: str) -> Sheet:
+    lines = _lines(text)
+    if not lines:
+        raise InputError("holds no numbers")
+    delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines[-_SAMPLE:], delimiter))
+    rows = _without_empty_columns([row for line in lines if any((row := _split(line, delimiter))[1])])
+    headings, labels, body = _regions(rows)
+    numbers = _numerals(body)
+    width = len(numbers[0])
+    if delimiter == " " and len(numbers[-1]) < width and all(len(row) == width for row in numbers[:-1]) and not labels:
+        numbers = [[cell] for row in numbers for cell in row]  # one long row, wrapped
+    for (number, _), row in zip(body, numbers, strict=False):
+        if len(row) != len(numbers[0]):
+            raise InputError(f"line {number} has {len(row)} numbers, but line {body[0][0]} has {width}")
+    if len(headings) != len(numbers[0]):
+        headings = []
+    doubtful = ""
+    if delimiter == "," and width == 2 and not headings and all(_DECIMAL_COMMA.fullmatch(",".join(r)) for r in numbers):
+        advice = "if it is one number, write it with a decimal point"
+        doubtful = f"line {body[0][0]}: {shortened(','.join(numbers[0]))!r} is ambiguous; {advice}"
+    return Sheet(np.array(numbers, object), headings, labels, doubtful)
+
+
+def _lines(text: str) -> list[Line]:
+    """Without comments and blank lines. In [[1, 2], [3, 4]] and [1 2; 3 4], brackets and semicolons end the rows."""
+    lines = [
+        (k, _COMMENT.sub("", line) if re.search("[#%!/]", line) else line) for k, line in enumerate(text.split("\n"), 1)
+    ]
+    lines = [(k, line) for k, line in lines if line.strip() and not re.fullmatch(r'"?sep=.?"?\W*|[-=+:|\s]+', line)]
+    whole = "\n".join(line for _, line in lines).strip()
+    opening = re.match(r"(?:\w+\s*=\s*)?(?:(?:np\.)?array\()?\[", whole)
+    if not opening or not whole.rstrip(");").endswith("]"):
+        return lines
+    inner = whole[opening.end() : whole.rindex("]")]
+    rows = re.split(r"\][\s,]*\[|;", inner) if re.search(r"[\[;]", inner) else inner.split("\n")
+    return [(lines[0][0] + k, re.sub(r"[\s,\[\]]+", " ", row)) for k, row in enumerate(rows) if row.strip()]
+
+
+def _split(line: Line, delimiter: str) -> Row:
+    number, text = line
+    if '"' not in text:
+        cells = re.split(r"[ \t]+", text.strip()) if delimiter == " " else text.split(delimiter)
+    else:
+        try:
+            cells = next(csv.reader([text.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"line {number}: {error}") from None
+    return number, [cell.strip().strip("'\u200b\ufeff") for cell in cells]
+
+
+def _fit(lines: list[Line], delimiter: str) -> tuple[int, bool]:
+    """How many lines this delimiter makes into numbers, after a label perhaps; and whether they are equally long."""
+    rows = [[cell for cell in _split(line, delimiter)[1] if cell] for line in lines]
+    rows = [row[1:] if row and _is_text(row[0]) else row for row in rows]
+    good = [row for row in rows if row and all(_number(cell) is not None for cell in row)]
+    used = delimiter == " " or any(delimiter in text for _, text in lines)
+    return len(good) if used else -1, len(set(map(len, good))) == 1
+
+
+def _number(cell: str) -> str | None:
+    if (plain := numeral(cell)) is not None:
+        return plain
+    cell = _GROUP_MARK.sub("", cell.translate(SIGNS))
+    if _DECIMAL_COMMA.fullmatch(cell):
+        return numeral(cell.replace(".", "").replace(",", "."))
+    return numeral(cell.replace(",", "") if _GROUPED_BY_COMMAS.fullmatch(cell) else cell)
+
+
+def _is_text(cell: str) -> bool:
+    return bool(_TITLE.search(cell)) and _number(cell) is None
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
+    kept = [(number, [cells[k] for k in used if k < len(cells)]) for number, cells in rows]
+    for _, cells in kept:
+        while not cells[-1]:
+            cells.pop()
+    return kept
+
+
+def _regions(rows: list[Row]) -> tuple[list[str], list[str], list[Row]]:
+    """The headings, the labels and the rest. Rows of text before the first row of numbers are titles."""
+    if not rows or all(_number(cell) is None for _, cells in rows for cell in cells):
+        raise InputError(
+            "holds no numbers" + (f"; line {rows[-1][0]} reads {shortened(rows[-1][1][0])!r}" if rows else "")
+        )
+    last = rows[-1][1]
+    labelled = len(last) > 1 and _is_text(last[0]) and (len(rows) < 3 or _is_text(rows[-2][1][0]))
+
+    def is_title(cells: list[str]) -> bool:
+        words = [cell for cell in cells[labelled:] if cell]
+        return not words or (labelled and len(cells) != len(last)) or any(map(_is_text, words))
+
+    first = next((k for k, (_, cells) in enumerate(rows) if not is_title(cells)), len(rows) - 1)
+    if first and len(rows[first - 1][1]) == len(last) and _is_damaged(rows[first - 1][1][labelled:]):
+        first -= 1
+    if len(rows) > first + 1 and not rows[first][1][0] and all(cells[0] for _, cells in rows[first + 1 :]):
+        first += _counts(rows[first][1][1:])  # pandas numbers its columns, and leaves the corner empty
+    headings, body = rows[first - 1][1] if first else [], rows[first:]
+    labelled = labelled or (headings[:1] == [""] and all(cells[0] for _, cells in body) and len(last) > 1)
+    if not labelled:
+        return headings, [], body
+    headings = headings[len(headings) == len(last) :]
+    return headings, [cells[0] for _, cells in body], [(number, cells[1:] or [""]) for number, cells in body]
+
+
+def _is_damaged(cells: list[str]) -> bool:
+    """Whether it is rather a row of numbers with a mistake than a row of headings."""
+    return 2 * sum(_number(cell) is not None for cell in cells) > len(cells) - (len(cells) > 1)
+
+
+def _counts(cells: Any) -> bool:
+    """Whether the cells count from 0 or from 1."""
+    return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1))
+
+
+def _numerals(body: list[Row]) -> list[list[str]]:
+    """One file has one decimal mark, and 1,234 is read only where another number shows which it is."""
+    numbers = [[_number(cell) or _refuse(line, k, cell) for k, cell in enumerate(cells, 1)] for line, cells in body]
+    marked = [(line, cell.translate(SIGNS)) for line, cells in body for cell in cells if "," in cell]
+    commas = [(line, cell) for line, cell in marked if _DECIMAL_COMMA.fullmatch(_GROUP_MARK.sub("", cell))]
+    if not commas:
+        return numbers
+    line, cell = commas[0]
+    pointed = any("." in other and "," not in other for _, cells in body for other in cells) or len(marked) > len(
+        commas
+    )
+    if pointed or all(_MAYBE_THOUSANDS.fullmatch(other) for _, other in commas):
+        cause = "the file has decimal points too" if pointed else "its comma may mark decimals or thousands"
+        advice = "write every number with a decimal point and no thousands separator"
+        raise InputError(f"line {line}: {shortened(cell)!r} is ambiguous, since {cause}; {advice}")
+    return numbers
+
+
+def _refuse(line: int, column: int, cell: str) -> str:
+    found = f"{shortened(cell)!r} is not a number" if cell else "the cell is empty; write 0 for a zero"
+    raise InputError(f"line {line}, column {column}: {found}")
+
+
+def without_numbering(cells: Any) -> Any:
+    """A square matrix, less a first row or a first column that only counts the others."""
+    rows, columns = cells.shape
+    if rows == columns + 1 and _counts(cells[0]):
+        return cells[1:]
+    return cells[:, 1:] if columns == rows + 1 and _counts(cells[:, 0]) else cells
