@@ -135,7 +135,13 @@ class Program:
             exact_radius = None if radius is None else rational(radius)
             if exact_radius is not None and exact_radius < 0:
                 raise InputError(f"must not be negative, but is {radius}")
-        return self._run(parameters, point=read_point(point), radius=exact_radius, n=n, method=method)
+        return self._run(
+            parameters,
+            point=read_point(point, getattr(self._model, "_unknowns", None)),
+            radius=exact_radius,
+            n=n,
+            method=method,
+        )
 
     def _run(self, parameters: Any, **options: Any) -> Result:
         program, values = self._given(parameters)

@@ -18,7 +18,7 @@ class Linearization:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self.f, self.total, self._scratch = (np.zeros(mesh.shape) for _ in range(3))
+        self.f, self.total, self.scratch = (np.zeros(mesh.shape) for _ in range(3))
         self.couplings = [np.zeros(mesh.shape) for _ in mesh.offsets]
         self._solver: tuple[States, Any] | None = None
 
@@ -59,7 +59,7 @@ class Linearization:
         floor, ceiling = (np.broadcast_to(bound, f.shape) for bound in (floor, ceiling))
         if f.ndim == 1:
             tridiagonal.solve(
-                f, self.total, self.couplings, floor, ceiling, state, step, self._scratch, self.mesh.compiled
+                f, self.total, self.couplings, floor, ceiling, state, step, self.scratch, self.mesh.compiled
             )
             return
         if self.mesh.compiled:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
 from ..interval import mid, two_sum
-from ..interval.primitives import where
+from ..interval.primitives import clip, where
 from ..result import Array
 from .grid_linear import Linearization
 
@@ -67,6 +67,10 @@ def _advanced(_: Any, x: Any, tail: Any, step: Any, state: Any, lower: Any, uppe
     return where(low, lower, where(high, upper, head)), where(low | high, 0.0, error), state
 
 
+def _natural(_: Any, f: Any, x: Any, scale: Any, lower: Any, upper: Any) -> Any:
+    return clip(f, scale * (x - upper), scale * (x - lower))
+
+
 def size_of(array: Array) -> float:
     """The largest absolute value; NaN if there is a NaN."""
     return max(float(array.max()), -float(array.min()))
@@ -91,24 +95,28 @@ class Newton:
         if self.blend:
             self.blend(point)
 
-    def residual(self, point: Iterate, scale: Any = 1.0) -> Array:
+    def _residual(self, point: Iterate, scale: Any) -> Array:
         """The natural residual at the point last linearized."""
-        return np.asarray(
-            np.clip(self.linear.f, scale * (point.x - self.bounds[1]), scale * (point.x - self.bounds[0]))
-        )
+        self.mesh.apply(_natural, (self.linear.f, point.x, scale, *self.bounds), (self.linear.scratch,))
+        return self.linear.scratch
+
+    def natural_residual(self, point: Iterate) -> float:
+        """The largest |min(x, f(x))|, or its two-sided form. This leaves the problem linearized at the point."""
+        self.linearize(point)
+        return size_of(self._residual(point, 1.0))
 
     def _merit(self, point: Iterate, scale: Array) -> float:
-        residual = self.residual(point, scale).ravel()
+        residual = self._residual(point, scale).ravel()
         return math.sqrt(residual @ residual)
 
     def run(self, point: Iterate, tolerance: float = _NEGLIGIBLE, most: int = _MOST_STEPS) -> Iterate:
         """Iterate until the error is expected to be below `tolerance`, relative to the solution."""
         self.linearize(point)
-        previous, merits = math.inf, [0.0]
+        previous, merits, scale = math.inf, [0.0], 0.0
         point.converged = False
         for _ in range(most):
             point.steps += 1
-            scale = size_of(point.x)
+            scale = max(size_of(point.x), scale / 1000)  # the memory lets an iteration end at the solution 0
             state, held = self._direction(point, scale, tolerance)
             length = size_of(self.step)
             if not length < math.inf:
@@ -139,7 +147,7 @@ class Newton:
                 self.mesh.apply(_room, (point.x, point.tail, bound), (room,))
         state = point.state.copy()
         accuracy = max(tolerance, 3e-16) * (scale or size_of(self.linear.f)) * 10 / max(self.mesh.sizes) ** 2
-        self.linear.solve(self.linear.f, *self._rooms, state, self.step, accuracy)  # type: ignore[call-arg]
+        self.linear.solve(self.linear.f, *self._rooms, state, self.step, accuracy)
         if not self._steep:
             return state, False
         # A root's tangent overshoots into a core that is too large, from which Newton's method creeps back one node at

@@ -1,0 +1,181 @@
+"""The module of a boundary-value problem."""
+
+from collections.abc import Sequence
+
+from ..analysis.derivatives import derivative
+from ..analysis.domains import has_jumps
+from ..analysis.equation import normal_form
+from ..discretization.rows import Discretization, Region, discretize
+from ..discretization.slopes import RowFormulas, Slopes
+from ..discretization.stencil import NEIGHBOURS
+from ..language.bvp import BVP
+from ..language.expression import COMPARISONS, ONE, ZERO, Expr, substitute, symbol, walk
+from ..language.scope import reading
+from . import grid_steps, module
+from .printer import Printer, definition, tuple_text
+
+_INDICES = ("#i", "#j")
+_SIDES = {1: {(-1,): "left", (1,): "right"}, 2: {(-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}}
+_DELICATE = frozenset({*COMPARISONS, "mod", "floor", "sqrt", "steep_power", "switch"})
+_IMPORTS = {"grid.code": ["GridCode"], "grid.problem": ["GridProblem"], "grid.rows": ["Rows"]}
+
+
+def emit(model: BVP, scheme: str) -> str:
+    with reading("equation"):
+        writer = _Writer(discretize(model, normal_form(model._equation, model._unknown), scheme))
+        problem = writer.problem()
+    title = f"A boundary-value problem for {model._unknown}, in the {scheme} scheme."
+    definitions = [*writer.printer.preamble(), *writer.definitions, grid_steps.STEPS, problem]
+    return module.assemble(title, model._text, _IMPORTS, definitions, scheme=scheme)
+
+
+def _is_delicate(formula: Expr) -> bool:
+    """Whether a node that lies exactly on a breakpoint or on a domain's edge needs exact arithmetic."""
+    return bool(formula.ops & _DELICATE) or any(p.op == "pow" and not p.args[1].is_integer for p in walk(formula))
+
+
+def _is_root(part: Expr, unknown: str) -> bool:
+    """Whether this part of a slope may be unbounded where a formula in the unknown reaches 0."""
+    if part.op != "steep_power" or unknown not in part.args[0].symbols:
+        return False
+    return part.args[1].op != "number" or part.args[1].value < 0
+
+
+class _Writer:
+    def __init__(self, whole: Discretization) -> None:
+        self.whole, self.model, self.axes = whole, whole.model, whole.model._unknown.axes
+        self.slopes = Slopes(whole)
+        reserved = (
+            *module.RESERVED,
+            *grid_steps.NAMES,
+            *NEIGHBOURS,
+            "near",
+            "domain",
+            "GridCode",
+            "GridProblem",
+            "Rows",
+            "entry",
+        )
+        self.printer = Printer(self.model._scope.parameters, [width.value for width in whole.widths], reserved)
+        self.definitions: list[str] = []
+        self._functions: dict[Expr, str] = {}
+
+    def _function(self, name: str, arguments: Sequence[str], result: Expr | Sequence[Expr], doc: str) -> str:
+        name = self.printer.identifier("#" + name)
+        self.definitions.append(self.printer.function(name, arguments, result, doc))
+        return name
+
+    def _field(self, name: str, formula: Expr | None, doc: str) -> str:
+        """A function of the coordinates, written once however often it is needed."""
+        if formula is None:
+            return "None"
+        if formula not in self._functions:
+            self._functions[formula] = self._function(name, self.axes, formula, doc)
+        return self._functions[formula]
+
+    def _label(self, position: tuple[int, ...]) -> str:
+        names = _SIDES[len(position)]
+        sides = [names[self.whole.stencil.along(axis, end)] for axis, end in enumerate(position) if end]
+        return "_".join(reversed(sides)) or "interior"
+
+    def problem(self) -> str:
+        model, whole = self.model, self.whole
+        indices = _INDICES[: len(self.axes)]
+        places = [first + symbol(i) * h for (first, _), i, h in zip(model._domain, indices, whole.widths, strict=True)]
+        self.definitions.append(self.printer.function("coordinates", indices, places, "Where a node lies."))
+        ends = [end for pair in model._domain for end in pair]
+        self.definitions.append(self.printer.exact_function("domain", [], ends, "Both ends of each axis."))
+        rows = [(region, self.slopes.of_row(region)) for region in whole.regions]
+        fields = {
+            "model": "MODEL",
+            "unknown": ascii(model._unknown.name),
+            "axes": ascii(self.axes),
+            "n": repr(model._n),
+            "scheme": repr(whole.scheme),
+            **{name: name for name in ("parameters", "constants", "domain", *grid_steps.NAMES)},
+            "lower": self._field("lower_obstacle", model._lower, "The lower obstacle."),
+            "upper": self._field("upper_obstacle", model._upper, "The upper obstacle."),
+            "start": self._field("first_guess", model._start, "Where Newton's method starts."),
+            **self._boundary(),
+            "regions": "[" + "".join(f"\n            {self._rows(*entry)}," for entry in rows) + "\n        ]",
+            **self._analysis([formulas for _, formulas in rows]),
+        }
+        record = ["code = GridCode(", *(f"    {key}={value}," for key, value in fields.items()), ")"]
+        return definition("problem", [], "This module's parts, for the runtime.", [*record, "return GridProblem(code)"])
+
+    def _boundary(self) -> dict[str, str]:
+        given, zeros = [], []
+        for (axis, end), condition in self.whole.ends.items():
+            label = self._label(self.whole.stencil.along(axis, 2 * end - 1))
+            if condition.kind == "value":
+                name = self._field(f"{label}_value", condition.formula, "A given boundary value.")
+                given.append(f"({axis}, {end}): ({name}, {condition.key!r})")
+            zeros += [(self.printer.constant(zero), repr(zero), condition.key) for zero in condition.zeros]
+        return {"given": "{" + ", ".join(given) + "}", "zeros": ascii(zeros)}
+
+    def _rows(self, region: Region, formulas: RowFormulas) -> str:
+        """Write one region's functions, and return the record that names them."""
+        label, stencil = self._label(region.position), self.whole.stencil
+        everything = [formulas.value, formulas.guard, *formulas.slopes, *formulas.bounded_slopes]
+        state = [*formulas.variables, *self.slopes.ranges]
+        of_place = (
+            part for part in walk(*everything, stop=lambda part: not part.reads(state)) if not part.reads(state)
+        )
+        data = [part for part in of_place if part.reads(self.axes) and _is_delicate(part)]
+        names = [
+            self._field(f"{label}_datum{k}", part, "Data that is tabulated at the nodes.")
+            for k, part in enumerate(data)
+        ]
+        tabulated = {part: symbol(f"#datum{k}") for k, part in enumerate(data)}
+        arguments = [*self.axes, *formulas.variables, *(name.value for name in tabulated.values())]
+
+        def function(name: str, result: Expr | list[Expr], doc: str, more: Sequence[str] = ()) -> str:
+            lowered = (
+                substitute(result, tabulated)
+                if isinstance(result, Expr)
+                else [substitute(r, tabulated) for r in result]
+            )
+            return self._function(f"{label}_{name}", [*arguments, *more], lowered, doc)
+
+        variables = self.printer.identifier(f"#{label}_variables")
+        body = [f"{', '.join(stencil.neighbours)} = near"]
+        body.append("return " + tuple_text([stencil.definitions[name] for name in formulas.variables]))
+        listed = ", ".join(map(self.printer.identifier, formulas.variables))
+        self.definitions.append(definition(variables, ["near"], f"The row's variables: {listed}.", body))
+        parts = [repr(region.position), variables]
+        parts.append(function("row", formulas.value, "The row of the discrete problem."))
+        parts.append(function("slopes", formulas.slopes, "The row's derivative in each of its variables."))
+        if formulas.guard is not ZERO:
+            parts.append("guard=" + function("guard", formulas.guard, "Defined only where the row is continuous."))
+        if formulas.bounded_slopes != formulas.slopes:
+            doc = "The same derivatives, with those of g cut to their proved ranges."
+            parts.append(
+                "bounded_slopes=" + function("bounded_slopes", formulas.bounded_slopes, doc, self.slopes.ranges)
+            )
+        return f"Rows({', '.join(parts + [f'data={tuple_text(names)}'] * bool(names))})"
+
+    def _analysis(self, rows: list[RowFormulas]) -> dict[str, str]:
+        """What the runtime needs to derive the bounds and to choose its theorems."""
+        equation, state, arguments = self.whole.equation, self.model._unknown.state, self.slopes.arguments
+        slopes, guard = self.slopes.over_domain()
+        names = [
+            self._function(
+                f"dg_d{name}", arguments, slope, "A slope of g, whose range between the obstacles is bounded."
+            )
+            for name, slope in zip(state, slopes, strict=True)
+        ]
+        first, last = equation.diffusion[0], equation.diffusion[-1]
+        ratio = ONE if first is last else last / first
+        return {
+            "g_slopes": tuple_text(names),
+            "g_guard": self._function("g_guard", arguments, guard, "Defined only where g is continuous."),
+            "diffusion_ratio": "None"
+            if ratio is ONE
+            else self._function("diffusion_ratio", arguments, ratio, "Must be positive."),
+            "in_standard_form": repr(not equation.fluxes and self.printer.is_constant(ratio)),
+            "is_linear": repr(
+                not any(slope.reads(row.variables) for row in rows for slope in [*row.slopes, row.guard])
+            ),
+            "is_steep": repr(any(_is_root(part, state[0]) for part in walk(derivative(equation.g, state[0])))),
+            "has_jumps": repr(has_jumps(equation.g, state)),
+        }

@@ -1,0 +1,38 @@
+"""The steps that every emitted grid module holds. `rows` is one region's formulas; a `near` value is a stencil's."""
+
+STEPS = '''\
+def linearize(rows, place, x, tail, data, c):
+    """In plain doubles, for Newton's method: the row at x + tail, its Jacobian's row sum, and its couplings."""
+    given = (*coordinates(*place, c), *rows.summed(x, tail), *data, c)
+    return (rows.row(*given), *rows.couplings(rows.slopes(*given)))
+
+
+def residual(rows, place, centre, tail, data, c):
+    """An enclosure of the row at centre + tail, whose differences are formed without error."""
+    return rows.row(*coordinates(*place, c), *rows.exact(centre, tail), *data, c)
+
+
+def slopes(rows, place, box, ranges, data, c):
+    """Enclosures of the row's slope in each variable, undefined unless it is continuous on the box."""
+    given = (*coordinates(*place, c), *rows.variables(box), *data)
+    enclosed = rows.bounded_slopes(*given, *ranges, c) if ranges else rows.slopes(*given, c)
+    return rows.guarded(enclosed, rows.guard(*given, c))
+
+
+def jacobian(rows, place, box, ranges, data, c):
+    """Enclosures of the Jacobian's row sum and couplings on the box."""
+    return rows.enclosed_couplings(slopes(rows, place, box, ranges, data, c))
+
+
+def verification_step(rows, place, box, ranges, r, data, c):
+    """A lower bound on how much the row gains when its unknown rises by r and the others move by r at most."""
+    return rows.least_gain(slopes(rows, place, box, ranges, data, c), r)
+
+
+def refinement_sweep(rows, place, box, data, c):
+    """The operator Gamma of Alefeld and Wang (2008), before it is cut to the obstacles."""
+    middle = rows.middle(box)
+    value = rows.row(*coordinates(*place, c), *rows.variables(middle), *data, c)
+    return rows.gamma(box, middle, value, slopes(rows, place, box, (), data, c))
+'''
+NAMES = ("linearize", "residual", "slopes", "jacobian", "verification_step", "refinement_sweep", "coordinates")

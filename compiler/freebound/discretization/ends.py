@@ -1,0 +1,52 @@
+"""A boundary condition, solved for the value or for the slope where it is linear in one."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from freebound_runtime.errors import InputError
+
+from ..analysis.linear import linear_form
+from ..language.boundary import Side
+from ..language.bvp import BVP
+from ..language.constants import exact_value
+from ..language.expression import ZERO, Expr, substitute
+
+
+@dataclass(frozen=True)
+class End:
+    """u = formula, or u's slope across the side = formula, or (implicit) formula = 0."""
+
+    kind: Literal["value", "slope", "implicit"]
+    formula: Expr
+    key: str
+    zeros: tuple[Expr, ...]  # constants that this reading takes to be 0; other parameters could change that
+
+
+def solved(model: BVP, side: Side) -> End:
+    condition, unknown = model._boundary[side], model._unknown
+    formula, slope, value = condition.formula, unknown.symbol(side[0]), unknown.symbol()
+    end = model._domain[side[0]][side[1]]
+    zeros = [place - end for place in condition.places if place is not end]
+    if slope.value in formula.symbols and (form := linear_form(formula, [slope])):
+        if not _vanishes(form[slope], model):
+            return End("slope", -form[None] / form[slope], condition.key, tuple(zeros))
+        zeros.append(form[slope])
+        formula = substitute(formula, {slope: ZERO})
+    if slope.value not in formula.symbols and (form := linear_form(formula, [value])):
+        if _vanishes(form.get(value, ZERO), model):
+            raise InputError(f"the condition does not involve {unknown.name}: its coefficients are 0", condition.key)
+        return End("value", -form[None] / form[value], condition.key, tuple(zeros))
+    if len(unknown.axes) > 1:
+        raise InputError(
+            "in two dimensions a condition must be linear in the slope, or else in the value", condition.key
+        )
+    if slope.value not in formula.symbols and (model._lower or model._upper):
+        raise InputError(f"with an obstacle, give this end's value itself, as {unknown.name}({end}) = …", condition.key)
+    return End("implicit", formula, condition.key, tuple(zeros))
+
+
+def _vanishes(coefficient: Expr, model: BVP) -> bool:
+    if not coefficient.symbols <= model._values.keys():
+        return False
+    value = exact_value(coefficient, model._values)
+    return value.defined and value.lo == value.hi == 0

@@ -1,0 +1,188 @@
+"""The row formulas of the discrete problem, one for each region of the grid. docs/schemes.md states them."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from freebound_runtime.errors import InputError
+
+from ..analysis.derivatives import derivative
+from ..analysis.equation import Equation, Flux
+from ..analysis.increments import Step, increment
+from ..language.boundary import Side
+from ..language.bvp import BVP
+from ..language.expression import ONE, ZERO, Expr, node, substitute, symbol, total
+from .ends import End, solved
+from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme
+from .stencil import Stencil
+
+REACTION = "g"  # rows hold g(coordinates, u, slopes) as a call, so that its slopes can be told apart
+
+
+@dataclass(frozen=True)
+class Region:
+    """The nodes with one row formula. `position` is -1 at an axis's first end, 1 at its last, and 0 between."""
+
+    position: Offset
+    row: Expr
+    proviso: Expr  # must be defined on the enclosure, for the row to face the right way
+
+
+@dataclass(frozen=True)
+class Discretization:
+    model: BVP
+    equation: Equation
+    scheme: str
+    stencil: Stencil
+    widths: tuple[Expr, ...]
+    ends: dict[Side, End]
+    regions: list[Region]
+
+
+def discretize(model: BVP, equation: Equation, scheme: str) -> Discretization:
+    axes = model._unknown.axes
+    ends = {side: solved(model, side) for side in model._boundary}
+    widths = tuple(symbol("#h" + f"_{axis}" * (len(axes) > 1)) for axis in axes)
+    whole = Discretization(model, equation, scheme, Stencil(model._unknown.name, len(axes)), widths, ends, [])
+    if SCHEMES[scheme, len(axes)].is_compact:
+        _require_plain_laplacian(equation, scheme)
+    choices = [[0, *(2 * end - 1 for end in (0, 1) if ends[axis, end].kind != "value")] for axis in range(len(axes))]
+    whole.regions.extend(_Cell(whole, position).region() for position in itertools.product(*choices))
+    return whole
+
+
+def _require_plain_laplacian(equation: Equation, scheme: str) -> None:
+    unknown = equation.unknown
+    if equation.fluxes or equation.g.reads(unknown.state[1:]):
+        cause = f"the {scheme} scheme needs an equation without {' or '.join(unknown.state[1:])}"
+    elif len(set(equation.leading)) > 1:
+        cause = f"the {scheme} scheme needs the Laplacian, with one coefficient for both second derivatives"
+    else:
+        return
+    raise InputError(f"{cause}; use the central scheme", "grid.scheme")
+
+
+class _Cell:
+    """The cell around a node: whole between the ends, and a half along each axis on whose end the node lies."""
+
+    def __init__(self, whole: Discretization, position: Offset) -> None:
+        self.whole, self.position, self.stencil = whole, position, whole.stencil
+        self.unknown, self.equation, self.h = whole.model._unknown, whole.equation, whole.widths
+        self.u = self.stencil.value(self.stencil.centre)
+        self.coordinates = [symbol(axis) for axis in self.unknown.axes]
+        axes = range(len(position))
+        self.middle = [self.coordinates[axis] - position[axis] * (self.h[axis] / 4) for axis in axes]
+        self.slopes = [self._slope(axis) for axis in axes]
+        self.here = dict(zip(self.coordinates, self.middle, strict=True))
+        self.here |= {self.unknown.symbol(axis): self.slopes[axis] for axis in axes}
+
+    def _end(self, axis: int) -> End:
+        return self.whole.ends[axis, int(self.position[axis] > 0)]
+
+    def _difference(self, weights: dict[int, Fraction], axis: int) -> Expr:
+        return self.stencil.difference({self.stencil.along(axis, k): weight for k, weight in weights.items()})
+
+    def _inward(self, axis: int) -> Expr:
+        """The change of u, in the axis's direction, between the end node and its neighbour."""
+        return -self.position[axis] * self.stencil.step(self.stencil.along(axis, -self.position[axis]))
+
+    def _slope(self, axis: int) -> Expr:
+        if not self.position[axis]:
+            return self._difference({k: 2 * weight for k, weight in FIRST.items()}, axis) / (2 * self.h[axis])
+        chord = self._inward(axis) / self.h[axis]
+        return chord if self._end(axis).kind == "implicit" else (chord + self._end(axis).formula) / 2
+
+    def _bend(self, axis: int) -> Expr:
+        """h² times the second derivative."""
+        if not self.position[axis]:
+            return self._difference(SECOND, axis)
+        return -2 * self.position[axis] * (self._inward(axis) - self.h[axis] * self._end(axis).formula)
+
+    def region(self) -> Region:
+        if any(self.position[axis] and self._end(axis).kind == "implicit" for axis in range(len(self.position))):
+            return self._implicit()
+        share = Fraction(1, 2 ** sum(map(abs, self.position)))
+        if not self.equation.fluxes:
+            name = "central" if any(self.position) else self.whole.scheme
+            return Region(self.position, share * self._plain(SCHEMES[name, len(self.position)]), ZERO)
+        terms = [substitute(a, self.here) * self._scaled_bend(axis) for axis, a in enumerate(self.equation.leading)]
+        terms += [substitute(term.factor, self.here) * self._outflow(term) for term in self.equation.fluxes]
+        terms.append(self.h[0] ** 2 * substitute(self.equation.rest, self.here))
+        return self._oriented(-(share * total(terms)), self.equation.diffusion[0])
+
+    def _scaled_bend(self, axis: int) -> Expr:
+        return (self.h[0] / self.h[axis]) ** 2 * self._bend(axis) if axis else self._bend(0)
+
+    def _plain(self, scheme: Scheme) -> Expr:
+        """The row of an equation that can be solved for its first second derivative."""
+        leading, denominator = self.equation.leading, math.lcm(*(w.denominator for w in scheme.reaction.values()))
+        reaction = total([weight * denominator * self._g(offset) for offset, weight in scheme.reaction.items()])
+        row = (self.h[0] ** 2 / denominator) * reaction
+        for axis, coefficient in enumerate(leading):
+            ratio = ONE if coefficient is leading[0] else substitute(coefficient / leading[0], self.here)
+            row -= ratio * self._scaled_bend(axis)
+        if scheme.cross:
+            product = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
+            row -= (scheme.cross * (1 + (self.h[0] / self.h[1]) ** 2)) * self.stencil.difference(product)
+        return row
+
+    def _g(self, offset: Offset) -> Expr:
+        place = [middle + k * h for middle, k, h in zip(self.middle, offset, self.h, strict=True)]
+        slopes = [
+            slope if self.equation.g.reads([name]) else ZERO
+            for slope, name in zip(self.slopes, self.unknown.state[1:], strict=True)
+        ]
+        return Expr("call", (*place, self.stencil.value(offset), *slopes), REACTION)
+
+    def _outflow(self, term: Flux) -> Expr:
+        """h₀² times the flux's change across the cell, over the cell's width."""
+        axis, end = term.axis, self.position[term.axis]
+        t, h = self.coordinates[axis], self.h[axis]
+        west, east = (self.stencil.along(axis, k) for k in (-1, 1))
+        if not end:
+            across, bend = self._difference({-1: Fraction(-1), 1: Fraction(1)}, axis), self._bend(axis)
+            places = t - h / 2, t + h / 2, h
+            values = (self.stencil.value(west) + self.u) / 2, (self.u + self.stencil.value(east)) / 2, across / 2
+            slopes = (across - bend) / (2 * h), (across + bend) / (2 * h), bend / h
+        else:
+            inner = (self.u + self.stencil.value(west if end > 0 else east)) / 2
+            places, values, slopes = (
+                _ordered(end, *pair)
+                for pair in ((t, t - end * (h / 2)), (self.u, inner), (self._end(axis).formula, self._inward(axis) / h))
+            )
+        steps = {name: (middle, middle, ZERO) for name, middle in zip(self.coordinates, self.middle, strict=True)}
+        steps |= {t: places, self.u: values, self.unknown.symbol(axis): slopes}
+        scale = self.h[0] ** 2 / h if axis else h
+        return ((1 + abs(end)) * scale) * increment(term.flux, steps)
+
+    def _implicit(self) -> Region:
+        """The condition itself, with the slope at the end found from the chord and the equation."""
+        condition, slope, end = self._end(0).formula, self.unknown.symbol(0), self.position[0]
+        if slope.value not in condition.symbols:
+            return self._oriented(condition, derivative(condition, self.unknown.name))
+        at_end = self.slopes[0] + end * (self.h[0] / 2) * substitute(self.equation.g, self.here)
+        self.here = {slope: at_end}
+        return self._oriented(self.h[0] * substitute(condition, self.here), end * derivative(condition, slope.value))
+
+    def _oriented(self, row: Expr, coefficient: Expr) -> Region:
+        """`row` times the sign of `coefficient`, which is read at one state and must keep that sign on the enclosure."""
+        model = self.whole.model
+        lower, upper = model._lower, model._upper
+        inside = (lower + upper) / 2 if lower and upper else lower + 1 if lower else upper - 1 if upper else ONE
+        state = {symbol(name): ONE for name in self.unknown.state} | {self.u: inside}
+        sample = substitute(substitute(coefficient, state), self.here)
+        if sample.op == "number" and sample is not ZERO:
+            sign = ONE if sample.value > 0 else -ONE
+        else:
+            otherwise = node("cases", node("less", sample, ZERO), -ONE, ONE / ZERO) if lower or upper else None
+            sign = node("cases", node("less", ZERO, sample), ONE, otherwise or -ONE)
+        varies = (lower or upper) and coefficient.reads(self.unknown.state)
+        return Region(
+            self.position, sign * row, node("sqrt", sign * substitute(coefficient, self.here)) if varies else ZERO
+        )
+
+
+def _ordered(end: int, on_end: Expr, inside: Expr) -> Step:
+    before, after = (inside, on_end) if end > 0 else (on_end, inside)
+    return before, after, after - before

@@ -1,0 +1,92 @@
+"""Each row's value, slopes and guards, and the formulas whose ranges are γ̲, γ̄ and τ."""
+
+from dataclasses import dataclass
+
+from ..analysis.derivatives import derivative, sharpened
+from ..analysis.domains import guards, narrowed
+from ..language.expression import ONE, ZERO, Expr, node, rewrite, substitute, symbol, total
+from .rows import REACTION, Discretization, Region
+
+
+@dataclass(frozen=True)
+class RowFormulas:
+    variables: list[str]
+    value: Expr
+    slopes: list[Expr]  # one for each variable
+    bounded_slopes: list[Expr]  # the same, with each slope of g cut to its proved range
+    guard: Expr  # defined on a box only if the row is continuous there
+
+
+class Slopes:
+    """The slopes of g, by which the rows' slopes follow from the chain rule."""
+
+    def __init__(self, whole: Discretization) -> None:
+        self._whole = whole
+        unknown = whole.model._unknown
+        self._state, self.arguments = unknown.state, [*unknown.axes, *unknown.state]
+        self._g = whole.equation.g
+        self._of_g = [sharpened(derivative(self._g, name)) for name in unknown.state]
+        self.ranges = ["#gamma", *(f"#drift{name[len(unknown.name) :].rstrip(chr(39))}" for name in unknown.state[1:])]
+
+    def of_row(self, region: Region) -> RowFormulas:
+        variables = [
+            name for name in self._whole.stencil.definitions if name in region.row.symbols | region.proviso.symbols
+        ]
+        value = self._written(region.row)
+        slopes = [derivative(region.row, name) for name in variables]
+        slopes = slopes if "call" in region.row.ops and not any(region.position) else list(map(sharpened, slopes))
+        watched = total([*guards(value, variables), *([region.proviso] * (region.proviso is not ZERO))])
+        return RowFormulas(
+            variables,
+            value,
+            [narrowed(self._written(slope), variables) for slope in slopes],
+            [narrowed(self._written(slope, bounded=True), variables) for slope in slopes],
+            narrowed(watched, variables),
+        )
+
+    def _written(self, formula: Expr, bounded: bool = False) -> Expr:
+        """`formula` with each call of g, or of a derivative of g, written out."""
+
+        def rule(part: Expr) -> Expr:
+            if part.op == "mul" and ZERO in part.args and not part.partial:
+                return ZERO
+            if part.op != "call":
+                return part
+            body = self._g
+            if part.value != REACTION:
+                k = int(part.value.partition("/")[2]) - len(self.arguments) + len(self._state)
+                body = self._of_g[k]
+                if bounded and body.reads(self._state):
+                    body = node("same", symbol(self.ranges[k]), body)
+            return substitute(body, dict(zip(map(symbol, self.arguments), part.args, strict=True)))
+
+        return rewrite(formula, rule)
+
+    def over_domain(self) -> tuple[list[Expr], Expr]:
+        """The slopes of g and its guard, with u moved between the obstacles, so that u may range over a plain box."""
+        *slopes, guard = (
+            self._between_obstacles(narrowed(formula, self.arguments))
+            for formula in (*self._of_g, total(guards(self._g, self._state)))
+        )
+        return [self._unbounded_at_poles(slope) for slope in slopes], guard
+
+    def _between_obstacles(self, formula: Expr) -> Expr:
+        model = self._whole.model
+        u = held = model._unknown.symbol()
+        for op, obstacle in (("max", model._lower), ("min", model._upper)):
+            if obstacle and obstacle.reads(model._unknown.axes):
+                held = node(op, held, narrowed(obstacle, model._unknown.axes))
+        return substitute(formula, {u: held})
+
+    def _unbounded_at_poles(self, slope: Expr) -> Expr:
+        """A quotient such as 2/t is unbounded at a singular end, where no row reads it, but it has a sign."""
+        axes = self._whole.model._unknown.axes
+
+        def rule(part: Expr) -> Expr:
+            if part.op != "div" or part.args[1].reads(self._state) or not part.args[1].reads(axes):
+                return part
+            top, bottom = part.args
+            negative, positive = (node("steep_power", node("max", side, ZERO), -ONE) for side in (-bottom, bottom))
+            return node("same", part, top * node("switch", bottom, -negative, positive))
+
+        return rewrite(slope, rule)

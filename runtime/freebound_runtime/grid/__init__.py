@@ -1,0 +1,1 @@
+"""Discrete boundary-value problems: the grid, its rows, and the policy that solves and proves them."""

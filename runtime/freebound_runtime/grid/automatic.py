@@ -1,0 +1,145 @@
+"""The default route on one mesh: approximate, then try each theorem in the order of its cost."""
+
+import contextlib
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import Unproved
+from ..interval import Interval
+from ..options import Options
+from ..proofs import grid_bound, grid_inverse
+from ..proofs.grid_bound import Bounded
+from ..proofs.grid_centre import Centre
+from ..result import Array, Report, largest_radius
+from ..solvers import grid_ladder
+from ..solvers.grid_ladder import Solved
+from ..solvers.grid_newton import Newton, size_of, starting_at
+from .mesh import FREE, GIVEN, Mesh, States
+from .system import GridSystem
+
+_GENERAL_UP_TO = 70_000  # unknowns for which the proofs of finite systems are tried last
+
+
+@dataclass
+class Proof:
+    """An enclosure on every node. `resting` is -1 or 1 where the solution is proved to lie on an obstacle."""
+
+    box: Interval
+    theorem: str
+    resting: States
+    witness: dict[str, Any] = field(default_factory=dict)
+    bounded: Bounded | None = None
+    is_local: bool = False  # known without further work to hold only one solution
+    history: list[float] = field(default_factory=list)
+
+    def is_nonsingular(self) -> bool:
+        """Whether the slope matrices on the box were proved nonsingular, when no node rests."""
+        return self.bounded is not None and (self.bounded.gains is None or bool((self.bounded.gains > 0).all()))
+
+    def is_only_one(self) -> bool:
+        return self.is_local or (self.bounded is not None and grid_bound.is_only_one(self.bounded))
+
+
+def approximate(mesh: Mesh, options: Options, start: Array | None = None) -> Solved:
+    if options.solver not in ("auto", "newton"):
+        from ..solvers.auto import approximate as general
+
+        system = GridSystem(mesh, grid_ladder.first_guess(mesh))
+        found = general(system, options)
+        newton, point = Newton(mesh), starting_at(mesh, system.on_grid(found.x))
+        point = newton.run(point, most=3) if found.converged else point
+        return Solved(newton, dataclasses.replace(point, steps=found.iterations))
+    if start is not None:
+        newton = Newton(mesh)
+        point = newton.run(starting_at(mesh, np.array(start)))
+        if point.converged:
+            return Solved(newton, point)
+    return grid_ladder.solve(mesh, options.progress)
+
+
+def prove(solved: Solved, options: Options) -> Proof:
+    mesh, point = solved.newton.mesh, solved.point
+    if not np.isfinite(point.x.sum()):
+        raise Unproved("Newton's method overflowed.")
+    if mesh.compiled:
+        options.progress("proving", 0, None)
+    try:
+        return _by_face_test(solved)
+    except Unproved as first:
+        if point.converged:
+            with contextlib.suppress(Unproved):
+                return _by_inverse(solved) if len(mesh.shape) == 1 else _as_finite_system(solved, options)
+            with contextlib.suppress(Unproved):
+                if len(mesh.shape) == 1:
+                    return _as_finite_system(solved, options)
+        raise first from None
+
+
+def from_bounded(bounded: Bounded, theorem: str, key: str) -> Proof:
+    centre, point = bounded.centre, bounded.centre.point
+    resting = point.state * ((bounded.r == 0) & (point.state != GIVEN) & centre.pinned)
+    witness = {"theorem": key, "centre": point.x, "tail": point.tail, "state": point.state, "radius": bounded.r}
+    return Proof(bounded.box, theorem, resting, witness | {"pinned": centre.pinned}, bounded)
+
+
+def _has_wide_obstacle(mesh: Mesh) -> bool:
+    present = [
+        obstacle for formula, obstacle in ((mesh.code.lower, mesh.lower), (mesh.code.upper, mesh.upper)) if formula
+    ]
+    return bool(mesh.parameters.ranges) and any(np.any(o.hi - o.lo > 1e-13 * np.max(np.abs(o.hi))) for o in present)
+
+
+def _by_face_test(solved: Solved) -> Proof:
+    newton, point = solved.newton, solved.point
+    mesh = newton.mesh
+    centre = Centre(mesh, point, pinned=not _has_wide_obstacle(mesh))
+    bounded = grid_bound.enclose(centre, newton.linear, newton.step)
+    curved = np.ndim(mesh.lower.lo) or np.ndim(mesh.upper.lo)
+    if (
+        curved
+        and centre.pinned
+        and bounded.r.max() > 1e-14 * size_of(point.x)
+        and np.any(bounded.r[point.state != FREE])
+    ):
+        # Rows that rest without pressing feel the obstacle's rounding. A centre that floats on it does not.
+        with contextlib.suppress(Unproved):
+            again = Newton(mesh)
+            smooth = again.run(point.copy(), most=1)
+            floating = grid_bound.enclose(Centre(mesh, smooth, pinned=False), again.linear, again.step)
+            bounded = min(bounded, floating, key=lambda found: largest_radius(found.box.lo, found.box.hi))
+    return from_bounded(bounded, "the M-matrix error bound (a face test and Brouwer's theorem)", "grid-face-test")
+
+
+def _by_inverse(solved: Solved) -> Proof:
+    bounded = grid_inverse.enclose(Centre(solved.newton.mesh, solved.point, pinned=True))
+    return from_bounded(bounded, "an enclosure of the tridiagonal Jacobian's inverse", "grid-inverse")
+
+
+def _as_finite_system(solved: Solved, options: Options) -> Proof:
+    from ..finite import driver
+
+    mesh = solved.newton.mesh
+    if math.prod(mesh.sizes) > _GENERAL_UP_TO:
+        raise Unproved("The grid is too large for the general proofs.")
+    system = GridSystem(mesh, solved.point.x)
+    return from_finite(system, driver.solve(system, dataclasses.replace(options, solver="newton", tol=None), Report))
+
+
+def from_finite(system: GridSystem, result: Any) -> Proof:
+    if result.status != "verified":
+        raise Unproved(result.reason)
+    box = system.extended(Interval(result.lo, result.hi))
+    theorem = f"the proofs for finite systems ({result.reason.rstrip('.')})"
+    return Proof(
+        box, theorem, resting_in(system.mesh, box), result._witness, None, result.unique != "unproved", result._history
+    )
+
+
+def resting_in(mesh: Mesh, box: Interval) -> States:
+    """The unknown nodes at which the box leaves no room but on an obstacle."""
+    sides = (box.lo >= mesh.upper.hi) * np.int8(1) - (box.hi <= mesh.lower.lo) * (box.lo < mesh.upper.hi)
+    return np.asarray(sides * (mesh.states == FREE), dtype=np.int8)

@@ -1,0 +1,104 @@
+"""γ̲, γ̄ and τ: proved bounds on g's slopes over the whole domain and every value between the obstacles."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from .. import ranges
+from ..errors import InputError
+from ..interval import Exact, as_exact
+from ..result import Bounds
+from .code import Formula
+from .mesh import Mesh
+
+Number = Fraction | float  # a float only when it is infinite
+_EVERYTHING = Exact(-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """An infimum or a supremum. It lies between `bound` and `attained`, which the formula reaches at `place`."""
+
+    bound: Number
+    attained: Number
+    place: str
+
+    def __neg__(self) -> "Extreme":
+        return Extreme(-self.bound, -self.attained, self.place)
+
+
+@dataclass(frozen=True)
+class SlopeBounds:
+    """`trouble` says where g is not shown to be defined and continuous; nothing else is known then."""
+
+    trouble: str | None
+    least: Extreme  # γ̲
+    greatest: Extreme  # γ̄
+    drifts: list[Extreme]  # τ along each axis
+    ranges: list[Exact]  # of the slopes in u and in each first derivative
+    ratio: Exact  # the coefficient of u_yy over that of u_xx
+
+    @property
+    def tau(self) -> Number:
+        return max(drift.bound for drift in self.drifts)
+
+    def rounded(self) -> Bounds:
+        if self.trouble:
+            return Bounds()
+        gamma = self.ranges[0].rounded()
+        return Bounds(gamma.lo + 0.0, gamma.hi + 0.0, Exact(0, self.tau).rounded().hi + 0.0)
+
+
+def derive(mesh: Mesh) -> SlopeBounds:
+    code, region = mesh.code, _Region(mesh)
+    guard = ranges.is_defined(region.bound(code.g_guard), region.box)
+    unknown = Extreme(-math.inf, math.inf, "")
+    trouble = None if guard.defined else region.named(guard.undefined_at or ())
+    found = [(unknown, -unknown) if trouble else region.extremes(slope) for slope in code.g_slopes]
+    drifts = [
+        Extreme(max(-low.bound, high.bound), *max((-low.attained, low.place), (high.attained, high.place)))
+        for low, high in found[1:]
+    ]
+    ratio = Exact(1)
+    if code.diffusion_ratio:
+        ratio = Exact(*(extreme.bound for extreme in region.extremes(code.diffusion_ratio)))
+        if ratio.hi <= 0:
+            cause = "the second derivatives' coefficients do not have one sign, so the equation is not elliptic"
+            raise InputError(f"{cause}; waves and other time dependence are not supported", "equation")
+    return SlopeBounds(trouble, *found[0], drifts, [Exact(low.bound, high.bound) for low, high in found], ratio)
+
+
+class _Region:
+    """The box of coordinates, values and slopes. An obstacle that varies is part of the emitted formulas instead."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, code = mesh, mesh.code
+        axes = [Exact(first.lo, last.hi) for first, last in mesh.domain]
+        lower, upper = (as_exact(f(*axes, mesh.exact)) if f else _EVERYTHING for f in (code.lower, code.upper))
+        lower, upper = (obstacle if obstacle.defined else _EVERYTHING for obstacle in (lower, upper))
+        self.box = [*axes, Exact(min(lower.lo, upper.hi), upper.hi), *[_EVERYTHING] * len(axes)]
+        self.wide = bool(mesh.parameters.ranges)
+
+    def bound(self, formula: Formula) -> Formula:
+        return lambda *point: formula(*point, self.mesh.exact)
+
+    def extremes(self, formula: Formula) -> tuple[Extreme, Extreme]:
+        found = ranges.bound(self.bound(formula), self.box)
+        return self._extreme(found.lower, found.least, 1), self._extreme(found.upper, found.greatest, -1)
+
+    def _extreme(self, bound: Number, witness: Any, sign: int) -> Extreme:
+        if witness is None or not witness.value.defined:
+            return Extreme(bound, sign * math.inf, "")
+        return Extreme(bound, witness.value.hi if sign > 0 else witness.value.lo, self.named(witness.point))
+
+    def named(self, point: Any) -> str:
+        code, dimensions = self.mesh.code, len(self.mesh.shape)
+        slopes = [code.unknown + "'"] if dimensions == 1 else [f"{code.unknown}_{axis}" for axis in code.axes]
+        values = [float(max(min(x, 1e300), -1e300)) for x in point]
+        for obstacle, choose in ((code.lower, max), (code.upper, min)):
+            if obstacle and values:
+                there = as_exact(obstacle(*map(Exact, point[:dimensions]), self.mesh.exact))
+                values[dimensions] = choose(values[dimensions], float(there))
+        pairs = zip((*code.axes, code.unknown, *slopes), values, strict=False)
+        return ", ".join(f"{name} = {value:.6g}" for name, value in pairs if value or name not in slopes)

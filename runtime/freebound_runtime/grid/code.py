@@ -1,0 +1,46 @@
+"""The record in which an emitted module hands its functions to the runtime."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..parameters import Declaration
+from .rows import Rows
+
+Formula = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class GridCode:
+    model: str
+    unknown: str
+    axes: tuple[str, ...]
+    n: tuple[int, ...]
+    scheme: str
+    parameters: Declaration
+    constants: Formula
+    domain: Formula
+    coordinates: Formula
+    linearize: Formula
+    residual: Formula
+    slopes: Formula
+    jacobian: Formula
+    verification_step: Formula
+    refinement_sweep: Formula
+    lower: Formula | None
+    upper: Formula | None
+    start: Formula | None
+    given: dict[tuple[int, int], tuple[Formula, str]]  # by axis and end: the value, and its key in the model
+    zeros: Sequence[tuple[int, str, str]]  # constants that must be 0: place in `c`, text, and key in the model
+    regions: Sequence[Rows]  # the interior comes first
+    g_slopes: Sequence[Formula]  # in u, then in each first derivative
+    g_guard: Formula
+    diffusion_ratio: Formula | None  # the coefficient of u_yy over that of u_xx, unless it is 1
+    in_standard_form: bool  # the interior rows are second differences with constant weights, plus h²g
+    is_linear: bool
+    is_steep: bool  # g holds a root of u
+    has_jumps: bool
+
+    @property
+    def has_given_ends(self) -> bool:
+        return len(self.regions) == 1

@@ -1,0 +1,233 @@
+"""One grid of one model at given parameters: its nodes, constants, tabulated data, obstacles and given values."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, Unproved
+from ..interval import Exact, Interval, as_exact, mid
+from ..parameters import Parameters
+from ..result import Array
+from . import mapping
+from .code import Formula, GridCode
+from .fields import tabulate
+from .mapping import Block, Kernel
+from .rows import Rows, stencil_offsets
+
+FREE, ON_LOWER, ON_UPPER, GIVEN = 0, -1, 1, 2
+KEPT_UP_TO = 50_000  # nodes
+States = NDArray[np.int8]
+COMPILED_FROM = 100_000  # nodes; below this, loading numba costs more than it saves
+
+
+class Mesh:
+    """Arrays have a value for every node, ends included. A constant obstacle is a scalar, and a missing one infinite."""
+
+    def __init__(
+        self, code: GridCode, sizes: tuple[int, ...], parameters: Parameters, compiled: bool | None = None
+    ) -> None:
+        self.code, self.sizes, self.parameters = code, sizes, parameters
+        self.shape = tuple(size + 2 for size in sizes)
+        self.compiled = math.prod(sizes) >= COMPILED_FROM if compiled is None else compiled
+        ends = code.domain(parameters.values)
+        self.domain: list[tuple[Exact, Exact]] = list(zip(ends[::2], ends[1::2], strict=True))
+        self.widths = [(last - first) / (size + 1) for (first, last), size in zip(self.domain, sizes, strict=True)]
+        for axis, width in zip(code.axes, self.widths, strict=True):
+            if not (width.defined and width.lo > 0):
+                raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
+        self.exact: tuple[Exact, ...] = code.constants(parameters.values, *self.widths)
+        for place, text, key in code.zeros:
+            if not (self.exact[place].defined and self.exact[place].lo == self.exact[place].hi == 0):
+                raise InputError(
+                    f"was compiled for {text} = 0, which these parameters change; set them in the model", key
+                )
+        self.intervals = tuple(value.rounded() for value in self.exact)
+        self.floats = tuple(np.float64(float(value)) for value in self.exact)
+        self.everywhere: Block = tuple(slice(0, size) for size in self.shape)
+        self._resized: dict[tuple[int, ...], Mesh] = {}
+        self.neighbours = sorted({k for rows in code.regions for k in rows.neighbours})
+        self.offsets = [stencil_offsets(len(sizes))[k] for k in self.neighbours]
+
+    def resized(self, sizes: tuple[int, ...]) -> "Mesh":
+        """The same problem on another grid. Small ones are kept, for repeated solves."""
+        mesh = self._resized.get(sizes) or Mesh(self.code, sizes, self.parameters, self.compiled)
+        if math.prod(sizes) < KEPT_UP_TO:
+            self._resized[sizes] = mesh
+        return mesh
+
+    def block(self, position: Sequence[int]) -> Block:
+        sides = zip(position, self.shape, strict=True)
+        return tuple(
+            slice(0, 1) if end < 0 else slice(size - 1, size) if end else slice(1, size - 1) for end, size in sides
+        )
+
+    def regions(self) -> Iterator[tuple[Rows, Block]]:
+        return ((rows, self.block(rows.position)) for rows in self.code.regions)
+
+    def apply(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """Run a kernel of the runtime at every node."""
+        mapping.run(Kernel(function), self.everywhere, arguments, outputs, self.compiled)
+
+    def apply_rows(
+        self,
+        function: Formula,
+        rows: Rows,
+        block: Block,
+        arguments: Sequence[Any],
+        outputs: Sequence[Any],
+        floats: bool = False,
+        compiled: bool = False,
+    ) -> None:
+        """Run a step on some of a region's rows. It gets the region's data and the constants after `arguments`."""
+        more = (self._float_data[rows], self.floats) if floats else (self._data[rows], self.intervals)
+        mapping.run(
+            Kernel(function, rows),
+            block,
+            (*arguments, *more),
+            outputs,
+            (compiled or self.compiled) and not any(rows.position),
+        )
+
+    @functools.cached_property
+    def _data(self) -> dict[Rows, tuple[Interval, ...]]:
+        return {rows: tuple(self._spread(formula, block) for formula in rows.data) for rows, block in self.regions()}
+
+    @functools.cached_property
+    def _float_data(self) -> dict[Rows, tuple[Any, ...]]:
+        return {rows: tuple(map(mid, data)) for rows, data in self._data.items()}
+
+    def _spread(self, formula: Formula, block: Block) -> Interval:
+        values = tabulate(formula, self, block)
+        if block == self.everywhere or type(values.lo) is float:
+            return values
+        spread = Interval(np.zeros(self.shape), np.zeros(self.shape))
+        spread.lo[block], spread.hi[block] = values.lo, values.hi
+        return spread
+
+    def axis(self, axis: int) -> Array:
+        """The nodes' coordinates, to about the nearest double."""
+        first, last = map(float, self.domain[axis])
+        nodes = np.arange(self.shape[axis], dtype=float)
+        if last - first != 1:
+            nodes *= last - first
+        if first:
+            nodes += first * (self.shape[axis] - 1)
+        nodes /= self.shape[axis] - 1
+        nodes[0], nodes[-1] = first, last
+        return nodes
+
+    def exact_place(self, node: Sequence[int]) -> tuple[Exact, ...]:
+        return tuple(map(as_exact, self.code.coordinates(*(Exact(int(k)) for k in node), self.exact)))
+
+    def exact_arguments(self, rows: Rows, node: Sequence[int], near: Sequence[Exact | None]) -> tuple[Exact, ...]:
+        """What a region's formulas take before the constants, for one node and the values on its stencil."""
+        place = self.exact_place(node)
+        return (*place, *rows.variables(near), *(formula(*place, self.exact) for formula in rows.data))
+
+    def rows_at(self, node: Sequence[int]) -> Rows:
+        position = tuple((k == size - 1) - (k == 0) for k, size in zip(map(int, node), self.shape, strict=True))
+        return next(rows for rows in self.code.regions if rows.position == position)
+
+    def stencil_at(self, node: Sequence[int]) -> list[tuple[int, ...] | None]:
+        """The nodes of a stencil, with None for those off the grid."""
+        nodes = (
+            tuple(int(k) + shift for k, shift in zip(node, offset, strict=True))
+            for offset in stencil_offsets(len(node))
+        )
+        return [
+            near if all(0 <= k < size for k, size in zip(near, self.shape, strict=True)) else None for near in nodes
+        ]
+
+    def where(self, node: Sequence[int]) -> str:
+        return ", ".join(
+            f"{name} = {float(x):.6g}" for name, x in zip(self.code.axes, self.exact_place(node), strict=True)
+        )
+
+    @functools.cached_property
+    def lower(self) -> Interval:
+        return self._obstacle(self.code.lower, "lower", -math.inf)
+
+    @functools.cached_property
+    def upper(self) -> Interval:
+        return self._obstacle(self.code.upper, "upper", math.inf)
+
+    def _obstacle(self, formula: Formula | None, key: str, missing: float) -> Interval:
+        if formula is None:
+            return Interval(missing, missing)
+        values = self._spread(formula, self.everywhere)
+        self._require_defined(values, self.everywhere, key)
+        return values
+
+    def _require_defined(self, values: Interval, block: Block, key: str) -> None:
+        defined = np.isfinite(values.hi - values.lo)
+        if not defined.all():
+            node = first_node(~np.broadcast_to(defined, [side.stop - side.start for side in block]), block)
+            raise InputError(f"is not defined, or too large for a double, at {self.where(node)}", key)
+
+    @functools.cached_property
+    def sides(self) -> list[tuple[Block, Interval]]:
+        """The nodes and values of each side in `code.given`."""
+        sides = []
+        for (axis, end), (formula, key) in self.code.given.items():
+            line = end * (self.shape[axis] - 1)
+            block = (*self.everywhere[:axis], slice(line, line + 1), *self.everywhere[axis + 1 :])
+            sides.append((block, tabulate(formula, self, block)))
+            self._require_defined(sides[-1][1], block, key)
+        return sides
+
+    @functools.cached_property
+    def given(self) -> list[tuple[Block, Interval]]:
+        """The sides, and after them each corner between two of them, which takes their mean."""
+        corners: dict[tuple[int, ...], list[Interval]] = {}
+        for block, values in self.sides if len(self.shape) > 1 else ():
+            corners.setdefault(tuple(side.start for side in block), []).append(values[0, 0])
+            corners.setdefault(tuple(side.stop - 1 for side in block), []).append(values[-1, -1])
+        means = {node: (values[0] + values[1]) / 2 for node, values in corners.items() if len(values) == 2}
+        return self.sides + [(tuple(slice(k, k + 1) for k in node), mean) for node, mean in means.items()]
+
+    @functools.cached_property
+    def states(self) -> States:
+        """FREE at every unknown, and GIVEN elsewhere."""
+        states = np.zeros(self.shape, np.int8)
+        for block, _ in self.given:
+            states[block] = GIVEN
+        return states
+
+    def require_feasible(self) -> None:
+        """Prove lower ≤ upper at every node, and refuse given values that lie outside the obstacles."""
+        code = self.code
+        if code.lower and code.upper and code.lower is not code.upper:
+            self._require_ordered(code.lower, code.upper)
+        for (block, values), (_, key) in zip(self.sides, code.given.values(), strict=True):
+            for outside, cause in (
+                (values.hi < self.lower[block].lo, "below the lower"),
+                (values.lo > self.upper[block].hi, "above the upper"),
+            ):
+                if np.any(outside):
+                    node = first_node(np.broadcast_to(outside, [side.stop - side.start for side in block]), block)
+                    raise InputError(f"the given value lies {cause} obstacle at {self.where(node)}", key)
+
+    def _require_ordered(self, lower: Formula, upper: Formula) -> None:
+        crossed, doubtful = (
+            np.broadcast_to(test, self.shape) for test in (self.lower.lo > self.upper.hi, self.lower.hi > self.upper.lo)
+        )
+        nodes = np.argwhere(crossed)[:1] if crossed.any() else np.argwhere(doubtful & (self.states == FREE))
+        for node in nodes[:1] if type(self.lower.lo) is type(self.upper.lo) is float else nodes:
+            place = self.exact_place(node)
+            below, above = lower(*place, self.exact), upper(*place, self.exact)
+            gap = above - below
+            if gap.hi < 0:
+                raise InputError(
+                    f"exceeds `upper` at {self.where(node)}: {float(below):.6g} > {float(above):.6g}", "lower"
+                )
+            if not (gap.defined and gap.lo >= 0):
+                raise Unproved(f"The obstacles could not be proved not to cross at {self.where(node)}.")
+
+
+def first_node(mask: Any, block: Block | None = None) -> tuple[int, ...]:
+    node = np.unravel_index(np.argmax(mask), np.shape(mask))
+    return tuple(int(k) + (block[axis].start if block else 0) for axis, k in enumerate(node))

@@ -1,0 +1,131 @@
+"""A compiled boundary-value problem: which route proves it, and how the outcome is reported."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, Unproved
+from ..interval import Interval, mid
+from ..options import Options, grid_sizes
+from ..parameters import Parameters
+from ..proofs.grid_centre import Centre
+from ..result import Array, Report, Result
+from ..solvers import grid_ladder
+from ..solvers.grid_newton import starting_at
+from . import automatic, bounds, outcome, papers, pieces
+from .code import GridCode
+from .conditions import Conditions
+from .discretized import Discretized
+from .mesh import KEPT_UP_TO, Mesh
+from .system import GridSystem
+
+_KEPT = 8
+
+
+class GridProblem:
+    """Implements `entry.Problem`. It remembers the analysis, never a solution, of its last few calls."""
+
+    encloses = "discrete"
+
+    def __init__(self, code: GridCode) -> None:
+        self.code, self.model = code, code.model
+        self._bounds: dict[Any, bounds.SlopeBounds] = {}
+        self._conditions: dict[Any, Conditions] = {}
+
+    def _analysed(self, options: Options) -> Conditions:
+        code = self.code
+        sizes = code.n if options.n is None else grid_sizes(options.n, len(code.axes))
+        parameters = Parameters(code.parameters, options.parameters)
+        key = tuple(tuple(value) if isinstance(value, list) else value for value in parameters.values.values())
+        if conditions := self._conditions.get((sizes, key)):
+            return conditions
+        mesh = Mesh(code, sizes, parameters)
+        mesh.require_feasible()
+        conditions = Conditions(mesh, self._bounds.get(key) or _kept(self._bounds, key, bounds.derive(mesh)))
+        return _kept(self._conditions, (sizes, key), conditions) if math.prod(sizes) < KEPT_UP_TO else conditions
+
+    def discretize(self, options: Options) -> Discretized:
+        return Discretized(self._analysed(options).mesh)
+
+    def check(self, options: Options) -> Report:
+        conditions = self._analysed(options)
+        mesh, name = conditions.mesh, conditions.existence
+        report = Report(conditions.bounds.rounded(), list(conditions.all))
+        report.reason = "No theorem promises a solution in advance, but `solve` may still prove one that it finds."
+        if name:
+            scratch, f = (Interval(np.empty(mesh.shape), np.empty(mesh.shape)) for _ in range(2))
+            try:
+                Centre(mesh, starting_at(mesh, np.zeros(mesh.shape)), pinned=True).residual(scratch, f)
+                report.guaranteed = True
+                report.reason = f"The discrete problem has exactly one solution, by the condition {name}."
+            except Unproved as failure:
+                report.reason = str(failure)
+        return report
+
+    def solve(self, options: Options, start: Array | None = None) -> Result:
+        conditions = self._analysed(options)
+        mesh, result = conditions.mesh, outcome.blank(conditions)
+        if options.method in ("jacobi", "gauss-seidel") and not options.all:
+            return self._by_sweeps(conditions, options, result)
+        if options.method != "auto" or (options.all and not conditions.uniqueness):
+            return self._as_finite(conditions, options, result)
+        solved = automatic.approximate(mesh, options, start)
+        outcome.note_approximation(result, solved)
+        warning = outcome.convection_warning(conditions, solved)
+        try:
+            wide = mesh.parameters.ranges and solved.point.converged
+            proof = pieces.prove(mesh, options, solved.point.x) if wide else automatic.prove(solved, options)
+        except Unproved as failure:
+            result.reason = outcome.failure_reason(mesh, solved, str(failure), warning)
+            return result
+        outcome.note_proof(result, conditions, proof, options, warning)
+        outcome.note_estimate(result, mesh, solved.coarser, options)
+        return result
+
+    def _by_sweeps(self, conditions: Conditions, options: Options, result: Result) -> Result:
+        mesh = conditions.mesh
+        try:
+            proof = papers.prove(conditions, options)
+        except Unproved as failure:
+            result.reason, result.approximation = str(failure), starting_at(mesh, grid_ladder.first_guess(mesh)).x
+            return result
+        outcome.note_midpoint(result, mesh, proof.box)
+        outcome.note_proof(result, conditions, proof, options)
+        outcome.note_estimate(result, mesh, None, options)
+        return result
+
+    def _as_finite(self, conditions: Conditions, options: Options, result: Result, audit: Any = None) -> Result:
+        from ..finite import driver
+
+        mesh = conditions.mesh
+        system = GridSystem(mesh, automatic.approximate(mesh, options).point.x)
+        found = driver.verify(system, *audit, options, Report) if audit else driver.solve(system, options, Report)
+        outcome.note_finite(result, system, found)
+        if found.status == "verified":
+            outcome.note_proof(result, conditions, automatic.from_finite(system, found), options)
+            result.converged = found.converged
+        return result
+
+    def verify(self, point: Interval, radius: Any, options: Options) -> Result:
+        conditions = self._analysed(options)
+        mesh, system = conditions.mesh, GridSystem(conditions.mesh)
+        compared = np.ones(mesh.shape, bool) if point.lo.size == math.prod(mesh.shape) else system.unknown
+        if point.lo.size != np.count_nonzero(compared):
+            counts = f"{math.prod(mesh.shape)} nodes, of which {system.size} are unknown"
+            raise InputError(f"has {point.lo.size} numbers, but the grid has {counts}; --n sets the grid", "point")
+        whole = system.extended(Interval(0.0, 0.0))
+        whole.lo[compared], whole.hi[compared] = point.lo.ravel(), point.hi.ravel()
+        if radius is not None or options.method == "slope":
+            return self._as_finite(conditions, options, outcome.blank(conditions), (system.restricted(whole), radius))
+        result = self.solve(options, mid(whole))
+        if result.status == "verified":
+            outcome.note_distance(result, whole, compared)
+        return result
+
+
+def _kept(store: dict[Any, Any], key: Any, value: Any) -> Any:
+    store[key] = value
+    for old in list(store)[:-_KEPT]:
+        store.pop(old, None)
+    return value

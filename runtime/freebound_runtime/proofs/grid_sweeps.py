@@ -1,0 +1,70 @@
+"""The route of Alefeld and Wang (2008) on a grid: the box of Theorem 3.3, shrunk by Algorithm 4.1."""
+
+import itertools
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import Unproved
+from ..grid import mapping
+from ..grid.mapping import Near
+from ..grid.mesh import Mesh, first_node
+from ..interval import Interval, mag
+from ..solvers.grid_linear import Linearization
+from .grid_bound import Bounded, face_test
+from .grid_centre import Centre
+from .grid_slopes import Ranges
+
+_PATIENCE = 1.0  # seconds of sweeping with numpy, after which compiling repays
+
+
+def start_box(centre: Centre, comparison: Linearization, ranges: Ranges) -> Bounded:
+    """[x̂ − r, x̂ + r] between the obstacles, with r just above M̃⁻¹|f(x̂)|. The face test proves it, for any M̃."""
+    mesh = centre.mesh
+    box, f = (Interval(np.empty(mesh.shape), np.empty(mesh.shape)) for _ in range(2))
+    need, r = mag(centre.residual(box, f)), np.empty(mesh.shape)
+    for surplus in (2.0**-44, 2.0**-30, 2.0**-15, 1.0):
+        load = need * (1 + surplus) + surplus * need.max() / 16
+        comparison.solve(
+            -load, np.maximum(centre.least_radius(), 0.0), np.inf, mesh.states.copy(), r, surplus * need.max() / 64
+        )
+        passed = face_test(centre, need, r, ranges, box, comparison.f)
+        if passed.all():
+            return Bounded(centre, r, box, comparison.f)
+    raise Unproved(f"The box of Theorem 3.3 could not be proved at {mesh.where(first_node(~passed))}.")
+
+
+def sweeper(mesh: Mesh, in_place: bool) -> Callable[[Interval], Interval]:
+    """One sweep of Γ, which keeps every solution in the box: xᵢ is xᵢ − fᵢ(x)/d cut to the obstacles, for any d > 0.
+
+    Jacobi's reads only the old box. Gauss and Seidel's takes the nodes in red-black order, and reads the newest bounds.
+    """
+    image = Interval(np.empty(mesh.shape), np.empty(mesh.shape))
+    colours = list(itertools.product((0, 1), repeat=len(mesh.shape))) if in_place else [None]
+    stages = [(rows, _coloured(block, colour)) for colour in colours for rows, block in mesh.regions()]
+    stages = [(rows, block) for rows, block in stages if all(side.start < side.stop for side in block)]
+    began = time.monotonic()
+
+    def sweep(old: Interval) -> Interval:
+        new = Interval(old.lo.copy(), old.hi.copy())
+        compiled = mesh.compiled or time.monotonic() - began > _PATIENCE
+        for rows, block in stages:
+            box = new if in_place else old
+            mesh.apply_rows(
+                mesh.code.refinement_sweep, rows, block, (Near(box),), (image.lo, image.hi), compiled=compiled
+            )
+            lower, upper = mesh.lower[block], mesh.upper[block]
+            new.lo[block] = np.fmax(new.lo[block], np.minimum(np.maximum(image.lo[block], lower.lo), upper.lo))
+            new.hi[block] = np.fmin(new.hi[block], np.minimum(np.maximum(image.hi[block], lower.hi), upper.hi))
+        return new
+
+    return sweep
+
+
+def _coloured(block: mapping.Block, colour: tuple[int, ...] | None) -> mapping.Block:
+    if colour is None:
+        return block
+    return tuple(
+        slice(side.start + (side.start + parity) % 2, side.stop, 2) for side, parity in zip(block, colour, strict=True)
+    )
