@@ -9,14 +9,14 @@ from ..discretization.rows import Discretization, Region, discretize
 from ..discretization.slopes import RowFormulas, Slopes
 from ..discretization.stencil import NEIGHBOURS
 from ..language.bvp import BVP
-from ..language.expression import COMPARISONS, ONE, ZERO, Expr, substitute, symbol, walk
+from ..language.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
 from ..language.scope import reading
 from . import grid_steps, module
 from .printer import Printer, definition, tuple_text
 
 _INDICES = ("#i", "#j")
 _SIDES = {1: {(-1,): "left", (1,): "right"}, 2: {(-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}}
-_DELICATE = frozenset({*COMPARISONS, "mod", "floor", "sqrt", "steep_power", "switch"})
+_DELICATE = frozenset({*TRUTHS, "cases", "mod", "floor", "sqrt", "steep_power", "switch"})
 _IMPORTS = {"grid.code": ["GridCode"], "grid.problem": ["GridProblem"], "grid.rows": ["Rows"]}
 
 
@@ -29,9 +29,9 @@ def emit(model: BVP, scheme: str) -> str:
     return module.assemble(title, model._text, _IMPORTS, definitions, scheme=scheme)
 
 
-def _is_delicate(formula: Expr) -> bool:
-    """Whether a node that lies exactly on a breakpoint or on a domain's edge needs exact arithmetic."""
-    return bool(formula.ops & _DELICATE) or any(p.op == "pow" and not p.args[1].is_integer for p in walk(formula))
+def _is_delicate(part: Expr) -> bool:
+    """Whether this operation needs exact arithmetic at a node that lies on a breakpoint or on its domain's edge."""
+    return part.op in _DELICATE or (part.op == "pow" and not part.args[1].is_integer)
 
 
 def _is_root(part: Expr, unknown: str) -> bool:
@@ -118,10 +118,11 @@ class _Writer:
         label, stencil = self._label(region.position), self.whole.stencil
         everything = [formulas.value, formulas.guard, *formulas.slopes, *formulas.bounded_slopes]
         state = [*formulas.variables, *self.slopes.ranges]
-        of_place = (
-            part for part in walk(*everything, stop=lambda part: not part.reads(state)) if not part.reads(state)
-        )
-        data = [part for part in of_place if part.reads(self.axes) and _is_delicate(part)]
+
+        def is_datum(part: Expr) -> bool:
+            return _is_delicate(part) and part.reads(self.axes) and not part.reads(state)
+
+        data = [part for part in walk(*everything, stop=is_datum) if is_datum(part)]
         names = [
             self._field(f"{label}_datum{k}", part, "Data that is tabulated at the nodes.")
             for k, part in enumerate(data)
@@ -168,7 +169,9 @@ class _Writer:
         ratio = ONE if first is last else last / first
         return {
             "g_slopes": tuple_text(names),
-            "g_guard": self._function("g_guard", arguments, guard, "Defined only where g is continuous."),
+            "g_guard": "None"
+            if guard is ZERO
+            else self._function("g_guard", arguments, guard, "Defined only where g is continuous."),
             "diffusion_ratio": "None"
             if ratio is ONE
             else self._function("diffusion_ratio", arguments, ratio, "Must be positive."),

@@ -79,14 +79,20 @@ class Slopes:
         return substitute(formula, {u: held})
 
     def _unbounded_at_poles(self, slope: Expr) -> Expr:
-        """A quotient such as 2/t is unbounded at a singular end, where no row reads it, but it has a sign."""
+        """A quotient such as 2/t is undefined at a singular end, where no row reads it, but beside that it has a sign.
+
+        Only one form gets a value at the pole, and only from a numerator that does not vary along the domain, so that
+        no two forms can disagree there.
+        """
         axes = self._whole.model._unknown.axes
 
         def rule(part: Expr) -> Expr:
-            if part.op != "div" or part.args[1].reads(self._state) or not part.args[1].reads(axes):
+            if part.op != "div" or part.args[0].reads(axes) or part.args[1].reads(self._state):
                 return part
             top, bottom = part.args
             negative, positive = (node("steep_power", node("max", side, ZERO), -ONE) for side in (-bottom, bottom))
-            return node("same", part, top * node("switch", bottom, -negative, positive))
+            return top * node("switch", bottom, -negative, positive) if bottom.reads(axes) else part
 
-        return rewrite(slope, rule)
+        simplest = slope.args[1] if slope.op == "same" else slope
+        extended = rewrite(simplest, rule)
+        return slope if extended is simplest or "same" in simplest.ops else node("same", slope, extended)

@@ -46,7 +46,7 @@ def written(formula: Expr) -> str:
 
 def _written(part: Expr, args: list[Printed]) -> Printed:
     texts = [text for text, _ in args]
-    name = str(part.value or part.op).partition("#")[0]
+    name = str(part.value or part.op).lstrip("#").partition("#")[0]
     if part.op == "number":
         text = spelled(part.value)
         return text, PRODUCT if "/" in text else SIGN if part.value < 0 else ATOM

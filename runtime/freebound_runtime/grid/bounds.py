@@ -52,9 +52,8 @@ class SlopeBounds:
 
 def derive(mesh: Mesh) -> SlopeBounds:
     code, region = mesh.code, _Region(mesh)
-    guard = ranges.is_defined(region.bound(code.g_guard), region.box)
     unknown = Extreme(-math.inf, math.inf, "")
-    trouble = None if guard.defined else region.named(guard.undefined_at or ())
+    trouble = region.trouble(code.g_guard) if code.g_guard else None
     found = [(unknown, -unknown) if trouble else region.extremes(slope) for slope in code.g_slopes]
     drifts = [
         Extreme(max(-low.bound, high.bound), *max((-low.attained, low.place), (high.attained, high.place)))
@@ -78,19 +77,28 @@ class _Region:
         lower, upper = (as_exact(f(*axes, mesh.exact)) if f else _EVERYTHING for f in (code.lower, code.upper))
         lower, upper = (obstacle if obstacle.defined else _EVERYTHING for obstacle in (lower, upper))
         self.box = [*axes, Exact(min(lower.lo, upper.hi), upper.hi), *[_EVERYTHING] * len(axes)]
-        self.wide = bool(mesh.parameters.ranges)
 
-    def bound(self, formula: Formula) -> Formula:
-        return lambda *point: formula(*point, self.mesh.exact)
+    def _flat(self, formula: Formula) -> Formula:
+        return lambda *values: formula(*values[: len(self.box)], values[len(self.box) :])
+
+    def trouble(self, guard: Formula) -> str | None:
+        found = ranges.is_defined(self._flat(guard), self.box, *self.mesh.exact)
+        return None if found.defined else self.named(found.undefined_at or ())
 
     def extremes(self, formula: Formula) -> tuple[Extreme, Extreme]:
-        found = ranges.bound(self.bound(formula), self.box)
-        return self._extreme(found.lower, found.least, 1), self._extreme(found.upper, found.greatest, -1)
-
-    def _extreme(self, bound: Number, witness: Any, sign: int) -> Extreme:
-        if witness is None or not witness.value.defined:
-            return Extreme(bound, sign * math.inf, "")
-        return Extreme(bound, witness.value.hi if sign > 0 else witness.value.lo, self.named(witness.point))
+        found = ranges.bound(self._flat(formula), self.box, *self.mesh.exact)
+        extremes = []
+        for bound, witness, sign in ((found.lower, found.least, 1), (found.upper, found.greatest, -1)):
+            # A witness may pair values of the constants that no one value of an interval parameter gives.
+            wide = witness and self.mesh.parameters.ranges
+            value = witness and (
+                as_exact(formula(*map(Exact, witness.point), self.mesh.exact)) if wide else witness.value
+            )
+            if witness and value and value.defined:
+                extremes.append(Extreme(bound, value.hi if sign > 0 else value.lo, self.named(witness.point)))
+            else:
+                extremes.append(Extreme(bound, sign * math.inf, ""))
+        return extremes[0], extremes[1]
 
     def named(self, point: Any) -> str:
         code, dimensions = self.mesh.code, len(self.mesh.shape)

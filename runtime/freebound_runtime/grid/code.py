@@ -34,7 +34,7 @@ class GridCode:
     zeros: Sequence[tuple[int, str, str]]  # constants that must be 0: place in `c`, text, and key in the model
     regions: Sequence[Rows]  # the interior comes first
     g_slopes: Sequence[Formula]  # in u, then in each first derivative
-    g_guard: Formula
+    g_guard: Formula | None
     diffusion_ratio: Formula | None  # the coefficient of u_yy over that of u_xx, unless it is 1
     in_standard_form: bool  # the interior rows are second differences with constant weights, plus h²g
     is_linear: bool

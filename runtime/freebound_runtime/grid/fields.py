@@ -45,8 +45,8 @@ def _doubtful(values: Interval, always_wide: bool) -> Any:
     undefined = np.isnan(width)
     size = max(np.fmax.reduce(values.hi, axis=None), -np.fmin.reduce(values.lo, axis=None))
     doubtful = np.zeros_like(undefined) if always_wide else width > _WIDE * size
-    if np.count_nonzero(doubtful) > _MOST_EXACT:
-        doubtful = width > math.sqrt(_WIDE) * size
+    if np.count_nonzero(doubtful) > 100:  # then cancellation is the cause, and only outliers gain from exactness
+        doubtful &= width > 1000 * np.nanmedian(width)
     if np.count_nonzero(undefined) > 100:
         inside = np.pad(undefined, 1)
         for axis in range(undefined.ndim):

@@ -72,6 +72,11 @@ class Mesh:
         """Run a kernel of the runtime at every node."""
         mapping.run(Kernel(function), self.everywhere, arguments, outputs, self.compiled)
 
+    def apply_by_region(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """Run a kernel of the runtime that reads stencils, at every node that has a row."""
+        for rows, block in self.regions():
+            mapping.run(Kernel(function), block, arguments, outputs, self.compiled and not any(rows.position))
+
     def apply_rows(
         self,
         function: Formula,

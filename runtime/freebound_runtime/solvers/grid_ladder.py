@@ -16,6 +16,7 @@ from .grid_newton import Iterate, Newton, size_of, starting_at, working_bounds
 _COARSEST = {1: 60, 2: 15}  # nodes along the longest axis
 _LONG_LINE = 4000
 _CONTINUED_UP_TO = 40_000  # nodes
+_HOPELESS_FROM = 1000
 _ROUGH = 1e-9  # the tolerance on coarser grids
 
 
@@ -25,6 +26,7 @@ class Solved:
     point: Iterate
     coarser: Array | None = None  # the solution on the next coarser grid
     stalled_at: float | None = None  # the share of the way at which continuation gave up
+    hopeless: bool = False  # it gave up at the same share on a coarser grid
 
 
 def coarser_sizes(sizes: tuple[int, ...]) -> tuple[int, ...]:
@@ -33,14 +35,14 @@ def coarser_sizes(sizes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def solve(mesh: Mesh, progress: Progress, tolerance: float = 1e-17) -> Solved:
-    below = None
+    below, stalled = None, None
     if max(mesh.sizes) > _COARSEST[len(mesh.sizes)]:
         coarse = mesh.resized(coarser_sizes(mesh.sizes))
         rough = solve(coarse, progress, _rough_tolerance(coarse))
-        below, stalled = rough.point, rough.stalled_at
+        below, stalled, hopeless = rough.point, rough.stalled_at, rough.hopeless
         del rough
-        if not below.converged and math.prod(mesh.sizes) > _CONTINUED_UP_TO:
-            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh.shape)), None, stalled)
+        if not below.converged and math.prod(mesh.sizes) > (_HOPELESS_FROM if hopeless else _CONTINUED_UP_TO):
+            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh.shape)), None, stalled, hopeless)
     if mesh.compiled:
         progress(f"solving at n = {' x '.join(map(str, mesh.sizes))}", 0, None)
     newton = Newton(mesh)
@@ -53,7 +55,9 @@ def solve(mesh: Mesh, progress: Progress, tolerance: float = 1e-17) -> Solved:
     point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
     if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
         return Solved(newton, point)
-    return _continued(newton, tolerance)
+    solved = _continued(newton, tolerance)
+    solved.hopeless = bool(stalled and solved.stalled_at and abs(solved.stalled_at - stalled) < 0.01 * (1 - stalled))
+    return solved
 
 
 def _rough_tolerance(mesh: Mesh) -> float:

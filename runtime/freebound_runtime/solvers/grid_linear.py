@@ -9,8 +9,10 @@ from ..grid.mapping import Near
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
 from ..result import Array
 from . import tridiagonal
+from .multigrid_obstacle import ObstacleMultigrid
 
 _MOST_ROUNDS = 100
+_DIRECT_UP_TO = 1500  # nodes
 
 
 class Linearization:
@@ -21,6 +23,7 @@ class Linearization:
         self.f, self.total, self.scratch = (np.zeros(mesh.shape) for _ in range(3))
         self.couplings = [np.zeros(mesh.shape) for _ in mesh.offsets]
         self._solver: tuple[States, Any] | None = None
+        self._multigrid: ObstacleMultigrid | None = None
 
     def outputs(self, neighbours: Sequence[int]) -> list[Array]:
         return [self.total, *(self.couplings[self.mesh.neighbours.index(k)] for k in neighbours)]
@@ -36,6 +39,8 @@ class Linearization:
     def changed(self) -> None:
         """Call this after writing to the matrix."""
         self._solver = None
+        if self._multigrid:
+            self._multigrid.loaded_for = None
 
     def diagonal(self) -> Array:
         return self.total - sum(self.couplings)
@@ -56,17 +61,14 @@ class Linearization:
 
         `state` is a guess of the contact set and is updated. An iterative solver stops at the residual `accuracy`.
         """
-        floor, ceiling = (np.broadcast_to(bound, f.shape) for bound in (floor, ceiling))
         if f.ndim == 1:
             tridiagonal.solve(
                 f, self.total, self.couplings, floor, ceiling, state, step, self.scratch, self.mesh.compiled
             )
             return
-        if self.mesh.compiled:
-            from . import multigrid
-
-            guess = state.copy()
-            if multigrid.solve(self, f, floor, ceiling, state, step, accuracy):
+        if self.mesh.compiled and f.size > _DIRECT_UP_TO:
+            self._multigrid, guess = self._multigrid or ObstacleMultigrid(self), state.copy()
+            if self._multigrid.solve(f, floor, ceiling, state, step, accuracy):
                 return
             state[...] = guess
         self._by_active_sets(f, floor, ceiling, state, step)

@@ -69,7 +69,11 @@ def solve(
     compiled: bool,
 ) -> None:
     """Find floor ≤ step ≤ ceiling, complementary to f + J·step. `state` is a guess, and is brought up to date."""
-    arrays = [f, total, *couplings, floor, ceiling, state, step, slack]
+    bounds = [
+        bound if np.ndim(bound) else np.full(len(f), bound) if not compiled else np.broadcast_to(bound, len(f))
+        for bound in (floor, ceiling)
+    ]
+    arrays = [f, total, *couplings, *bounds, state, step, slack]
     step.fill(0.0)
     if compiled:
         for first, last in _windows(state):
