@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from freebound_runtime.errors import InputError
 
-from ..language.expression import Expr, fold, rebuilt, symbol
+from ..language.expression import Expr, fold, rebuilt, symbol, unrolled
 from ..language.notation import ATOM, Printed
 from ..language.scope import Parameter
-from .printer import Printer, unrolled
+from .printer import Printer
 
 
 class IndexPrinter(Printer):

@@ -61,7 +61,7 @@ def entry_of(values: Any, index: Any) -> Any:
         return values[place - 1] if place and 1 <= place <= len(values) else UNDEFINED
     count = len(values.top)
     places = positions(lifted(index), 1, count)
-    inside = Ratios(1.0 * (places <= count))
+    inside = Ratios((places <= count).astype(float))
     return functions.cases(inside, values[np.minimum(places, count) - 1], UNDEFINED) if count else lifted(UNDEFINED)
 
 
@@ -75,7 +75,7 @@ def summed(term: Callable[..., Any], first: Any, stop: Any, *outer: Any) -> Any:
         _require_few(ends[1] - ends[0])
         return sum((term(*indices, Exact(j), c) for j in range(ends[0], ends[1])), Exact(0))
     index, taken = summation_index(lifted(first), lifted(stop), indices)
-    return folded(functions.cases(Ratios(1.0 * taken), term(*indices, index, c), 0), len(taken))
+    return folded(functions.cases(Ratios(taken.astype(float)), term(*indices, index, c), 0), len(taken))
 
 
 def summation_index(first: Ratios, stop: Ratios, outer: Sequence[Ratios]) -> tuple[Ratios, NDArray[np.bool_]]:

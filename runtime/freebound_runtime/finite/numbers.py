@@ -22,9 +22,10 @@ _DIGITS = Context(prec=40, Emin=-999_999, Emax=999_999, traps=[])
 def tight_sum(a: Interval, b: Interval) -> Interval:
     """a + b, with an end moved only if its sum was rounded inward."""
 
-    def below(first: Array, second: Array) -> Array:
+    def below(first: Array, second: Array) -> Any:
         total, error = two_sum(first, second)
-        return np.where((error >= 0) | np.isinf(first), total, np.nextafter(total, -np.inf))
+        stays = (error >= 0) | np.isinf(first)
+        return np.where(stays, total, np.nextafter(total, -np.inf))
 
     return Interval(below(a.lo, b.lo), -below(-a.hi, -b.hi))
 

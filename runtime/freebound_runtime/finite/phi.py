@@ -197,7 +197,7 @@ class Phi:
     def terms(self, slopes: Sequence[Any]) -> Array:
         """One number or array for each chain of partial derivatives, laid out like `rows` and `columns`."""
         if self._listed and not self._root.sums:
-            return np.array(slopes, float)[self._kept_singly]
+            return np.compress(self._kept_singly, np.array(slopes, float))
         kept = (_filled(slope, kept.shape)[kept] for slope, kept in zip(slopes, self._kept, strict=True))
         return np.concatenate([np.zeros(0), *kept])
 
@@ -230,8 +230,9 @@ class Phi:
     def _require_defined_rows(self) -> None:
         """Refuse a row that has no value whatever x is, found by putting 1 for each undefined input."""
         family = list(self._root.family())
-        strays = any((read > self.size + 1).any() for part in family for read in part.reads)
-        if not strays and not any(np.isnan(value).any() for part in family for value in part.doubles):
+        fixed: list[list[Any]] = [self._root.c.doubles, *(part.doubles for part in family)]
+        holes = [(row, k, v) for row in fixed for k, v in enumerate(row) if v is not None and np.isnan(v).any()]
+        if not holes and not any((read > self.size + 1).any() for part in family for read in part.reads):
             return
         padded = self._padded(np.full(self.size, 0.75))
         broken = np.isnan(self._evaluated(padded, "doubles"))
@@ -239,14 +240,13 @@ class Phi:
         if (mended := broken & ~np.isnan(self._evaluated(padded, "doubles"))).any():
             cause = f"reads x at an index that is not a whole number from 0 to n + 1 = {self.size + 1}"
             raise InputError(f"row {np.argmax(mended) + 1} {cause}", "phi")
-        given = [part.doubles for part in family]
-        for part in family:
-            part.doubles = [np.where(np.isnan(value), 1.0, value) for value in part.doubles]
+        for row, k, value in holes:
+            row[k] = np.nan_to_num(value, nan=1.0)
         if (mended := broken & ~np.isnan(self._evaluated(padded, "doubles"))).any():
             cause = "is not defined: it divides by zero, or leaves a function's domain or a list"
             raise InputError(f"row {np.argmax(mended) + 1} {cause}", "phi")
-        for part, doubles in zip(family, given, strict=True):
-            part.doubles = doubles
+        for row, k, value in holes:
+            row[k] = value
 
 
 def _between(outer: Array, x: Array) -> Array:

@@ -40,6 +40,13 @@ class FiniteProblem:
     encloses = "solution"
 
     def system(self, options: Options) -> FiniteSystem:
+        try:
+            return self._built(options)
+        except InputError as error:
+            derived = self.names and error.key in ("matrix", "q", "phi")
+            raise InputError(error.cause, "functions" if derived else error.key) from None
+
+    def _built(self, options: Options) -> FiniteSystem:
         values = Parameters(self.parameters, options.parameters).values
         size = self._size(options.n, values)
         setting = Setting(size, values, Constants(self.constants(values, Exact(size))))
@@ -49,14 +56,14 @@ class FiniteProblem:
         return FiniteSystem(
             LinearMap(size, *sources.matrix(self.matrix, setting)),
             sources.vector(self.q, "q", setting),
-            self.phi and Phi(self.phi, size, ends, setting.constants),
+            Phi(self.phi, size, ends, setting.constants) if self.phi else None,
             (sources.vector(self.lower, "lower", setting, True), sources.vector(self.upper, "upper", setting, True)),
-            self.start and sources.vector(self.start, "start", setting).head,
+            sources.vector(self.start, "start", setting).head if self.start else None,
             list(self.names) if self.names else None,
         )
 
     def _size(self, given: Any, parameters: dict[str, Any]) -> int:
-        shapes = {"unknowns": (len(self.names),)} if self.names else {}
+        shapes: dict[str, tuple[int, ...]] = {"unknowns": (len(self.names),)} if self.names else {}
         shapes |= {key: sources.shape_of(getattr(self, key)) for key in ("matrix", "q", "lower", "upper", "start")}
         fixed = sources.agreed_size(shapes | ({"phi": (self.phi.rows,)} if self.phi and self.phi.rows else {}))
         key, size = "n", fixed[1] if fixed and given is None else given

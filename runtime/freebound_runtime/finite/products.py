@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..interval import Interval, mag, mid, rad, sum_down, sum_up, two_product, two_sum, up
-from ..interval.rounding import SMALLEST_NORMAL, UNIT
+from ..interval import Interval, as_interval, mag, mid, rad, sum_down, sum_up, two_product, two_sum, up
+from ..interval.rounding import LARGEST, SMALLEST_NORMAL, UNIT
 from ..result import Array
 from ..system import IntervalMatrix, Matrix
 from .data import Integers
@@ -131,14 +131,15 @@ class LinearMap:
 
     def times(self, box: Interval) -> Interval:
         """Encloses Mx on a box, which may be unbounded."""
-        if len(self.numbers.head) <= _BY_ENDS or not np.isfinite(box.hi - box.lo).all():
-            rows, columns = self.coordinates
-            return gathered(rows, self.numbers.enclosure * box[columns], self._lengths)
-        centre, lengths = mid(box), row_lengths(self.doubles)
-        spread = product_above(self._sizes, sum_up(rad(box) + self._slack(centre, np.max(lengths))))
-        if self._tail_sizes is not None:
-            spread = sum_up(spread + product_above(self._tail_sizes, mag(box)))
-        return Interval(-spread, spread) + self.doubles @ centre
+        if len(self.numbers.head) > _BY_ENDS and np.isfinite(box.hi - box.lo).all():
+            centre = mid(box)
+            spread = product_above(self._sizes, sum_up(rad(box) + self._slack(centre, self._lengths.max())))
+            if self._tail_sizes is not None:
+                spread = sum_up(spread + product_above(self._tail_sizes, mag(box)))
+            if np.isfinite(product := self.doubles @ centre).all():
+                return Interval(-spread, spread) + as_interval(product)
+        rows, columns = self.coordinates
+        return gathered(rows, self.numbers.enclosure * box[columns], self._lengths)
 
     @staticmethod
     def _slack(x: Array, length: int) -> Array:
@@ -163,7 +164,8 @@ class LinearMap:
         def by_row(values: Any) -> Array:
             return np.bincount(rows, values, self.size).astype(float, copy=False)
 
-        exponents = np.maximum(np.frexp(by_row(abs(products)))[1] - 50, 2 * _LEAST_UNIT)
+        weights = np.minimum(by_row(abs(products)), LARGEST)  # an overflow makes the unit overflow too
+        exponents = np.maximum(np.frexp(weights)[1] - 50, 2 * _LEAST_UNIT)
         leading = _leading(products, exponents[rows])
         trailing = products - leading
         underflows = (abs(products) < _EXACT_PRODUCTS) & (factors != 0) & (self.numbers.head != 0)

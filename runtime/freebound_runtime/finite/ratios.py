@@ -79,7 +79,7 @@ class Ratios:
         return self + -lifted(other)
 
     def __rsub__(self, other: Any) -> Ratios:
-        return -self + other
+        return -self + lifted(other)
 
     def __mul__(self, other: Any) -> Ratios:
         return _operate(_product, operator.mul, self, other)
@@ -175,7 +175,7 @@ def _power(base: Quotient, exponent: Quotient) -> Quotient:
     while left.any():
         result = _cases((left % 2, _ONE), _product(result, base), result)
         base, left = _product(base, base), left // 2
-    return _cases((1.0 * (count < 0), _ONE), _quotient((_ONE, _ONE), result), result)
+    return _cases(((count < 0).astype(float), _ONE), _quotient((_ONE, _ONE), result), result)
 
 
 def _cases(condition: Quotient, a: Quotient, b: Quotient) -> Quotient:

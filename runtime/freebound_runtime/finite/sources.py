@@ -112,7 +112,8 @@ def _entries(source: Source, indices: list[Ratios], setting: Setting) -> Numbers
     value = lifted(source.formula(*indices, setting.constants.ratios)[0])
 
     def exact() -> list[Exact]:
-        return list(np.broadcast_to(exact_elements(value, source.formula, 0, indices, setting.constants), shape).flat)
+        elements = exact_elements(value, source.formula, 0, indices, setting.constants)
+        return list(np.broadcast_to(elements, shape).ravel())
 
     return from_ratios(value, shape, exact)
 
@@ -141,7 +142,8 @@ def _banded(source: Diagonals, setting: Setting) -> tuple[Numbers, Integers]:
             raise InputError(cause, f"matrix.diagonals.{offset}")
         if length:
             rows = np.arange(length) + max(-offset, 0)
-            parts[offset] = _entries(entries, [Ratios(rows + 1.0), Ratios(rows + 1.0 + offset)], setting)
+            i = Ratios(rows.astype(float) + 1)
+            parts[offset] = _entries(entries, [i, Ratios(i.top + offset)], setting)
             places.append(rows * (size + 1) + offset)
     unordered = np.concatenate(places)
     order = np.argsort(unordered, kind="stable")

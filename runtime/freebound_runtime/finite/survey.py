@@ -63,10 +63,9 @@ class Survey:
         def picked(function: Function, k: int) -> Callable[..., Any]:
             return lambda *values: function(*values[: len(sides)], values[len(sides) :])[k]
 
-        for k in range(formula.rows or 1):
+        for k in range(0 if formula.jumps else formula.rows or 1):
             rows = slice(k, k + 1) if formula.rows else slice(None)
-            needed = [picked(function, k) for function in (formula.values, formula.jumps) if function]
-            if not continuous[rows].all() and all(ranges.is_defined(f, sides, *constants).defined for f in needed):
+            if not continuous[rows].all() and ranges.is_defined(picked(formula.values, k), sides, *constants).defined:
                 continuous[rows] = True
         if not continuous.all():
             return terms, continuous

@@ -46,7 +46,8 @@ class FiniteSystem:
 
     def _require_ordered_bounds(self) -> None:
         lower, upper = self._bounds
-        for k in np.flatnonzero(~(self.lower.hi <= self.upper.lo) | (lower.head == np.inf) | (upper.head == -np.inf)):
+        doubtful = ~(self.lower.hi <= self.upper.lo) | (lower.head == np.inf) | (upper.head == -np.inf)
+        for k in np.flatnonzero(doubtful).tolist():
             a, b = lower.exact[k], upper.exact[k]
             if a.lo == np.inf or b.hi == -np.inf or functions.less_equal(a, b).lo < 1:
                 relation = "is above" if a.lo > b.hi else "leaves no room below" if a == b else "may be above"

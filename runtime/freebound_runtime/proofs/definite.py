@@ -71,7 +71,7 @@ def _banded_cholesky_succeeds(symmetric: Matrix, band: int, diagonal: Array) -> 
     return info == 0 and _has_positive_pivots(factor[0])
 
 
-def _has_positive_pivots(pivots: Array) -> bool:
+def _has_positive_pivots(pivots: Any) -> bool:
     """An infinity or a NaN anywhere in the factor reaches a pivot."""
     return bool(((pivots > 0) & (pivots < np.inf)).all())
 

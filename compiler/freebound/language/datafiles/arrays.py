@@ -82,9 +82,8 @@ def from_triples(shape: tuple[int, int], triples: list[tuple[int, int, str]]) ->
 def dense(stored: Stored) -> Stored:
     if stored.places is None:
         return stored
-    require_dense_limit(min(stored.shape))
-    if math.prod(stored.shape) > limits.DENSE_UNKNOWNS**2:
-        raise InputError("is too large to be written out in full")
+    if math.prod(stored.shape) > limits.UNKNOWNS:
+        raise InputError(f"has more than {limits.UNKNOWNS:,} entries, the limit")
     values = np.full(math.prod(stored.shape), "0" if stored.is_text else 0.0, stored.values.dtype)
     values[stored.places] = stored.values
     return Stored(stored.shape, values)

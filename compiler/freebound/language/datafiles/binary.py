@@ -2,8 +2,10 @@
 
 import contextlib
 import io
+import struct
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +18,8 @@ from freebound_runtime.scalars import shortened
 from .arrays import require_shape
 
 _SPARSE_PARTS = {"format", "shape", "data"}
+_ARRAY, _COMPRESSED, _NUMBER_KINDS = 14, 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13)
+_SPARSE_CLASS, _NUMERIC_CLASSES, _COMPLEX = 5, range(5, 16), 0x800
 
 
 @contextlib.contextmanager
@@ -61,8 +65,44 @@ def read_mat(content: bytes) -> dict[str, Any]:
     if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError("is in the HDF5 format of MATLAB 7.3; save it again with the option -v7")
     with _foreign(".mat"):
-        arrays = scipy.io.loadmat(io.BytesIO(content))
+        stream: Any = io.BytesIO(content if 0 in content[:4] else _numeric_variables(content))  # 0 marks level 4
+        arrays = scipy.io.loadmat(stream)
         return {name: _checked(array) for name, array in arrays.items() if not name.startswith("__")}
+
+
+def _numeric_variables(content: bytes) -> bytes:
+    """A level 5 file cut down to its well-formed numeric arrays. On others scipy's reader can crash the process."""
+    order = {b"IM": "<", b"MI": ">"}.get(content[126:128])
+    if order is None:
+        raise ValueError("its header is missing")
+    kept, room = [content[:128]], limits.DATA_BYTES
+    for kind, body in _elements(content[128:], order):
+        if kind == _COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(body, room + 1)
+            if (room := room - len(unpacked)) < 0:
+                raise InputError(f"unpacks to more than {limits.DATA_BYTES // 2**20} MiB, the limit")
+            kind, body = next(_elements(unpacked, order), (0, b""))
+        parts = list(_elements(body, order)) if kind == _ARRAY else []
+        flags = struct.unpack(order + "II", parts[0][1])[0] if parts else 0
+        if flags & 0xFF in _NUMERIC_CLASSES:
+            expected = 4 + 2 * (flags & 0xFF == _SPARSE_CLASS) + bool(flags & _COMPLEX)
+            if len(parts) != expected or any(part not in _NUMBER_KINDS for part, _ in parts):
+                raise ValueError("an array's parts do not fit its class")
+            kept += [struct.pack(order + "II", kind, len(body)), body]
+    return b"".join(kept)
+
+
+def _elements(content: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    """Each tagged element's kind and body. A body of up to four bytes may share eight bytes with its tag."""
+    position = 0
+    while position < len(content):
+        kind, length = struct.unpack_from(order + "II", content, position)
+        start, position = position + 8, position + 8 + length + (0 if kind == _COMPRESSED else -length % 8)
+        if kind >> 16:
+            kind, length, start, position = kind & 0xFFFF, kind >> 16, start - 4, start
+        if start + length > min(position, len(content)):
+            raise ValueError("it ends too soon")
+        yield kind, content[start : start + length]
 
 
 def _checked(array: Any) -> Any:

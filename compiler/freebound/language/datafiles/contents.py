@@ -1,6 +1,7 @@
 """What a data file holds, whatever its format: arrays by name, or one table."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,8 @@ def as_stored(value: Any) -> Stored:
         return value
     if hasattr(value, "shape"):
         return from_array(value)
-    shape, flat = [], [value]
+    shape: list[int] = []
+    flat = [value]
     while flat and all(isinstance(row, list) for row in flat):
         if len(set(map(len, flat))) > 1:
             raise InputError("its rows differ in length")
@@ -59,8 +61,8 @@ def as_stored(value: Any) -> Stored:
 
 
 def _text(entry: Any, count: int) -> str:
-    if isinstance(entry, str) and "/" in entry:
+    if isinstance(entry, str) and re.fullmatch(r"-?\d+/\d+", entry):
         return spelled(rational(entry))
     if isinstance(entry, str) and (text := numeral(entry.strip())):
         return text
-    raise InputError(f"entry {count} is {described(entry)}, not a number")
+    raise InputError(f"entry {count} is {'null' if entry is None else described(entry)}, not a number")

@@ -16,13 +16,14 @@ Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
-_COMMENT = re.compile(r"(^|\s)(#(?![A-Z/]+[!?]|N/A)|//).*|^\s*[%!].*")
+_COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A)|//).*|^\s*[%!].*")
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _DECIMAL_COMMA = re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\.\d{{3}})+),\d+{_EXPONENT}", re.ASCII)
 _GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _GROUP_MARK = re.compile(r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _TITLE = re.compile(r"^[^\d+\-.,−]|[^\W\d_]{3}")
+_MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _SAMPLE = 30
 
 
@@ -41,7 +42,7 @@ def read(text: str) -> Sheet:
     if not lines:
         raise InputError("holds no numbers")
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines[-_SAMPLE:], delimiter))
-    rows = _without_empty_columns([row for line in lines if any((row := _split(line, delimiter))[1])])
+    rows = _without_empty_columns([_split(line, delimiter) for line in lines])
     headings, labels, body = _regions(rows)
     numbers = _numerals(body)
     width = len(numbers[0])
@@ -64,7 +65,9 @@ def _lines(text: str) -> list[Line]:
     lines = [
         (k, _COMMENT.sub("", line) if re.search("[#%!/]", line) else line) for k, line in enumerate(text.split("\n"), 1)
     ]
-    lines = [(k, line) for k, line in lines if line.strip() and not re.fullmatch(r'"?sep=.?"?\W*|[-=+:|\s]+', line)]
+    lines = [
+        (k, line) for k, line in lines if line.strip() and not re.fullmatch(r'"?sep=.?"?\W*|[-=+:|\s]{2,}|```\w*', line)
+    ]
     whole = "\n".join(line for _, line in lines).strip()
     opening = re.match(r"(?:\w+\s*=\s*)?(?:(?:np\.)?array\()?\[", whole)
     if not opening or not whole.rstrip(");").endswith("]"):
@@ -87,9 +90,9 @@ def _split(line: Line, delimiter: str) -> Row:
 
 
 def _fit(lines: list[Line], delimiter: str) -> tuple[int, bool]:
-    """How many lines this delimiter makes into numbers, after a label perhaps; and whether they are equally long."""
+    """How many lines this delimiter makes into numbers and words; and whether they are equally long."""
     rows = [[cell for cell in _split(line, delimiter)[1] if cell] for line in lines]
-    rows = [row[1:] if row and _is_text(row[0]) else row for row in rows]
+    rows = [[cell for cell in row if not _is_text(cell)] for row in rows]
     good = [row for row in rows if row and all(_number(cell) is not None for cell in row)]
     used = delimiter == " " or any(delimiter in text for _, text in lines)
     return len(good) if used else -1, len(set(map(len, good))) == 1
@@ -110,7 +113,7 @@ def _is_text(cell: str) -> bool:
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:
     used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
-    kept = [(number, [cells[k] for k in used if k < len(cells)]) for number, cells in rows]
+    kept = [(number, [cells[k] for k in used if k < len(cells)]) for number, cells in rows if any(cells)]
     for _, cells in kept:
         while not cells[-1]:
             cells.pop()
@@ -118,34 +121,61 @@ def _without_empty_columns(rows: list[Row]) -> list[Row]:
 
 
 def _regions(rows: list[Row]) -> tuple[list[str], list[str], list[Row]]:
-    """The headings, the labels and the rest. Rows of text before the first row of numbers are titles."""
-    if not rows or all(_number(cell) is None for _, cells in rows for cell in cells):
-        raise InputError(
-            "holds no numbers" + (f"; line {rows[-1][0]} reads {shortened(rows[-1][1][0])!r}" if rows else "")
-        )
-    last = rows[-1][1]
-    labelled = len(last) > 1 and _is_text(last[0]) and (len(rows) < 3 or _is_text(rows[-2][1][0]))
+    """The headings, the labels and the numbers' cells. The last rows show which columns hold text."""
+    if all(_number(cell) is None for _, cells in rows for cell in cells):
+        raise InputError("holds no numbers")
+    ending = [cells for _, cells in rows[-3:] if any(_number(cell) for cell in cells)] or [rows[-1][1]]
+    width = max(map(len, ending))
+    texts = [k for k in range(width) if _is_text_column([cells[k] for cells in ending if k < len(cells)])]
+    texts = texts if len(ending) > 1 else texts[: texts[:1] == [0]]
+    headings, body = _headed(rows, texts, width)
+    if headings[:1] == [""] and len(headings) > 1 and 0 not in texts:
+        texts = [0, *texts]  # pandas numbers the rows under an empty corner
+    labels = [cells[texts[0]] if texts[0] < len(cells) else "" for _, cells in body] if texts else []
+    if labels and labels[-1].strip(":") in ("Total", "TOTAL", "Sum", "SUM"):
+        raise InputError(f"line {body[-1][0]} is a total, not an entry; remove it")
 
-    def is_title(cells: list[str]) -> bool:
-        words = [cell for cell in cells[labelled:] if cell]
-        return not words or (labelled and len(cells) != len(last)) or any(map(_is_text, words))
+    def numeric(cells: list[str]) -> list[str]:
+        return [cell for k, cell in enumerate(cells) if k not in texts] or [""] if texts else cells
 
-    first = next((k for k, (_, cells) in enumerate(rows) if not is_title(cells)), len(rows) - 1)
-    if first and len(rows[first - 1][1]) == len(last) and _is_damaged(rows[first - 1][1][labelled:]):
-        first -= 1
-    if len(rows) > first + 1 and not rows[first][1][0] and all(cells[0] for _, cells in rows[first + 1 :]):
-        first += _counts(rows[first][1][1:])  # pandas numbers its columns, and leaves the corner empty
-    headings, body = rows[first - 1][1] if first else [], rows[first:]
-    labelled = labelled or (headings[:1] == [""] and all(cells[0] for _, cells in body) and len(last) > 1)
-    if not labelled:
-        return headings, [], body
-    headings = headings[len(headings) == len(last) :]
-    return headings, [cells[0] for _, cells in body], [(number, cells[1:] or [""]) for number, cells in body]
+    return numeric(headings), labels, [(number, numeric(cells)) for number, cells in body]
 
 
-def _is_damaged(cells: list[str]) -> bool:
-    """Whether it is rather a row of numbers with a mistake than a row of headings."""
-    return 2 * sum(_number(cell) is not None for cell in cells) > len(cells) - (len(cells) > 1)
+def _is_text_column(cells: list[str]) -> bool:
+    return any(map(_is_name, cells)) and all(_number(cell) is None for cell in cells)
+
+
+def _is_name(cell: str) -> bool:
+    return _is_text(cell) and not _MISSING.fullmatch(cell)
+
+
+def _headed(rows: list[Row], texts: list[int], width: int) -> tuple[list[str], list[Row]]:
+    """Titles may come before the headings, and units after them. Any other row counts, so that its mistake shows."""
+
+    def numbers_in(cells: list[str]) -> list[str]:
+        return [cell for k, cell in enumerate(cells) if k not in texts]
+
+    def is_data(cells: list[str]) -> bool:
+        words = numbers_in(cells)
+        count = sum(_number(cell) is not None or bool(_MISSING.fullmatch(cell)) for cell in words)
+        if len(cells) == width:
+            return 2 * count >= max(len(words), 1) or not any(map(_is_text, words))
+        return not any(map(_is_text, cells))
+
+    def is_heading(cells: list[str]) -> bool:
+        return len(cells) == width and not any(re.search(r"\d[.,]\d", cell) for cell in cells)
+
+    if len(rows) > 1 and not rows[0][1][0] and _counts(rows[0][1][1:]) and rows[1][1][0]:
+        return rows[0][1], rows[1:]
+    first = next((k for k, (_, cells) in enumerate(rows) if is_data(cells) and not _is_units(cells)), len(rows) - 1)
+    heading = max((k for k in range(first) if is_heading(rows[k][1]) and not _is_units(rows[k][1])), default=None)
+    if heading is None:
+        return [], rows[first:]
+    return rows[heading][1], [row for row in rows[heading + 1 : first] if not _is_units(row[1])] + rows[first:]
+
+
+def _is_units(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(re.fullmatch(r"-?|\(\D.*\)|\[\D.*\]", cell) for cell in cells)
 
 
 def _counts(cells: Any) -> bool:
