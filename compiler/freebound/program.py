@@ -6,7 +6,7 @@ from typing import Any
 
 from freebound_runtime import entry
 from freebound_runtime.errors import InputError
-from freebound_runtime.options import SCHEMES, Progress, require_choice
+from freebound_runtime.options import SCHEMES, Progress, grid_sizes, require_choice
 from freebound_runtime.parameters import as_text
 from freebound_runtime.result import Report, Result
 from freebound_runtime.scalars import rational
@@ -78,6 +78,12 @@ class Program:
             return Program(self._model._with_parameters(named), self._scheme), None
         return self, named
 
+    def _require_applicable(self, n: Any, continuous: bool) -> None:
+        if continuous and not isinstance(self._model, BVP):
+            raise InputError("applies only to a differential problem; this model is finite", "continuous")
+        if n is not None:
+            grid_sizes(n, len(self._model._unknown.axes) if isinstance(self._model, BVP) else 1)
+
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
         program, values = self._given(parameters)
@@ -101,10 +107,9 @@ class Program:
     ) -> Result:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
-        if not continuous:
+        self._require_applicable(n, continuous)
+        if not (continuous and isinstance(self._model, BVP)):
             return self._run(parameters, n=n, progress=progress, **chosen)
-        if not isinstance(self._model, BVP):
-            raise InputError("applies only to a differential problem; this model is finite", "continuous")
         if all:
             raise InputError("cannot be combined with `continuous`", "all")
         from .continuous import enclose
@@ -116,7 +121,7 @@ class Program:
                 lambda size: self._run(parameters, n=size, method=method, solver=solver, max_iterations=max_iterations),
                 options,
             )
-        result._formulas = self._formulas
+        result._formulas, result._unknown = self._formulas, self._model._unknown.name
         return result
 
     def verify(

@@ -121,6 +121,7 @@ class Result(_Shown):
     model: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)  # those that override the model's
     _box: Box | None = None
+    _unknown: str = "u"  # a differential problem's unknown function
     _history: list[float] = field(default_factory=list)  # the largest radius before each refinement step, and after
     _witness: dict[str, Any] = field(default_factory=dict)  # what a certificate needs; "theorem" names the proof
     _obstacles: dict[str, Array] = field(default_factory=dict)  # "lower" and "upper", for pictures

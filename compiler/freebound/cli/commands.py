@@ -18,7 +18,6 @@ from ..program import Program
 from . import terminal
 
 _EXIT = {"verified": 0, "unverified": 1, "no-solution": 3, "excluded": 3}
-_PICTURES = (".png", ".svg", ".pdf")
 _SOLVE_OPTIONS = ("method", "solver", "tol", "max_iterations", "continuous")
 
 
@@ -44,7 +43,7 @@ def _model(arguments: Namespace) -> Model:
 def _require_destinations(arguments: Namespace, results: tuple[str, ...] = saving.RESULT_SUFFIXES) -> None:
     inputs = [getattr(arguments, flag, None) for flag in ("model", "point")]
     taken = {os.path.realpath(path) for path in inputs if path and os.path.exists(path)}
-    for flag, suffixes in (("out", results), ("plot", _PICTURES), ("certificate", ())):
+    for flag, suffixes in (("out", results), ("plot", saving.PICTURE_SUFFIXES), ("certificate", ())):
         if (path := getattr(arguments, flag, None)) is not None:
             saving.require_destination(path, suffixes)
             if os.path.realpath(path) in taken:

@@ -5,10 +5,11 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .numbers import above, below
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".csv", ".npz", ".json")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def require_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = ()) -> str:
@@ -44,7 +46,15 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         write_csv(path, _table(result))
     else:
         with files.replacing(path) as stream:
-            np.savez(stream, **dict(_arrays(result)))
+            write_arrays(stream, dict(_arrays(result)))
+
+
+def write_arrays(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    """An .npz archive. Unlike `numpy.savez`, it takes any name, such as `file`."""
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, value in {**arrays, "format_version": FORMAT_VERSION}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, value, allow_pickle=False)
 
 
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -61,7 +71,6 @@ def as_cell(text: str) -> str:
 
 def _arrays(result: Result) -> Iterator[tuple[str, Any]]:
     """Arrays and plain values under their JSON keys, each axis under `grid_NAME`, and anything nested as JSON text."""
-    yield "format_version", FORMAT_VERSION
     nested = []
     for key, value in result._items():
         if key == "grid":

@@ -25,6 +25,7 @@ def blank(conditions: Conditions) -> Result:
     mesh, code = conditions.mesh, conditions.code
     result = Result("unverified", "", "discrete", bounds=conditions.bounds.rounded(), conditions=list(conditions.all))
     result.grid, result.scheme = {name: mesh.axis(axis) for axis, name in enumerate(code.axes)}, code.scheme
+    result._unknown = code.unknown
     sides = zip(_OBSTACLES.values(), (code.lower, code.upper), working_bounds(mesh), strict=True)
     result._obstacles = {name: np.broadcast_to(values, mesh.shape) for name, formula, values in sides if formula}
     return result

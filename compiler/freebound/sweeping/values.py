@@ -1,0 +1,51 @@
+"""The values that a sweep runs through."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime import limits
+from freebound_runtime.errors import InputError
+from freebound_runtime.options import whole_number
+from freebound_runtime.scalars import rational, require_known_parameters
+
+from ..language.scope import reading
+
+
+def combinations(vary: Mapping[Any, Any], known: Iterable[str]) -> list[dict[str, Fraction]]:
+    """Every combination of the values, with the last name changing fastest."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("must map each parameter to its values, as in {'k': [1, 2, 5]}", "vary")
+    named = {str(name): values for name, values in vary.items()}
+    require_known_parameters(named, known)
+    lists = []
+    for name, values in named.items():
+        with reading(f"vary.{name}"):
+            lists.append(_values(values))
+    _require_count(math.prod(map(len, lists)))
+    return [dict(zip(named, values, strict=True)) for values in itertools.product(*lists)]
+
+
+def _require_count(count: int) -> None:
+    if not 0 < count <= limits.SWEEP_VALUES:
+        raise InputError(f"a sweep takes 1 to {limits.SWEEP_VALUES:,} values, the limit, not {count:,}", "vary")
+
+
+def _values(given: Any) -> list[Fraction]:
+    if isinstance(given, np.ndarray) and given.dtype.kind == "f" and np.isfinite(given).all():
+        return [Fraction(value) for value in given.ravel().tolist()]
+    if not isinstance(given, str):
+        values = given if isinstance(given, Iterable) else [given]
+        return [rational(value) for value in itertools.islice(values, limits.SWEEP_VALUES + 1)]
+    if ":" not in given:
+        return [rational(value) for value in given.split(",")]
+    if given.count(":") != 2:
+        raise InputError(f"write a range as from:to:count, not {given!r}")
+    first, last, count = map(rational, given.split(":"))
+    steps = whole_number(float(min(count, Fraction(10**15))), "vary (the count)")
+    _require_count(steps)
+    return [first + (last - first) * k / max(steps - 1, 1) for k in range(steps)]
