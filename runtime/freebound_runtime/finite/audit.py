@@ -1,6 +1,7 @@
 """Another solver's answer, measured against a proved solution."""
 
 import dataclasses
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from ..proofs.enumeration import Piece
 
 _SLOPE_TEST_SIZE = 1500  # beyond this `auto` solves instead, which costs less
-_NEARBY = searches.Effort(searches.THOROUGH.pivots // 10, 300)
+_NEARBY = searches.Effort(20_000, 300, 10)
 
 
 def as_vector(point: Interval, size: int) -> Interval:
@@ -43,7 +44,7 @@ def measure(prover: Prover, point: Interval) -> Result:
 
 
 def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:
-    """Whether the box point ± radius holds a solution. Inclusion is proved for a box inside it, exclusion for one around."""
+    """Whether point ± radius holds a solution. Inclusion is proved of a box inside it, exclusion of one around it."""
     if radius < 0:
         raise InputError("must not be negative", "radius")
     reach = Exact(radius).rounded()
@@ -60,7 +61,7 @@ def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:
     if prover.options.method == "slope" or prover.system.size <= _SLOPE_TEST_SIZE:
         if enclosure := _included(prover, inner):
             return _measured(prover, point, enclosure, verdicts.quick_census(prover, enclosure))
-        if any(slope_test.SlopeTest(prover.system, prover.region, box).excludes for box in (outer, allowed)):
+        if any(test.excludes for box in (outer, allowed) for test in _slope_tests(prover, box)):
             return _excluded(prover, outer, Census(phrase=slope_test.PHRASE, witness={"theorem": "slope-exclusion"}))
     if prover.options.method == "slope":
         return verdicts.unverified(
@@ -70,8 +71,14 @@ def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:
     return _by_solving(prover, point, inner, outer, allowed)
 
 
+def _slope_tests(prover: Prover, box: Interval) -> Iterator[slope_test.SlopeTest]:
+    for scaled in (True, False):
+        yield slope_test.SlopeTest(prover.system, prover.region, box, 8 if prover.system.size <= 200 else 1, scaled)
+
+
 def _included(prover: Prover, box: Interval) -> Enclosure | None:
-    if not (box.lo < box.hi).all() or not (test := slope_test.SlopeTest(prover.system, prover.region, box)).includes:
+    tests = _slope_tests(prover, box) if (box.lo < box.hi).all() else ()
+    if (test := next((test for test in tests if test.includes), None)) is None:
         return None
     enclosure = test.enclosure()
     options = dataclasses.replace(
@@ -102,7 +109,7 @@ def _by_solving(prover: Prover, point: Interval, inner: Interval, outer: Interva
             return _excluded(prover, outer, Census(phrase=phrase, witness=witness))
     if not _misses(census, outer) and prover.system.size <= bisection.SIZE_LIMIT:
         census = searches.bisected(
-            prover, allowed, searches.THOROUGH, lambda search: any(holds(inner, s.box) for s in search.solutions), found
+            prover, allowed, searches.THOROUGH, lambda known: any(holds(inner, each.box) for each in known), found
         )
         if inside := next((solution for solution in census.solutions if holds(inner, solution.box)), None):
             return _measured(prover, point, inside, verdicts.quick_census(prover, inside))
@@ -130,9 +137,7 @@ def _nearest(prover: Prover, point: Interval, found: Enclosure) -> tuple[Enclosu
         rivals = census.solutions + [near for piece in census.continua[:50] if (near := _nearest_in(piece, mid(point)))]
         if not census.complete and prover.system.size <= bisection.SIZE_LIMIT:
             box = meet(prover.region.outer, point + Interval(-distance, distance)) or found.box
-            rivals += searches.bisected(
-                prover, box, _NEARBY, lambda search: len(search.undecided) > 10, found
-            ).solutions
+            rivals += searches.bisected(prover, box, _NEARBY, lambda known: False, found).solutions
     nearer = [rival for rival in rivals if mag(rival.box - point).max() < distance]
     return min(nearer, key=lambda rival: float(mag(rival.box - point).max()), default=found), census
 
@@ -152,13 +157,12 @@ def _nearest_in(piece: "Piece", x: Array) -> Enclosure | None:
         [[1] * count + [0] * (len(piece.rays) + 1)],
         [1],
     )
-    if not answer.success:
+    if answer.x is None or not answer.success:
         return None
     weights = [Fraction(max(float(weight), 0.0)) for weight in answer.x[:-1]]
     total = sum(weights[:count])
     weights[:count] = [weight / total for weight in weights[:count]]
-    combined = [sum(w * entry for w, entry in zip(weights, row, strict=True)) for row in zip(*vectors, strict=True)]
-    return substitution.as_enclosure(combined)
+    return substitution.as_enclosure(list(np.array(weights) @ np.array(vectors)))
 
 
 def _measured(prover: Prover, point: Interval, enclosure: Enclosure, census: Census) -> Result:

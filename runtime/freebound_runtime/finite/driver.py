@@ -11,7 +11,8 @@ A solution. Every witness has "centre" and "tail", whose sum is the approximatio
     faces        nothing more: the enclosure itself passes the face test
     exact-point  "point", the solution in fractions
     any other    as `proofs.h_bound` and `finite.papers` describe
-    With `unique` global, "unique_by" is a condition's name, "enumeration" or "bisection". With `all`, "all" is the
+    With `unique` global, "unique_by" is a condition's name, "semidefinite", "enumeration" or "bisection".
+    With `all`, "all" is the
     search's witness, as below.
 
 No solution, or none in the box "box" = [lo, hi].
@@ -37,6 +38,7 @@ from ..system import System
 from . import audit, existence, searches, verdicts
 from .prover import Prover
 from .searches import Census
+from .system import FiniteSystem
 
 _OWN_METHODS = ("auto", "slope")
 
@@ -84,6 +86,8 @@ def _by_paper(prover: Prover) -> Result:
 
     if prover.options.all:
         raise InputError(f"the method {prover.options.method} encloses one solution; use auto to find all", "all")
+    if not isinstance(prover.system, FiniteSystem):
+        raise InputError(f"the method {prover.options.method} does not apply to this problem", "method")
     result = papers.solve(prover.system, prover.options)
     if result.status == "verified" and prover.unique_by and result.unique != "global":
         result.unique, result._witness["unique_by"] = "global", prover.unique_by

@@ -32,8 +32,8 @@ def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosure | Census | Non
     problem, system, solver = prover.problem, prover.system, prover.options.solver
     yield prover.first_proved(auto.first_attempts(problem, start, solver))
     assert prover.best
-    if searches.can_enumerate(prover):
-        yield searches.enumerated(prover, searches.QUICK, most=0)
+    if searches.can_enumerate(prover) or not prover.best.converged:
+        yield searches.take_census(prover, searches.QUICK, most=0)
     if system.is_linear:
         yield _infeasible(prover)
     if not prover.best.converged or system.size <= searches.ENUMERATION_SIZE:

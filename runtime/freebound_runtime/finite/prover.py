@@ -1,6 +1,7 @@
 """From approximations to one proved solution: which proof is tried when, and what is remembered of the failures."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,7 @@ class Prover:
         self.best: Approximation | None = None
         self.failure = ""
         self.refinements = 0
+        self._attempts: Counter[bytes] = Counter()  # how often `discover` has arrived near each point
         self.limits: list[str] = []  # the searches that ran out, in words
 
     @functools.cached_property
@@ -53,22 +55,29 @@ class Prover:
 
     def first_proved(self, points: Iterable[Approximation]) -> Enclosure | None:
         """Try each point that solves the problem to rounding as it comes, and then those that are merely close."""
-        close, failures = [], 0
+        close: list[Approximation] = []
+        failed: list[Array] = []
         for point in points:
             self.best = better(self.best or point, point)
             if point.error > 100 * SOLVED:
                 close += [point] * point.converged
-            elif enclosure := self.prove(point):
-                return enclosure
-            elif (failures := failures + 1) >= (_FAILED_PROOFS if self.system.size <= _SMALL else 2):
-                break
+            elif not any(np.allclose(point.x, x, rtol=1e-13, atol=0) for x in failed):
+                if enclosure := self.prove(point):
+                    return enclosure
+                failed.append(point.x)
+                if len(failed) >= (_FAILED_PROOFS if self.system.size <= _SMALL else 2):
+                    break
         close.sort(key=lambda point: point.error)
         return next(filter(None, map(self.prove, close[:2])), None)
 
     def discover(self, x: Array) -> Enclosure | None:
-        """A proved solution that Newton's method reaches from x."""
+        """A proved solution that Newton's method reaches from x, unless it has been there too often."""
         point = newton.solve(self.problem, self.problem.clip(x), patience=3)
-        return self.prove(polish(self.problem, point)) if point.converged else None
+        if not point.converged:
+            return None
+        key = (point.x + 1e-6 * abs(point.x).max()).astype(np.float32).tobytes()
+        self._attempts[key] += 1
+        return self.prove(polish(self.problem, point)) if self._attempts[key] <= _FAILED_PROOFS else None
 
     def prove(self, point: Approximation) -> Enclosure | None:
         """The first enclosure that is tight, or else the tightest."""

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..interval import Interval
+from ..interval import Interval, mag
 from ..proofs import bisection, substitution
 from ..proofs.enclosure import Enclosure
-from ..proofs.region import label, meet
+from ..proofs.region import is_bounded, label, meet
 from .prover import Prover
 
 if TYPE_CHECKING:
@@ -21,15 +21,16 @@ ENUMERATION_SIZE = 100
 
 @dataclass(frozen=True)
 class Effort:
-    """Pivots for a problem of 16 unknowns, and boxes for one of 10. Larger problems get fewer, as each costs more."""
+    """Pivots for a problem of 16 unknowns, and boxes for a bounded one of 10. Others get fewer."""
 
     pivots: int
     boxes: int
+    undecided: int  # boxes that may be set aside before bisection gives up
 
 
-QUICK = Effort(3_000, 64)
-THOROUGH = Effort(200_000, 3_000)
-FULL = Effort(1_000_000, 20_000)
+QUICK = Effort(3_000, 64, 0)
+THOROUGH = Effort(200_000, 3_000, 30)
+FULL = Effort(1_000_000, 10_000, 100)
 
 
 @dataclass
@@ -63,11 +64,7 @@ def take_census(prover: Prover, effort: Effort, most: float = math.inf, known: E
         return enumerated(prover, effort, most)
     if prover.system.size > bisection.SIZE_LIMIT:
         return Census(shortfall=f"an exhaustive search is limited to {bisection.SIZE_LIMIT} unknowns")
-
-    def enough(search: bisection.Search) -> bool:
-        return len(search.solutions) > most or len(search.undecided) > (0 if effort is QUICK else 1000)
-
-    return bisected(prover, prover.region.outer, effort, enough, known)
+    return bisected(prover, prover.region.outer, effort, lambda found: len(found) > most, known)
 
 
 def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
@@ -75,7 +72,9 @@ def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
 
     assert prover.rational
     form = prover.rational.form
-    limit = _limit(prover, effort, int(effort.pivots * min(1.0, 16 / max(form.size, 1)) ** 2))
+    bits = max(entry.height_bits() for entry in prover.rational.matrix.flat)
+    cost = (form.size / 16) ** 2 * (1 + (form.size * bits / 700) ** 2) if effort is QUICK or form.size > 16 else 1
+    limit = _limit(prover, effort, int(effort.pivots / max(cost, 1)))
     found = enumeration.enumerate_solutions(form, limit, prover.options.progress, most)
     if found.farkas and infeasibility.refutes(prover.system, prover.rational, found.farkas):
         return by_farkas(found.farkas)
@@ -102,16 +101,17 @@ def by_farkas(multipliers: list[Any]) -> Census:
 
 
 def bisected(
-    prover: Prover, box: Interval, effort: Effort, enough: Callable[[bisection.Search], bool], known: Enclosure | None
+    prover: Prover, box: Interval, effort: Effort, enough: Callable[[list[Enclosure]], bool], known: Enclosure | None
 ) -> Census:
     search = bisection.Search(prover.system, prover.region, prover.discover, prover.options.progress)
     search.add(known)
-    limit = _limit(prover, effort, int(effort.boxes * min(1.0, 10 / prover.system.size)))
-    complete = search.run(box, limit, enough)
+    share = min(1.0, 10 / prover.system.size) * (1 if is_bounded(box) or effort is QUICK else 0.25)
+    limit = _limit(prover, effort, int(effort.boxes * share))
+    complete = search.run(box, limit, lambda: enough(search.solutions) or len(search.undecided) > effort.undecided)
     shortfall = f"bisection stopped at its limit of {limit:,} boxes"
     if search.undecided and not search.exhausted:
         shortfall = f"bisection could not decide the points with {_whereabouts(prover, search.undecided[0])}"
-    if not np.isfinite(box.hi - box.lo).all():
+    if not all(map(is_bounded, [box] if search.exhausted else search.undecided)):
         shortfall += " (finite bounds on every unknown would help)"
     solutions = sorted(search.solutions, key=lambda solution: solution.box.lo.tolist())
     witness = {
@@ -129,11 +129,15 @@ def _limit(prover: Prover, effort: Effort, usual: int) -> int:
 
 
 def _whereabouts(prover: Prover, box: Interval) -> str:
+    scale = mag(box).max()
+
     def place(i: int) -> str:
         lo, hi, name = box.lo[i], box.hi[i], label(prover.system, i)
-        return f"{name} ≈ {lo:.6g}" if f"{lo:.6g}" == f"{hi:.6g}" else f"{name} in [{lo:.3g}, {hi:.3g}]"
+        if hi - lo <= 1e-6 * scale < math.inf:
+            return f"{name} ≈ {lo * (abs(lo) > 1e-9 * scale):.6g}"
+        return f"{name} in [{lo:.3g}, {hi:.3g}]"
 
-    return ", ".join(map(place, range(min(box.lo.size, 4)))) + ", …" * (box.lo.size > 4)
+    return ", ".join(map(place, range(min(box.lo.size, 4)))) + (", …" if box.lo.size > 4 else "")
 
 
 def described(piece: "Piece") -> dict[str, Any]:

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..interval import mid
-from ..proofs import substitution
+from ..proofs import convexity, substitution
 from ..proofs.enclosure import Enclosure
 from ..proofs.region import holds, label, meet
-from ..result import Array, Box, Result, Status, Unique
+from ..result import Box, Result, Status, Unique
 from . import searches
 from .prover import Prover, radius
 from .searches import Census
@@ -29,9 +28,16 @@ def completed(prover: Prover, result: Result) -> Result:
 def quick_census(prover: Prover, enclosure: Enclosure) -> Census:
     """A short search for other solutions, where no theorem rules them out and the problem is small."""
     size = prover.system.size
-    if prover.unique_by is None and size <= _QUICK_ENUMERATION_SIZE and searches.can_enumerate(prover):
+    if prover.unique_by:
+        return Census()
+    if prover.system.is_linear and enclosure.isolated:
+        slopes = prover.system.slopes(enclosure.box)
+        if convexity.is_semidefinite(slopes, lambda: prover.rational):
+            phrase = "convexity, as it is isolated and the matrix is positive semidefinite"
+            return Census([enclosure], complete=True, phrase=phrase, witness={"theorem": "semidefinite"})
+    if size <= _QUICK_ENUMERATION_SIZE and searches.can_enumerate(prover):
         return searches.enumerated(prover, searches.QUICK, most=200)
-    if prover.unique_by is None and size <= _QUICK_BISECTION_SIZE:
+    if size <= _QUICK_BISECTION_SIZE:
         return searches.take_census(prover, searches.QUICK, most=1, known=enclosure)
     return Census()
 
@@ -39,7 +45,7 @@ def quick_census(prover: Prover, enclosure: Enclosure) -> Census:
 def verified(prover: Prover, enclosure: Enclosure, census: Census) -> Result:
     unique, remark = uniqueness(prover, enclosure, census)
     box, tol = enclosure.box, prover.options.tol
-    centre: Array = np.clip(enclosure.witness.get("centre", mid(box)), box.lo, box.hi)
+    centre = np.clip(enclosure.witness["centre"], box.lo, box.hi)
     converged = (
         radius(enclosure) < tol if tol else prover.problem.rated(centre).converged or "point" in enclosure.witness
     )
@@ -101,7 +107,7 @@ def _diagnosis(prover: Prover) -> str:
     name = label(system, worst)
     if not np.isfinite(f).all():
         name = label(system, np.argmin(np.isfinite(f)))
-        return f"The function of {name} is undefined or overflows at every point tried{searched}; give a start in its domain."
+        return f"The function of {name} is undefined or overflows at every point tried; give a start in its domain."
     solver, advice = "No solver found a", "another start"
     if options.solver != "auto":
         solver, advice = f"The solver {options.solver} found no", "the solver auto"

@@ -55,10 +55,12 @@ def enclose(system: System, region: Region, x: Array, tail: Array, theorem: Theo
         found = shifted(x, shift + offset)
         box = region.clipped(Interval(np.maximum(found.lo, tested.lo), np.minimum(found.hi, tested.hi)))
         box = select(moving, box, bound)
-        settled = np.where(moving, doubt | region.strictly_holds(tested), _pressed(system, region, box, sides, bound))
+        push = _push(system, region, box, sides)
+        pressed = (push > 0) | ((push == 0) & (bound.lo == bound.hi))  # zero will do where the box leaves no room
+        settled = np.where(moving, doubt | region.strictly_holds(tested), pressed)
         if settled.all() and (box.lo <= box.hi).all():
             witness = {"centre": x, "tail": np.where(sides == 0, tail, 0.0), "sides": sides, "doubt": doubt}
-            return Enclosure(box, "local", theorem.key, theorem.phrase, witness)
+            return Enclosure(box, "local", theorem.key, theorem.phrase, witness, bool((moving | (push > 0)).all()))
         doubt = doubt | ~settled
     raise Unproved(f"it stays unclear whether {label(system, np.argmin(settled))} rests on a bound")
 
@@ -105,11 +107,9 @@ def _require_defined(system: System, faulty: Any) -> None:
         raise Unproved(f"the function of {label(system, faulty[0])} is not proved defined and continuous around it")
 
 
-def _pressed(system: System, region: Region, box: Interval, sides: Any, bound: Interval) -> Any:
-    """Which rows hold their unknown on its bound throughout the box. Zero will do where the box leaves it no room."""
+def _push(system: System, region: Region, box: Interval, sides: Any) -> Any:
+    """A lower bound, throughout the box, of how hard each row presses its unknown onto its bound."""
     if not sides.any():
-        return True
+        return np.zeros(sides.size)
     f = system.enclose(box)
-    push = np.where(sides < 0, f.lo, -f.hi)
-    alone = bound.lo == bound.hi
-    return (f.lo <= f.hi) & ((push > 0) | (alone & (push >= 0)) | region.pinned)
+    return np.where(f.lo <= f.hi, np.where(region.pinned, 1.0, np.where(sides < 0, f.lo, -f.hi)), np.nan)

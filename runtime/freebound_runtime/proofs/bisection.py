@@ -37,10 +37,13 @@ class Search:
     undecided: list[Interval] = field(default_factory=list)  # too small to halve, or outside f's domain
     boxes: int = 0
     exhausted: bool = False
+    _ends: Array = field(default_factory=lambda: np.empty((2, 0, 1)))  # the solutions' lo and hi, stacked
+    _misses: int = 0
+    _next_try: int = 0
 
-    def run(self, box: Interval, limit: int, enough: Callable[["Search"], bool] = lambda search: False) -> bool:
+    def run(self, box: Interval, limit: int, enough: Callable[[], bool]) -> bool:
         waiting = deque([box])
-        while waiting and not enough(self):
+        while waiting and not enough():
             if self.boxes >= limit:
                 self.exhausted = True
                 break
@@ -51,8 +54,21 @@ class Search:
         return not waiting and not self.undecided
 
     def add(self, found: Enclosure | None) -> None:
-        if found is not None and all(meet(found.box, known.box) is None for known in self.solutions):
+        if found is not None and not self._meeting(found.box):
             self.solutions.append(found)
+            ends = np.array([[found.box.lo], [found.box.hi]])
+            self._ends = np.concatenate([self._ends, ends], axis=1) if self._ends.size else ends
+
+    def _meeting(self, box: Interval) -> list[Enclosure]:
+        apart = ((self._ends[0] > box.hi) | (self._ends[1] < box.lo)).any(axis=1)
+        return [self.solutions[k] for k in np.flatnonzero(~apart)]
+
+    def _ask(self, box: Interval) -> None:
+        """Ask for a solution near the box. Each fruitless question lengthens the wait for the next."""
+        known = len(self.solutions)
+        self.add(self.discover(mid(box)))
+        self._misses += len(self.solutions) == known
+        self._next_try = self.boxes + min(self._misses // 2, 100)
 
     def _successors(self, box: Interval) -> list[Interval]:
         rest = self._by_signs(box, self.system.enclose(box))
@@ -67,8 +83,9 @@ class Search:
         shrunk = _volume(rest, box) < 0.25
         hopeless = not shrunk and self._is_hopeless(rest)
         promising = holds(_widened(test.box), test.image) or self.boxes.bit_count() == 1 or self.boxes % 256 == 0
-        if (promising or (hopeless and len(self.undecided) < 20)) and not self._neighbours(rest):
-            self.add(self.discover(mid(rest)))
+        due = len(self.undecided) < 10 if hopeless else promising and self.boxes >= self._next_try
+        if due and not self._meeting(_widened(rest)):
+            self._ask(rest)
             if self._is_known(rest):
                 return []
         if hopeless:
@@ -83,13 +100,9 @@ class Search:
             return None
         return meet(box, Interval(np.where(f.hi < 0, upper.lo, box.lo), np.where(f.lo > 0, lower.hi, box.hi)))
 
-    def _neighbours(self, box: Interval) -> list[Enclosure]:
-        near = _widened(box)
-        return [known for known in self.solutions if meet(near, known.box) is not None]
-
     def _is_known(self, box: Interval) -> bool:
         """Whether the box and a known solution lie in one box that holds a single solution."""
-        for known in self._neighbours(box)[:1] if is_bounded(box) else []:
+        for known in self._meeting(_widened(box))[:2] if is_bounded(box) else []:
             alone = known.unique == "local" or bool((known.box.lo == known.box.hi).all())
             if alone and holds(known.box, box):
                 return True
@@ -99,7 +112,7 @@ class Search:
 
     def _is_hopeless(self, box: Interval) -> bool:
         """Whether halving cannot help: rounding, or the width of a parameter, hides f's sign, or f is undefined."""
-        width = float(((box.hi - box.lo) / (mag(box) + 1e-10)).max())
+        width = float(_relative_widths(box).max())
         if width > 1 / 16:
             return False
         centre = Interval(mid(box), mid(box))
@@ -126,8 +139,13 @@ class Search:
 
 
 def _widened(box: Interval) -> Interval:
-    margin = box.hi - box.lo + 1e-9 * mag(box).max()
+    margin = box.hi - box.lo + 1e-13 * mag(box).max()
     return Interval(box.lo - margin, box.hi + margin)
+
+
+def _relative_widths(box: Interval) -> Array:
+    sizes = mag(box)
+    return np.asarray((box.hi - box.lo) / (sizes + (1e-2 * sizes.max() + 1e-10)))
 
 
 def _volume(part: Interval, box: Interval) -> float:
@@ -142,7 +160,7 @@ def _most_telling(box: Interval, slopes: Interval) -> int:
     width = box.hi - box.lo
     change = np.where(width > 0, mag(slopes), 0.0) * width
     shares = change / (change.sum(axis=1, keepdims=True) + 1e-300)
-    relative = width / (mag(box) + 1e-10)
+    relative = _relative_widths(box)
     score = shares.sum(axis=0) + relative / (relative.max() + 1e-300) / 2
     return int(np.argmax(np.where(relative > 1e-15, score, 0.0) if np.isfinite(score).all() else relative))
 

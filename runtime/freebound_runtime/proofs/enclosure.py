@@ -15,3 +15,4 @@ class Enclosure:
     theorem: str  # a short key
     reason: str  # a phrase that names the theorem
     witness: dict[str, Any] = field(default_factory=dict)  # for an independent checker; at least "centre" and "tail"
+    isolated: bool = False  # proved to have no other solution arbitrarily near, outside the box either

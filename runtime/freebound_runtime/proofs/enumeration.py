@@ -13,6 +13,7 @@ from ..options import Progress
 from .polyhedron import Point, Polyhedron
 from .rational import to_fractions
 from .standard_form import StandardForm
+from .substitution import nearest_doubles
 
 Vector = tuple[Fraction, ...]
 
@@ -78,7 +79,7 @@ def enumerate_solutions(form: StandardForm, limit: int, progress: Progress, most
             result.complete = True
     except _OutOfPivots:
         pass
-    result.pieces = sorted(_maximal(found), key=lambda piece: (not piece.is_point, piece.vertices))
+    result.pieces = sorted(_maximal(found), key=lambda piece: (not piece.is_point, nearest_doubles(piece.vertices[0])))
     return result
 
 

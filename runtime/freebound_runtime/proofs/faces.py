@@ -21,7 +21,7 @@ def enclose(system: System, region: Region, x: Array) -> Enclosure:
     restricted to the box, with such rows negated, has a solution by Brouwer's theorem, and the signs make it solve the
     original (Miranda 1940).
     """
-    for power in range(-52, 1, 2):
+    for power in range(-52, -6, 3):
         radius = 2.0**power * (abs(x) + (x == 0))
         box = shifted(x, Interval(-radius, radius))
         inside = region.clipped(box)

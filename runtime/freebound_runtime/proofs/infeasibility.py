@@ -106,7 +106,7 @@ def _multipliers(problem: Floating, margin: float) -> Any:
         [np.append(-1.0 * ~has_lower, np.zeros(size)), np.append(~has_upper, np.full(size, np.inf))]
     )
     rows = sparse.vstack([rising, falling], format="csr")
-    answer = optimize.linprog(
+    answer = optimize.linprog(  # type: ignore[call-overload]
         costs / (abs(costs).max() or 1),
         rows,
         np.zeros(rows.shape[0]),

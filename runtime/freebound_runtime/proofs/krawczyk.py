@@ -19,8 +19,8 @@ def bound(slopes: MidRad, residual: Interval, doubt: Any) -> tuple[Interval, Arr
     Then every A is nonsingular, so f is one-to-one on Z, and a point of c ± v with f = λ f(c), 0 ≤ λ ≤ 1, lies strictly
     inside. By invariance of domain every such λ is attained, 0 included (Krawczyk 1969; Rump 1983).
 
-    A row in doubt gains an unknown t, with x = Π(t) its projection onto the bounds, and reads f(x) + s(t − x) = 0, which
-    is complementarity. Π has slopes in [0, 1], as in Alefeld, Chen and Potra 2002, and the argument is the same.
+    A row in doubt gains an unknown t, with x = Π(t) its projection onto the bounds, and reads f(x) + s(t − x) = 0,
+    which is complementarity. Π has slopes in [0, 1], as in Alefeld, Chen and Potra 2002. The argument is the same.
     """
     size = doubt.size
     if size + doubt.sum() > SIZE_LIMIT:

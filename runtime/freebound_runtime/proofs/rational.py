@@ -16,6 +16,7 @@ from . import substitution
 from .enclosure import Enclosure
 from .standard_form import StandardForm
 
+_ZERO = Fraction(0)
 ELIMINATION_LIMIT = 10**7
 """The most entries times the bits in each that one exact elimination may have."""
 
@@ -28,7 +29,7 @@ def to_flint(values: Sequence[Fraction | None]) -> Any:
 
 
 def to_fractions(values: Any) -> list[Fraction]:
-    return [Fraction(int(value.numerator), int(value.denominator)) for value in values]
+    return [Fraction(int(value.numerator), int(value.denominator)) if value else _ZERO for value in values]
 
 
 def correction(matrix: Any, rhs: Any) -> Any:

@@ -27,23 +27,29 @@ PHRASE = "the slope test of Alefeld, Chen and Potra"
 
 
 class SlopeTest:
-    """The tests on one bounded box, about its middle. Where f is not proved continuous, they all fail."""
+    """The tests on one bounded box, about its middle. Where f is not proved continuous, they all fail.
 
-    def __init__(self, system: System, region: Region, box: Interval) -> None:
+    The way from the centre to any point is cut into equal `pieces`, and the k-th lies in the box shrunk to k/pieces
+    of its size. The mean of those boxes' slopes holds the slopes from the centre, and is up to twice as narrow.
+    The row scales follow the diagonal if `scaled`, and are 1 as in the paper otherwise.
+    """
+
+    def __init__(self, system: System, region: Region, box: Interval, pieces: int = 1, scaled: bool = True) -> None:
         if system.size > SIZE_LIMIT:
             raise Unproved(f"The slope test is limited to {SIZE_LIMIT} unknowns; try the method auto.")
         self.region, self.box, self.centre = region, box, mid(box)
-        slopes = system.slopes(box)
-        lo, hi = linear.dense(slopes.lo), linear.dense(slopes.hi)
-        idle = (box.lo == box.hi) & (lo <= hi) & ((lo == -np.inf) | (hi == np.inf))  # they only ever multiply zero
-        self.slopes = Interval(np.where(idle, 0.0, lo), np.where(idle, 0.0, hi))
         self._steps = box - self.centre
         self._reach = mag(self._steps) + 1e-290
+        self.slopes = self._two_point_slopes = _slopes(system, box)
+        if pieces > 1 and not system.is_linear:
+            for k in range(1, pieces):
+                shrunk = shifted(self.centre, self._steps * k / pieces)
+                self.slopes = self.slopes + _slopes(system, _both(box, shrunk))
+            self.slopes = self.slopes / pieces
         self._at_centre = spread(system.residual(self.centre), system.size)
-        diagonal = np.diagonal(self.slopes.lo), np.diagonal(self.slopes.hi)
-        self._diagonal = Interval(*diagonal)
-        typical = np.where(diagonal[0] > 0, diagonal[0], mag(self.slopes).max(axis=1))
-        self._scale = np.where((typical > 0) & (typical < np.inf), typical, 1.0)
+        self._diagonal = _diagonal(self.slopes)
+        typical = np.where(self._diagonal.lo > 0, self._diagonal.lo, mag(self.slopes).max(axis=1))
+        self._scale = np.where(scaled & (typical > 0) & (typical < np.inf), typical, 1.0)
         sizes = mag(self.slopes)
         np.fill_diagonal(sizes, 0.0)
         others = product_up(sizes, self._reach)
@@ -80,12 +86,12 @@ class SlopeTest:
     def is_one_to_one(self) -> bool:
         """Whether G's slopes between any two points of the box are nonsingular, so that it has one zero at most."""
         share = self._share
-        matrix = self._preconditioned(Interval(np.floor(share.lo), np.ceil(share.hi)))
+        matrix = self._preconditioned(self._two_point_slopes, Interval(np.floor(share.lo), np.ceil(share.hi)))
         return matrix is not None and matrix.absorbing(self._reach + 1e-16 * self._reach.max(), 8) is not None
 
     @functools.cached_property
     def _matrix(self) -> Preconditioned | None:
-        return self._preconditioned(self._share)
+        return self._preconditioned(self.slopes, self._share)
 
     @functools.cached_property
     def _share(self) -> Interval:
@@ -103,12 +109,12 @@ class SlopeTest:
         lo = np.where(np.maximum(first.lo, second.lo) == 1, least, (first + second - 1.0).lo)
         return Interval(np.clip(lo, 0.0, hi), hi)
 
-    def _preconditioned(self, share: Interval) -> Preconditioned | None:
+    def _preconditioned(self, slopes: Interval, share: Interval) -> Preconditioned | None:
         rows = np.flatnonzero(~(share.lo == 1))
-        lo, hi = self.slopes.lo.copy(), self.slopes.hi.copy()
+        lo, hi = slopes.lo.copy(), slopes.hi.copy()
         if rows.size:
-            scaled = share[rows, None] * self.slopes[rows]
-            diagonal = share[rows] * (self._diagonal[rows] - self._scale[rows]) + self._scale[rows]
+            scaled = share[rows, None] * slopes[rows]
+            diagonal = share[rows] * (_diagonal(slopes)[rows] - self._scale[rows]) + self._scale[rows]
             lo[rows], hi[rows] = scaled.lo, scaled.hi
             lo[rows, rows], hi[rows, rows] = diagonal.lo, diagonal.hi
         if not np.isfinite(hi - lo).all():
@@ -123,6 +129,17 @@ class SlopeTest:
         witness = {"centre": self.centre, "tail": 0 * self.centre, "tested": [self.box.lo, self.box.hi]}
         unique: Any = "local" if self.is_one_to_one else "unproved"
         return Enclosure(self.region.clipped(self.image), unique, "slope", PHRASE, witness)
+
+
+def _slopes(system: System, box: Interval) -> Interval:
+    slopes = system.slopes(box)
+    lo, hi = linear.dense(slopes.lo), linear.dense(slopes.hi)
+    idle = (box.lo == box.hi) & (lo <= hi) & ((lo == -np.inf) | (hi == np.inf))  # they only ever multiply zero
+    return Interval(np.where(idle, 0.0, lo), np.where(idle, 0.0, hi))
+
+
+def _diagonal(matrix: Interval) -> Interval:
+    return Interval(np.diagonal(matrix.lo), np.diagonal(matrix.hi))
 
 
 def _both(first: Interval, second: Interval) -> Interval:

@@ -85,7 +85,7 @@ def _cholesky(matrix: Matrix) -> tuple[Any, Matrix] | None:
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     pivots, root = factors.U.diagonal(), csr_array(factors.L)
-    root.data *= np.sqrt(pivots)[root.indices]
+    root.data *= np.sqrt(abs(pivots))[root.indices]
     return (np.argsort(factors.perm_c), root) if (pivots > 0).all() else None
 
 

@@ -29,12 +29,15 @@ def solves(
 
 def around(x: Sequence[Fraction]) -> Interval:
     """The tightest box of doubles around a rational point."""
-    lo, hi = np.array([doubles_around(value) for value in x]).T
+    lo, hi = np.array([doubles_around(value) if value else (0.0, 0.0) for value in x]).T
     return Interval(lo.copy(), hi.copy())
 
 
 def nearest_doubles(x: Sequence[Fraction]) -> list[float]:
-    return [float(Exact(value)) for value in x]
+    try:
+        return [value.numerator / value.denominator for value in x]
+    except OverflowError:
+        return [float(Exact(value)) for value in x]
 
 
 def as_enclosure(x: Sequence[Fraction]) -> Enclosure:

@@ -22,6 +22,7 @@ _SOLVERS: dict[str, Callable[[Floating, Array], Approximation]] = {
     "chks": functools.partial(smoothing.solve, corner=smoothing.chks),
     "cosh": functools.partial(smoothing.solve, corner=smoothing.cosh),
 }
+_RESTART_STEPS = 1000
 _PIVOTING_SIZE = 500
 _SMOOTHING_SIZE = 20_000
 
@@ -55,7 +56,7 @@ def first_attempts(problem: Floating, start: Array, solver: str) -> Iterator[App
     if solver != "auto":
         yield _finished(problem, _SOLVERS[solver](problem, start))
         return
-    point = newton.solve(problem, start)
+    point = newton.solve(problem, start, patience=6 if problem.size <= _SMOOTHING_SIZE else 4)
     yield _finished(problem, point) if point.error <= 100 * SOLVED else point
     yield from _with_newton(problem, interior.solve(problem, start))
     if problem.system.is_linear and problem.size <= _PIVOTING_SIZE:
@@ -68,7 +69,10 @@ def further_attempts(problem: Floating, start: Array, solver: str) -> Iterator[A
         return
     if problem.size <= _SMOOTHING_SIZE:
         yield from _with_newton(problem, _SOLVERS["chks"](problem, start))
+    last_step = problem.steps + _RESTART_STEPS
     for count, point in zip(range(restart_limit(problem.size)), _scattered(problem, start), strict=False):
+        if problem.steps > last_step:
+            break
         if np.isfinite(problem.system.values(point)).all():
             yield from _with_newton(problem, interior.solve(problem, point) if count % 5 == 4 else problem.rated(point))
 

@@ -75,7 +75,7 @@ def points(problem: Floating, start: Array) -> Iterator[Approximation]:
     for _ in range(STEP_LIMIT):
         yield (point := problem.rated(path.x))
         record, idle = (point.error, 0) if point.error < record / 2 else (record, idle + 1)
-        stuck = idle >= (6 if record < 1e-12 else 30) or abs(path.x).max() > 1e100
+        stuck = idle >= (6 if record < 1e-5 else 30) or abs(path.x).max() > 1e100
         if point.error <= SOLVED / 10 or stuck or not path.advance():
             return
         problem.count_step()

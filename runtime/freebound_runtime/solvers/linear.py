@@ -1,6 +1,7 @@
 """Approximate linear solves, by the method that suits the matrix. scipy is imported only when one needs it."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -33,6 +34,18 @@ def factor(matrix: Matrix) -> Solve:
     return _iterative(matrix) if fills_in(matrix) else _sparse_lu(matrix)
 
 
+def inverse(matrix: Array) -> Array:
+    """The inverse of a dense matrix, which may be overwritten. Raises LinAlgError if it is singular."""
+    if matrix.shape[0] <= 4 * _SMALL:
+        return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
+    from scipy.linalg import lapack
+
+    factors, pivots, info = lapack.dgetrf(matrix.T, overwrite_a=True)
+    if info:
+        raise np.linalg.LinAlgError
+    return np.asarray(lapack.dgetri(factors, pivots, lwork=64 * matrix.shape[0], overwrite_lu=True)[0].T)
+
+
 def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
@@ -45,7 +58,7 @@ def entries(matrix: Matrix) -> Array:
 def block(matrix: Matrix, rows: Any, columns: Any) -> Matrix:
     """The submatrix with these ascending indices."""
     if isinstance(matrix, np.ndarray):
-        return matrix.take(rows, axis=0).take(columns, axis=1)
+        return matrix.take(rows, axis=0).take(columns, axis=1, mode="clip")
     part = matrix if len(rows) == matrix.shape[0] else matrix[rows]
     return part if len(columns) == matrix.shape[1] else part[:, columns]
 
@@ -138,6 +151,8 @@ def _sparse_lu(matrix: Matrix) -> Solve:
 
 def _iterative(matrix: Matrix) -> Solve:
     """BiCGSTAB with the diagonal, then with algebraic multigrid, then a factorization if it is at all affordable."""
+    if not (abs(matrix) @ np.ones(matrix.shape[0])).all():
+        return _failed
     builders = [_with_diagonal, _with_multigrid] + [_sparse_lu] * (matrix.shape[0] <= 20_000)
     solve = builders.pop(0)(matrix)
 
@@ -160,17 +175,20 @@ def _with_multigrid(matrix: Matrix) -> Solve:
     import pyamg
     from scipy import sparse
 
-    narrow = sparse.csr_matrix((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)))
+    narrow = sparse.csr_matrix(matrix, copy=True)
+    narrow.indices, narrow.indptr = narrow.indices.astype(np.int32), narrow.indptr.astype(np.int32)
     try:
-        return _krylov(matrix, pyamg.smoothed_aggregation_solver(narrow, max_coarse=500).aspreconditioner().matvec)
+        with warnings.catch_warnings(action="ignore"):
+            levels = pyamg.smoothed_aggregation_solver(narrow, max_coarse=500)
     except (ValueError, ArithmeticError):
         return _failed
+    return _krylov(matrix, levels.aspreconditioner().matvec)
 
 
 def _krylov(matrix: Matrix, precondition: Solve) -> Solve:
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
-    operator: Any = LinearOperator(matrix.shape, precondition, dtype=np.float64)  # type: ignore[call-overload]
+    operator: Any = LinearOperator(matrix.shape, precondition, dtype=np.float64)
 
     def solve(rhs: Array) -> Array:
         scale = np.abs(rhs).max()

@@ -7,6 +7,7 @@ from .floating import SOLVED, Approximation, Floating, Sides, Tangent, better, l
 
 STEP_LIMIT = 200
 _HALVINGS = 40
+_CHEAP_SIZE = 20_000  # up to here, a dozen evaluations of f are worth a better step
 
 
 def solve(problem: Floating, x: Array, patience: int = 6) -> Approximation:
@@ -24,11 +25,11 @@ def solve(problem: Floating, x: Array, patience: int = 6) -> Approximation:
         step = direction(problem, tangent, x, f, problem.sides(x, f / tangent.scale))
         if not np.isfinite(step).all() or not step.any():
             break
-        before = _merit(problem, tangent, x, f)
+        before = abs(problem.natural(x, f / tangent.scale)).max()
         x, f = _advance(problem, tangent, x, f, step)
         problem.count_step()
         best = better(best, problem.rated(x, f))
-        level *= _merit(problem, tangent, x, f) / before if before else 1.0
+        level *= abs(problem.natural(x, f / tangent.scale)).max() / before if before else 1.0
         record, idle = (level, 0) if level < record / 2 else (record, idle + 1)
     return best if np.array_equal(inside := problem.clip(best.x), best.x) else problem.rated(inside)
 
@@ -47,36 +48,48 @@ def _merit(problem: Floating, tangent: Tangent, x: Array, f: Array) -> float:
 
 
 def _advance(problem: Floating, tangent: Tangent, x: Array, f: Array, step: Array) -> tuple[Array, Array]:
-    """The next point and f there. If no shorter step helps, the longest one within f's domain is taken."""
+    """The next point and f there.
+
+    A poor full step competes with its rescaled form and with a nonlinear Jacobi step. If no shorter step helps either,
+    the longest one that does little harm is taken.
+    """
     if problem.system.is_linear:
         return x + step, problem.system.values(x + step)
-    before, fallback = _merit(problem, tangent, x, f), None
-    for attempt in range(_HALVINGS):
-        trial = problem.clip(x + (_limited(problem, tangent, x, f, step) if attempt == 1 else step))
+
+    def tried(step: Array) -> tuple[float, Array, Array]:
+        trial = problem.clip(x + step)
         values = problem.system.values(trial)
-        merit = _merit(problem, tangent, trial, values)
-        if merit < before * (1 - 0.1 * 0.5**attempt):
-            return trial, values
-        if fallback is None and merit < 100 * before:
-            fallback = trial, values
-        if fallback is not None and attempt >= 8:
+        return _merit(problem, tangent, trial, values), trial, values
+
+    before, outcome, fallback = _merit(problem, tangent, x, f), tried(step), None
+    if not outcome[0] < before * (1e-2 if x.size <= _CHEAP_SIZE else 2):
+        diagonal = tangent.matrix.diagonal()
+        steps = [step, -f / diagonal] if (diagonal > 0).all() and x.size <= _CHEAP_SIZE else [step]
+        rivals = [tried(_rescaled(problem, tangent, x, f, each)) for each in steps]
+        outcome = min(outcome, *rivals, key=lambda outcome: outcome[0])
+    for halvings in range(_HALVINGS):
+        if outcome[0] < before * (1 - 0.1 * 0.5**halvings):
+            return outcome[1:]
+        if fallback is None and outcome[0] < 100 * before:
+            fallback = outcome[1:]
+        if fallback is not None and halvings >= (8 if x.size <= _CHEAP_SIZE else 0):
             break
-        step = step / 2 if attempt else step
+        outcome = tried(step * 0.5 ** (halvings + 1))
     return fallback or (x, f)
 
 
-def _limited(problem: Floating, tangent: Tangent, x: Array, f: Array, step: Array) -> Array:
-    """Shorten each component until its own row changes no more than the linear model foresaw.
+def _rescaled(problem: Floating, tangent: Tangent, x: Array, f: Array, step: Array) -> Array:
+    """Shorten or stretch each component until its own row changes as much as the linear model foresaw.
 
     This is Newton's method in the variables fᵢ rather than xᵢ, and tames a steep diagonal term in one step.
     """
     step = problem.clip(x + step) - x
     foreseen = tangent.matrix.diagonal() * step
-    low, high = np.full(x.size, -64.0), np.zeros(x.size)
-    for _ in range(11):
+    low, high = np.full(x.size, -62.0), np.full(x.size, 2.0)
+    for _ in range(13):
         power = (low + high) / 2
-        share = np.exp2(power)
-        remainder = problem.system.values(x + share * step) - f - tangent.matrix @ (share * step)
-        short = (share + remainder / foreseen <= 1) | (foreseen == 0)
+        trial = problem.clip(x + np.exp2(power) * step)
+        remainder = problem.system.values(trial) - f - tangent.matrix @ (trial - x)
+        short = np.where(foreseen == 0, power <= 0, np.exp2(power) + remainder / foreseen <= 1)
         low, high = np.where(short, power, low), np.where(short, high, power)
-    return np.asarray(np.exp2(high) * step)
+    return np.asarray(np.exp2(low) * step)

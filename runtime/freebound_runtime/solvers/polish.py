@@ -6,20 +6,20 @@ from ..interval import as_interval, mid, two_sum
 from .floating import Approximation, Floating, length
 from .newton import direction
 
-_ROUNDS = 40
+_ROUNDS = 60
 
 
 def polish(problem: Floating, point: Approximation) -> Approximation:
     """Refine while the steps shrink, or while the contact set still moves."""
     x, tail = point.x, point.tail
     tangent = problem.tangent(x)
-    previous, sides = np.inf, None
+    previous, sides = np.inf, np.full(x.size, 2, dtype=np.int8)
     for _ in range(_ROUNDS):
         f = mid(problem.system.residual(x, as_interval(tail) if tail.any() else None))
         before, sides = sides, problem.sides(x, f / tangent.scale - tail)
         step = direction(problem, tangent, x, f, sides)
         size = length(np.where(sides == 0, step, 0.0))
-        if not size < (previous / 2 if np.array_equal(before, sides) else np.inf):
+        if not size < (0.9 * previous if np.array_equal(before, sides) else np.inf):
             break
         head, rest = two_sum(x, tail + step)
         x = problem.clip(problem.resting(head, sides))

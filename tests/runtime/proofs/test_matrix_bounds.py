@@ -1,0 +1,57 @@
+"""The rounding bounds behind the dense and sparse proofs, against exact arithmetic."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from freebound_runtime.errors import Unproved
+from freebound_runtime.interval import Interval, as_interval
+from freebound_runtime.proofs import krawczyk, spectral
+from freebound_runtime.proofs.midrad import MidRad, Preconditioned
+from freebound_runtime.proofs.region import shifted
+from sample_problems import laplacian
+
+exact = np.vectorize(Fraction, otypes=[object])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_preconditioned_products_are_bounded(seed):
+    generator = np.random.default_rng(seed)
+    middle = generator.standard_normal((6, 6)) * 10.0 ** generator.integers(-8, 8, (6, 1))
+    radius, v = abs(middle) * 1e-12 * (seed % 2), generator.random(6)
+    matrix = Preconditioned(MidRad(middle, radius if seed % 2 else None))
+    member = exact(middle) + exact(radius) * generator.choice([-1, 1], (6, 6)).astype(object)
+    defect = np.eye(6, dtype=int).astype(object) - exact(matrix.inverse) @ member
+    assert (abs(defect) @ exact(v) <= exact(matrix.defect(v))).all()
+    product, truth = matrix.times(as_interval(middle @ v)), exact(matrix.inverse) @ exact(middle @ v)
+    assert ((exact(product.lo) <= truth) & (truth <= exact(product.hi))).all()
+
+
+@pytest.mark.parametrize("bound", [krawczyk.bound, spectral.monotone_bound, spectral.regular_bound])
+def test_a_singular_member_is_never_passed(bound):
+    residual, no_doubt = as_interval(np.zeros(3)), np.zeros(3, dtype=bool)
+    root = np.array([[3.0, 1], [7, 5], [11, 13]])
+    for slopes in (MidRad(root @ root.T, None), MidRad(np.eye(3), np.eye(3)), MidRad(np.diag([1, np.nan, 1]), None)):
+        with np.errstate(all="ignore"), pytest.raises(Unproved):
+            bound(slopes, residual, no_doubt)
+
+
+def test_a_row_in_doubt_needs_both_of_its_branches_oriented_alike():
+    residual, doubt = as_interval(np.zeros(2)), np.array([False, True])
+    assert krawczyk.bound(MidRad(np.array([[1.0, 3], [-3, 1]]), None), residual, doubt)[1].max() < 1e-200
+    with pytest.raises(Unproved):
+        krawczyk.bound(MidRad(np.array([[1.0, 3], [3, 1]]), None), residual, doubt)
+
+
+@pytest.mark.parametrize("form", [lambda matrix: matrix, lambda matrix: matrix.toarray()])
+def test_the_least_eigenvalue_is_bounded_below(form):
+    least = 8 * np.sin(np.pi / 42) ** 2
+    assert least / 10 < spectral.least_eigenvalue(form(laplacian(20))) < least
+    assert spectral.least_eigenvalue(form(laplacian(20) - 1.001 * least * sparse.eye_array(400))) == -np.inf
+
+
+def test_a_shifted_box_is_the_tightest():
+    box = shifted(np.array([1.0, 1.0]), Interval(np.array([0.0, -1e-30]), np.array([1e-30, 0.0])))
+    assert box.lo.tolist() == [1, np.nextafter(1, 0)] and box.hi.tolist() == [np.nextafter(1, 2), 1]
