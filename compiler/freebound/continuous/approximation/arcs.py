@@ -1,0 +1,92 @@
+"""An arc is a stretch off the obstacles. It is a boundary-value problem of its own, between two edges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from ..proof.balls import Ball, arb, ball
+from ..proof.problem import Problem
+from . import legendre
+
+
+@dataclass(frozen=True)
+class DeadCore:
+    """The solution leaves the obstacle like a power. The arc starts where it is `height` away."""
+
+    exponent: Fraction
+    height: Fraction
+
+
+@dataclass(frozen=True)
+class Edge:
+    """Where an arc ends: on the obstacle of `side`, or with side 0 at an end of the domain, under its condition.
+
+    A fixed edge is at the breakpoint numbered `index`. A free one is at `place` in the cell numbered `index`.
+    """
+
+    side: int
+    index: int
+    place: Ball | None = None
+    core: DeadCore | None = None
+
+    @property
+    def free(self) -> bool:
+        return self.place is not None
+
+    def position(self, problem: Problem) -> Ball:
+        return self.place if self.free else problem.breaks[self.index].ball.mid()
+
+
+@dataclass(frozen=True)
+class Element:
+    """One polynomial, between two shares of the arc's part of a cell. `boost` is added to its margin."""
+
+    cell: int
+    first: Fraction
+    last: Fraction
+    unknowns: list[Ball]
+    boost: Ball = field(default_factory=arb)
+    splits: int = 0
+
+    def halves(self, length: Ball) -> list[Element]:
+        middle = (self.first + self.last) / 2
+        shares = (self.first, middle), (middle, self.last)
+        parts = legendre.halves(length, self.unknowns)
+        return [
+            Element(self.cell, *share, part, splits=self.splits + 1) for share, part in zip(shares, parts, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Arc:
+    edges: tuple[Edge, Edge]
+    elements: list[Element]
+
+    @property
+    def cells(self) -> range:
+        left, right = self.edges
+        return range(left.index, right.index + right.free)
+
+    def extent(self, problem: Problem, cell: int) -> tuple[Ball, Ball]:
+        left, right = self.edges
+        start = left.position(problem) if cell == self.cells[0] else problem.breaks[cell].ball.mid()
+        return start, right.position(problem) if cell == self.cells[-1] else problem.breaks[cell + 1].ball.mid()
+
+    def placed(self, problem: Problem) -> Iterator[tuple[Element, Ball, Ball]]:
+        """Each element with its start and its length."""
+        for element in self.elements:
+            start, end = self.extent(problem, element.cell)
+            first, width = ball(element.first), ball(element.last - element.first)
+            yield element, (start + (end - start) * first).mid(), ((end - start) * width).mid()
+
+    def state(self, problem: Problem, which: int) -> tuple[Ball, Ball]:
+        """The value and the slope at the left (0) or right (1) edge."""
+        element, _, length = list(self.placed(problem))[-which]
+        value, slope = legendre.far_end(length, element.unknowns) if which else element.unknowns[:2]
+        return value, slope
+
+    def moved(self, which: int, shift: Ball) -> Arc:
+        edge = replace(self.edges[which], place=(self.edges[which].place + shift).mid())
+        return Arc((self.edges[0], edge) if which else (edge, self.edges[1]), self.elements)

@@ -1,0 +1,138 @@
+"""The perturbed problem N(w) = ±margin, whose solutions are strict super- and subsolutions."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from freebound_runtime.errors import Unproved
+from freebound_runtime.interval import Exact
+from freebound_runtime.options import Progress
+
+from ...analysis.derivatives import derivative
+from ...language.expression import Expr
+from ..proof.balls import Ball, arb, sign_of
+from ..proof.formulas import Formulas
+from ..proof.points import Point
+from ..proof.problem import Cell, End, Problem
+
+_EFFORT = 15_000
+
+
+class Stuck(Unproved):
+    """No approximation was found."""
+
+
+class Exhausted(Unproved):
+    """The limit on effort was reached, so nothing else is tried."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """What to solve for. `side` is 1 for a supersolution, -1 for a subsolution and 0 for the solution itself.
+
+    The margin is `accuracy` times the size of the equation's terms. With `relative`, the side of an obstacle at which
+    the reaction dies out, it shrinks with the distance from that obstacle. `nudge` perturbs the last condition.
+    """
+
+    side: int
+    accuracy: float
+    size: float
+    bend: float
+    relative: int = 0
+    nudge: float = 0.0
+
+
+class Equations:
+    """Evaluates formulas at the parameters' midpoints, and measures how far interval parameters move them."""
+
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self._progress, self._spent = progress, 0
+        self.problem, self.names = problem, problem.formulas
+        self.length = (problem.breaks[-1].ball - problem.breaks[0].ball).mid()
+        parameters = self.names.parameters
+        middles = {name: _middle(value) for name, value in parameters.items()}
+        self.wide = {name for name, value in parameters.items() if middles[name] is not value}
+        self._nominal = Formulas(self.names.variables, middles, lambda _: None) if self.wide else self.names
+        self.centres = [end for end in problem.ends if problem.is_singular(end) and problem.is_symmetric(end)]
+        self._reactions = {
+            cell: self._nominal.function(cell.g, *(derivative(cell.g, name) for name in self.names.state))
+            for cell in problem.cells
+        }
+
+    def spend(self, elements: int) -> None:
+        """Count a Newton step on so many elements against the limit on effort."""
+        self._spent += elements
+        if self._spent > _EFFORT:
+            raise Exhausted(f"the approximation passed its limit of {_EFFORT:,} Newton steps on single pieces")
+        self._progress("approximating the differential problem", self._spent, None)
+
+    def value(self, formula: Expr, *arguments: Ball) -> Ball:
+        return self._nominal.function(formula)(*arguments)[0].mid()
+
+    def at(self, point: Point, formula: Expr) -> Ball:
+        return (self.value(formula, point.ball) if formula.reads(self.wide) else point.value(formula)).mid()
+
+    def spread(self, formula: Expr, *arguments: Ball) -> Ball:
+        if not formula.reads(self.wide):
+            return arb(0)
+        return abs(self.names.function(formula)(*arguments)[0] - self.value(formula, *arguments)).upper()
+
+    def obstacle(self, cell: Cell, side: int, t: Ball, order: int = 0) -> Ball:
+        formula = cell.obstacles[side]
+        for _ in range(order):
+            formula = self.names.rate(formula)
+        return self.value(formula, t)
+
+    def force(self, cell: Cell, side: int, t: Ball, gap: Ball = 0) -> Ball:
+        """How hard the equation presses a function against the obstacle, at the distance `gap` from it."""
+        value, slope, bend = (self.obstacle(cell, side, t, order) for order in range(3))
+        return (self.value(cell.g, t, value - side * gap, slope) - bend) * -side
+
+    def reaction(self, cell: Cell, t: Ball, u: Ball, slope: Ball) -> list[Ball]:
+        """g and its two slopes."""
+        return self._reactions[cell](t.mid(), u.mid(), slope.mid())
+
+    def local_size(self, target: Target, cell: Cell, t: Ball, u: Ball) -> Ball:
+        """The share of the solution's size that counts at this point."""
+        return abs(u - self.obstacle(cell, target.relative, t)) / target.size if target.relative else arb(1)
+
+    def margin(self, target: Target, cell: Cell, state: tuple[Ball, ...], g: Ball) -> Ball:
+        t, u, slope = state[:3]
+        floor = self.local_size(target, cell, t, u) * target.bend
+        margin = (floor * floor + g * g).sqrt() * target.accuracy
+        return margin + self.spread(cell.g, t, u, slope) * 1.125 if self.wide else margin
+
+    def exact_end(self, end: End) -> bool:
+        """Whether both bounds can take the given value itself."""
+        return end.given is not None and not end.given.reads(self.wide)
+
+    def condition(self, target: Target, end: End, u: Ball, slope: Ball) -> Ball:
+        """A boundary condition's defect, as a change of slope, or of value if it has no slope."""
+        t = end.point.ball
+        nudge = target.nudge * (end.outward > 0)
+        if end.given and self.exact_end(end):
+            return u - self.at(end.point, end.given) - nudge
+        rate = self.value(derivative(end.formula, self.names.slope if end.has_slope else self.names.u), t, u, slope)
+        margin = self.local_size(target, end.cell, t, u) * target.size * target.accuracy
+        if end.has_slope:
+            rate, margin = rate * end.outward, 0 if end in self.centres else margin / self.length
+        margin += 1.125 * self.spread(end.formula, t, u, slope) / abs(rate)
+        return self.value(end.formula, t, u, slope) / rate - target.side * margin - nudge
+
+    def jump(self, point: Point, u: Ball, before: Ball, after: Ball) -> tuple[Ball, Ball]:
+        """The drop of the flux across a breakpoint, as a change of slope, and how far interval parameters move it."""
+        first, second = self.problem.fluxes[point]
+        left, right = (point.ball, u, before), (point.ball, u, after)
+        rate = self.value(derivative(first, self.names.slope), *left)
+        if not sign_of(rate):
+            raise Stuck(f"the flux does not depend on the slope at {point}")
+        spread = self.spread(first, *left) + self.spread(second, *right)
+        return (self.value(first, *left) - self.value(second, *right)) / rate, spread / abs(rate)
+
+
+def _middle(value: Any) -> Any:
+    if isinstance(value, list):
+        middles = list(map(_middle, value))
+        return value if all(a is b for a, b in zip(middles, value, strict=True)) else middles
+    narrow = value.hi - value.lo <= abs(value.hi) * Fraction(1, 2**200)
+    return value if narrow else Exact((value.lo + value.hi) / 2)

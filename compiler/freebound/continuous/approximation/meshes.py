@@ -1,0 +1,122 @@
+"""A first mesh for an arc from the grid's solution, and its refinement until the defect is within the margin."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ..proof.balls import Ball, arb, ball
+from . import dead_cores, legendre, newton
+from .arcs import Arc, Edge, Element
+from .equations import Equations, Stuck, Target
+from .newton import Array
+
+Guess = Callable[[Array], Array]
+_MOST_ELEMENTS = 600
+_ROUNDS = 60
+
+
+def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], guess: Guess) -> Arc:
+    """An arc through the guess, roughly solved with its free edges held, on a mesh that is graded towards layers."""
+    problem, arc = equations.problem, Arc(edges, [])
+    for cell in arc.cells:
+        start, end = arc.extent(problem, cell)
+        if not start < end:
+            raise newton.Escape(0, None)
+        shares = {Fraction(0), Fraction(1)}
+        for which in (0, 1):
+            edge = edges[which] if cell == arc.cells[-which] else None
+            levels = _levels(equations, cell, (start, end)[which], (end - start) * (1 - 2 * which), edge, guess)
+            shares |= {abs(which - Fraction(1, 2**level)) for level in range(1, levels + 1)}
+        if equations.wide:
+            shares |= {Fraction(k, 8) for k in range(8)}
+        for first, last in itertools.pairwise(sorted(shares)):
+            arc.elements.extend(_fitted(equations, target, arc, Element(cell, first, last, []), guess))
+    return newton.solve(equations, target, arc, frozen=True, rough=True)
+
+
+def _levels(equations: Equations, index: int, t: Ball, span: Ball, edge: Edge | None, guess: Guess) -> int:
+    """How often to halve towards one end of a cell, to reach the scale on which the equation can vary there."""
+    cell = equations.problem.cells[index]
+    if edge and edge.core:
+        scale = dead_cores.reach(equations, cell, edge.side, t, edge.core.exponent, ball(edge.core.height))
+        return max(math.ceil(math.log2(abs(float(span / scale)))), 1)
+    near = float(t + span / 64)
+    values = guess(np.array([float(t), near]))
+    _, growth, drift = equations.reaction(cell, t, arb(values[0]), arb(values[1] - values[0]) / (span / 64))
+    rate = abs(float(span)) * (math.sqrt(abs(float(growth))) + abs(float(drift)))
+    return min(math.ceil(math.log2(rate / 4)), 40) if 8 < rate < math.inf else 0
+
+
+def _fitted(equations: Equations, target: Target, arc: Arc, element: Element, guess: Guess) -> list[Element]:
+    """Interpolants of the guess, halved until they follow it."""
+    ((_, start, length),) = Arc(arc.edges, [element]).placed(equations.problem)
+    samples = _guessed(equations, target, arc, start, length, guess)
+    wiggle = np.abs(np.polynomial.chebyshev.chebfit(2 * legendre.CHEBYSHEV - 1, samples, len(samples) - 1)[12:]).max()
+    if wiggle > 1e-4 * target.size and length > equations.length / 64:
+        middle = (element.first + element.last) / 2
+        halves = replace(element, last=middle), replace(element, first=middle)
+        return [part for half in halves for part in _fitted(equations, target, arc, half, guess)]
+    if length < equations.length * 1e-9 and not any(edge.core for edge in arc.edges):
+        samples = np.full_like(samples, samples[0])
+    return [replace(element, unknowns=legendre.through(samples, length))]
+
+
+def _guessed(equations: Equations, target: Target, arc: Arc, start: Ball, length: Ball, guess: Guess) -> Array:
+    """The guess at an element's Chebyshev points. Near a dead core it gives way to the power law."""
+    offsets = float(length) * legendre.CHEBYSHEV
+    samples = guess(float(start) + offsets)
+    for edge in (edge for edge in arc.edges if edge.core):
+        assert edge.core
+        cell, height = equations.problem.cells[edge.index], ball(edge.core.height)
+        scale = float(dead_cores.reach(equations, cell, edge.side, edge.place, edge.core.exponent, height))
+        power = float(height) * (1 + np.abs(float(start - edge.place) + offsets) / scale) ** float(edge.core.exponent)
+        base = float(equations.obstacle(cell, edge.side, edge.place))
+        share = 1 / (1 + (power / (dead_cores.NEAR * target.size)) ** 3)
+        samples = share * (base - edge.side * power) + np.where(share < 1, 1 - share, 0) * samples
+    return samples
+
+
+def refined(equations: Equations, target: Target, arc: Arc) -> Arc:
+    """The arc, solved on a mesh on which the defect is well within the margin.
+
+    Where no polynomial will do, as at a kink in u, the mesh closes in until a larger margin there costs nothing.
+    """
+    for _ in range(_ROUNDS):
+        arc = newton.solve(equations, target, arc)
+        placed = list(arc.placed(equations.problem))
+        defects = [_defect(equations, target, *entry) for entry in placed]
+        worst = max(ratio for ratio, _ in defects)
+        if worst <= (0.08 if equations.wide else 0.3):
+            return arc
+        elements: list[Element] = []
+        for (element, _, length), (ratio, defect) in zip(placed, defects, strict=True):
+            share = float(length / equations.length)
+            if ratio <= max(0.02 if equations.wide else 0.1, worst * 1e-6):
+                elements.append(replace(element, splits=0))
+            elif share < 1e-6 and ratio * share < 100 and target.side:
+                elements.append(replace(element, boost=element.boost + 8 * defect))
+            elif element.splits < 3:
+                elements += element.halves(length)
+            else:
+                elements += [part for half in element.halves(length) for part in half.halves(length / 2)]
+        if len(elements) > _MOST_ELEMENTS:
+            break
+        arc = Arc(arc.edges, elements)
+    raise Stuck("the solution is too rough to be followed by piecewise polynomials within the limits")
+
+
+def _defect(equations: Equations, target: Target, element: Element, start: Ball, length: Ball) -> tuple[float, Ball]:
+    """The largest shortfall of the margin between the collocation points, relative to the margin and absolutely."""
+    cell, ratio, largest = equations.problem.cells[element.cell], 0.0, arb(0)
+    for state in legendre.probes().states(start, length, element.unknowns):
+        g = equations.reaction(cell, *state[:3])[0]
+        margin = equations.margin(target, cell, state, g) + element.boost
+        defect = abs(g - state[3] - margin * target.side).mid()
+        if not (defect / margin).is_finite():
+            return 1e30, largest
+        ratio, largest = max(ratio, float(defect / margin)), max(largest, defect)
+    return ratio, largest

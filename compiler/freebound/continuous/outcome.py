@@ -1,0 +1,113 @@
+"""The result that a user gets: the proof's conclusions at the nodes of the grid."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.interval import Exact
+from freebound_runtime.options import Options
+from freebound_runtime.result import Box, Result, largest_radius
+
+from ..language.bvp import BVP
+from .proof.balls import fraction
+from .proof.points import Point
+from .proof.problem import OBSTACLES, Problem
+from .proof.theorems import COMPARISON, Proof
+from .proof.tube import Enclosure, Tube
+
+_CARRIED = ("approximation", "grid", "bounds", "conditions", "model", "parameters", "_obstacles", "_data")
+_UNIQUE = {
+    "global": ", and it is the only one",
+    "local": ", and the tube holds no other",
+    "unproved": "; that there is no other is not proved",
+}
+
+
+def _carried(grid: Result) -> dict[str, Any]:
+    return {key: getattr(grid, key) for key in _CARRIED}
+
+
+def unverified(cause: str, grid: Result) -> Result:
+    advice = "the discrete problem is proved without `continuous`" if grid.status == "verified" else ""
+    reason = f"The differential problem's solution is not enclosed: {cause.rstrip('.')}{'; ' * bool(advice)}{advice}."
+    return Result("unverified", reason, "continuous", **_carried(grid))
+
+
+def verified(
+    model: BVP, problem: Problem, witness: dict[str, Any], proof: Proof, grid: Result, options: Options
+) -> Result:
+    enclosure = Enclosure(problem, proof.curves, proof.padding)
+    assert grid.grid
+    steps = len(next(iter(grid.grid.values()))) - 1
+    lo, hi = _at_nodes(enclosure, steps, options)
+    resting = _resting(problem, proof, steps)
+    result = Result("verified", _reason(witness, proof), "continuous", proof.unique, **_carried(grid))
+    result._box, result._witness, result._resting = Box(lo, hi), witness, resting
+    result._tube = Tube(model, witness, fraction(proof.padding), enclosure)
+    result.approximation = np.clip(lo / 2 + hi / 2, lo, hi)
+    result.contact = _runs(resting)
+    result.free_boundaries, result.undecided_contact = (
+        [_rounded(t) for t in intervals] for intervals in (proof.contact.free_boundaries, proof.contact.undecided)
+    )
+    result.converged = options.tol is None or largest_radius(lo, hi) < options.tol
+    result.solver_iterations = grid.solver_iterations
+    if grid.status == "verified":
+        result.scheme = grid.scheme
+        result.discretization_error_bound = math.nextafter(
+            float(np.max(np.maximum(hi - grid.lo, grid.hi - lo))), math.inf
+        )
+    return result
+
+
+def _reason(witness: dict[str, Any], proof: Proof) -> str:
+    if witness["theorem"] == COMPARISON:
+        how = "between a subsolution and a supersolution (Nagumo 1937)"
+    else:
+        how = "in a tube around a piecewise polynomial, by validated shooting"
+    return f"The differential problem has a solution {how}{_UNIQUE[proof.unique]}."
+
+
+def _rounded(t: Exact) -> list[float]:
+    interval = t.rounded()
+    return [float(interval.lo), float(interval.hi)]
+
+
+def _at_nodes(enclosure: Enclosure, steps: int, options: Options) -> Any:
+    start, end = (end.point.ball for end in enclosure.problem.ends)
+    bounds = np.empty((2, steps + 1))
+    bounds[:, 0], bounds[:, -1] = enclosure.at_end(0), enclosure.at_end(-1)
+    for node in range(1, steps):
+        bounds[:, node] = enclosure.at((start * (steps - node) + end * node) / steps)
+        if node % 5000 == 0:
+            options.progress("evaluating the tube", node, steps)
+    return bounds
+
+
+def _resting(problem: Problem, proof: Proof, steps: int) -> Any:
+    """For each node, the side of the obstacle on which it is proved to rest, or 0."""
+    first, last = problem.breaks[0], problem.breaks[-1]
+
+    def position(point: Point) -> Exact:
+        if point is first or point is last:
+            return Exact(steps * (point is last))
+        return (point.enclosure - first.enclosure) / (last.enclosure - first.enclosure) * steps
+
+    resting = np.zeros(steps + 1, np.int8)
+    for side, start, end in proof.contact.resting:
+        resting[math.ceil(position(start).hi) : math.floor(position(end).lo) + 1] = side
+    for end, node in zip(problem.ends, (0, -1), strict=True):
+        for side in problem.sides if end.given and not resting[node] else ():
+            if end.given and end.point.compare(end.given, problem.obstacle_at(end.point, end.cell, side)) == 0:
+                resting[node] = side
+    return resting
+
+
+def _runs(resting: Any) -> list[dict[str, Any]]:
+    edges = [0, *(np.flatnonzero(np.diff(resting)) + 1).tolist(), len(resting)]
+    return [
+        {"obstacle": OBSTACLES[int(resting[first])], "first": first, "last": stop - 1}
+        for first, stop in itertools.pairwise(edges)
+        if resting[first]
+    ]

@@ -1,0 +1,104 @@
+"""Arb's balls: the working precision, and conversions that lose nothing or round outward."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import flint
+
+from freebound_runtime.interval import Exact
+from freebound_runtime.interval.core import doubles_around
+
+Ball: TypeAlias = Any
+arb: Any = flint.arb
+arb_mat: Any = flint.arb_mat
+arb_poly: Any = flint.arb_poly
+arb_series: Any = flint.arb_series
+
+PRECISION = 256
+TERMS = 28
+"""Taylor coefficients before the remainder."""
+NAN = arb("nan")
+_CONTEXT = threading.RLock()
+
+
+@contextlib.contextmanager
+def working_precision() -> Iterator[None]:
+    """flint's settings belong to the whole process, so one thread holds them at a time and then restores them."""
+    context: Any = flint.ctx
+    with _CONTEXT:
+        saved = context.prec, context.cap
+        context.prec, context.cap = PRECISION, TERMS + 1
+        try:
+            yield
+        finally:
+            context.prec, context.cap = saved
+
+
+class Span(NamedTuple):
+    """An interval by its two ends, which a ball's short radius would blur. NaN fails every comparison."""
+
+    lo: Ball
+    hi: Ball
+
+    @staticmethod
+    def of(value: Ball) -> "Span":
+        return Span(value.lower(), value.upper()) if value.is_finite() else Span(NAN, NAN)
+
+    @staticmethod
+    def hull(spans: Iterable["Span"]) -> "Span":
+        parts = list(spans)
+        if not all(part.finite for part in parts):
+            return Span(NAN, NAN)
+        return Span(min(part.lo for part in parts), max(part.hi for part in parts))
+
+    @property
+    def finite(self) -> bool:
+        return bool(self.lo.is_finite() and self.hi.is_finite())
+
+    @property
+    def ball(self) -> Ball:
+        return self.lo.union(self.hi) if self.finite else NAN
+
+    @property
+    def size(self) -> Ball:
+        """An upper bound on the absolute value."""
+        return max(self.lo.abs_upper(), self.hi.abs_upper()) if self.finite else NAN
+
+    def exact(self) -> Exact:
+        huge = not self.finite or not self.size < arb(2) ** 4096
+        return Exact(math.nan) if huge else Exact(_outward(self.lo, -1), _outward(self.hi, 1))
+
+
+def _outward(end: Ball, direction: int) -> Fraction:
+    if end.is_zero() or abs(end) > arb(2) ** -4096:
+        return fraction(end)
+    return Fraction(direction, 1 << 4096) if end * direction > 0 else Fraction(0)
+
+
+def ball(value: Exact | Fraction | int) -> Ball:
+    if not isinstance(value, Exact):
+        return arb(flint.fmpq(value.numerator, value.denominator))
+    if not (value.defined and isinstance(value.lo, Fraction) and isinstance(value.hi, Fraction)):
+        return NAN
+    return ball(value.lo) if value.is_point else ball(value.lo).union(ball(value.hi))
+
+
+def fraction(value: Ball) -> Fraction:
+    """The midpoint of a finite ball."""
+    mantissa, exponent = map(int, value.mid().man_exp())
+    return Fraction(mantissa << exponent) if exponent >= 0 else Fraction(mantissa, 1 << -exponent)
+
+
+def sign_of(value: Ball) -> int | None:
+    """1, 0 or -1 where that is proved."""
+    return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+
+
+def doubles(span: Span) -> tuple[float, float]:
+    """The tightest doubles around a finite span."""
+    enclosure = span.exact()
+    return doubles_around(enclosure.lo)[0], doubles_around(enclosure.hi)[1]

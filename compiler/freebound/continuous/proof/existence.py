@@ -1,0 +1,84 @@
+"""A solution lies between an ordered pair of sub- and supersolutions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from freebound_runtime.errors import Unproved
+from freebound_runtime.interval import Exact
+
+from ...analysis.derivatives import derivative
+from ...analysis.domains import has_jumps
+from .balls import Span, arb, ball
+from .comparison import require_bound, require_end_values, require_ordered
+from .curves import Piece
+from .jets import signs, values
+from .problem import LOWER, UPPER, End, Problem
+from .region import Band, Box, at_knot, end_zones, orientation
+from .windows import Window, whole
+
+
+def prove(problem: Problem, lower: Sequence[Piece], upper: Sequence[Piece]) -> Band:
+    """Theorem 1 of docs/continuous.md, after Nagumo (1937).
+
+    Let `lower` <= `upper` be a sub- and a supersolution that bracket the end values. Let g be continuous on boxes
+    around them that confine the slope, and let the fluxes and slope conditions be monotone in u' there. Near an end,
+    g may be singular if both curves rest on one obstacle, or if the end is a centre of symmetry. Then the problem has
+    a solution between the two curves.
+    """
+    band = Band(problem, lower, upper, require_ordered(problem, lower, upper))
+    require_end_values(problem, lower, upper)
+    windows = [whole(cell.start, cell.end) for cell in problem.cells]
+    zones = [_end_zone(band, index) for index in (0, -1)]
+    if zones[0]:
+        windows[0] = replace(windows[0], first=zones[0][0].last)
+    if zones[1]:
+        windows[-1] = replace(windows[-1], last=zones[1][0].first)
+    boxes = [band.boxes(cell, window) for cell, window in zip(problem.cells, windows, strict=True)]
+    orientations = {}
+    for k, (point, fluxes) in enumerate(problem.fluxes.items()):
+        beside = [at_knot(band, box, point) for box in (boxes[k][-1], boxes[k + 1][0])]
+        orientations[point] = orientation(problem, fluxes, point, beside)
+    for end, zone, index in zip(problem.ends, zones, (0, -1), strict=True):
+        if end.has_slope:
+            box = zone[1] if zone else at_knot(band, boxes[index][index], end.point)
+            orientations[end.point] = orientation(problem, [end.formula], end.point, [box])
+    require_bound(problem, lower, LOWER, orientations)
+    require_bound(problem, upper, UPPER, orientations)
+    return band
+
+
+def _end_zone(band: Band, index: int) -> tuple[Window, Box] | None:
+    """A window at an end in which g need not be continuous, and the solution's value and slope at that end."""
+    end, below, above = band.problem.ends[index], band.lower[index], band.upper[index]
+    if below.resting and below.resting == above.resting:
+        u, slope = (Span.of(end.point.value(formula)).exact() for formula in below.data(end.point))
+        return end_zones(band, index)[0], Box(end.cell, end.point.enclosure, u, slope)
+    if not band.problem.is_singular(end):
+        return None
+    flat = all(end.point.sign(piece.data(end.point)[1]) == 0 for piece in (below, above))
+    if flat and band.problem.is_symmetric(end) and not has_jumps(end.cell.g, end.point.formulas.state):
+        for window in end_zones(band, index):
+            if box := _centre(band, end, window):
+                return window, box
+    raise Unproved(
+        f"the equation is singular at {end.point}, and that end is shown neither to rest on an obstacle nor to be a "
+        f"centre of symmetry with {end.point.formulas.slope} = 0"
+    )
+
+
+def _centre(band: Band, end: End, window: Window) -> Box | None:
+    """The hypotheses at a centre: no contact, |g(t, u, 0)| <= M, and a drift that damps the slope away from the end.
+
+    Then |u'| <= M·|t - end|, which the box of slopes must exceed.
+    """
+    names, g = band.problem.formulas, end.cell.g
+    found = band.extent(end.cell, window)
+    if not found or found[1]:
+        return None
+    box = found[0]
+    most = values(window.evaluate(g, ball(box.u), arb(0))).size
+    reach = 2 * (abs(ball(box.slope)).upper() + most * window.length) + arb(2) ** -100
+    slopes = Span.of(reach.union(-reach)).ball
+    drift = signs(window.evaluate(derivative(g, names.slope) * end.outward, ball(box.u), slopes))
+    defined = signs(window.evaluate(g, ball(box.u), slopes)).finite
+    return replace(box, slope=Exact(0)) if most.is_finite() and defined and drift.lo >= 0 else None

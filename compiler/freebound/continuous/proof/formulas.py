@@ -1,0 +1,119 @@
+"""A model's formulas as functions of t, u and u', on balls, on jets and on exact intervals."""
+
+import functools
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from freebound_runtime.errors import Unproved
+from freebound_runtime.interval import Exact
+
+from ...analysis.derivatives import derivative
+from ...analysis.domains import guards, narrowed
+from ...language.constants import exact_value
+from ...language.expression import ARITHMETIC, Expr, rewrite, substitute, symbol, walk
+from .balls import ball
+from .operations import OPERATIONS, Value, rational_power
+
+_MOST_WINDOWS = 60_000
+Sharpen = Callable[[Expr, Value], Value]
+
+
+def tidied(formula: Expr) -> Expr:
+    """With plain powers, and without the zeros and ones that a substitution leaves, so that more ties are seen."""
+
+    def rule(part: Expr) -> Expr:
+        if part.op == "steep_power":
+            return part.args[0] ** part.args[1]
+        if part.op == "sub" and part.args[0].op == "add" and part.args[0].args[0] is part.args[1]:
+            return part if part.args[1].partial else part.args[0].args[1]
+        return ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part
+
+    return rewrite(formula, rule)
+
+
+class Function:
+    """Formulas as one straight-line program. Parts that read no variable are computed exactly, once."""
+
+    def __init__(self, formulas: tuple[Expr, ...], variables: tuple[str, ...], parameters: Mapping[str, Any]) -> None:
+        def constant(part: Expr) -> bool:
+            return not part.reads(variables)
+
+        places = {symbol(name): k for k, name in enumerate(variables)}
+        parts = [part for part in walk(*formulas, stop=constant) if part not in places]
+        constants = {part: exact_value(part, parameters) for part in parts if constant(part)}
+        for part in sorted(parts, key=lambda part: part not in constants):
+            places[part] = len(places)
+        self._constants = [ball(value) for value in constants.values()]
+        self._steps: list[tuple[Expr, Callable[..., Value], list[int]]] = []
+        for part in (part for part in parts if part not in constants):
+            operation, operands = OPERATIONS[part.op], part.args
+            exponent = constants.get(part.args[-1]) if part.op in ("pow", "steep_power") else None
+            if exponent and exponent.is_point and isinstance(exponent.lo, Fraction):
+                operation, operands = functools.partial(rational_power, exponent=exponent.lo), operands[:1]
+            self._steps.append((part, operation, [places[operand] for operand in operands]))
+        self._results = [places[formula] for formula in formulas]
+
+    def __call__(self, t: Value, u: Value = None, slope: Value = None, sharpen: Sharpen | None = None) -> list[Value]:
+        known = [t, u, slope, *self._constants]
+        for part, operation, operands in self._steps:
+            value = operation(*[known[k] for k in operands])
+            known.append(sharpen(part, value) if sharpen else value)
+        return [known[k] for k in self._results]
+
+
+class Formulas:
+    """The names and parameter values of one problem, with the count of the work done on it."""
+
+    def __init__(
+        self, variables: tuple[str, str, str], parameters: Mapping[str, Any], tick: Callable[[int], None]
+    ) -> None:
+        self.t, self.u, self.slope = self.variables = variables
+        self.state = (self.u, self.slope)
+        self.parameters = parameters
+        self._functions: dict[tuple[Expr, ...], Function] = {}
+        self._guards: dict[Expr, list[Expr]] = {}
+        self._tick, self._windows = tick, 0
+
+    def function(self, *formulas: Expr) -> Function:
+        if formulas not in self._functions:
+            self._functions[formulas] = Function(formulas, self.variables, self.parameters)
+        return self._functions[formulas]
+
+    def exact(self, formula: Expr, *arguments: Exact) -> Exact:
+        """An enclosure of `formula` over intervals of t, u and u', in that order."""
+        return exact_value(formula, {**self.parameters, **dict(zip(self.variables, arguments, strict=False))})
+
+    def continuous(self, formula: Expr, *box: Exact) -> Exact:
+        """Like `exact`, but undefined unless `formula` is proved continuous on the box."""
+        if formula not in self._guards:
+            parts = [*guards(formula, self.variables), formula]
+            self._guards[formula] = [narrowed(part, self.variables) for part in parts]
+        enclosures = [self.exact(part, *box) for part in self._guards[formula]]
+        return next((enclosure for enclosure in enclosures if not enclosure.defined), enclosures[-1])
+
+    def along(self, formula: Expr, value: Expr, slope: Expr) -> Expr:
+        return tidied(substitute(formula, {symbol(self.u): value, symbol(self.slope): slope}))
+
+    def rate(self, formula: Expr) -> Expr:
+        return tidied(derivative(formula, self.t))
+
+    def affine(self, formula: Expr) -> bool:
+        """Whether `formula` is, where continuous, of the form a + b·u'."""
+        kinked = any(part.op in _KINKS and self.slope in part.symbols for part in walk(formula))
+        return not kinked and self.slope not in derivative(formula, self.slope).symbols
+
+    def count_window(self) -> None:
+        self._windows += 1
+        if self._windows > _MOST_WINDOWS:
+            raise Unproved(f"the proof passed its limit of {_MOST_WINDOWS:,} subintervals")
+        if self._windows % 200 == 0:
+            self._tick(self._windows)
+
+
+_KINKS = frozenset({"cases", "switch", "abs", "min", "max", "mod", "floor"})
+
+
+def kinks(formula: Expr) -> list[Expr]:
+    """The parts at which `formula` may change from one analytic expression to another, innermost first."""
+    return [part for part in walk(formula) if part.op in _KINKS]

@@ -1,0 +1,143 @@
+"""The operations of the formula language on balls and on jets. What is not proved defined is NaN."""
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from .balls import NAN, Span, arb, ball
+from .jets import Jet, signs, values, whole_power
+
+Value = Any
+"""A ball or a jet."""
+
+
+def _analytic(name: str) -> Callable[[Value], Value]:
+    method = operator.methodcaller(name)
+    return lambda x: x.mapped(method) if isinstance(x, Jet) else method(x) if x.is_finite() else NAN
+
+
+exp = _analytic("exp")
+
+
+def _log(x: Value) -> Value:
+    if not isinstance(x, Jet):
+        return x.log() if x > 0 else NAN
+    x = x.bounded()
+    return x.mapped(operator.methodcaller("log")) if x.at[0] > 0 and x.over[0] > 0 else x.rough(NAN)
+
+
+def _times(a: Value, b: Value) -> Value:
+    if isinstance(b, Jet):
+        a, b = b, a
+    if isinstance(a, Jet) and not isinstance(b, Jet) and not (a.finite and b.is_finite()):
+        return NAN
+    return a * b
+
+
+def _divided(a: Value, b: Value) -> Value:
+    if isinstance(b, Jet):
+        return _times(b.inverse(), a)
+    return _times(a, 1 / b) if isinstance(a, Jet) else a / b
+
+
+def rational_power(x: Value, exponent: Fraction) -> Value:
+    if exponent.denominator == 1:
+        if exponent > 0:
+            return whole_power(x, int(exponent))
+        return _divided(arb(1), whole_power(x, -int(exponent))) if exponent else _times(x, arb(0)) + arb(1)
+    if isinstance(x, Jet):
+        return x.power(exponent)
+    return x if x.is_zero() and exponent > 0 else exp(_log(x) * ball(exponent))
+
+
+def _power(x: Value, y: Value) -> Value:
+    if not isinstance(x, Jet) and x.is_zero() and signs(y).lo > 0:
+        return x
+    return exp(_times(_log(x), y))
+
+
+def _either(a: Value, b: Value, choice: Value = None) -> Value:
+    """A function that takes the value of `a` at some points and that of `b` at the others."""
+    return _like((a, b, choice), Span.hull([values(a), values(b)]).ball)
+
+
+def _like(operands: tuple[Value, ...], enclosure: Value) -> Value:
+    return next((x.rough(enclosure) for x in operands if isinstance(x, Jet)), enclosure)
+
+
+def _switch(gap: Value, below: Value, above: Value) -> Value:
+    span = signs(gap)
+    if span.hi < 0 or span.lo > 0:
+        return below if span.hi < 0 else above
+    return _either(below, above, gap) if span.finite else NAN
+
+
+def _minimum(a: Value, b: Value) -> Value:
+    span = signs(a - b)
+    return a if span.hi <= 0 else b if span.lo >= 0 else _either(a, b)
+
+
+def _comparison(below: int, tie: int, above: int) -> Callable[[Value, Value], Value]:
+    def truth(a: Value, b: Value) -> Value:
+        span = signs(a - b)
+        if not span.finite:
+            return NAN
+        possible = {below} if span.lo < 0 else set()
+        possible |= {tie} if span.lo <= 0 <= span.hi else set()
+        possible |= {above} if span.hi > 0 else set()
+        return arb(possible.pop()) if len(possible) == 1 else _like((a, b), arb(0.5, 0.5))
+
+    return truth
+
+
+def _floor(x: Value) -> Value:
+    enclosure = values(x).ball.floor()
+    return enclosure if enclosure.is_exact() else _like((x,), enclosure)
+
+
+def _cases(condition: Value, if_true: Value, if_false: Value) -> Value:
+    span = values(condition)
+    if span.lo > 0 or span.hi < 1:
+        return if_true if span.lo > 0 else if_false
+    return _either(if_true, if_false, condition) if span.finite else NAN
+
+
+def _tanh(x: Value) -> Value:
+    if not isinstance(x, Jet):
+        return x.tanh()
+    side = arb(-1 if x.at[0] < 0 else 1)
+    return side * (_divided(arb(2), exp(x * (-2 * side)) + arb(1)) - arb(1))
+
+
+OPERATIONS: dict[str, Callable[..., Value]] = {
+    **{name: _analytic(name) for name in ("exp", "sin", "cos", "tan", "atan")},
+    "add": operator.add,
+    "sub": operator.sub,
+    "neg": operator.neg,
+    "mul": _times,
+    "div": _divided,
+    "pow": _power,
+    "steep_power": _power,
+    "sqrt": lambda x: rational_power(x, Fraction(1, 2)),
+    "log": _log,
+    "log1p": lambda x: _log(x + arb(1)),
+    "expm1": lambda x: exp(x) - arb(1),
+    "sinh": lambda x: (exp(x) - exp(-x)) * arb(0.5),
+    "cosh": lambda x: (exp(x) + exp(-x)) * arb(0.5),
+    "tanh": _tanh,
+    "abs": lambda x: -_minimum(x, -x),
+    "min": _minimum,
+    "max": lambda a, b: -_minimum(-a, -b),
+    "and": _times,
+    "or": lambda a, b: arb(1) - _times(arb(1) - a, arb(1) - b),
+    "not": lambda a: arb(1) - a,
+    "less": _comparison(1, 0, 0),
+    "less_equal": _comparison(1, 1, 0),
+    "equal": _comparison(0, 1, 0),
+    "cases": _cases,
+    "switch": _switch,
+    "floor": _floor,
+    "mod": lambda a, b: a - _times(b, _floor(_divided(a, b))),
+    "same": lambda a, _: a,
+}

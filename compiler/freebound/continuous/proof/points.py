@@ -1,0 +1,92 @@
+"""Real numbers that are knots: known closely, and well enough to decide ties."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from freebound_runtime.errors import Unproved
+from freebound_runtime.interval import Exact
+
+from ...language.expression import ZERO, Expr, node, number, substitute, symbol
+from .balls import Ball, Span, ball, sign_of
+from .formulas import Formulas, kinks, tidied
+from .jets import Jet
+from .operations import Value
+
+_DEEPEST_TIE = 4
+
+
+class Point:
+    """One number t in `enclosure`. It equals `formula` if that is given, and every formula in `roots` is 0 there."""
+
+    def __init__(self, formulas: Formulas, enclosure: Exact, formula: Expr | None = None) -> None:
+        self.formulas, self.enclosure, self.formula = formulas, enclosure, formula
+        self.ball = ball(enclosure)
+        self.roots: dict[Expr, Expr] = {}
+        self._orders: dict[Expr, int] = {}
+
+    @staticmethod
+    def at(formulas: Formulas, place: Expr | Fraction) -> Point:
+        place = place if isinstance(place, Expr) else number(place)
+        return Point(formulas, formulas.exact(place), place)
+
+    def __str__(self) -> str:
+        return f"{self.formulas.t} = {float(self.ball):.6g}"
+
+    def add_root(self, formula: Expr) -> None:
+        """Record that `formula` has been proved to vanish here."""
+        formula = formula.args[0] if formula.op == "neg" else formula
+        self.roots[formula] = ZERO
+        if formula.op == "sub":
+            self.roots[node("sub", *reversed(formula.args))] = ZERO
+
+    def _reduced(self, formula: Expr) -> Expr:
+        formula = substitute(formula, self.roots)
+        return tidied(substitute(formula, {symbol(self.formulas.t): self.formula}) if self.formula else formula)
+
+    def value(self, formula: Expr) -> Ball:
+        if formula.op == "number":
+            return ball(formula.value)
+        (value,) = self.formulas.function(formula)(self.ball)
+        return value if value.is_finite() else ball(self.formulas.exact(self._reduced(formula), self.enclosure))
+
+    def sign(self, formula: Expr) -> int | None:
+        """1, 0 or -1 where that is proved."""
+        if (sign := sign_of(self.value(formula))) is not None:
+            return sign
+        value = self.formulas.exact(self._reduced(formula), self.enclosure)
+        return None if not value.defined else 0 if value.lo == value.hi == 0 else None
+
+    def compare(self, a: Expr, b: Expr) -> int | None:
+        """The sign of a - b."""
+        if a is b or a - b in self.roots or self._reduced(a) is self._reduced(b):
+            return 0 if self.value(a).is_finite() else None
+        return self.sign(a - b)
+
+    def at_least(self, a: Expr, b: Expr, side: int = 1) -> bool:
+        """Whether a >= b is proved, or with `side` = -1, a <= b."""
+        return self.compare(a, b) in (0, side)
+
+    def sharpened(self, part: Expr, value: Value) -> Value:
+        """The jet of a formula in t, on a window from here, with the zeros that rounding had hidden."""
+        if not isinstance(value, Jet) or value.order or not value.at[0].contains(0) or part.reads(self.formulas.state):
+            return value
+        if part not in self._orders:
+            order, formula = 0, part
+            while order < _DEEPEST_TIE and not kinks(part) and self.sign(formula) == 0:
+                order, formula = order + 1, self.formulas.rate(formula)
+            self._orders[part] = order
+        return value.vanishing(self._orders[part])
+
+    def order(self, other: Point) -> int:
+        """-1, 0 or 1 as this point lies before, on or after the other."""
+        sign = 0 if self is other else sign_of(self.ball - other.ball)
+        if sign is None and self.formula and other.formula:
+            sign = self.compare(self.formula, other.formula)
+        if sign is None:
+            raise Unproved(f"two breakpoints near {self} are too close to tell whether they coincide")
+        return sign
+
+    @property
+    def span(self) -> Span:
+        return Span.of(self.ball)

@@ -1,0 +1,138 @@
+"""A boundary-value problem as the theorems see it: smooth cells, the joints between them, and two ends."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from freebound_runtime.errors import Unproved
+
+from ...analysis.derivatives import derivative
+from ...analysis.equation import Equation, normal_form
+from ...analysis.linear import linear_form
+from ...language.bvp import BVP
+from ...language.expression import ZERO, Expr, symbol, total, walk
+from .breakpoints import at_point, require_sharp, split
+from .formulas import Formulas, kinks, tidied
+from .points import Point
+
+LOWER, UPPER = -1, 1
+OBSTACLES = {LOWER: "lower", UPPER: "upper"}
+"""A side is -1 or 1: that of an obstacle, or of a sub- or supersolution."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """An interval on which the equation reads u'' = g, and no formula switches with t alone."""
+
+    start: Point
+    end: Point
+    g: Expr
+    obstacles: dict[int, Expr]
+
+
+@dataclass(frozen=True)
+class End:
+    """The condition `formula = 0`. `given` is the value that it prescribes, if it is linear and has no slope."""
+
+    point: Point
+    cell: Cell
+    outward: int
+    formula: Expr
+    has_slope: bool
+    given: Expr | None
+
+
+class Problem:
+    def __init__(self, model: BVP, tick: Callable[[int], None] = lambda _: None) -> None:
+        if len(model._domain) > 1:
+            raise Unproved("the theorems cover ordinary differential equations, and this problem is two-dimensional")
+        unknown = model._unknown
+        self.formulas = names = Formulas((unknown.axes[0], unknown.name, unknown.spelling(0)), model._values, tick)
+        self._obstacles = {side: f for side, f in ((LOWER, model._lower), (UPPER, model._upper)) if f is not None}
+        self.sides = list(self._obstacles)
+        start, end = (Point.at(names, place) for place in model._domain[0])
+        for point in (start, end):
+            require_sharp(point, f"the end {point.formula} of the domain")
+        equation = normal_form(model._equation, unknown)
+        terms = (equation.leading[0], *(part for flux in equation.fluxes for part in (flux.factor, flux.flux)))
+        if any(part.reads(names.state) for flux in equation.fluxes for part in kinks(flux.flux)):
+            raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}")
+        stretches = split(start, end, (model._equation, *self._obstacles.values(), *terms))
+        self.cells = [
+            Cell(s.start, s.end, _g(s.formulas[0], equation), dict(zip(self.sides, s.formulas[1:], strict=False)))
+            for s in stretches
+        ]
+        self.breaks = [start, *(cell.end for cell in self.cells)]
+        self.fluxes = {
+            left.end: self._fluxes(left.end, left.formulas[-len(terms) :], right.formulas[-len(terms) :])
+            for left, right in itertools.pairwise(stretches)
+        }
+        self.ends = tuple(self._end(model._boundary[0, k].formula, k) for k in (0, 1))
+        self._tops = {(point, side): self._top(k, side) for k, point in enumerate(self.breaks) for side in self.sides}
+
+    def obstacle_at(self, point: Point, cell: Cell, side: int) -> Expr:
+        """What a continuous function must clear at a point of a cell: at a jump, the most restrictive value."""
+        return self._tops.get((point, side)) or cell.obstacles[side]
+
+    def _top(self, index: int, side: int) -> Expr:
+        point, obstacle = self.breaks[index], self._obstacles[side]
+        candidates = [cell.obstacles[side] for cell in self.cells[max(index - 1, 0) : index + 1]]
+        if obstacle.ops.isdisjoint({"cases", "mod"}) and point.value(obstacle).is_finite():
+            point.add_root(candidates[0] - candidates[-1])
+            return candidates[0]
+        candidates.append(at_point(obstacle, point))
+        if not all(point.value(candidate).is_finite() for candidate in candidates):
+            raise Unproved(f"the {OBSTACLES[side]} obstacle is not shown to be defined on both sides of {point}")
+        top = candidates[0]
+        for other in candidates[1:]:
+            if not point.at_least(top, other, -side):
+                decided = point.at_least(other, top, -side)
+                top = other if decided else Expr("max" if side == LOWER else "min", (top, other))
+        return top
+
+    def _fluxes(self, point: Point, left: tuple[Expr, ...], right: tuple[Expr, ...]) -> tuple[Expr, Expr]:
+        """What is continuous across a breakpoint, as it reads on each side. Terms are: leading, then factor, flux."""
+        slope = symbol(self.formulas.slope)
+        if left[2::2] == right[2::2]:
+            return slope, slope
+        if len(left) == 3 and left[0] is right[0] is ZERO:
+            return tidied(left[2]), tidied(right[2])
+        weights = [(left[0], right[0]), *zip(left[1::2], right[1::2], strict=True)]
+        if any(
+            a.reads(self.formulas.state) or b.reads(self.formulas.state) or point.compare(a, b) != 0 for a, b in weights
+        ):
+            raise Unproved(f"at {point} both a flux and a factor outside it change, so no flux is plainly continuous")
+        first, second = (
+            tidied(total([terms[0] * slope, *(a * b for a, b in zip(terms[1::2], terms[2::2], strict=True))]))
+            for terms in (left, right)
+        )
+        return first, second
+
+    def _end(self, formula: Expr, index: int) -> End:
+        names = self.formulas
+        has_slope = names.slope in formula.symbols
+        form = None if has_slope else linear_form(formula, [symbol(names.u)])
+        given = tidied(-form[None] / form.get(symbol(names.u), ZERO)) if form else None
+        return End(self.breaks[-index], self.cells[-index], 2 * index - 1, tidied(formula), has_slope, given)
+
+    def is_singular(self, end: End) -> bool:
+        """Whether a part of g that reads only t is undefined at this end, as 1/t is at the centre of a sphere."""
+        state = self.formulas.state
+        parts = walk(end.cell.g, stop=lambda part: not part.reads(state))
+        return any(
+            not end.point.value(part).is_finite()
+            if not part.reads(state)
+            else part.op == "div" and not part.args[1].reads(state) and not end.point.sign(part.args[1])
+            for part in parts
+        )
+
+    def is_symmetric(self, end: End) -> bool:
+        """Whether the condition says that the slope is 0."""
+        form = linear_form(end.formula, [symbol(self.formulas.slope)])
+        if form is None or self.formulas.u in end.formula.symbols:
+            return False
+        return end.point.sign(form[None]) == 0 and bool(end.point.sign(derivative(end.formula, self.formulas.slope)))
+
+
+def _g(formula: Expr, equation: Equation) -> Expr:
+    return tidied(normal_form(formula, equation.unknown).g)

@@ -1,0 +1,47 @@
+"""From a witness to what it proves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from freebound_runtime.result import Bounds, Unique
+
+from . import existence, shooting, uniqueness
+from .balls import Ball, arb
+from .contact import Contact, locate
+from .curves import Piece, Reader
+from .problem import LOWER, UPPER, Problem
+
+COMPARISON, SHOOTING = "continuous-comparison", "continuous-shooting"
+
+
+@dataclass(frozen=True)
+class Proof:
+    """A solution lies between curves[-1] - padding and curves[1] + padding."""
+
+    curves: dict[int, Sequence[Piece]]
+    padding: Ball
+    unique: Unique
+    contact: Contact
+
+
+def curves_of(problem: Problem, witness: Mapping[str, Any]) -> dict[int, Sequence[Piece]]:
+    reader = Reader(problem)
+    if witness["theorem"] == SHOOTING:
+        return dict.fromkeys((LOWER, UPPER), reader.curve(witness["approximation"]))
+    return {LOWER: reader.curve(witness["subsolution"]), UPPER: reader.curve(witness["supersolution"])}
+
+
+def prove(problem: Problem, witness: Mapping[str, Any], bounds: Bounds) -> Proof:
+    """Apply the theorem that the witness names, trusting nothing in it. Raises Unproved with the failed hypothesis."""
+    if witness["theorem"] == SHOOTING:
+        reader = Reader(problem)
+        curve, variation = (reader.curve(witness[key]) for key in ("approximation", "variation"))
+        constants = (Fraction(witness[key]) for key in ("radius", "slope_radius", "weight", "defect"))
+        distance = shooting.prove(problem, shooting.Shot(curve, variation, *constants))
+        unique: Unique = "global" if shooting.is_linear(problem) else "local"
+        return Proof(dict.fromkeys((LOWER, UPPER), curve), distance, unique, Contact())
+    curves = curves_of(problem, witness)
+    band = existence.prove(problem, curves[LOWER], curves[UPPER])
+    return Proof(curves, arb(0), uniqueness.judge(band, bounds), locate(problem, curves))

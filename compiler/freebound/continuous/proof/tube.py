@@ -1,0 +1,74 @@
+"""The proved enclosure at any point, as doubles."""
+
+import bisect
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from freebound_runtime.errors import InputError
+from freebound_runtime.scalars import rational
+
+from ...language.bvp import BVP
+from .balls import Ball, Span, ball, doubles, working_precision
+from .curves import Explicit, Piece
+from .points import Point
+from .problem import LOWER, UPPER, Problem
+from .theorems import curves_of
+
+
+class Enclosure:
+    def __init__(self, problem: Problem, curves: Mapping[int, Sequence[Piece]], padding: Ball) -> None:
+        self.problem, self._curves, self._padding = problem, curves, padding
+        self._ends = {side: [piece.end.ball.upper() for piece in curve] for side, curve in curves.items()}
+
+    def at(self, t: Ball) -> tuple[float, float]:
+        """Bounds on u at whichever point of the domain the ball stands for."""
+        return doubles(Span(self._bound(t, LOWER).lo, self._bound(t, UPPER).hi))
+
+    def at_end(self, index: int) -> tuple[float, float]:
+        """Like `at` for the first (0) or last (-1) end, where a given value is known exactly."""
+        end = self.problem.ends[index]
+        return doubles(Span.of(end.point.value(end.given))) if end.given else self.at(end.point.ball)
+
+    def _bound(self, t: Ball, side: int) -> Span:
+        """One curve, held within the obstacle of its side. Every piece that may hold the point counts."""
+        curve, ends = self._curves[side], self._ends[side]
+        first = last = min(bisect.bisect_left(ends, t.lower()), len(ends) - 1)
+        while last + 1 < len(curve) and not t < curve[last].end.ball:
+            last += 1
+        return Span.hull(self._piece_bound(piece, t, side) for piece in curve[first : last + 1])
+
+    def _piece_bound(self, piece: Piece, t: Ball, side: int) -> Span:
+        value = piece.at(t)
+        if not value.is_finite() and isinstance(piece, Explicit):
+            value = piece.beside_knot(t)
+        value += self._padding * side
+        if side in self.problem.sides and not piece.resting:
+            (limit,) = self.problem.formulas.function(piece.cell.obstacles[side])(t)
+            if limit.is_finite():
+                pick = max if side == LOWER else min
+                return Span(pick(value.lower(), limit.lower()), pick(value.upper(), limit.upper()))
+        return Span.of(value)
+
+
+class Tube:
+    """`Result.at`. It pickles as the model and the witness, which has been proved already."""
+
+    def __init__(self, model: BVP, witness: Mapping[str, Any], padding: Fraction, built: Enclosure | None) -> None:
+        self._model, self._witness, self._padding, self._built = model, witness, padding, built
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tube, (self._model, self._witness, self._padding, None)
+
+    def __call__(self, place: Any) -> tuple[float, float]:
+        with working_precision():
+            if self._built is None:
+                problem = Problem(self._model)
+                self._built = Enclosure(problem, curves_of(problem, self._witness), ball(self._padding))
+            problem = self._built.problem
+            t = Point.at(problem.formulas, rational(place))
+            first, last = (t.order(end.point) for end in problem.ends)
+            if first < 0 or last > 0:
+                ends = " to ".join(str(end.point.formula) for end in problem.ends)
+                raise InputError(f"{place} is outside the domain, which runs from {ends}", problem.formulas.t)
+            return self._built.at(t.ball) if first and last else self._built.at_end(-1 if first else 0)

@@ -1,0 +1,132 @@
+"""No second solution: between the obstacles, or at least within the tube as it is reported."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from freebound_runtime.errors import Unproved
+from freebound_runtime.interval import Exact
+from freebound_runtime.result import Bounds, Unique
+
+from ...analysis.derivatives import derivative
+from ...language.expression import symbol
+from .balls import Span, fraction
+from .formulas import tidied
+from .jets import signs, values
+from .problem import LOWER, UPPER, Cell, Problem
+from .region import ANY, Band, Box, at_knot, orientation
+from .windows import Window, cover, whole
+
+_PARTS = 32
+ROUNDING = Fraction(1, 2**50)
+"""Rounding a bound outward to a double moves it by less than this share of its size."""
+
+
+def judge(band: Band, bounds: Bounds) -> Unique:
+    """`bounds` are proved over the whole domain, every value between the obstacles and every slope."""
+    for verdict, test in (("global", _globally), ("local", _locally)):
+        try:
+            if test(band, bounds):
+                return verdict  # type: ignore[return-value]
+        except Unproved:
+            continue
+    return "unproved"
+
+
+def _globally(band: Band, bounds: Bounds) -> bool:
+    problem = band.problem
+    if bounds.gamma_lower is None or bounds.tau is None:
+        return False
+    boxes = [[_between_obstacles(problem, cell)] for cell in problem.cells]
+    if not bounds.tau < math.inf and not all(_drift_is_tame(problem, box) for (box,) in boxes):
+        return False
+    ends = [_between_obstacles(problem, end.cell, end.point.enclosure) for end in problem.ends]
+    return _comparison(problem, bounds.gamma_lower, bounds.tau, boxes, ends)
+
+
+def _locally(band: Band, _: Bounds) -> bool:
+    problem, names = band.problem, band.problem.formulas
+    if any(map(problem.is_singular, problem.ends)):
+        return False
+    size = Span.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in (*band.lower, *band.upper)).size
+    if not size.is_finite():
+        return False
+    band = replace(band, slack=fraction(size) * ROUNDING + Fraction(1, 2**1070))
+    shares = [(Fraction(k, _PARTS), Fraction(k + 1, _PARTS)) for k in range(_PARTS)]
+    boxes = [
+        [box for share in shares for box in band.boxes(cell, Window(cell.start, cell.end, *share), tight=True)]
+        for cell in problem.cells
+    ]
+    growth, drift = (
+        [names.exact(derivative(box.cell.g, name), box.t, box.u, box.slope) for row in boxes for box in row]
+        for name in names.state
+    )
+    gamma, tau = min(rate.lo for rate in growth), max(max(-rate.lo, rate.hi) for rate in drift)
+    ends = [at_knot(band, boxes[index][index], problem.ends[index].point) for index in (0, -1)]
+    return tau < math.inf and _comparison(problem, gamma, tau, boxes, ends)
+
+
+def _comparison(
+    problem: Problem,
+    gamma: float | Fraction,
+    tau: float | Fraction,
+    boxes: Sequence[Sequence[Box]],
+    ends: Sequence[Box],
+) -> bool:
+    """Theorem 2 of docs/continuous.md.
+
+    On the boxes let ∂g/∂u >= gamma and |∂g/∂u'| <= tau, or at least let the drift be tame. Let each flux be monotone
+    in u' and free of u, and let each slope condition, oriented to rise with the outward slope, not fall with u. Then
+    at most one solution lies in the boxes if
+    (a) gamma >= 0, and gamma > 0 or some end fixes the level (the strong maximum principle; Hopf 1952), or
+    (b) u' is continuous, some end value is given, and -gamma·l²/π² + tau·l/π < 1 for the length l, which is doubled
+        if the other end has a slope condition (Wirtinger's inequality).
+    """
+    names, fixed, given = problem.formulas, False, 0
+    for k, (point, fluxes) in enumerate(problem.fluxes.items()):
+        orientation(problem, fluxes, point, (boxes[k][-1], boxes[k + 1][0]))
+        if any(names.u in flux.symbols for flux in fluxes):
+            return False
+    for end, box in zip(problem.ends, ends, strict=True):
+        arguments = end.point.enclosure, box.u, box.slope
+        rate = names.exact(derivative(end.formula, names.u), *arguments)
+        if end.has_slope:
+            rate *= orientation(problem, [end.formula], end.point, [box]) * end.outward
+        elif rate.hi < 0:
+            rate = -rate
+        if not (names.continuous(end.formula, *arguments).defined and (rate.lo >= 0 if end.has_slope else rate.lo > 0)):
+            return False
+        fixed, given = fixed or rate.lo > 0, given + (not end.has_slope)
+    if gamma >= 0:
+        return gamma > 0 or fixed
+    smooth = all(flux is symbol(names.slope) for fluxes in problem.fluxes.values() for flux in fluxes)
+    if not (smooth and given and gamma > -math.inf and tau < math.inf):
+        return False
+    reach = (problem.breaks[-1].enclosure - problem.breaks[0].enclosure) * (3 - given) / Exact.pi()
+    return bool((reach**2 * -gamma + reach * tau).hi < 1)
+
+
+def _between_obstacles(problem: Problem, cell: Cell, t: Exact | None = None) -> Box:
+    t = t or whole(cell.start, cell.end).interval
+    least, most = (
+        problem.formulas.exact(cell.obstacles[side], t) if side in problem.sides else ANY for side in (LOWER, UPPER)
+    )
+    return Box(cell, t, Exact(least.lo, most.hi), ANY)
+
+
+def _drift_is_tame(problem: Problem, box: Box) -> bool:
+    """Whether ∂g/∂u' is bounded on compact sets, except at an end with a given value, or one where it damps."""
+    names, cell = problem.formulas, box.cell
+    drift = tidied(derivative(cell.g, names.slope))
+    if drift.reads(names.state):
+        return names.exact(drift, box.t, box.u, box.slope).defined
+
+    def test(window: Window) -> bool | None:
+        value = window.evaluate(drift)
+        end = next((end for end in problem.ends if end.point is window.anchor), None)
+        if values(value).finite or (end and not end.has_slope and signs(value).finite):
+            return True
+        return True if end and signs(window.evaluate(drift * end.outward)).lo >= 0 else None
+
+    return all(cover(whole(cell.start, cell.end), test, "the drift is bounded"))
