@@ -17,7 +17,12 @@ from .printer import Printer, definition, tuple_text
 _INDICES = ("#i", "#j")
 _SIDES = {1: {(-1,): "left", (1,): "right"}, 2: {(-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}}
 _DELICATE = frozenset({*TRUTHS, "cases", "mod", "floor", "sqrt", "steep_power", "switch"})
-_IMPORTS = {"grid.code": ["GridCode"], "grid.problem": ["GridProblem"], "grid.rows": ["Rows"]}
+_IMPORTS = {
+    "grid.code": ["GridCode"],
+    "grid.problem": ["GridProblem"],
+    "grid.rows": ["Rows"],
+    "interval.ball": ["Ball", "as_ball", "enclosure"],
+}
 
 
 def emit(model: BVP, scheme: str) -> str:
@@ -51,10 +56,8 @@ class _Writer:
             *NEIGHBOURS,
             "near",
             "domain",
-            "GridCode",
-            "GridProblem",
-            "Rows",
             "entry",
+            *(name for names in _IMPORTS.values() for name in names),
         )
         self.printer = Printer(self.model._scope.parameters, [width.value for width in whole.widths], reserved)
         self.definitions: list[str] = []

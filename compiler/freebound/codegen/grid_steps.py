@@ -7,9 +7,20 @@ def linearize(rows, place, x, tail, data, c):
     return (rows.row(*given), *rows.couplings(rows.slopes(*given)))
 
 
-def residual(rows, place, centre, tail, data, c):
-    """An enclosure of the row at centre + tail, whose differences are formed without error."""
-    return rows.row(*coordinates(*place, c), *rows.exact(centre, tail), *data, c)
+def row_value(rows, place, x, data, c):
+    """The row at x, in plain doubles."""
+    return rows.row(*coordinates(*place, c), *rows.variables(x), *data, c)
+
+
+def residual(rows, place, centre, tail, slack, data, c):
+    """An enclosure of the row within `slack` of centre + tail, whose differences are formed without error."""
+    c, variables = [as_ball(constant) for constant in c], rows.exact(centre, map(Ball, tail, slack))
+    return enclosure(rows.row(*coordinates(*place, c), *variables, *map(as_ball, data), c))
+
+
+def row_range(rows, place, centre, offset, data, c):
+    """An enclosure of the row on centre + offset, for intervals of any width."""
+    return rows.row(*coordinates(*place, c), *rows.exact(centre, offset), *data, c)
 
 
 def slopes(rows, place, box, ranges, data, c):
@@ -35,4 +46,14 @@ def refinement_sweep(rows, place, box, data, c):
     value = rows.row(*coordinates(*place, c), *rows.variables(middle), *data, c)
     return rows.gamma(box, middle, value, slopes(rows, place, box, (), data, c))
 '''
-NAMES = ("linearize", "residual", "slopes", "jacobian", "verification_step", "refinement_sweep", "coordinates")
+NAMES = (
+    "linearize",
+    "row_value",
+    "residual",
+    "row_range",
+    "slopes",
+    "jacobian",
+    "verification_step",
+    "refinement_sweep",
+    "coordinates",
+)

@@ -133,7 +133,9 @@ def _rectangle(panels: list[Any], result: Result) -> None:
     stride = (slice(None, None, len(x) // 600 + 1), slice(None, None, len(y) // 600 + 1))
 
     def image(panel: Any, values: Any, title: str, **style: Any) -> Any:
-        panel.set(title=title, xlabel=first, ylabel=second)
+        panel.set(
+            title=title, xlabel=first, ylabel=second, aspect="equal" if 0.3 < np.ptp(x) / np.ptp(y) < 3 else "auto"
+        )
         return panel.pcolormesh(x[stride[0]], y[stride[1]], values[stride].T, rasterized=True, **style)
 
     figure = panels[0].figure

@@ -74,10 +74,10 @@ def _contact(result: Result) -> Iterator[Line]:
             for run in result.contact
         ]
         if result._obstacles:
-            yield from _listed("contact", runs or ["none"])
+            yield from _listed("contact", runs or ["no node is proved to rest on an obstacle"])
     elif result.contact_nodes:
         counts = [f"{count:,} nodes on the {side} obstacle" for side, count in result.contact_nodes.items() if count]
-        yield Line("contact", ", ".join(counts) or "none")
+        yield Line("contact", ", ".join(counts) or "no node is proved to rest on an obstacle")
     yield from _listed("free boundary", [interval(*ends) for ends in result.free_boundaries or []])
     yield from _listed("undecided contact", [interval(*ends) for ends in result.undecided_contact or []])
 

@@ -21,6 +21,7 @@ from ..solvers.grid_newton import Newton, size_of, starting_at
 from .mesh import FREE, GIVEN, Mesh, States
 from .system import GridSystem
 
+_SHARPENED_UP_TO = {False: 1100, True: 25_000}  # nodes, by whether a tolerance was asked for
 _GENERAL_UP_TO = 70_000  # unknowns for which the proofs of finite systems are tried last
 
 
@@ -68,7 +69,7 @@ def prove(solved: Solved, options: Options) -> Proof:
     if mesh.compiled:
         options.progress("proving", 0, None)
     try:
-        return _by_face_test(solved)
+        return _by_face_test(solved, options)
     except Unproved as first:
         if point.converged:
             with contextlib.suppress(Unproved):
@@ -93,7 +94,7 @@ def _has_wide_obstacle(mesh: Mesh) -> bool:
     return bool(mesh.parameters.ranges) and any(np.any(o.hi - o.lo > 1e-13 * np.max(np.abs(o.hi))) for o in present)
 
 
-def _by_face_test(solved: Solved) -> Proof:
+def _by_face_test(solved: Solved, options: Options) -> Proof:
     newton, point = solved.newton, solved.point
     mesh = newton.mesh
     centre = Centre(mesh, point, pinned=not _has_wide_obstacle(mesh))
@@ -110,8 +111,31 @@ def _by_face_test(solved: Solved) -> Proof:
             again = Newton(mesh)
             smooth = again.run(point.copy(), most=1)
             floating = grid_bound.enclose(Centre(mesh, smooth, pinned=False), again.linear, again.step)
-            bounded = min(bounded, floating, key=lambda found: largest_radius(found.box.lo, found.box.hi))
+            bounded = _narrower(bounded, floating)
+    if _is_worth_sharpening(bounded, options):
+        with contextlib.suppress(Unproved):
+            bounded = _narrower(bounded, _sharpened(bounded.centre))
     return from_bounded(bounded, "the M-matrix error bound (a face test and Brouwer's theorem)", "grid-face-test")
+
+
+def _narrower(*candidates: Bounded) -> Bounded:
+    return min(candidates, key=lambda found: largest_radius(found.box.lo, found.box.hi))
+
+
+def _is_worth_sharpening(bounded: Bounded, options: Options) -> bool:
+    mesh, x = bounded.centre.mesh, bounded.centre.point.x
+    if mesh.parameters.ranges or x.size > _SHARPENED_UP_TO[options.tol is not None]:
+        return False
+    return largest_radius(bounded.box.lo, bounded.box.hi) >= (options.tol or 1e-15 * max(1.0, size_of(x) / 2))
+
+
+def _sharpened(centre: Centre) -> Bounded:
+    """The same bound with the data and the residual in rationals, which leaves little but the output's rounding."""
+    mesh = Mesh(centre.mesh.code, centre.mesh.sizes, centre.mesh.parameters)
+    mesh.sharp = True
+    newton = Newton(mesh)
+    point = newton.run(centre.point.copy(), most=1)
+    return grid_bound.enclose(Centre(mesh, point, centre.pinned, exactly=True), newton.linear, newton.step)
 
 
 def _by_inverse(solved: Solved) -> Proof:

@@ -22,7 +22,9 @@ class GridCode:
     domain: Formula
     coordinates: Formula
     linearize: Formula
+    row_value: Formula
     residual: Formula
+    row_range: Formula
     slopes: Formula
     jacobian: Formula
     verification_step: Formula

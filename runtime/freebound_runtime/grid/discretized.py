@@ -55,11 +55,13 @@ class Discretized:
 
 def _second_differences(mesh: Mesh) -> Any:
     couplings = [np.zeros(mesh.shape) for _ in mesh.offsets]
-    for rows, block in mesh.regions():
+    for rows, patch in mesh.regions:
         for k in rows.neighbours:
             offset = mesh.offsets[mesh.neighbours.index(k)]
             if sum(map(abs, offset)) == 1:
                 axis = int(np.flatnonzero(offset)[0])
                 share = 0.5 ** (sum(map(abs, rows.position)) - abs(rows.position[axis]))
-                couplings[mesh.neighbours.index(k)][block] = -share * float(mesh.widths[0] / mesh.widths[axis]) ** 2
+                couplings[mesh.neighbours.index(k)][patch.block] = (
+                    -share * float(mesh.widths[0] / mesh.widths[axis]) ** 2
+                )
     return as_matrix(mesh, -sum(couplings), couplings)

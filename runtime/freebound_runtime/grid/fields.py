@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..interval import Interval, as_exact, as_interval
-from . import mapping
 from .code import Formula
-from .mapping import Block, Kernel
+from .mapping import Block, Kernel, Patch
 
 if TYPE_CHECKING:
     from .mesh import Mesh
@@ -31,8 +30,8 @@ def tabulate(formula: Formula, mesh: Mesh, block: Block) -> Interval:
         return as_interval(probe)
     shape = tuple(side.stop - side.start for side in block)
     values = Interval(np.empty(shape), np.empty(shape))
-    mapping.run(Kernel(kernel), tuple(slice(0, size) for size in shape), (), (values.lo, values.hi), False)
-    for index in _doubtful(values, bool(mesh.parameters.ranges)):
+    Patch(tuple(slice(0, size) for size in shape), shape).run(Kernel(kernel), (), (values.lo, values.hi))
+    for index in np.argwhere(np.ones(shape)) if mesh.sharp else _doubtful(values, bool(mesh.parameters.ranges)):
         exact = as_exact(formula(*mesh.exact_place(index + starts), mesh.exact)).rounded()
         if not math.isnan(exact.lo):
             values.lo[tuple(index)], values.hi[tuple(index)] = exact.lo, exact.hi

@@ -92,7 +92,7 @@ def _loop(kernel: Kernel, dimensions: int, step: int) -> Any:
     offsets = [(0, *offset)[-2:] for offset in stencil_offsets(dimensions)]
 
     def traced(place: Any, arguments: Any) -> Any:
-        return kernel(place[-dimensions:], *arguments)
+        return kernel(place[-dimensions:], arguments)
 
     native.register_traced(traced)
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,12 @@ from ..errors import InputError, Unproved
 from ..interval import Exact, Interval, as_exact, mid
 from ..parameters import Parameters
 from ..result import Array
-from . import mapping
 from .code import Formula, GridCode
 from .fields import tabulate
-from .mapping import Block, Kernel
+from .mapping import Block, Constants, Kernel, Patch
 from .rows import Rows, stencil_offsets
 
 FREE, ON_LOWER, ON_UPPER, GIVEN = 0, -1, 1, 2
-KEPT_UP_TO = 50_000  # nodes
 States = NDArray[np.int8]
 COMPILED_FROM = 100_000  # nodes; below this, loading numba costs more than it saves
 
@@ -45,19 +43,20 @@ class Mesh:
                 raise InputError(
                     f"was compiled for {text} = 0, which these parameters change; set them in the model", key
                 )
-        self.intervals = tuple(value.rounded() for value in self.exact)
-        self.floats = tuple(np.float64(float(value)) for value in self.exact)
+        self.intervals = Constants(value.rounded() for value in self.exact)
+        self.floats = Constants(np.float64(float(value)) for value in self.exact)
         self.everywhere: Block = tuple(slice(0, size) for size in self.shape)
+        self._whole = Patch(self.everywhere, self.shape)
+        self.sharp = False  # whether all data are tabulated in rationals; set it before they are read
         self._resized: dict[tuple[int, ...], Mesh] = {}
         self.neighbours = sorted({k for rows in code.regions for k in rows.neighbours})
         self.offsets = [stencil_offsets(len(sizes))[k] for k in self.neighbours]
 
     def resized(self, sizes: tuple[int, ...]) -> "Mesh":
-        """The same problem on another grid. Small ones are kept, for repeated solves."""
-        mesh = self._resized.get(sizes) or Mesh(self.code, sizes, self.parameters, self.compiled)
-        if math.prod(sizes) < KEPT_UP_TO:
-            self._resized[sizes] = mesh
-        return mesh
+        """The same problem on another grid."""
+        if sizes not in self._resized:
+            self._resized[sizes] = Mesh(self.code, sizes, self.parameters, self.compiled)
+        return self._resized[sizes]
 
     def block(self, position: Sequence[int]) -> Block:
         sides = zip(position, self.shape, strict=True)
@@ -65,41 +64,38 @@ class Mesh:
             slice(0, 1) if end < 0 else slice(size - 1, size) if end else slice(1, size - 1) for end, size in sides
         )
 
-    def regions(self) -> Iterator[tuple[Rows, Block]]:
-        return ((rows, self.block(rows.position)) for rows in self.code.regions)
+    @functools.cached_property
+    def regions(self) -> list[tuple[Rows, Patch]]:
+        return [(rows, Patch(self.block(rows.position), self.shape)) for rows in self.code.regions]
 
     def apply(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
         """Run a kernel of the runtime at every node."""
-        mapping.run(Kernel(function), self.everywhere, arguments, outputs, self.compiled)
+        self._whole.run(Kernel(function), arguments, outputs, self.compiled)
 
     def apply_by_region(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
         """Run a kernel of the runtime that reads stencils, at every node that has a row."""
-        for rows, block in self.regions():
-            mapping.run(Kernel(function), block, arguments, outputs, self.compiled and not any(rows.position))
+        for rows, patch in self.regions:
+            patch.run(Kernel(function), arguments, outputs, self.compiled and rows.is_interior)
 
-    def apply_rows(
+    def run_step(
         self,
-        function: Formula,
+        step: Formula,
         rows: Rows,
-        block: Block,
+        patch: Patch,
         arguments: Sequence[Any],
         outputs: Sequence[Any],
-        floats: bool = False,
         compiled: bool = False,
     ) -> None:
-        """Run a step on some of a region's rows. It gets the region's data and the constants after `arguments`."""
-        more = (self._float_data[rows], self.floats) if floats else (self._data[rows], self.intervals)
-        mapping.run(
-            Kernel(function, rows),
-            block,
-            (*arguments, *more),
-            outputs,
-            (compiled or self.compiled) and not any(rows.position),
-        )
+        """Run an emitted step on some of a region's rows. It gets the data and the constants after `arguments`."""
+        in_floats = step is self.code.linearize or step is self.code.row_value
+        more = (self._float_data[rows], self.floats) if in_floats else (self._data[rows], self.intervals)
+        patch.run(Kernel(step, rows), (*arguments, *more), outputs, (compiled or self.compiled) and rows.is_interior)
 
     @functools.cached_property
     def _data(self) -> dict[Rows, tuple[Interval, ...]]:
-        return {rows: tuple(self._spread(formula, block) for formula in rows.data) for rows, block in self.regions()}
+        return {
+            rows: tuple(self._spread(formula, patch.block) for formula in rows.data) for rows, patch in self.regions
+        }
 
     @functools.cached_property
     def _float_data(self) -> dict[Rows, tuple[Any, ...]]:
@@ -132,6 +128,10 @@ class Mesh:
         """What a region's formulas take before the constants, for one node and the values on its stencil."""
         place = self.exact_place(node)
         return (*place, *rows.variables(near), *(formula(*place, self.exact) for formula in rows.data))
+
+    def exact_given(self, node: Sequence[int]) -> Exact:
+        sides = [f for (axis, end), (f, _) in self.code.given.items() if node[axis] == end * (self.shape[axis] - 1)]
+        return sum((formula(*self.exact_place(node), self.exact) for formula in sides), Exact(0)) / len(sides)
 
     def rows_at(self, node: Sequence[int]) -> Rows:
         position = tuple((k == size - 1) - (k == 0) for k, size in zip(map(int, node), self.shape, strict=True))

@@ -33,12 +33,12 @@ def blank(conditions: Conditions) -> Result:
 
 def note_approximation(result: Result, solved: Solved) -> None:
     result.approximation, result.solver_iterations = solved.point.x, solved.point.steps
-    result.residual = solved.newton.natural_residual(solved.point)
+    result.residual = solved.newton.natural_residual(solved.point.x)
 
 
 def note_midpoint(result: Result, mesh: Mesh, box: Interval) -> None:
     point = starting_at(mesh, mid(box))
-    result.approximation, result.residual = point.x, Newton(mesh).natural_residual(point)
+    result.approximation, result.residual = point.x, Newton(mesh).natural_residual(point.x)
 
 
 def note_finite(result: Result, system: GridSystem, found: Result) -> None:

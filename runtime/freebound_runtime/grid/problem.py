@@ -17,10 +17,11 @@ from . import automatic, bounds, outcome, papers, pieces
 from .code import GridCode
 from .conditions import Conditions
 from .discretized import Discretized
-from .mesh import KEPT_UP_TO, Mesh
+from .mesh import Mesh
 from .system import GridSystem
 
 _KEPT = 8
+_KEPT_UP_TO = 50_000  # nodes; a larger mesh would hold too much memory
 
 
 class GridProblem:
@@ -43,7 +44,7 @@ class GridProblem:
         mesh = Mesh(code, sizes, parameters)
         mesh.require_feasible()
         conditions = Conditions(mesh, self._bounds.get(key) or _kept(self._bounds, key, bounds.derive(mesh)))
-        return _kept(self._conditions, (sizes, key), conditions) if math.prod(sizes) < KEPT_UP_TO else conditions
+        return _kept(self._conditions, (sizes, key), conditions) if math.prod(sizes) < _KEPT_UP_TO else conditions
 
     def discretize(self, options: Options) -> Discretized:
         return Discretized(self._analysed(options).mesh)

@@ -25,9 +25,9 @@ def stencil_offsets(dimensions: int) -> list[tuple[int, ...]]:
 
 
 class _Split:
-    """head + tail, where the head is a double and the tail a small interval. Sums lose nothing of the heads."""
+    """head + tail, where the head is a double and the tail a small ball or interval. Sums lose nothing of the heads."""
 
-    def __init__(self, head: Any, tail: Interval) -> None:
+    def __init__(self, head: Any, tail: Any) -> None:
         self.head, self.tail = head, tail
 
     def __add__(self, other: _Split) -> _Split:
@@ -40,8 +40,12 @@ class _Split:
 
 
 def _combination(weights: Iterable[int], values: Iterable[Any]) -> Any:
-    terms = [x if w == 1 else -x if w == -1 else w * x for w, x in zip(weights, values, strict=True) if w]
-    return functools.reduce(operator.add, terms) if terms else 0.0
+    result = None
+    for weight, value in zip(weights, values, strict=True):
+        if weight:
+            term = value if weight == 1 else -value if weight == -1 else weight * value
+            result = term if result is None else result + term
+    return 0.0 if result is None else result
 
 
 class Rows:
@@ -59,12 +63,13 @@ class Rows:
     ) -> None:
         self.position, self.variables, self.row, self.slopes, self.data = position, variables, row, slopes, data
         self._guard, self._bounded_slopes = guard, bounded_slopes
+        self.is_interior = not any(position)
         self.is_guarded = guard is not None
         size = 3 ** len(position)
         self.centre = size // 2
         self.weights = [variables([int(k == node) for k in range(size)]) for node in range(size)]
-        self._totals = [sum(column) for column in zip(*self.weights, strict=True)]
         self.neighbours = [k for k in range(size) if k != self.centre and any(self.weights[k])]
+        self._sums = [list(map(sum, zip(*self.weights, strict=True))), *(self.weights[k] for k in self.neighbours)]
 
     def guard(self, *given: Any) -> Any:
         return self._guard(*given) if self._guard else None
@@ -78,7 +83,7 @@ class Rows:
         """The variables at x + tail, in plain doubles."""
         return [a + b for a, b in zip(self.variables(x), self.variables(tail), strict=True)]
 
-    def exact(self, centre: Near, tail: Near) -> list[Interval]:
+    def exact(self, centre: Near, tail: Iterable[Any]) -> list[Any]:
         """Enclosures of the variables at centre + tail, each as narrow as its own size and the tails allow."""
         return [part.tail + part.head for part in self.variables(list(map(_Split, centre, tail)))]
 
@@ -88,9 +93,7 @@ class Rows:
 
     def couplings(self, slopes: Sequence[Any]) -> tuple[Any, ...]:
         """The Jacobian's row sum, which keeps h²∂g/∂u apart from the 2, and its entry for each of `neighbours`."""
-        return tuple(
-            _combination(weights, slopes) for weights in (self._totals, *map(self.weights.__getitem__, self.neighbours))
-        )
+        return tuple([_combination(weights, slopes) for weights in self._sums])
 
     def enclosed_couplings(self, slopes: Sequence[Any]) -> tuple[Interval, ...]:
         return tuple(map(as_interval, self.couplings(slopes)))

@@ -61,7 +61,7 @@ class GridSystem:
     def residual(self, x: Array, tail: Interval | None = None) -> Interval:
         centre, out = np.zeros(self.mesh.shape), Interval(np.empty(self.mesh.shape), np.empty(self.mesh.shape))
         centre[self.unknown] = x
-        return self.restricted(grid_slopes.residual(self.mesh, centre, self.extended(tail or as_interval(0.0)), out))
+        return self.restricted(grid_slopes.row_ranges(self.mesh, centre, self.extended(tail or as_interval(0.0)), out))
 
     def slopes(self, box: Interval) -> IntervalMatrix:
         slopes = grid_slopes.jacobian(self.mesh, self.extended(box))
@@ -79,11 +79,7 @@ class GridSystem:
         known = dict(zip(nodes, map(Exact, x), strict=True))
 
         def value(node: tuple[int, ...] | None) -> Exact | None:
-            return (
-                None
-                if node is None
-                else known.get(node) or Exact(float(self._given.lo[node]), float(self._given.hi[node]))
-            )
+            return None if node is None else known.get(node) or mesh.exact_given(node)
 
         arguments = (
             mesh.exact_arguments(mesh.rows_at(node), node, list(map(value, mesh.stencil_at(node)))) for node in nodes

@@ -67,13 +67,15 @@ def enclose(centre: Centre, linear: Linearization, spare: Array) -> Bounded:
     margin, surplus = _first_margin(box.lo, max(mesh.sizes)), 1 / 64
     floor = centre.least_radius()
     for attempt in range(_ATTEMPTS):
+        # Where the matrix may be indefinite, a floor under the free nodes would only make the contact set cycle.
+        least = floor if linear.total.min() >= 0 else np.where((centre.state == FREE) & (floor == 0), -np.inf, floor)
         mesh.apply(_load, (need, *matrix, surplus, margin), (linear.f,))
         state = (
             np.where(centre.state == ON_UPPER, np.int8(ON_LOWER), centre.state)
             if mesh.code.upper
             else centre.state.copy()
         )
-        linear.solve(linear.f, floor, np.inf, state, r, margin)
+        linear.solve(linear.f, least, np.inf, state, r, margin)
         passed = face_test(centre, need, r, (), box, linear.f)
         if passed.all():
             return Bounded(centre, r, box, linear.f)
@@ -81,7 +83,7 @@ def enclose(centre: Centre, linear: Linearization, spare: Array) -> Bounded:
             break
         size = float(np.max(np.abs(r), initial=0.0, where=np.isfinite(r)))
         margin, surplus = 4 * margin + _ROUNDING * size + 1e-290, min(4 * surplus, 0.9)
-        _widen_matrix(centre, linear, np.maximum(np.where(floor > 0, floor, 0.0), (2 + attempt**2) * size), box)
+        _widen_matrix(centre, linear, np.full(mesh.shape, (2 + attempt**2) * size + np.max(floor)), box)
     place = mesh.where(first_node(~passed if r.min() >= 0 else ~(r >= 0)))
     raise Unproved(f"The slopes near the approximation do not form an M-matrix (first seen at {place}).")
 

@@ -50,29 +50,33 @@ class Jacobian:
 
 def jacobian(mesh: Mesh, box: Interval, ranges: Ranges = ()) -> Jacobian:
     total, *couplings = (Interval(np.zeros(mesh.shape), np.zeros(mesh.shape)) for _ in range(len(mesh.offsets) + 1))
-    for rows, block in mesh.regions():
+    for rows, patch in mesh.regions:
         chosen = [total, *(couplings[mesh.neighbours.index(k)] for k in rows.neighbours)]
         outputs = [end for entry in chosen for end in (entry.lo, entry.hi)]
-        mesh.apply_rows(mesh.code.jacobian, rows, block, (Near(box), tuple(ranges)), outputs)
+        mesh.run_step(mesh.code.jacobian, rows, patch, (Near(box), tuple(ranges)), outputs)
     return Jacobian(mesh, total, couplings)
 
 
 def least_gains(mesh: Mesh, box: Interval, ranges: Ranges, r: Array, out: Array) -> Array:
     """Lower bounds of Jᵢᵢrᵢ − Σ|Jᵢₖ|rₖ over the slopes on the box, for r ≥ 0; infinite at given nodes."""
-    for rows, block in mesh.regions():
-        mesh.apply_rows(mesh.code.verification_step, rows, block, (Near(box), tuple(ranges), Near(r)), (out,))
+    for rows, patch in mesh.regions:
+        mesh.run_step(mesh.code.verification_step, rows, patch, (Near(box), tuple(ranges), Near(r)), (out,))
     for block, _ in mesh.sides:
         out[block] = np.inf
     return out
 
 
-def residual(mesh: Mesh, centre: Array, tail: Interval, out: Interval) -> Interval:
-    """Enclose f at centre + tail. Given nodes get 0."""
-    for rows, block in mesh.regions():
-        mesh.apply_rows(mesh.code.residual, rows, block, (Near(centre), Near(tail)), (out.lo, out.hi))
+def enclosed(mesh: Mesh, step: Any, arguments: Sequence[Any], out: Interval) -> Interval:
+    """An emitted step's enclosure of every row. Given nodes get 0."""
+    for rows, patch in mesh.regions:
+        mesh.run_step(step, rows, patch, arguments, (out.lo, out.hi))
     for block, _ in mesh.sides:
         out.lo[block] = out.hi[block] = 0.0
     return out
+
+
+def row_ranges(mesh: Mesh, centre: Array, offset: Interval, out: Interval) -> Interval:
+    return enclosed(mesh, mesh.code.row_range, (Near(centre), Near(offset)), out)
 
 
 def with_given_values(mesh: Mesh, lo: Any, hi: Any) -> Interval:

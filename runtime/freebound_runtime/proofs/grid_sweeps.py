@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import Unproved
-from ..grid import mapping
-from ..grid.mapping import Near
+from ..grid.mapping import Block, Near, Patch
 from ..grid.mesh import Mesh, first_node
 from ..interval import Interval, mag
 from ..solvers.grid_linear import Linearization
@@ -26,9 +25,7 @@ def start_box(centre: Centre, comparison: Linearization, ranges: Ranges) -> Boun
     need, r = mag(centre.residual(box, f)), np.empty(mesh.shape)
     for surplus in (2.0**-44, 2.0**-30, 2.0**-15, 1.0):
         load = need * (1 + surplus) + surplus * need.max() / 16
-        comparison.solve(
-            -load, np.maximum(centre.least_radius(), 0.0), np.inf, mesh.states.copy(), r, surplus * need.max() / 64
-        )
+        comparison.solve(-load, 0.0, np.inf, mesh.states.copy(), r, surplus * need.max() / 64)
         passed = face_test(centre, need, r, ranges, box, comparison.f)
         if passed.all():
             return Bounded(centre, r, box, comparison.f)
@@ -42,17 +39,19 @@ def sweeper(mesh: Mesh, in_place: bool) -> Callable[[Interval], Interval]:
     """
     image = Interval(np.empty(mesh.shape), np.empty(mesh.shape))
     colours = list(itertools.product((0, 1), repeat=len(mesh.shape))) if in_place else [None]
-    stages = [(rows, _coloured(block, colour)) for colour in colours for rows, block in mesh.regions()]
-    stages = [(rows, block) for rows, block in stages if all(side.start < side.stop for side in block)]
+    blocks = [(rows, _coloured(patch.block, colour)) for colour in colours for rows, patch in mesh.regions]
+    stages = [
+        (rows, Patch(block, mesh.shape)) for rows, block in blocks if all(side.start < side.stop for side in block)
+    ]
     began = time.monotonic()
 
     def sweep(old: Interval) -> Interval:
         new = Interval(old.lo.copy(), old.hi.copy())
         compiled = mesh.compiled or time.monotonic() - began > _PATIENCE
-        for rows, block in stages:
-            box = new if in_place else old
-            mesh.apply_rows(
-                mesh.code.refinement_sweep, rows, block, (Near(box),), (image.lo, image.hi), compiled=compiled
+        for rows, patch in stages:
+            box, block = new if in_place else old, patch.block
+            mesh.run_step(
+                mesh.code.refinement_sweep, rows, patch, (Near(box),), (image.lo, image.hi), compiled=compiled
             )
             lower, upper = mesh.lower[block], mesh.upper[block]
             new.lo[block] = np.fmax(new.lo[block], np.minimum(np.maximum(image.lo[block], lower.lo), upper.lo))
@@ -62,7 +61,7 @@ def sweeper(mesh: Mesh, in_place: bool) -> Callable[[Interval], Interval]:
     return sweep
 
 
-def _coloured(block: mapping.Block, colour: tuple[int, ...] | None) -> mapping.Block:
+def _coloured(block: Block, colour: tuple[int, ...] | None) -> Block:
     if colour is None:
         return block
     return tuple(

@@ -17,7 +17,7 @@ _COARSEST = {1: 60, 2: 15}  # nodes along the longest axis
 _LONG_LINE = 4000
 _CONTINUED_UP_TO = 40_000  # nodes
 _HOPELESS_FROM = 1000
-_ROUGH = 1e-9  # the tolerance on coarser grids
+_ROUGH = 1e-6  # the tolerance on coarser grids
 
 
 @dataclass
@@ -63,7 +63,7 @@ def solve(mesh: Mesh, progress: Progress, tolerance: float = 1e-17) -> Solved:
 def _rough_tolerance(mesh: Mesh) -> float:
     """Far below the grid's own error, so that the solution also serves to estimate that error."""
     order = 4 if mesh.code.scheme == "mehrstellen" else 2
-    return max(1e-17, min(_ROUGH, 1e-4 / max(mesh.sizes) ** order))
+    return max(1e-17, min(_ROUGH, 1e-3 / float(max(mesh.sizes)) ** order))
 
 
 def _carried_over(below: Iterate, mesh: Mesh) -> Array:

@@ -30,9 +30,9 @@ class Linearization:
 
     def update(self, x: Array, tail: Array) -> None:
         mesh = self.mesh
-        for rows, block in mesh.regions():
+        for rows, patch in mesh.regions:
             outputs = (self.f, *self.outputs(rows.neighbours))
-            mesh.apply_rows(mesh.code.linearize, rows, block, (Near(x), Near(tail)), outputs, floats=True)
+            mesh.run_step(mesh.code.linearize, rows, patch, (Near(x), Near(tail)), outputs)
         if not mesh.code.is_linear:
             self.changed()
 

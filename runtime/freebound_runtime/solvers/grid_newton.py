@@ -1,11 +1,12 @@
 """Newton's method for a grid problem. Each step solves a linear obstacle problem, and iterates are sums of two doubles."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..grid.mapping import Near
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
 from ..interval import mid, two_sum
 from ..interval.primitives import clip, where
@@ -14,7 +15,7 @@ from .grid_linear import Linearization
 
 _MOST_STEPS = 150
 _MOST_HALVINGS = 20
-_TRUSTED = 1e-4  # a step this small, relative to the solution, needs no line search
+_TRUSTED = 1e-3  # a step this small, relative to the solution, needs no line search
 _NEGLIGIBLE = 1e-17
 _HELD_ABOVE = 1e-24
 
@@ -29,7 +30,7 @@ class Iterate:
     curvature: float = math.inf  # the last step's size over the square of the one before, both relative
 
     def copy(self) -> "Iterate":
-        return replace(self, x=self.x.copy(), tail=self.tail.copy(), state=self.state.copy())
+        return Iterate(self.x.copy(), self.tail.copy(), self.state.copy(), self.steps, self.converged, self.curvature)
 
 
 def working_bounds(mesh: Mesh) -> tuple[Any, Any]:
@@ -61,19 +62,20 @@ def _room(_: Any, x: Any, tail: Any, obstacle: Any) -> Any:
 def _advanced(_: Any, x: Any, tail: Any, step: Any, state: Any, lower: Any, upper: Any) -> tuple[Any, Any, Any]:
     head, error = two_sum(x, step)
     head, error = two_sum(head, error + tail)
-    low = (state == ON_LOWER) | ((state == FREE) & ((head - lower) + error <= 0.0))
-    high = (state == ON_UPPER) | ((state == FREE) & ((head - upper) + error >= 0.0))
-    state = where(low, ON_LOWER, where(high, ON_UPPER, state))
-    return where(low, lower, where(high, upper, head)), where(low | high, 0.0, error), state
+    for side, obstacle in ((ON_LOWER, lower), (ON_UPPER, upper)):
+        if not (type(obstacle) is float and math.isinf(obstacle)):
+            resting = (state == side) | ((state == FREE) & (side * ((head - obstacle) + error) >= 0.0))
+            head, error, state = where(resting, obstacle, head), where(resting, 0.0, error), where(resting, side, state)
+    return head, error, state
 
 
-def _natural(_: Any, f: Any, x: Any, scale: Any, lower: Any, upper: Any) -> Any:
-    return clip(f, scale * (x - upper), scale * (x - lower))
+def _natural(_: Any, f: Any, x: Any, lower: Any, upper: Any) -> Any:
+    return clip(f, x - upper, x - lower)
 
 
 def size_of(array: Array) -> float:
     """The largest absolute value; NaN if there is a NaN."""
-    return max(float(array.max()), -float(array.min()))
+    return float(np.abs(array).max()) if array.size < 20_000 else max(float(array.max()), -float(array.min()))
 
 
 class Newton:
@@ -95,25 +97,29 @@ class Newton:
         if self.blend:
             self.blend(point)
 
-    def _residual(self, point: Iterate, scale: Any) -> Array:
-        """The natural residual at the point last linearized."""
-        self.mesh.apply(_natural, (self.linear.f, point.x, scale, *self.bounds), (self.linear.scratch,))
+    def _natural(self, x: Array) -> Array:
+        """The natural residual, from the f last computed."""
+        self.mesh.apply(_natural, (self.linear.f, x, *self.bounds), (self.linear.scratch,))
         return self.linear.scratch
 
-    def natural_residual(self, point: Iterate) -> float:
-        """The largest |min(x, f(x))|, or its two-sided form. This leaves the problem linearized at the point."""
-        self.linearize(point)
-        return size_of(self._residual(point, 1.0))
+    def natural_residual(self, x: Array) -> float:
+        """The largest |min(x, f(x))|, or its two-sided form."""
+        for rows, patch in self.mesh.regions:
+            self.mesh.run_step(self.mesh.code.row_value, rows, patch, (Near(x),), (self.linear.f,))
+        for block, _ in self.mesh.sides:
+            self.linear.f[block] = 0.0
+        return size_of(self._natural(x))
 
-    def _merit(self, point: Iterate, scale: Array) -> float:
-        residual = self._residual(point, scale).ravel()
+    def _merit(self, x: Array) -> float:
+        residual = self._natural(x).ravel()
         return math.sqrt(residual @ residual)
 
     def run(self, point: Iterate, tolerance: float = _NEGLIGIBLE, most: int = _MOST_STEPS) -> Iterate:
         """Iterate until the error is expected to be below `tolerance`, relative to the solution."""
         self.linearize(point)
-        previous, merits, scale = math.inf, [0.0], 0.0
-        point.converged = False
+        previous, scale, merits = math.inf, 0.0, list[float]()
+        linear, point.converged = self.mesh.code.is_linear, False
+        rounding = 1e-16 * math.prod(self.mesh.sizes)  # of a linear solve
         for _ in range(most):
             point.steps += 1
             scale = max(size_of(point.x), scale / 1000)  # the memory lets an iteration end at the solution 0
@@ -122,21 +128,20 @@ class Newton:
             if not length < math.inf:
                 break
             length = length and length / max(scale, length)
-            if length > _TRUSTED and not self.mesh.code.is_linear:
+            if previous < math.inf:
+                point.curvature = max(1.0, (length - 1e-15) / previous**2)
+            if length > _TRUSTED and not linear:
                 damped = self._search(point, state, merits)
                 if damped is None:
                     break
                 point, previous = damped[0], length if damped[1] else math.inf
                 continue
             self._advance(point, state, point)
-            if previous < math.inf:
-                point.curvature = max(10.0, (length - 1e-15) / previous**2)
-            curvature = 0.0 if self.mesh.code.is_linear else point.curvature
-            error = length * (curvature * length + 1e-16 * max(self.mesh.sizes) ** len(self.mesh.sizes))
+            error = length * (rounding + (0.0 if linear else point.curvature * length))
             if not held and (length < 3e-16 or error < tolerance or previous / 2 < length < 1e-12):
                 point.converged = True
                 break
-            previous = length
+            previous, merits = length, []
             self.linearize(point)
         return point
 
@@ -164,14 +169,14 @@ class Newton:
 
     def _search(self, point: Iterate, state: States, merits: list[float]) -> tuple[Iterate, bool] | None:
         """Halve the step until the residual falls below its recent values. Also says whether the step stayed whole."""
-        scale = np.abs(self.linear.diagonal()) + 1e-300
-        merits[:] = [*merits[-2:], self._merit(point, scale)]
+        merits[:] = merits[-3:] or [self._merit(point.x)]
         trial = point.copy()
         for halvings in range(_MOST_HALVINGS):
             self._advance(point, state, trial)
             self.linearize(trial)
-            merit = self._merit(trial, scale)
+            merit = self._merit(trial.x)
             if merit < (1 - 1e-4 / 2**halvings) * max(merits) or (self._steep and merit < math.inf):
+                merits.append(merit)
                 return trial, not halvings
             self.step /= 2
             state = np.where(state == point.state, state, self.mesh.states)
