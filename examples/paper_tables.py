@@ -2,6 +2,8 @@
 
 python examples/paper_tables.py                  the small cases, in some seconds
 python examples/paper_tables.py --full [PAPER]   every case, in some minutes; PAPER is 2002, 2005, 2008 or three-step
+
+The bare slope test and the bare three-step iteration are not public, so they are taken from the runtime.
 """
 
 import argparse
@@ -10,6 +12,11 @@ import mpmath
 import numpy as np
 
 import freebound as fb
+from freebound_runtime.entry import guarded
+from freebound_runtime.interval import Interval
+from freebound_runtime.options import Options
+from freebound_runtime.proofs.region import Region
+from freebound_runtime.proofs.slope_test import SlopeTest
 from freebound_runtime.solvers import three_step
 
 CAP = 20_000
@@ -65,14 +72,17 @@ EXCLUDED = {  # 2002, Tables 4 and 5: at each radius, whether the test excluded 
     "1": {0.5: "yyyy?", 1: "yyyyy", 1.5: "ynnnn", 2: "nnnnn"},
     "2": {
         1: "yyyyy",
+        2: "yyyyy",
         3: "yyyyy",
         3.5: "yyyyy",
         3.6: "nyyyy",
+        3.7: "nyyyy",
         3.8: "nyyyy",
         3.9: "nnyyy",
         4: "nnyyy",
         4.7: "nnnny",
         4.8: "nnnnn",
+        4.9: "nnnnn",
     },
 }
 SOLVERS = ("three-step", "lemke", "chks", "cosh")
@@ -176,7 +186,7 @@ def error_bounds(error):
 
 
 def tables_2008(full):
-    headings = ["true error", "bound (25)", "bound (26)", "with ρ", "verify"]
+    headings = ["true error", "bound (25)", "bound (26)", "our bound", "verify"]
     table("2008: bounds on the error of a point", headings, map(error_bounds, (1e-2, 1e-6, 1e-10)))
 
     def steps(model, n):
@@ -188,22 +198,24 @@ def tables_2008(full):
     table("2008: steps of Algorithm 4.1 to the radius 1e-5", ["model", "n", "Jacobi", "Gauss-Seidel"], rows)
 
 
-def slope_test(example, n, offset, radius):
+def slope_test(example, n, radius, shift):
+    """The bare test on the box around x* − shift. `verify` would first cut the box to the bounds."""
     i = np.arange(1, n + 1)
-    solution = 1 - i % 2 if example == "1" else i * (i % 7 > 0)
-    return fb.verify(f"alefeld-wang-2005-{example}", solution + offset, radius, n=n, method="slope").status
+    centre = (1 - i % 2 if example == "1" else i * (i % 7 > 0)) - float(shift)
+    system = fb.compile(f"alefeld-wang-2005-{example}")._problem.system(Options(n=n))
+    with guarded():
+        test = SlopeTest(system, Region(system), Interval(centre - radius, centre + radius))
+        return "y" if (test.includes if shift < radius else test.excludes) else "n"
 
 
 def tables_2002(full):
     for example, printed in EXCLUDED.items():
         sizes = first(COUNTS[example], full)
-
-        def answers(offset, radius, status, example=example, sizes=sizes):
-            return ["y" if slope_test(example, n, offset, radius) == status else "n" for n in sizes]
-
-        rows = [[f"includes, r = {r:g}", *answers(-r / 2, r, "verified")] for r in (1e-1, 1e-2, 1e-3, 1e-12)]
+        rows = [
+            [f"includes, r = {r:g}", *(slope_test(example, n, r, r / 2) for n in sizes)] for r in (0.1, 1e-3, 1e-12)
+        ]
         for r, marks in printed.items():
-            cells = (f"{ours} ({mark})" for ours, mark in zip(answers(5, r, "excluded"), marks, strict=False))
+            cells = (f"{slope_test(example, n, r, 5)} ({mark})" for n, mark in zip(sizes, marks, strict=False))
             rows.append([f"excludes, r = {r}", *cells])
         table(f"2002, Example {example}", ["test", *(f"n = {n}" for n in sizes)], rows)
 

@@ -12,7 +12,7 @@ from freebound_runtime.scalars import shortened
 from . import datafiles
 from .datafiles.arrays import from_array, is_array
 from .entries import Banded, Entries, EntryReader, shape_of
-from .expression import FUNCTIONS, Expr, walk
+from .expression import FUNCTIONS, Expr, number, walk
 from .model import Model, require_keys
 from .notation import latex
 from .python_values import as_spec
@@ -100,6 +100,10 @@ class LCP(FiniteModel):
             raise InputError("must be the two values [x[0], x[n + 1]]", "ends")
         self._ends = [self._scope.formula(end, f"ends[{k}]", ["n"]) for k, end in enumerate(ends, 1)]
         self._read_entries(True, {"phi": (len(self._phi),)} if isinstance(self._phi, list) else {})
+        diagonals = self._entries.get("matrix")
+        for offset, entries in diagonals if isinstance(diagonals, list) else ():
+            if self._size is None and offset.is_integer and shape_of(entries):
+                self._size = number(shape_of(entries)[0] + abs(offset.value))
 
     def _read_phi(self, value: Any) -> Expr | list[Expr]:
         def read(entry: Any, key: str) -> Expr:

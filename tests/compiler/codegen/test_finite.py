@@ -97,6 +97,7 @@ def test_conditions_on_the_index_are_exact():
         'matrix = [[2, "-k", 0], [-0.1, 2, "-1/10"], [0, -0.1, "n - 1"]]\nq = [-1, "-2", -3]',
         'size = 3\nmatrix = "2 if i == j else -k if abs(i - j) == 1 else 0"\nq = "-i"',
         'size = "30*k"\nq = "-i"\n[matrix.diagonals]\n-1 = "-k"\n0 = [2, 2, 2]\n"n - 2" = "k*(i - j)"\n7 = 1',
+        'matrix = { diagonals = { -1 = ["-k", -0.1], 0 = 2, 1 = "-k" } }\nq = "-i"',
         'size = 3\nphi = "2*x - k*(x[i-1] + x[i+1]) - i"',
         'unknowns = ["n", "i", "λ"]\nfunctions = ["2*n - i/10 - 1", "2*(i - 1) - k*(n + λ)", "-k*i + 2*λ - 3"]',
     ],

@@ -1,4 +1,7 @@
+import subprocess
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -87,3 +90,10 @@ def test_the_fishery_equilibrium():
 def test_a_method_is_refused_with_the_hypothesis_that_fails(matrix, phi, method, hypothesis):
     result = fb.solve(fb.LCP(matrix, -1, phi=phi), method=method)
     assert result.status == "unverified" and hypothesis in result.reason
+
+
+def test_the_script_reproduces_the_printed_tables():
+    script = Path(__file__).parents[3] / "examples" / "paper_tables.py"
+    output = subprocess.run([sys.executable, script], capture_output=True, encoding="utf-8", check=True).stdout
+    assert "| 528 (528); 836 (836) | 190 (190); 191 (191) |" in output and "| 0.99992 (0.99992) |" in output
+    assert "| excludes, r = 3.5 | y (y) |\n| excludes, r = 3.6 | n (n) |" in output and "method is 5.000" in output

@@ -44,7 +44,7 @@ def read(text: str) -> Sheet:
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines[-_SAMPLE:], delimiter))
     rows = _without_empty_columns([_split(line, delimiter) for line in lines])
     headings, labels, body = _regions(rows)
-    numbers = _numerals(body)
+    numbers = _numerals(body, "number" if labels else "column")
     width = len(numbers[0])
     if delimiter == " " and len(numbers[-1]) < width and all(len(row) == width for row in numbers[:-1]) and not labels:
         numbers = [[cell] for row in numbers for cell in row]  # one long row, wrapped
@@ -183,9 +183,12 @@ def _counts(cells: Any) -> bool:
     return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1))
 
 
-def _numerals(body: list[Row]) -> list[list[str]]:
+def _numerals(body: list[Row], place: str) -> list[list[str]]:
     """One file has one decimal mark, and 1,234 is read only where another number shows which it is."""
-    numbers = [[_number(cell) or _refuse(line, k, cell) for k, cell in enumerate(cells, 1)] for line, cells in body]
+    numbers = [
+        [_number(cell) or _refuse(f"line {line}, {place} {k}", cell) for k, cell in enumerate(cells, 1)]
+        for line, cells in body
+    ]
     marked = [(line, cell.translate(SIGNS)) for line, cells in body for cell in cells if "," in cell]
     commas = [(line, cell) for line, cell in marked if _DECIMAL_COMMA.fullmatch(_GROUP_MARK.sub("", cell))]
     if not commas:
@@ -201,9 +204,9 @@ def _numerals(body: list[Row]) -> list[list[str]]:
     return numbers
 
 
-def _refuse(line: int, column: int, cell: str) -> str:
+def _refuse(place: str, cell: str) -> str:
     found = f"{shortened(cell)!r} is not a number" if cell else "the cell is empty; write 0 for a zero"
-    raise InputError(f"line {line}, column {column}: {found}")
+    raise InputError(f"{place}: {found}")
 
 
 def without_numbering(cells: Any) -> Any:
