@@ -8,6 +8,8 @@ import operator
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from freebound_runtime.interval.core import Interval, doubles_around
 
 End: TypeAlias = Fraction | float
@@ -170,10 +172,10 @@ def _as_end(x: Any) -> End:
 
 
 UNDEFINED = Exact(math.nan)
-_OPERANDS = (Exact, int, float, Fraction)
+_OPERANDS = (Exact, int, float, Fraction, np.integer)
 
 
-def as_exact(x: Exact | Fraction | int | float) -> Exact:
+def as_exact(x: Any) -> Exact:
     """x itself if it is an `Exact`; else the point x."""
     return x if isinstance(x, Exact) else Exact(x)
 

@@ -21,7 +21,6 @@ from freebound_runtime.interval.exact import (
     between,
     binary_exponent,
     distinct_ends,
-    linear_form,
     with_pi,
 )
 
@@ -164,8 +163,8 @@ def tan(x: Exact) -> Exact:
     turns = _turns(x)
     if _passes(turns, _HALF, 1):
         return UNDEFINED
-    if (form := linear_form(turns)) and form[0] % 1 in _RATIONAL_TANGENTS:
-        return Exact(_RATIONAL_TANGENTS[form[0] % 1])
+    if turns.is_point and (part := Fraction(turns.lo) % 1) in _RATIONAL_TANGENTS:
+        return Exact(_RATIONAL_TANGENTS[part])
     return _monotone("tan", x, {ZERO: Exact(0)})
 
 

@@ -12,7 +12,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing import templates
 
-from freebound_runtime.interval.core import Interval, around_integer, as_interval
+from freebound_runtime.interval.core import Interval, around_integer, as_interval, hull
 from freebound_runtime.interval.machine_cache import MachineCache, fingerprint
 from freebound_runtime.interval.tracing import DOUBLE, Traced, operand
 
@@ -89,7 +89,8 @@ def _lowered(context: Any, builder: Any, result: Any) -> Any:
 def _trace(function: Callable[..., Any], context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Run the function on symbolic arguments. An integer that meets an interval is enclosed, not just converted."""
     arguments = [_symbolic(context, builder, kind, value) for kind, value in zip(kinds, values, strict=True)]
-    if function is as_interval or (INTERVAL in kinds and function in _OPERATORS):
+    is_elementary = function in _OPERATORS or function.__module__ == "freebound_runtime.functions"
+    if function in (as_interval, hull) or (INTERVAL in kinds and is_elementary):
         arguments = [
             Interval(*around_integer(argument)) if isinstance(kind, types.Integer) else argument
             for kind, argument in zip(kinds, arguments, strict=True)

@@ -167,3 +167,14 @@ def test_whole_kernels(kernel, name, largest):
     ]
     for x in sizes + ([] if name == "log" else [-size for size in sizes]):
         assert within(kernel(x), getattr(arb(x), name)()), x
+
+
+def test_a_quotient_allows_for_the_divisor_being_smaller_than_its_head():
+    result = estimate.quotient(Estimate(1.0), Estimate(1.0, 0.0, 0.001))
+    assert result.error >= 1 / (1 - Q(0.001)) - 1
+
+
+def test_the_error_of_log_two_is_magnified_by_the_slope(monkeypatch):
+    monkeypatch.setattr(ex, "LOG_TWO", ex.LOG_TWO._replace(error=1e-6))
+    k, head, _, error = ex.reduced_expm1(1.03)
+    assert error >= k * 1e-6 * math.exp(head)

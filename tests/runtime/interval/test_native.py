@@ -15,7 +15,7 @@ import pytest
 from arithmetic_samples import doubles
 from freebound_runtime import cache
 from freebound_runtime import functions as fn
-from freebound_runtime.interval import Interval, as_interval, mag, mid, mig, rad, two_product
+from freebound_runtime.interval import Interval, as_interval, hull, mag, mid, mig, rad, two_product
 from freebound_runtime.jit import compiled, inlined, is_interval_type, jitable, specialize
 
 FUNCTIONS = [function for function in vars(fn).values() if hasattr(function, "__wrapped__")]
@@ -92,6 +92,12 @@ def test_intervals_pass_in_and_out_of_compiled_code():
     difference, integer, measures, product = compiled(function)(Pair(Interval(-1.0, 1.0), 2.0), 2**53 + 1)
     assert difference.lo <= -(2**53) - 2 and integer.lo < 2**53 + 1 < integer.hi
     assert measures == pytest.approx((1, 2, 3, 0, 4, 0)) and product == two_product(0.1, 3.0)
+
+
+def test_a_large_integer_beside_an_interval_is_enclosed():
+    n = 2**53 + 1
+    for result in compiled(lambda x, n: (fn.maximum(x, n), hull(x, n), hull(n, n)))(Interval(0.0, 1.0), n):
+        assert result.lo <= n <= result.hi
 
 
 def test_numba_and_flint_load_only_when_needed():

@@ -164,3 +164,12 @@ def check_random_formula(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_bounds_of_random_formulas_hold_at_sampled_points(seed):
     check_random_formula(seed)
+
+
+def test_a_slope_just_outside_the_box_does_not_count_on_its_edge():
+    """The double below 1/10 lies beyond the place where the slope in t changes sign."""
+    tiny = Q(1, 10**18)
+    for sign in (1, -1):
+        box = [Exact(Q(1, 10), 1) * sign, Exact(-1, 1)]
+        result = bound(lambda u, t, s: s * u * (3 - s * u) + (s * u - Exact(Q(1, 10) - tiny)) * t, box, Exact(sign))
+        assert result.lower == Q(29, 100) - tiny
