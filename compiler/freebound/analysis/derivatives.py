@@ -8,8 +8,10 @@ import functools
 from fractions import Fraction
 
 from ..language.expression import ONE, ZERO, Expr, node, symbol, total, walk
+from .domains import threshold
+from .forms import simplest_form
 from .linear import linear_form
-from .skeleton import Skeleton, factored
+from .skeleton import Skeleton
 
 
 @functools.lru_cache(maxsize=4096)
@@ -29,11 +31,11 @@ def derivative(formula: Expr, variable: str) -> Expr:
 
 
 def sharpened(slope: Expr) -> Expr:
-    """`slope` beside its factored form, where a name occurs twice and intervals would overestimate."""
+    """`slope` beside its simplest form, where a name occurs twice and intervals would overestimate."""
     uses = [arg for part in walk(slope) for arg in part.args if arg.symbols]
     if len(uses) == len(set(uses)):
         return slope
-    other = factored(slope)
+    other = simplest_form(slope)
     return slope if other is slope else node("same", slope, other)
 
 
@@ -81,6 +83,7 @@ def _partials(part: Expr) -> list[Expr]:
 
 
 def _of_cases(condition: Expr, if_true: Expr, if_false: Expr, variable: str) -> Expr:
-    if variable in condition.symbols and condition.op in ("less", "less_equal"):
+    """A kink may ignore what happens on its edge only if that is a single value of the variable, not a stretch."""
+    if threshold(condition, [variable]):
         return _kink(condition.args[0] - condition.args[1], if_true, if_false)
     return if_true if if_true is if_false else node("cases", condition, if_true, if_false)

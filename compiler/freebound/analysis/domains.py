@@ -6,6 +6,9 @@ from ..language.expression import TRUTHS, ZERO, Expr, fold, node, rebuilt, rewri
 from .linear import linear_form
 from .skeleton import factored
 
+_ORDERS = ("less", "less_equal")
+_WATCHES = ("steady", "same")  # what `guards` wraps around a condition or a step
+
 
 def guards(formula: Expr, variables: Collection[str]) -> list[Expr]:
     """Formulas whose interval values are all defined on a box only if `formula` is continuous in `variables` there.
@@ -44,26 +47,49 @@ def _watched_cases(condition: Expr, if_true: Expr, if_false: Expr, variables: Co
         return node("cases", condition, if_true, if_false)
     if condition.op == "not":
         return _watched_cases(first, if_false, if_true, variables)
+    if (sides := _without_abs(condition)) is not None and if_true.size + if_false.size < 1000:
+        return _watched_cases(sides, if_true, if_false, variables)
     if condition.op in TRUTHS[3:] and if_true.size + if_false.size < 1000:
         inner = _watched_cases(last, if_true, if_false, variables)
         branches = (inner, if_false) if condition.op == "and" else (if_true, inner)
         return _watched_cases(first, *branches, variables)
     watched = node("steady", condition)
-    if threshold := _threshold(condition, variables):
-        gap = factored(_plain(substitute(if_true - if_false, {threshold[0]: threshold[1]})))
-        watched = condition if gap is ZERO else node("cases", node("equal", gap, ZERO), condition, watched)
+    if condition.op in _ORDERS:
+        gap = factored(_plain(substitute(if_true - if_false, _on_edge(condition, variables))))
+        if_joined = node("cases", node("equal", gap, ZERO), condition, watched)
+        watched = condition if gap is ZERO else node("same", watched, if_joined)  # The gap itself may be undefined.
     return node("cases", watched, if_true, if_false)
+
+
+def _without_abs(condition: Expr) -> Expr | None:
+    """|x| < c as x < c and −x < c, and c < |x| likewise, so that each edge is watched by itself."""
+    if condition.op not in _ORDERS:
+        return None
+    left, right = condition.args
+    if left.op == "abs":
+        return node("and", *(node(condition.op, x, right) for x in (left.args[0], -left.args[0])))
+    if right.op == "abs":
+        return node("or", *(node(condition.op, left, x) for x in (right.args[0], -right.args[0])))
+    return None
+
+
+def _on_edge(condition: Expr, variables: Collection[str]) -> dict[Expr, Expr]:
+    """A replacement that changes no value where the two sides of the comparison are equal."""
+    if crossing := threshold(condition, variables):
+        return {crossing[0]: crossing[1]}
+    left, right = condition.args
+    return {left: right} if left.reads(variables) else {right: left}
 
 
 def _plain(formula: Expr) -> Expr:
     """`formula` without its watches on jumps, and with comparisons of numbers decided."""
 
     def rule(part: Expr) -> Expr:
-        if part.op == "steady":
+        if part.op in _WATCHES:
             return part.args[0]
         if part.op == "cases" and part.args[1] is part.args[2]:
             return part.args[1]
-        if part.op == "cases" and part.args[0].op in ("less", "less_equal"):
+        if part.op == "cases" and part.args[0].op in _ORDERS:
             gap = part.args[0].args[0] - part.args[0].args[1]
             if gap.op == "number":
                 return part.args[1 if gap.value < 0 or (gap is ZERO and part.args[0].op == "less_equal") else 2]
@@ -82,9 +108,9 @@ def _crossing(gap: Expr, variables: Collection[str]) -> tuple[Expr, Expr, bool] 
     return None
 
 
-def _threshold(condition: Expr, variables: Collection[str]) -> tuple[Expr, Expr, bool] | None:
-    ordered = condition.op in ("less", "less_equal")
-    return _crossing(condition.args[0] - condition.args[1], variables) if ordered else None
+def threshold(condition: Expr, variables: Collection[str]) -> tuple[Expr, Expr, bool] | None:
+    """The `_crossing` of an inequality's two sides."""
+    return _crossing(condition.args[0] - condition.args[1], variables) if condition.op in _ORDERS else None
 
 
 def narrowed(formula: Expr, variables: Collection[str]) -> Expr:
@@ -94,9 +120,9 @@ def narrowed(formula: Expr, variables: Collection[str]) -> Expr:
         if part.op not in ("cases", "switch") or not (part.args[1].partial or part.args[2].partial):
             return part
         test = part.args[0]
-        while test.op in ("steady", "cases") and part.op == "cases":  # the watches that `guards` adds
-            test = test.args[1] if test.op == "cases" else test.args[0]
-        crossing = _crossing(test, variables) if part.op == "switch" else _threshold(test, variables)
+        while test.op in _WATCHES and part.op == "cases":
+            test = test.args[0]
+        crossing = _crossing(test, variables) if part.op == "switch" else threshold(test, variables)
         if not crossing or part.size > 2000:
             return part
         variable, edge, grows = crossing

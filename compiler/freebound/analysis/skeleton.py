@@ -38,7 +38,8 @@ class Skeleton:
             return True
         if part.op == "pow":
             base, exponent = part.args
-            return not exponent.is_integer or abs(exponent.value) > _SMALL_POWER or "pow" in base.ops
+            tower = "pow" in base.ops and self._variables is not None  # `factored` counts the cost of towers itself
+            return not exponent.is_integer or abs(exponent.value) > _SMALL_POWER or tower
         if part.op == "exp":  # sympy would turn exp(c·log(u)) into a power
             return "log" in part.ops
         return part.op not in _ARITHMETIC and part.op not in _SMOOTH
@@ -100,4 +101,7 @@ def factored(formula: Expr) -> Expr:
         result = sympy.factor(skeleton.expression.xreplace(frozen))
     except (sympy.polys.polyerrors.BasePolynomialError, ArithmeticError):
         return formula
-    return skeleton.restored(result.xreplace({name: function for function, name in frozen.items()}))
+    result = result.xreplace({name: function for function, name in frozen.items()})
+    for angle in (function.args[0] for function in functions if isinstance(function, sympy.sin)):
+        result = result.subs(sympy.sin(angle) * sympy.cos(angle), sympy.sin(2 * angle) / 2)
+    return skeleton.restored(result)

@@ -1,0 +1,47 @@
+"""Other ways to write a slope, in which terms that intervals would treat as independent have cancelled."""
+
+from fractions import Fraction
+
+from ..language.expression import Expr, fold, node, number, rebuilt, substitute, walk
+from .skeleton import factored
+
+
+def simplest_form(slope: Expr) -> Expr:
+    """The form that mentions names least often. Where both are defined, it encloses what `slope` stands for."""
+    forms = [_cancelled(slope)]
+    gaps = {part.args[0] for part in walk(slope) if part.op == "switch"}
+    if len(gaps) == 1 and (gap := gaps.pop()):
+        forms.append(node("switch", gap, *(_cancelled(_on_side(slope, gap, side)) for side in (0, 1))))
+    return min(forms, key=_mentions)
+
+
+def _mentions(formula: Expr) -> int:
+    def count(part: Expr, counts: list[int]) -> int:
+        return max(counts[1:]) + 1 if part.op == "switch" else sum(counts) + (part.op == "symbol")
+
+    return fold(formula, count)
+
+
+def _cancelled(slope: Expr) -> Expr:
+    """`slope` factored, with x^(y − 1) written as x^y/x if that lets more cancel."""
+    quotients = {}
+    for part in walk(slope):
+        if part.op in ("sqrt", "pow"):
+            exponent = part.args[1] if part.op == "pow" else number(Fraction(1, 2))
+            quotients[node("steep_power", part.args[0], exponent - 1)] = part / part.args[0]
+    return min(map(factored, dict.fromkeys((slope, substitute(slope, quotients)))), key=_mentions)
+
+
+def _on_side(slope: Expr, gap: Expr, side: int) -> Expr:
+    """`slope` where gap <= 0 (side 0) or where gap >= 0 (side 1), without the kinks that this decides."""
+
+    def resolve(part: Expr, args: list[Expr]) -> Expr:
+        if part.op == "switch" and part.args[0] is gap:
+            return args[1 + side]
+        if part.op == "abs" and part.args[0] is gap:
+            return args[0] if side else -args[0]
+        if part.op in ("min", "max") and part.args[0] - part.args[1] is gap:
+            return args[side if part.op == "min" else 1 - side]
+        return rebuilt(part, args)
+
+    return fold(slope, resolve)
