@@ -1,6 +1,5 @@
 """From a grid solution to a witness, and from the witness to a proof."""
 
-import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 from freebound_runtime import entry
 from freebound_runtime.errors import Unproved
 from freebound_runtime.options import Options
-from freebound_runtime.result import Result
+from freebound_runtime.result import Bounds, Result
 
 from ..language.bvp import BVP
 from . import outcome
 from .approximation import witness as witnesses
-from .approximation.equations import Equations, Exhausted
+from .approximation.equations import Equations, Exhausted, Target
 from .approximation.outline import Outline
 from .proof.balls import working_precision
 from .proof.problem import Problem
@@ -25,10 +24,14 @@ _GRIDS = (1999, 19_999)
 _MARGIN = 1e-21
 _SHOOTING_DEFECTS = (1e-28, 1e-40)
 Witness = dict[str, Any]
+Found = tuple[Witness, Proof]
 
 
 def enclose(model: BVP, solve_grid: Callable[[Any], Result], options: Options) -> Result:
     """Enclose the differential problem's solution near that of the grid, at the nodes of the caller's grid."""
+    if len(model._domain) > 1:
+        unsolved = Result("unverified", "", model=str(model))
+        return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
     grid = solve_grid(options.n)
     try:
         with entry.guarded(), working_precision():
@@ -39,57 +42,56 @@ def enclose(model: BVP, solve_grid: Callable[[Any], Result], options: Options) -
         return outcome.unverified(str(failure), grid)
 
 
-def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Result]) -> tuple[Witness, Proof]:
+def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Result]) -> Found:
     """Try ever finer grids as the source of the contact structure. The first failure is the one reported."""
-    failures: list[Unproved] = []
-    with contextlib.suppress(Exhausted):
-        for source in _sources(grid, solve_grid):
-            assert source.grid and source.approximation is not None
-            outline = Outline(equations, *source.grid.values(), source.approximation)  # type: ignore[call-arg]
-            if found := _best(equations, outline, grid, failures):
-                return found
-    if not failures:
-        raise Unproved(f"the grid gave no approximation to start from: {grid.reason}")
-    raise failures[0]
+    failures: list[str] = []
+    for source in _sources(grid, solve_grid):
+        assert source.grid and source.approximation is not None
+        (nodes,) = source.grid.values()
+        try:
+            return _best(equations, Outline(equations, nodes, source.approximation), grid.bounds)
+        except Unproved as failure:
+            failures.append(str(failure))
+            if isinstance(failure, Exhausted):
+                break
+    raise Unproved(failures[0] if failures else "the grid gave no approximation to start from")
 
 
 def _sources(grid: Result, solve_grid: Callable[[Any], Result]) -> Iterator[Result]:
-    """Grid solutions: those that are proved, and then one that is not."""
-    doubtful = []
-    for size in (_GRIDS[0], None, _GRIDS[1]):
-        source = solve_grid(size) if size else grid
-        if source.status == "verified":
-            yield source
-        elif source.grid and source.approximation is not None and np.isfinite(source.approximation).all():
-            doubtful.append(source)
-    yield from doubtful[:1]
+    """Grid solutions, the proved ones first. The finest is tried only where a coarser one shows that it may help."""
+    sources = [solve_grid(_GRIDS[0]), grid]
+    proved = [source for source in sources if source.status == "verified"]
+    usable = [
+        source for source in sources if source.approximation is not None and np.isfinite(source.approximation).all()
+    ]
+    yield from proved or usable[:1]
+    if (proved or grid.bounds.tau) and (finest := solve_grid(_GRIDS[1])).status == "verified":
+        yield finest
 
 
-def _best(
-    equations: Equations, outline: Outline, grid: Result, failures: list[Unproved]
-) -> tuple[Witness, Proof] | None:
+def _best(equations: Equations, outline: Outline, bounds: Bounds) -> Found:
     """Comparison first. Without contact, shooting serves where that fails or leaves uniqueness open."""
 
-    def attempt(build: Callable[..., Witness], *targets: Any) -> tuple[Witness, Proof] | None:
+    def first_of(build: Callable[[Equations, Outline, Target], Witness], targets: list[Target]) -> Found | Unproved:
+        failures = []
         for target in targets:
             try:
                 witness = build(equations, outline, target)
-                return witness, prove(equations.problem, witness, grid.bounds)
+                return witness, prove(equations.problem, witness, bounds)
             except Unproved as failure:
                 failures.append(failure)
-                if isinstance(failure, Exhausted):
-                    raise
-        return None
+        return failures[-1] if isinstance(failures[-1], Exhausted) else failures[0]
 
-    target = outline.target(1, _MARGIN)
-    plain = [replace(target, relative=0)] * bool(target.relative)
-    found, earlier = attempt(witnesses.comparison, target, *plain), len(failures)
-    touching = any(run.left != run.right for run in outline.runs())
-    if touching or (found and (found[1].unique != "unproved" or found[1].contact.undecided)):
-        return found
-    exact = (replace(target, side=0, accuracy=accuracy, relative=0) for accuracy in _SHOOTING_DEFECTS)
-    with contextlib.suppress(Exhausted):
-        found = attempt(witnesses.shooting, *exact) or found
-    if not found and str(failures[earlier - 1]) != str(failures[earlier]):
-        failures[earlier - 1] = Unproved(f"by comparison, {failures[earlier - 1]}; by shooting, {failures[earlier]}")
+    target = outline.target(_MARGIN)
+    plain = replace(target, relative=0)
+    found = first_of(witnesses.comparison, [target, plain] if target.relative else [plain])
+    settled = not isinstance(found, Unproved) and (found[1].unique != "unproved" or found[1].contact.undecided)
+    if not settled and all(run.left == run.right for run in outline.runs()):
+        shot = first_of(witnesses.shooting, [replace(plain, accuracy=defect) for defect in _SHOOTING_DEFECTS])
+        if not isinstance(shot, Unproved):
+            return shot
+        if isinstance(found, Unproved) and str(found) != str(shot):
+            raise type(shot)(f"by comparison, {found}; by shooting, {shot}")
+    if isinstance(found, Unproved):
+        raise found
     return found

@@ -30,8 +30,11 @@ def _carried(grid: Result) -> dict[str, Any]:
 
 
 def unverified(cause: str, grid: Result) -> Result:
-    advice = "the discrete problem is proved without `continuous`" if grid.status == "verified" else ""
-    reason = f"The differential problem's solution is not enclosed: {cause.rstrip('.')}{'; ' * bool(advice)}{advice}."
+    reason = f"The differential problem's solution is not enclosed: {cause.rstrip('.')}"
+    if grid.status != "verified" and grid.reason:
+        reason += f"; and on the grid: {grid.reason}"
+    else:
+        reason += "; solve without `continuous` for a proof about the discrete problem."
     return Result("unverified", reason, "continuous", **_carried(grid))
 
 

@@ -75,13 +75,11 @@ class Equations:
     def spread(self, formula: Expr, *arguments: Ball) -> Ball:
         if not formula.reads(self.wide):
             return arb(0)
-        return abs(self.names.function(formula)(*arguments)[0] - self.value(formula, *arguments)).upper()
+        rounded = [arb(float(argument)) for argument in arguments]  # so that difference quotients see no noise
+        return abs(self.names.function(formula)(*rounded)[0] - self.value(formula, *rounded)).upper()
 
     def obstacle(self, cell: Cell, side: int, t: Ball, order: int = 0) -> Ball:
-        formula = cell.obstacles[side]
-        for _ in range(order):
-            formula = self.names.rate(formula)
-        return self.value(formula, t)
+        return self.value(self.names.rate(cell.obstacles[side], order), t)
 
     def force(self, cell: Cell, side: int, t: Ball, gap: Ball = 0) -> Ball:
         """How hard the equation presses a function against the obstacle, at the distance `gap` from it."""
@@ -118,6 +116,11 @@ class Equations:
             rate, margin = rate * end.outward, 0 if end in self.centres else margin / self.length
         margin += 1.125 * self.spread(end.formula, t, u, slope) / abs(rate)
         return self.value(end.formula, t, u, slope) / rate - target.side * margin - nudge
+
+    def is_smooth(self, index: int) -> bool:
+        """Whether the slope itself is continuous across the breakpoint."""
+        first, second = self.problem.fluxes[self.problem.breaks[index]]
+        return first is second
 
     def jump(self, point: Point, u: Ball, before: Ball, after: Ball) -> tuple[Ball, Ball]:
         """The drop of the flux across a breakpoint, as a change of slope, and how far interval parameters move it."""

@@ -11,7 +11,7 @@ from . import legendre, meshes
 from .arcs import Arc, Edge
 from .equations import Equations, Stuck, Target
 from .newton import Escape
-from .outline import Outline, Run, pin
+from .outline import Outline, Run
 
 _REPAIRS = 40
 
@@ -78,7 +78,8 @@ class Fitter:
         run = replace(runs[place], left=edge) if escape.which else replace(runs[place], right=edge)
         if not run.left.position(self._problem) < run.right.position(self._problem):
             run = Run(edge, edge)
-        return [*runs[:place], *[run][: self._outline.may_rest(edge.side, edge.index)], *runs[place + 1 :]]
+        kept = self._outline.may_rest(edge.side, edge.index) and not self._outline.is_bare_centre(run)
+        return [*runs[:place], *[run] * kept, *runs[place + 1 :]]
 
     def _tolerance(self, side: int) -> float:
         """A supersolution must clear the lower obstacle exactly; a subsolution may cross it a little."""
@@ -179,7 +180,7 @@ class Fitter:
                     point = problem.breaks[index]
                     depth = ((u - self._equations.at(point, problem.obstacle_at(point, cell, side))) * side).mid()
                     if depth > deepest * 0.999 and self._outline.may_rest(side, index):
-                        deepest, run = depth / 0.999, pin(side, index)
+                        deepest, run = depth / 0.999, self._outline.touch(side, index, depth)
         return run
 
     def _summit(

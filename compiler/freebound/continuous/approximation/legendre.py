@@ -91,10 +91,10 @@ def _interpolation() -> NDArray[np.float64]:
     return np.linalg.inv(np.column_stack([np.ones_like(CHEBYSHEV), CHEBYSHEV, twice]))
 
 
-def through(samples: NDArray[np.float64], length: Ball) -> list[Ball]:
-    """The piece with these values at the CHEBYSHEV points."""
+def through(base: Ball, samples: NDArray[np.float64], length: Ball) -> list[Ball]:
+    """The piece with these offsets from `base` at the CHEBYSHEV points."""
     _, slope, *bends = (arb(float(entry)) for entry in _interpolation() @ (samples - samples[0]))
-    return [arb(float(samples[0])), (slope / length).mid(), *((bend / length**2).mid() for bend in bends)]
+    return [(base + float(samples[0])).mid(), (slope / length).mid(), *((bend / length**2).mid() for bend in bends)]
 
 
 def state_at(start: Ball, length: Ball, unknowns: Sequence[Ball], x: Ball) -> tuple[Ball, Ball, Ball, Ball]:

@@ -11,8 +11,8 @@ import numpy as np
 from ..proof.balls import Ball, arb, ball
 from . import dead_cores, legendre, newton
 from .arcs import Arc, Edge, Element
+from .collocation import Array
 from .equations import Equations, Stuck, Target
-from .newton import Array
 
 Guess = Callable[[Array], Array]
 _MOST_ELEMENTS = 600
@@ -54,7 +54,7 @@ def _levels(equations: Equations, index: int, t: Ball, span: Ball, edge: Edge | 
 def _fitted(equations: Equations, target: Target, arc: Arc, element: Element, guess: Guess) -> list[Element]:
     """Interpolants of the guess, halved until they follow it."""
     ((_, start, length),) = Arc(arc.edges, [element]).placed(equations.problem)
-    samples = _guessed(equations, target, arc, start, length, guess)
+    base, samples = _guessed(equations, target, arc, start, length, guess)
     wiggle = np.abs(np.polynomial.chebyshev.chebfit(2 * legendre.CHEBYSHEV - 1, samples, len(samples) - 1)[12:]).max()
     if wiggle > 1e-4 * target.size and length > equations.length / 64:
         middle = (element.first + element.last) / 2
@@ -62,22 +62,25 @@ def _fitted(equations: Equations, target: Target, arc: Arc, element: Element, gu
         return [part for half in halves for part in _fitted(equations, target, arc, half, guess)]
     if length < equations.length * 1e-9 and not any(edge.core for edge in arc.edges):
         samples = np.full_like(samples, samples[0])
-    return [replace(element, unknowns=legendre.through(samples, length))]
+    return [replace(element, unknowns=legendre.through(base, samples, length))]
 
 
-def _guessed(equations: Equations, target: Target, arc: Arc, start: Ball, length: Ball, guess: Guess) -> Array:
-    """The guess at an element's Chebyshev points. Near a dead core it gives way to the power law."""
+def _guessed(
+    equations: Equations, target: Target, arc: Arc, start: Ball, length: Ball, guess: Guess
+) -> tuple[Ball, Array]:
+    """The guess at an element's Chebyshev points, as offsets from a base. Near a dead core it is the power law."""
     offsets = float(length) * legendre.CHEBYSHEV
-    samples = guess(float(start) + offsets)
+    base, samples = arb(0), guess(float(start) + offsets)
     for edge in (edge for edge in arc.edges if edge.core):
         assert edge.core
         cell, height = equations.problem.cells[edge.index], ball(edge.core.height)
         scale = float(dead_cores.reach(equations, cell, edge.side, edge.place, edge.core.exponent, height))
         power = float(height) * (1 + np.abs(float(start - edge.place) + offsets) / scale) ** float(edge.core.exponent)
-        base = float(equations.obstacle(cell, edge.side, edge.place))
+        level = equations.obstacle(cell, edge.side, edge.place)
+        base, samples = level, samples + float(base - level)
         share = 1 / (1 + (power / (dead_cores.NEAR * target.size)) ** 3)
-        samples = share * (base - edge.side * power) + np.where(share < 1, 1 - share, 0) * samples
-    return samples
+        samples = (1 - share) * samples - share * edge.side * power
+    return base, samples
 
 
 def refined(equations: Equations, target: Target, arc: Arc) -> Arc:

@@ -9,8 +9,8 @@ import numpy as np
 from ..proof.balls import Ball, arb
 from . import dead_cores
 from .arcs import Edge
+from .collocation import Array
 from .equations import Equations, Target
-from .newton import Array
 
 _ON = 1e-12
 
@@ -25,10 +25,6 @@ class Run:
     @property
     def side(self) -> int:
         return self.left.side
-
-
-def pin(side: int, index: int) -> Run:
-    return Run(Edge(side, index), Edge(side, index))
 
 
 class Outline:
@@ -56,7 +52,7 @@ class Outline:
         node = min(max(node, 1), len(self._nodes) - 2)
         return self._equations.force(self._problem.cells[self._cells[node]], side, arb(self._nodes[node]))
 
-    def target(self, side: int, accuracy: float) -> Target:
+    def target(self, accuracy: float) -> Target:
         """Sizes for the margin: that of the equation's terms where they are typical, and smaller in a quiet region."""
         slopes, length = np.gradient(self._values, self._nodes), float(self._equations.length)
         terms = []
@@ -66,7 +62,7 @@ class Outline:
             terms.append(abs(float(growth)) + abs(float(drift)) / length)
         relative = next((side for side in self._gaps if self._dies_out(side)), 0)
         rate = 1 / length**2 + (0 if relative else float(np.quantile(np.nan_to_num(terms, posinf=0), 0.2)))
-        return Target(side, accuracy, self.size, self.size * rate, relative)
+        return Target(0, accuracy, self.size, self.size * rate, relative)
 
     def _dies_out(self, side: int) -> bool:
         """Whether the solution gets very close to an obstacle at which the equation holds."""
@@ -78,10 +74,26 @@ class Outline:
         for end, index in zip(self._problem.ends, (0, len(self._breaks) - 1), strict=True):
             taken = any(not edge.free and edge.index == index for run in found for edge in (run.left, run.right))
             sides = [side for side in self._gaps if end.given and self.may_rest(side, index)]
-            found += [pin(side, index) for side in sides[: not taken]]
+            found += [self.touch(side, index) for side in sides[: not taken]]
         found.sort(key=lambda run: tuple(float(edge.position(self._problem)) for edge in (run.left, run.right)))
         ends = [edge.index for run in found if run.left != run.right for edge in (run.left, run.right) if not edge.free]
         return [run for run in found if run.left.free or run.left != run.right or run.left.index not in ends]
+
+    def is_bare_centre(self, run: Run) -> bool:
+        """Whether the run is just the centre of a cylinder or sphere, where one point can bear no force."""
+        centres = [end.point for end in self._equations.centres]
+        return run.left == run.right and not run.left.free and self._problem.breaks[run.left.index] in centres
+
+    def touch(self, side: int, index: int, depth: Ball = 0) -> Run:
+        """Contact at a breakpoint. At a centre it gets the width that would take up `depth`."""
+        edge = Edge(side, index)
+        if not self.is_bare_centre(Run(edge, edge)):
+            return Run(edge, edge)
+        cell, t, inward = max(index - 1, 0), edge.position(self._problem), -1 if index else 1
+        force = self._equations.force(self._problem.cells[cell], side, t + inward * self._equations.length * 1e-9)
+        width = (depth / force).sqrt() if depth / force > 0 else self._equations.length / 1000
+        inner = Edge(side, cell, (t + inward * width).mid())
+        return Run(inner, edge) if index else Run(edge, inner)
 
     def may_rest(self, side: int, index: int) -> bool:
         """Whether contact at the breakpoint agrees with the boundary conditions."""
@@ -118,7 +130,7 @@ class Outline:
                 edges.append(Edge(side, within[index]))
             elif pressed:
                 edges.append(Edge(side, self.cell_at(place), arb(place)))
-        return Run(*edges) if len(edges) == 2 else None
+        return Run(*edges) if len(edges) == 2 and not self.is_bare_centre(Run(*edges)) else None
 
     def _dead_core(self, side: int, nodes: list[int]) -> Run | None:
         deepest = min(nodes, key=self._gaps[side].__getitem__)

@@ -135,7 +135,7 @@ def _polynomials(equations: Equations, arc: Arc) -> list[Entry]:
             following = placed[k + 1][0].unknowns
             value, slope = (
                 following[0],
-                following[1] if element.last < 1 or newton.is_smooth(equations, element.cell + 1) else slope,
+                following[1] if element.last < 1 or equations.is_smooth(element.cell + 1) else slope,
             )
         elif arc.edges[1].free:
             knot = _text(arc.edges[1].place)

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeAlias
 import flint
 
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.core import doubles_around
 
 Ball: TypeAlias = Any
 arb: Any = flint.arb
@@ -99,6 +98,12 @@ def sign_of(value: Ball) -> int | None:
 
 
 def doubles(span: Span) -> tuple[float, float]:
-    """The tightest doubles around a finite span."""
-    enclosure = span.exact()
-    return doubles_around(enclosure.lo)[0], doubles_around(enclosure.hi)[1]
+    """The span, rounded outward."""
+    if not span.finite:
+        return -math.inf, math.inf
+    lo, hi = float(span.lo), float(span.hi)
+    while lo > -math.inf and not arb(lo) <= span.lo:
+        lo = math.nextafter(lo, -math.inf)
+    while hi < math.inf and not arb(hi) >= span.hi:
+        hi = math.nextafter(hi, math.inf)
+    return lo, hi

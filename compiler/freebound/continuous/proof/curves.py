@@ -42,10 +42,7 @@ class Explicit:
                 raise failure(claim, knot)
 
     def derivatives(self, count: int) -> list[Expr]:
-        found = [self.formula]
-        while len(found) < count:
-            found.append(self.start.formulas.rate(found[-1]))
-        return found
+        return [self.start.formulas.rate(self.formula, order) for order in range(count)]
 
     def data(self, point: Point) -> Sequence[Expr]:
         """The value and the slope at a point, as formulas."""

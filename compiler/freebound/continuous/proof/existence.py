@@ -67,17 +67,21 @@ def _end_zone(band: Band, index: int) -> tuple[Window, Box] | None:
 
 
 def _centre(band: Band, end: End, window: Window) -> Box | None:
-    """The hypotheses at a centre: no contact, |g(t, u, 0)| <= M, and a drift that damps the slope away from the end.
+    """The hypotheses at a centre: a drift that damps the slope, and a bound M on |g(t, u, 0)|.
 
-    Then |u'| <= M·|t - end|, which the box of slopes must exceed.
+    An obstacle within reach must be flat at the end, and M must bound its second derivative too. Then
+    |u'| <= M·|t - end|, which the box of slopes must exceed.
     """
     names, g = band.problem.formulas, end.cell.g
     found = band.extent(end.cell, window)
-    if not found or found[1]:
+    if not found:
         return None
-    box = found[0]
-    most = values(window.evaluate(g, ball(box.u), arb(0))).size
-    reach = 2 * (abs(ball(box.slope)).upper() + most * window.length) + arb(2) ** -100
+    box, near = found[0], [end.cell.obstacles[side] for side in found[1]]
+    if any(end.point.sign(names.rate(formula)) != 0 for formula in near):
+        return None
+    bends = [window.evaluate(g, ball(box.u), arb(0)), *(window.evaluate(names.rate(formula, 2)) for formula in near)]
+    most = Span.hull(map(values, bends)).size
+    reach = 4 * (abs(ball(box.slope)).upper() + most * window.length) + arb(2) ** -100
     slopes = Span.of(reach.union(-reach)).ball
     drift = signs(window.evaluate(derivative(g, names.slope) * end.outward, ball(box.u), slopes))
     defined = signs(window.evaluate(g, ball(box.u), slopes)).finite

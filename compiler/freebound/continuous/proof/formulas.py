@@ -1,6 +1,5 @@
 """A model's formulas as functions of t, u and u', on balls, on jets and on exact intervals."""
 
-import functools
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -25,8 +24,9 @@ def tidied(formula: Expr) -> Expr:
     def rule(part: Expr) -> Expr:
         if part.op == "steep_power":
             return part.args[0] ** part.args[1]
-        if part.op == "sub" and part.args[0].op == "add" and part.args[0].args[0] is part.args[1]:
-            return part if part.args[1].partial else part.args[0].args[1]
+        for a, b, sign in ((*part.args, 1), (*part.args[::-1], -1)) if part.op == "sub" else ():
+            if a.op in ("add", "sub") and a.args[0] is b and not b.partial:
+                return a.args[1] * (sign if a.op == "add" else -sign)
         return ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part
 
     return rewrite(formula, rule)
@@ -50,7 +50,7 @@ class Function:
             operation, operands = OPERATIONS[part.op], part.args
             exponent = constants.get(part.args[-1]) if part.op in ("pow", "steep_power") else None
             if exponent and exponent.is_point and isinstance(exponent.lo, Fraction):
-                operation, operands = functools.partial(rational_power, exponent=exponent.lo), operands[:1]
+                operation, operands = rational_power(exponent.lo), operands[:1]
             self._steps.append((part, operation, [places[operand] for operand in operands]))
         self._results = [places[formula] for formula in formulas]
 
@@ -72,6 +72,7 @@ class Formulas:
         self.state = (self.u, self.slope)
         self.parameters = parameters
         self._functions: dict[tuple[Expr, ...], Function] = {}
+        self._rates: dict[tuple[Expr, int], Expr] = {}
         self._guards: dict[Expr, list[Expr]] = {}
         self._tick, self._windows = tick, 0
 
@@ -95,8 +96,11 @@ class Formulas:
     def along(self, formula: Expr, value: Expr, slope: Expr) -> Expr:
         return tidied(substitute(formula, {symbol(self.u): value, symbol(self.slope): slope}))
 
-    def rate(self, formula: Expr) -> Expr:
-        return tidied(derivative(formula, self.t))
+    def rate(self, formula: Expr, order: int = 1) -> Expr:
+        """A derivative in t."""
+        if order and (formula, order) not in self._rates:
+            self._rates[formula, order] = tidied(derivative(tidied(self.rate(formula, order - 1)), self.t))
+        return self._rates[formula, order] if order else formula
 
     def affine(self, formula: Expr) -> bool:
         """Whether `formula` is, where continuous, of the form a + b·u'."""

@@ -17,7 +17,7 @@ from fractions import Fraction
 from math import comb
 from typing import Any
 
-from .balls import NAN, Ball, Span, arb, arb_mat, arb_series, ball
+from .balls import NAN, TERMS, Ball, Span, arb, arb_mat, arb_series, ball
 
 _UNIT = arb(0.5, 0.5)
 
@@ -46,8 +46,9 @@ class Jet:
             if other.is_zero():
                 return self
             other = Jet.of([other], [other], self.terms, self.anchored)
-        order = min(self.order, other.order)
-        a, b = self.lowered(order), other.lowered(order)
+        a, b = self.stripped(other.order - self.order), other.stripped(self.order - other.order)
+        order = min(a.order, b.order)
+        a, b = a.lowered(order), b.lowered(order)
         return Jet(a.at + b.at, a.over + b.over, min(a.terms, b.terms), self.anchored, order)
 
     def __sub__(self, other: Jet | Ball) -> Jet:
@@ -90,10 +91,10 @@ class Jet:
         jet = self.bounded()
         return Jet(function(jet.at), function(jet.over), jet.terms, self.anchored) if jet.finite else self.rough(NAN)
 
-    def stripped(self) -> Jet:
+    def stripped(self, most: Fraction | int = TERMS) -> Jet:
         """The same function, with exact zeros at the knot moved into the order."""
         zeros = 0
-        while self.anchored and zeros < self.terms and self.at[zeros].is_zero():
+        while self.anchored and zeros < min(self.terms, most) and self.at[zeros].is_zero():
             zeros += 1
         if not zeros or not self.finite:
             return self

@@ -41,14 +41,22 @@ def _divided(a: Value, b: Value) -> Value:
     return _times(a, 1 / b) if isinstance(a, Jet) else a / b
 
 
-def rational_power(x: Value, exponent: Fraction) -> Value:
-    if exponent.denominator == 1:
-        if exponent > 0:
-            return whole_power(x, int(exponent))
-        return _divided(arb(1), whole_power(x, -int(exponent))) if exponent else _times(x, arb(0)) + arb(1)
-    if isinstance(x, Jet):
-        return x.power(exponent)
-    return x if x.is_zero() and exponent > 0 else exp(_log(x) * ball(exponent))
+def rational_power(exponent: Fraction) -> Callable[[Value], Value]:
+    top, bottom = exponent.as_integer_ratio()
+
+    def whole(x: Value) -> Value:
+        if top > 0:
+            return whole_power(x.stripped() if top > 8 and isinstance(x, Jet) else x, top)
+        return _divided(arb(1), whole_power(x, -top)) if top else _times(x, arb(0)) + arb(1)
+
+    def fractional(x: Value) -> Value:
+        if isinstance(x, Jet):
+            return x.power(exponent)
+        if not x > 0:
+            return x if x.is_zero() and top > 0 else NAN
+        return whole(x.root(bottom)) if bottom < 10 else x ** ball(exponent)
+
+    return whole if bottom == 1 else fractional
 
 
 def _power(x: Value, y: Value) -> Value:
@@ -119,7 +127,7 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "div": _divided,
     "pow": _power,
     "steep_power": _power,
-    "sqrt": lambda x: rational_power(x, Fraction(1, 2)),
+    "sqrt": rational_power(Fraction(1, 2)),
     "log": _log,
     "log1p": lambda x: _log(x + arb(1)),
     "expm1": lambda x: exp(x) - arb(1),

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from fractions import Fraction
 
 from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Exact
 
 from ...language.expression import ZERO, Expr, node, number, substitute, symbol
-from .balls import Ball, Span, ball, sign_of
+from .balls import Ball, ball, sign_of
 from .formulas import Formulas, kinks, tidied
 from .jets import Jet
 from .operations import Value
@@ -71,11 +72,12 @@ class Point:
         """The jet of a formula in t, on a window from here, with the zeros that rounding had hidden."""
         if not isinstance(value, Jet) or value.order or not value.at[0].contains(0) or part.reads(self.formulas.state):
             return value
+        doubtful = list(itertools.takewhile(lambda k: value.at[k].contains(0), range(min(_DEEPEST_TIE, value.terms))))
+        if all(value.at[k].is_zero() for k in doubtful):
+            return value
         if part not in self._orders:
-            order, formula = 0, part
-            while order < _DEEPEST_TIE and not kinks(part) and self.sign(formula) == 0:
-                order, formula = order + 1, self.formulas.rate(formula)
-            self._orders[part] = order
+            ties = () if kinks(part) else (self.sign(self.formulas.rate(part, k)) == 0 for k in doubtful)
+            self._orders[part] = len(list(itertools.takewhile(bool, ties)))
         return value.vanishing(self._orders[part])
 
     def order(self, other: Point) -> int:
@@ -86,7 +88,3 @@ class Point:
         if sign is None:
             raise Unproved(f"two breakpoints near {self} are too close to tell whether they coincide")
         return sign
-
-    @property
-    def span(self) -> Span:
-        return Span.of(self.ball)

@@ -4,14 +4,14 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.errors import InputError, Unproved
 
 from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form
 from ...analysis.linear import linear_form
 from ...language.bvp import BVP
 from ...language.expression import ZERO, Expr, symbol, total, walk
-from .breakpoints import at_point, require_sharp, split
+from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
 from .points import Point
 
@@ -44,8 +44,6 @@ class End:
 
 class Problem:
     def __init__(self, model: BVP, tick: Callable[[int], None] = lambda _: None) -> None:
-        if len(model._domain) > 1:
-            raise Unproved("the theorems cover ordinary differential equations, and this problem is two-dimensional")
         unknown = model._unknown
         self.formulas = names = Formulas((unknown.axes[0], unknown.name, unknown.spelling(0)), model._values, tick)
         self._obstacles = {side: f for side, f in ((LOWER, model._lower), (UPPER, model._upper)) if f is not None}
@@ -59,7 +57,7 @@ class Problem:
             raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}")
         stretches = split(start, end, (model._equation, *self._obstacles.values(), *terms))
         self.cells = [
-            Cell(s.start, s.end, _g(s.formulas[0], equation), dict(zip(self.sides, s.formulas[1:], strict=False)))
+            Cell(s.start, s.end, _g(s, equation), dict(zip(self.sides, s.formulas[1:], strict=False)))
             for s in stretches
         ]
         self.breaks = [start, *(cell.end for cell in self.cells)]
@@ -134,5 +132,8 @@ class Problem:
         return end.point.sign(form[None]) == 0 and bool(end.point.sign(derivative(end.formula, self.formulas.slope)))
 
 
-def _g(formula: Expr, equation: Equation) -> Expr:
-    return tidied(normal_form(formula, equation.unknown).g)
+def _g(stretch: Stretch, equation: Equation) -> Expr:
+    try:
+        return tidied(normal_form(stretch.formulas[0], equation.unknown).g)
+    except InputError:
+        raise Unproved(f"the equation is not of second order after {stretch.start}") from None

@@ -48,7 +48,7 @@ class Band:
             return None
         lo, hi, touched = u.lo - self.slack, u.hi + self.slack, []
         for side in self.problem.sides:
-            limit = self.problem.formulas.exact(cell.obstacles[side], t)
+            limit = window.range_of(cell.obstacles[side])
             if not (lo > limit.hi if side == LOWER else hi < limit.lo):
                 touched.append(side)
             lo, hi = (max(lo, limit.lo), hi) if side == LOWER else (lo, min(hi, limit.hi))

@@ -1,7 +1,7 @@
 """Statements about every point between two knots, proved window by window with bisection."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from freebound_runtime.interval import Exact
 
 from ...language.expression import Expr
 from .balls import TERMS, Ball, arb, ball
-from .jets import Jet, signs
+from .jets import Jet, signs, values
 from .operations import Value
 from .points import Point
 
@@ -66,6 +66,12 @@ class Window:
         centre, step = self.centre, self.step
         t = Jet.of([centre, step], [centre + step * self.x, step], TERMS, self.anchor is not None)
         return self.start.formulas.function(formula)(t, u, slope, self.anchor.sharpened if self.anchor else None)[0]
+
+    def range_of(self, formula: Expr) -> Exact:
+        """Bounds on a continuous formula in t, which may be undefined just beyond a knot."""
+        found = self.start.formulas.exact(formula, self.interval)
+        others = (values(view.evaluate(formula)).exact() for view in replace(self, anchor=None).views())
+        return found if found.defined else next((other for other in others if other.defined), found)
 
     def views(self) -> Iterator["Window"]:
         """This window about its middle, and then from each knot that it touches."""
