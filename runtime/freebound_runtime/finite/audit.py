@@ -38,9 +38,19 @@ def as_vector(point: Interval, size: int) -> Interval:
 def measure(prover: Prover, point: Interval) -> Result:
     """The distance from the point to the nearest solution that can be found."""
     found = existence.settle(prover, mid(point))
-    if isinstance(found, Enclosure):
-        return _measured(prover, point, *_nearest(prover, point, found))
-    return verdicts.unverified(prover) if found is None else verdicts.empty(prover, found)
+    if not isinstance(found, Enclosure):
+        return verdicts.unverified(prover) if found is None else verdicts.empty(prover, found)
+    found, census = _nearest(prover, point, found)
+    proved = float(mig(found.box - point).max())
+    for other, cause in [] if prover.unique_by or census.complete else prover.unproved:
+        if other.converged and (gap := float(mag(point - other.x).max())) < proved / 2:
+            prover.best = other
+            return verdicts.unverified(
+                prover,
+                f"The point is {gap:.3g} from what seems to be a solution, which is not proved: {cause}; "
+                f"the nearest proved solution is {proved:.3g} away.",
+            )
+    return _measured(prover, point, found, census)
 
 
 def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:

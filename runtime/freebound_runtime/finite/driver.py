@@ -12,8 +12,7 @@ A solution. Every witness has "centre" and "tail", whose sum is the approximatio
     exact-point  "point", the solution in fractions
     any other    as `proofs.h_bound` and `finite.papers` describe
     With `unique` global, "unique_by" is a condition's name, "semidefinite", "enumeration" or "bisection".
-    With `all`, "all" is the
-    search's witness, as below.
+    With `all`, "all" is the search's witness, as below, or has the theorem "condition" or "semidefinite".
 
 No solution, or none in the box "box" = [lo, hi].
     farkas           "multipliers", the y of `proofs.infeasibility.refutes`
@@ -28,10 +27,10 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from ..errors import InputError, Unproved
-from ..interval import Interval
+from ..interval import Interval, as_interval
 from ..options import Options
 from ..proofs.enclosure import Enclosure
-from ..proofs.region import meet
+from ..proofs.region import holds
 from ..result import Report, Result
 from ..solvers import auto
 from ..system import System
@@ -96,21 +95,24 @@ def _by_paper(prover: Prover) -> Result:
 
 def _all(prover: Prover) -> Census:
     """Every solution. Where the exhaustive search is cut short, the solvers add what they can find."""
-    if prover.unique_by and isinstance(found := existence.settle(prover, prover.system.start), Enclosure):
-        return Census([found], complete=True, witness={"theorem": "condition", "unique_by": prover.unique_by})
-    census = searches.take_census(prover, searches.FULL)
+    size, found = prover.system.size, None
+    solve_first = prover.unique_by or (prover.system.is_linear and size > searches.ALWAYS_ENUMERATED)
+    if solve_first and isinstance(found := existence.settle(prover, prover.system.start), Enclosure):
+        if prover.unique_by:
+            return Census([found], complete=True, witness={"theorem": "condition", "unique_by": prover.unique_by})
+        if (census := verdicts.quick_census(prover, found)).complete:
+            return census
+    census = found if isinstance(found, Census) else searches.take_census(prover, searches.FULL)
     if census.complete:
         return census
-    if census.is_empty and isinstance(found := existence.settle(prover, prover.system.start), Census):
+    if census.is_empty and not solve_first:
+        found = existence.settle(prover, prover.system.start)
+    if isinstance(found, Census):
         return found
+    census.add(found)
     start = auto.starting_point(prover.problem, prover.system.start)
     for attempts in (auto.first_attempts, auto.further_attempts):
         for point in attempts(prover.problem, start, prover.options.solver):
-            fresh = prover.first_proved([point])
-            if (
-                fresh
-                and all(meet(fresh.box, known.box) is None for known in census.solutions)
-                and not any(searches.may_meet(piece, fresh.box) for piece in census.continua)
-            ):
-                census.solutions.append(fresh)
+            if not any(holds(known.box, as_interval(point.x)) for known in census.solutions):
+                census.add(prover.first_proved([point]))
     return census

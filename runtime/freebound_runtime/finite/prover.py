@@ -1,7 +1,6 @@
 """From approximations to one proved solution: which proof is tried when, and what is remembered of the failures."""
 
 import functools
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -28,7 +27,7 @@ _FAILED_PROOFS = 6
 
 
 class Prover:
-    """One solve's state. `best` is the best point so far, and `failure` says why the best one tried has no proof."""
+    """One solve's state. `best` is the best point so far."""
 
     def __init__(self, system: System, options: Options, report: Callable[[], Report]) -> None:
         self.system, self.options = system, options
@@ -39,9 +38,8 @@ class Prover:
         self.unique_by = conditions.global_uniqueness(self.report)
         self.region, self.problem = Region(system), Floating(system, options)
         self.best: Approximation | None = None
-        self.failure = ""
         self.refinements = 0
-        self._attempts: Counter[bytes] = Counter()  # how often `discover` has arrived near each point
+        self.unproved: list[tuple[Approximation, str]] = []  # each point at which all proofs failed, and why
         self.limits: list[str] = []  # the searches that ran out, in words
 
     @functools.cached_property
@@ -54,33 +52,44 @@ class Prover:
         return Rational(data)
 
     def first_proved(self, points: Iterable[Approximation]) -> Enclosure | None:
-        """Try each point that solves the problem to rounding as it comes, and then those that are merely close."""
+        """Try each point that solves the problem to rounding as it comes, and then those that are merely close.
+
+        A small residual can hide a wrong contact set, so a wide enclosure gives one more point its chance.
+        """
         close: list[Approximation] = []
-        failed: list[Array] = []
+        found, failures = [], 0
         for point in points:
             self.best = better(self.best or point, point)
             if point.error > 100 * SOLVED:
                 close += [point] * point.converged
-            elif not any(np.allclose(point.x, x, rtol=1e-13, atol=0) for x in failed):
-                if enclosure := self.prove(point):
-                    return enclosure
-                failed.append(point.x)
-                if len(failed) >= (_FAILED_PROOFS if self.system.size <= _SMALL else 2):
+            elif self._is_fresh(point):
+                found += [enclosure] if (enclosure := self.prove(point)) else []
+                failures += enclosure is None
+                if len(found) > 1 or (enclosure and radius(enclosure) <= 1e-11 * abs(point.x).max() + 1e-100):
                     break
+                if failures >= (_FAILED_PROOFS if self.system.size <= _SMALL else 2):
+                    break
+        if found:
+            return found[-1] if radius(found[-1]) < radius(found[0]) / 100 else found[0]
         close.sort(key=lambda point: point.error)
-        return next(filter(None, map(self.prove, close[:2])), None)
+        return next(filter(None, map(self.prove, filter(self._is_fresh, close[:2]))), None)
 
     def discover(self, x: Array) -> Enclosure | None:
-        """A proved solution that Newton's method reaches from x, unless it has been there too often."""
+        """A proved solution that Newton's method reaches from x."""
         point = newton.solve(self.problem, self.problem.clip(x), patience=3)
-        if not point.converged:
-            return None
-        key = (point.x + 1e-6 * abs(point.x).max()).astype(np.float32).tobytes()
-        self._attempts[key] += 1
-        return self.prove(polish(self.problem, point)) if self._attempts[key] <= _FAILED_PROOFS else None
+        if point.converged and self._is_fresh(point := polish(self.problem, point)):
+            return self.prove(point)
+        return None
+
+    def _is_fresh(self, point: Approximation) -> bool:
+        """False if proofs have failed at this very point, or several times close by."""
+        gaps = [abs(point.x - old.x).max() / (abs(old.x).max() + 1e-20) for old, _ in self.unproved]
+        return all(gap > 1e-15 for gap in gaps) and sum(gap < 1e-6 for gap in gaps) < 3
 
     def prove(self, point: Approximation) -> Enclosure | None:
         """The first enclosure that is tight, or else the tightest."""
+        if not np.isfinite(point.x).all():
+            return None
         found, failures = [], []
         for proof in self._proofs(point):
             try:
@@ -92,8 +101,7 @@ class Prover:
             if self.system.size > _SMALL or (radius(found[-1]) < goal and found[-1].unique == "local"):
                 break
         if not found:
-            if not self.failure or self.best is None or point.error <= self.best.error:
-                self.failure = next((text for text in failures if text), "")
+            self.unproved.append((point, next(filter(None, failures), "no proof applies")))
             return None
         tight = max(4 * min(map(radius, found)), 4e-16 * float(abs(point.x).max()))
         return min(found, key=lambda enclosure: (radius(enclosure) > tight, enclosure.unique != "local"))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..proofs.enumeration import Piece
 
 ENUMERATION_SIZE = 100
+ALWAYS_ENUMERATED = 16  # up to here the pivots allowed do not depend on what each costs
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class Census:
     def is_empty(self) -> bool:
         return not self.solutions and not self.continua
 
+    def add(self, found: Enclosure | None) -> None:
+        """List one more solution, if it is proved to differ from all that are listed."""
+        if found is None or any(may_meet(piece, found.box) for piece in self.continua):
+            return
+        if all(meet(found.box, known.box) is None for known in self.solutions):
+            self.solutions.append(found)
+
     def first(self) -> Enclosure | None:
         if self.solutions or not self.continua:
             return self.solutions[0] if self.solutions else None
@@ -73,7 +81,11 @@ def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
     assert prover.rational
     form = prover.rational.form
     bits = max(entry.height_bits() for entry in prover.rational.matrix.flat)
-    cost = (form.size / 16) ** 2 * (1 + (form.size * bits / 700) ** 2) if effort is QUICK or form.size > 16 else 1
+    cost = (
+        (form.size / 16) ** 2 * (1 + (form.size * bits / 700) ** 2)
+        if effort is QUICK or form.size > ALWAYS_ENUMERATED
+        else 1
+    )
     limit = _limit(prover, effort, int(effort.pivots / max(cost, 1)))
     found = enumeration.enumerate_solutions(form, limit, prover.options.progress, most)
     if found.farkas and infeasibility.refutes(prover.system, prover.rational, found.farkas):

@@ -100,7 +100,7 @@ def _diagnosis(prover: Prover) -> str:
     searched = "".join(f"; {limit}" for limit in prover.limits)
     if prover.best.converged:
         advice = "the method auto" if options.method != "auto" else "another start, or a slightly perturbed model"
-        cause = prover.failure or "no proof applies"
+        cause = min(prover.unproved, key=lambda entry: entry[0].error, default=(None, "no proof applies"))[1]
         return f"A point solves the problem approximately, but is not proved: {cause}{searched}; try {advice}."
     f = system.values(x)
     worst = int(np.argmax(prover.problem.errors(x, f)))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unproved
-from ..interval import Interval, as_interval, down, mag, mid, up
+from ..interval import Interval, as_interval, down, mag, mid, mig, up
 from ..interval.core import select
 from ..options import Options
 from ..result import Array
@@ -102,7 +102,7 @@ class SlopeTest:
             gap = self._scale * (self.centre - bound) - self._at_centre
             everywhere = _both(gap + change, self._scale * (self.box - bound) - self._enclosed)
             share = _share_above_zero(*((gap, everywhere) if sign > 0 else (-gap, -everywhere)))
-            shares.append(select(np.isfinite(bound.lo), share, as_interval(1.0)))
+            shares.append(select(mig(bound) < np.inf, share, as_interval(1.0)))
         first, second = shares
         hi = np.where(self.region.pinned, 0.0, np.minimum(first.hi, second.hi))
         least = np.minimum(first.lo, second.lo)

@@ -29,7 +29,8 @@ class _Path:
             reach = max(reach, float(abs(pull).max()))
         self.x = problem.inside(start, reach if problem.system.is_linear else reach / 10)
         self.weights = self.moving / problem.tangent(self.x).scale
-        self.f = self.weights * problem.system.values(self.x)
+        self.values = problem.system.values(self.x)
+        self.f = self.weights * self.values
         self.gaps = np.where(self.bounded, [self.x - problem.lower, problem.upper - self.x], 1.0)
         self.forces = self.bounded * (np.maximum(_SIGNS * self.f, 0) + max(float(abs(self.f).mean()), 1e-8 * reach))
 
@@ -60,9 +61,10 @@ class _Path:
         allowed = 2 * max(length(self.f - self.forces[0] + self.forces[1]), length(np.minimum(self.gaps, self.forces)))
         while share > 1e-10:
             x, pushed = self.problem.clip(self.x + share * dx), self.forces + share * forces
-            f = self.weights * self.problem.system.values(x)
+            values = self.problem.system.values(x)
+            f = self.weights * values
             if length(f - pushed[0] + pushed[1]) <= allowed:
-                self.x, self.f, self.forces, self.gaps = x, f, pushed, self.gaps + share * gaps
+                self.x, self.values, self.f, self.forces, self.gaps = x, values, f, pushed, self.gaps + share * gaps
                 return True
             share /= 2
         return False
@@ -71,11 +73,13 @@ class _Path:
 def points(problem: Floating, start: Array) -> Iterator[Approximation]:
     """The iterates, until one is a solution, or they stop improving, or they run off."""
     path = _Path(problem, start)
-    record, idle = np.inf, 0
+    record, idle = np.full(2, np.inf), 0
     for _ in range(STEP_LIMIT):
-        yield (point := problem.rated(path.x))
-        record, idle = (point.error, 0) if point.error < record / 2 else (record, idle + 1)
-        stuck = idle >= (6 if record < 1e-5 else 30) or abs(path.x).max() > 1e100
+        yield (point := problem.rated(path.x, path.values))
+        measures = np.array([point.error, np.vdot(path.gaps, path.forces) if point.error > SOLVED else np.inf])
+        gained = measures < record / (2, 4)
+        record, idle = np.where(gained, measures, record), 0 if gained.any() else idle + 1
+        stuck = idle >= (6 if record[0] < 1e-5 else 30) or abs(path.x).max() > 1e100
         if point.error <= SOLVED / 10 or stuck or not path.advance():
             return
         problem.count_step()

@@ -58,7 +58,11 @@ def entries(matrix: Matrix) -> Array:
 def block(matrix: Matrix, rows: Any, columns: Any) -> Matrix:
     """The submatrix with these ascending indices."""
     if isinstance(matrix, np.ndarray):
-        return matrix.take(rows, axis=0).take(columns, axis=1, mode="clip")
+        result = np.empty((len(rows), len(columns)), dtype=matrix.dtype)
+        for first in range(0, len(rows), _SMALL):  # a few rows at a time stay in the cache
+            some = slice(first, first + _SMALL)
+            matrix.take(rows[some], axis=0).take(columns, axis=1, out=result[some], mode="clip")
+        return result
     part = matrix if len(rows) == matrix.shape[0] else matrix[rows]
     return part if len(columns) == matrix.shape[1] else part[:, columns]
 

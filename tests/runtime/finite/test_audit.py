@@ -57,6 +57,14 @@ def test_the_slope_tests_of_the_2002_paper(tmp_path, size):
     assert fb.verify(model, x + 5, 5.5, n=size, method="slope").status != "excluded"
 
 
+@pytest.mark.parametrize("side", [3, 5, 6, 8, 10])
+def test_the_equilibrium_example_of_the_2002_paper(side):
+    matrix, x = laplacian(side) * (side + 1) ** 2, np.arange(side * side) % 2 * 1.0
+    model = fb.LCP(matrix, 2 * (x == 0) - matrix @ x, phi="exp(x) - exp(mod(i + 1, 2))")
+    assert encloses(fb.verify(model, x + 2e-4, 1e-3, method="slope"), x)
+    assert fb.verify(model, x + 5, 1, method="slope").status == "excluded"
+
+
 def test_the_slope_method_solves(tmp_path):
     result = fb.solve(from_text(tmp_path, TRIANGULAR), method="slope")
     assert encloses(result, triangular_solution(10)) and "slope test" in result.reason and result.converged

@@ -62,7 +62,7 @@ def test_no_solution_is_proved(functions, keys):
 @pytest.mark.parametrize(
     ("function", "keys", "words"),
     [
-        ("(x^2 - 2)^2", {"lower": "-inf", "upper": 0, "start": -1}, None),
+        ("(x^2 - 2)^2", {"lower": "-inf", "upper": 0, "start": -1}, "singular"),
         ("1 if x > 1 else -1", {}, "function of x"),
         ("sqrt(-1 - x)", {}, "function of x is undefined"),
         ("a*x + 1", FREE | {"parameters": {"a": {"interval": [-1, 2]}}}, "limit of 50 boxes"),
@@ -70,7 +70,7 @@ def test_no_solution_is_proved(functions, keys):
 )
 def test_what_cannot_be_proved_is_explained(function, keys, words):
     result = fb.solve(ncp(function, **keys), max_iterations=50)
-    assert result.status == "unverified" and (words or "singular") in result.reason
+    assert result.status == "unverified" and words in result.reason
     assert result.approximation is not None and "lo" not in result.to_dict()
 
 
@@ -93,7 +93,7 @@ def test_all_solutions_of_nonlinear_problems():
 
 
 def test_all_solutions_at_sixteen_unknowns():
-    """Eight copies of a block with three solutions would have too many to check; two copies have nine."""
+    """Two blocks have three solutions each, and the third has one."""
     rest, q = definite(12, 1)
     matrix = sparse.block_diag([[[1, 2], [2, 1]]] * 2 + [rest]).toarray()
     result = fb.solve(fb.LCP(matrix, np.append(-np.ones(4), q)), all=True)
@@ -113,8 +113,16 @@ def test_triangular_example_takes_a_handful_of_steps(tmp_path):
 
 def test_a_free_boundary_far_from_the_first_guess(tmp_path):
     text = 'matrix = { diagonals = { "-1" = -1, "0" = 2, "1" = -1 } }\nphi = "2*(x - 4*i/(n + 1) + 1)^3"\nsize = 5'
-    result = fb.solve(from_text(tmp_path, text), n=100_000)
+    result = fb.solve(from_text(tmp_path, text), n=1_000_000)
     assert result.unique == "global" and result.max_radius < 1e-14 and result.solver_iterations < 70
+
+
+def test_a_small_residual_does_not_hide_a_wrong_contact_set():
+    size = 100_000
+    t = np.arange(1, size + 1) / (size + 1)
+    string = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
+    result = fb.solve(fb.LCP(string, np.full(size, 2 / size**2), lower=0.3 - 8 * (t - 0.4) ** 2))
+    assert result.max_radius < 1e-14 and result.solver_iterations < 70
 
 
 def test_sparse_h_matrix_with_100_000_unknowns():

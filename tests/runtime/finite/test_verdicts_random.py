@@ -97,13 +97,14 @@ def test_bisection_finds_every_root_of_coupled_cubics(tmp_path):
     text = """
     unknowns = ["x", "y"]
     functions = ["(x + y - r[1])*(x + y - r[2])*(x + y - r[3])", "(x - 2*y - r[4])*(x - 2*y - r[5])*(x - 2*y - r[6])"]
-    lower = "-inf"
+    lower = -10
+    upper = 10
     [parameters]
     r = [0, 0, 0, 0, 0, 0]
     """
     program, generator = fb.compile(from_text(tmp_path, text)), np.random.default_rng(3)
     roots = [Fraction(int(k), 7) for k in generator.choice(np.arange(-15, 15), 6, replace=False)]
-    result = program.solve(parameters={"r": roots}, all=True, max_iterations=500)
+    result = program.solve(parameters={"r": roots}, all=True, max_iterations=3000)
     expected = [((2 * u + v) / 3, (u - v) / 3) for u, v in itertools.product(roots[:3], roots[3:])]
-    assert all(sum(encloses(box, point) for point in expected) == 1 for box in result.solutions)
-    assert len(result.solutions) == 9 if result.complete else 0 < len(result.solutions) <= 9
+    assert result.complete and all(sum(encloses(box, point) for box in result.solutions) == 1 for point in expected)
+    assert sum(abs(box.lo).max() < 9 for box in result.solutions) == 9
