@@ -81,11 +81,9 @@ def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
     assert prover.rational
     form = prover.rational.form
     bits = max(entry.height_bits() for entry in prover.rational.matrix.flat)
-    cost = (
-        (form.size / 16) ** 2 * (1 + (form.size * bits / 700) ** 2)
-        if effort is QUICK or form.size > ALWAYS_ENUMERATED
-        else 1
-    )
+    cost = (form.size / 16) ** 2 * (1 + (form.size * bits / 700) ** 2)
+    if effort is not QUICK:
+        cost = 2 * cost if prover.system.size > ALWAYS_ENUMERATED else 1
     limit = _limit(prover, effort, int(effort.pivots / max(cost, 1)))
     found = enumeration.enumerate_solutions(form, limit, prover.options.progress, most)
     if found.farkas and infeasibility.refutes(prover.system, prover.rational, found.farkas):

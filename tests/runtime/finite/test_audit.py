@@ -32,6 +32,11 @@ def test_a_start_from_which_newton_leaps_away():
     assert encloses(fb.verify(ncp("(x - 1)*(x - 2)*(x - 3)"), [1.45]), [1])
 
 
+def test_a_far_solution_does_not_stand_in_for_a_near_one_without_proof():
+    result = fb.verify(ncp("(x^2 - 2)^2*(x - 5)"), [1.4])
+    assert result.status == "unverified" and "0.0142 from what seems to be a solution" in result.reason
+
+
 def test_the_distance_to_a_continuum():
     assert fb.verify(fb.LCP([[1, 1], [1, 1]], [-1, -1]), [0.25, 0.85]).distance == pytest.approx([0.05, 0.05])
 

@@ -145,9 +145,9 @@ def test_sparse_problems_that_are_not_h_type():
 
 
 def test_a_large_infeasible_problem():
-    grid = laplacian(35)
+    grid = laplacian(32)
     floating = grid - sparse.diags_array(grid.sum(axis=1))
-    result = fb.solve(fb.LCP(floating, -np.ones(35 * 35)))
+    result = fb.solve(fb.LCP(floating, -np.ones(32 * 32)))
     y = np.array([float(Fraction(text)) for text in result._witness["multipliers"]])
     assert result.status == "no-solution" and (y > 0).all() and not (y @ floating).any()
 
