@@ -1,5 +1,6 @@
 """From a grid solution to a witness, and from the witness to a proof."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime import entry
-from freebound_runtime.errors import Unproved
+from freebound_runtime.errors import InputError, Unproved
 from freebound_runtime.options import Options
 from freebound_runtime.result import Bounds, Result
 
@@ -34,12 +35,24 @@ def enclose(model: BVP, solve_grid: Callable[[Any], Result], options: Options) -
         return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
     grid = solve_grid(options.n)
     try:
-        with entry.guarded(), working_precision():
+        with entry.guarded(), working_precision(), _finite_numbers():
             problem = Problem(model, lambda done: options.progress("proving the bounds", done, None))
+            problem.require_regular()
             witness, proof = _search(Equations(problem, options.progress), grid, solve_grid)
             return outcome.verified(model, problem, witness, proof, grid, options)
     except Unproved as failure:
         return outcome.unverified(str(failure), grid)
+
+
+@contextlib.contextmanager
+def _finite_numbers() -> Iterator[None]:
+    """A guess may overflow or leave a formula's domain anywhere. That loses the attempt, and nothing else."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ArithmeticError, ValueError):
+        raise Unproved("the approximation left the range of numbers, or the domain of a formula") from None
 
 
 def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Result]) -> Found:
@@ -54,7 +67,11 @@ def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Resu
             failures.append(str(failure))
             if isinstance(failure, Exhausted):
                 break
-    raise Unproved(failures[0] if failures else "the grid gave no approximation to start from")
+    cause = failures[0] if failures else "the grid gave no approximation to start from"
+    wide = (
+        f", for all values of {' and '.join(sorted(equations.wide))} at once; try narrower intervals or single values"
+    )
+    raise Unproved(cause + wide * bool(equations.wide))
 
 
 def _sources(grid: Result, solve_grid: Callable[[Any], Result]) -> Iterator[Result]:
@@ -76,7 +93,8 @@ def _best(equations: Equations, outline: Outline, bounds: Bounds) -> Found:
         failures = []
         for target in targets:
             try:
-                witness = build(equations, outline, target)
+                with _finite_numbers():
+                    witness = build(equations, outline, target)
                 return witness, prove(equations.problem, witness, bounds)
             except Unproved as failure:
                 failures.append(failure)

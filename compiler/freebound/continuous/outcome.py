@@ -98,8 +98,8 @@ def _resting(problem: Problem, proof: Proof, steps: int) -> Any:
         return (point.enclosure - first.enclosure) / (last.enclosure - first.enclosure) * steps
 
     resting = np.zeros(steps + 1, np.int8)
-    for side, start, end in proof.contact.resting:
-        resting[math.ceil(position(start).hi) : math.floor(position(end).lo) + 1] = side
+    for side, left, right in proof.contact.resting:
+        resting[math.ceil(position(left).hi) : math.floor(position(right).lo) + 1] = side
     for end, node in zip(problem.ends, (0, -1), strict=True):
         for side in problem.sides if end.given and not resting[node] else ():
             if end.given and end.point.compare(end.given, problem.obstacle_at(end.point, end.cell, side)) == 0:

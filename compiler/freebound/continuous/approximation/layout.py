@@ -97,12 +97,13 @@ class Fitter:
                 yield [*runs[:k], *parts, *runs[k + 1 :]]
         for k, arc in enumerate(layout.arcs):
             for side in self._problem.sides if arc else ():
-                if arc and (run := self._crossing(arc, side)):
-                    yield [*runs[:k], run, *runs[k:]]
+                if arc and (new := self._crossing(arc, side)):
+                    yield [*runs[:k], new, *runs[k:]]
 
     def _slopes(self, layout: Layout, k: int, index: int) -> list[Ball | None]:
         """The slopes before and after a breakpoint that belongs to run k."""
-        run, point, found = layout.runs[k], self._problem.breaks[index], []
+        run, point = layout.runs[k], self._problem.breaks[index]
+        found: list[Ball | None] = []
         for which, edge in enumerate((run.left, run.right)):
             arc, cell = layout.arcs[k + which], index - 1 + which
             if not 0 <= cell < len(self._problem.cells):

@@ -36,7 +36,8 @@ class Outline:
         self._gaps = {side: self._gap(side) for side in self._problem.sides}
 
     def guess(self, t: Array) -> Array:
-        return np.interp(t, self._nodes, self._values)
+        values: Array = np.interp(t, self._nodes, self._values)
+        return values
 
     def cell_at(self, t: float) -> int:
         return min(max(bisect.bisect(self._breaks, t) - 1, 0), len(self._problem.cells) - 1)

@@ -127,7 +127,8 @@ def _arc(equations: Equations, target: Target, arc: Arc) -> Iterator[Entry]:
 
 def _polynomials(equations: Equations, arc: Arc) -> list[Entry]:
     """The elements in Hermite's form. Neighbours share one value, and one slope unless the flux parts them."""
-    placed, pieces = list(arc.placed(equations.problem)), []
+    placed = list(arc.placed(equations.problem))
+    pieces: list[Entry] = []
     for k, (element, start, length) in enumerate(placed):
         value, slope = legendre.far_end(length, element.unknowns)
         knot: int | str = element.cell + 1 if element.last == 1 else _text(start + length)

@@ -48,6 +48,12 @@ class Span(NamedTuple):
         return Span(value.lower(), value.upper()) if value.is_finite() else Span(NAN, NAN)
 
     @staticmethod
+    def around(value: Exact) -> "Span":
+        if not (isinstance(value.lo, Fraction) and isinstance(value.hi, Fraction)):
+            return Span(NAN, NAN)
+        return Span(ball(value.lo).lower(), ball(value.hi).upper())
+
+    @staticmethod
     def hull(spans: Iterable["Span"]) -> "Span":
         parts = list(spans)
         if not all(part.finite for part in parts):

@@ -51,6 +51,7 @@ def split(start: Point, end: Point, formulas: tuple[Expr, ...]) -> list[Stretch]
 
 def at_point(formula: Expr, point: Point) -> Expr:
     """The branch of a formula in t that holds at the point itself."""
+    formula = _decided(formula)
     while (part := _innermost_switch((formula,), point.formulas)) is not None:
         quotient = point.value(part.args[0] / part.args[1]) if part.op == "mod" else arb(0)
         level = round(fraction(quotient)) if abs(quotient) < 2**50 else None
@@ -79,7 +80,7 @@ def _innermost_switch(formulas: tuple[Expr, ...], names: Formulas) -> Expr | Non
 def _gap(part: Expr, level: int = 0) -> Expr:
     if part.op == "abs":
         return part.args[0]
-    return part.args[0] - (part.args[1] * level if part.op == "mod" else part.args[1])
+    return tidied(part.args[0] - (part.args[1] * level if part.op == "mod" else part.args[1]))
 
 
 def _branch(part: Expr, sign: int, level: int = 0) -> Expr:
@@ -104,7 +105,7 @@ def _decided(formula: Expr) -> Expr:
             return number(min(truths) if part.op == "and" else max(truths))
         return part
 
-    return rewrite(formula, rule)
+    return tidied(rewrite(formula, rule))
 
 
 def _resolved(stretch: Stretch, part: Expr) -> Iterator[Stretch]:
@@ -128,7 +129,7 @@ def _resolved(stretch: Stretch, part: Expr) -> Iterator[Stretch]:
             require_sign(window, -_gap(part, level + 1) / part.args[1], claim, strict=True)
             branch = _branch(part, 0, level)
         else:
-            gap = tidied(_gap(part))
+            gap = _gap(part)
             sign = -1 if names.function(gap)(start.ball + window.length * arb(0.381966))[0] < 0 else 1
             if part.op in COMPARISONS and (value := names.exact(gap, window.interval)).lo == value.hi == 0:
                 sign = 0

@@ -34,7 +34,8 @@ def require_bound(problem: Problem, curve: Sequence[Piece], side: int, orientati
             _require_order(piece, obstacle(piece.cell, -side), side, window, claim)
         if piece.resting != side:
             claim = f"the {NAMES[side]} satisfies its differential inequality"
-            require_sign(window, _residual(piece, side), claim)
+            explicit = piece.residual() * side if isinstance(piece, Explicit) else None
+            require_sign(window, explicit or functools.partial(residual, piece, side), claim)
     for piece, knot in ((curve[0], curve[0].start), *((piece, piece.end) for piece in curve)):
         cleared = -side not in problem.sides or knot not in problem.breaks
         if not (cleared or knot.at_least(piece.data(knot)[0], problem.obstacle_at(knot, piece.cell, -side), side)):
@@ -58,13 +59,6 @@ def rests(problem: Problem, piece: Piece, knot: Point, side: int, beyond: bool =
         return False
     order = knot.compare(piece.data(knot)[0], problem.obstacle_at(knot, piece.cell, side))
     return order == 0 or (beyond and order == side)
-
-
-def _residual(piece: Piece, side: int) -> "Expr | functools.partial[Value]":
-    if isinstance(piece, Explicit):
-        value, slope, bend = piece.derivatives(3)
-        return (piece.start.formulas.along(piece.cell.g, value, slope) - bend) * side
-    return functools.partial(residual, piece, side)
 
 
 def residual(piece: Piece, side: int, window: Window) -> Value:

@@ -44,6 +44,10 @@ class Explicit:
     def derivatives(self, count: int) -> list[Expr]:
         return [self.start.formulas.rate(self.formula, order) for order in range(count)]
 
+    def residual(self) -> Expr:
+        value, slope, bend = self.derivatives(3)
+        return self.start.formulas.along(self.cell.g, value, slope) - bend
+
     def data(self, point: Point) -> Sequence[Expr]:
         """The value and the slope at a point, as formulas."""
         return self.derivatives(2)
@@ -53,10 +57,7 @@ class Explicit:
 
     def spans(self, window: Window) -> list[Span]:
         """Bounds on the value and on the slope."""
-        exact = (self.start.formulas.exact(formula, window.interval) for formula in self.derivatives(2))
-        return [
-            Span(ball(e.lo).lower(), ball(e.hi).upper()) if ball(e).is_finite() else Span.of(ball(e)) for e in exact
-        ]
+        return [Span.around(window.range_of(formula)) for formula in self.derivatives(2)]
 
     def at(self, t: Ball) -> Ball:
         return self.start.formulas.function(self.formula)(t)[0]

@@ -24,7 +24,8 @@ def tidied(formula: Expr) -> Expr:
     def rule(part: Expr) -> Expr:
         if part.op == "steep_power":
             return part.args[0] ** part.args[1]
-        for a, b, sign in ((*part.args, 1), (*part.args[::-1], -1)) if part.op == "sub" else ():
+        for sign in (1, -1) if part.op == "sub" else ():
+            a, b = part.args[::sign]
             if a.op in ("add", "sub") and a.args[0] is b and not b.partial:
                 return a.args[1] * (sign if a.op == "add" else -sign)
         return ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part

@@ -52,7 +52,7 @@ class Jet:
         return Jet(a.at + b.at, a.over + b.over, min(a.terms, b.terms), self.anchored, order)
 
     def __sub__(self, other: Jet | Ball) -> Jet:
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Ball) -> Jet:
         return -self + other
@@ -116,7 +116,8 @@ class Jet:
             return self
         if steps.denominator > 1 or steps > 64:
             return self.rough(self.over[0] * _UNIT, order)
-        return replace(self * whole_power(Jet.of([0, 1], [_UNIT, 1], self.terms, True), int(steps)), order=order)
+        factor: Jet = whole_power(Jet.of([0, 1], [_UNIT, 1], self.terms, True), int(steps))
+        return replace(self * factor, order=order)
 
     def bounded(self) -> Jet:
         """The same function with order 0; undefined if it has a pole."""

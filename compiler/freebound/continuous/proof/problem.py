@@ -1,5 +1,6 @@
 """A boundary-value problem as the theorems see it: smooth cells, the joints between them, and two ends."""
 
+import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +14,9 @@ from ...language.bvp import BVP
 from ...language.expression import ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
+from .jets import signs
 from .points import Point
+from .windows import Window, cover, whole
 
 LOWER, UPPER = -1, 1
 OBSTACLES = {LOWER: "lower", UPPER: "upper"}
@@ -113,16 +116,31 @@ class Problem:
         given = tidied(-form[None] / form.get(symbol(names.u), ZERO)) if form else None
         return End(self.breaks[-index], self.cells[-index], 2 * index - 1, tidied(formula), has_slope, given)
 
+    def _coefficients(self, cell: Cell) -> list[Expr]:
+        """The parts of g that read only t, with a divisor as its reciprocal. Branches that u chooses are left out."""
+        state, found = self.formulas.state, []
+        for part in walk(cell.g, stop=lambda part: not part.reads(state) or part.op == "cases"):
+            if not part.reads(state):
+                found.append(part)
+            elif part.op == "div" and not part.args[1].reads(state):
+                found.append(1 / part.args[1])
+        return [part for part in found if part.partial]
+
     def is_singular(self, end: End) -> bool:
-        """Whether a part of g that reads only t is undefined at this end, as 1/t is at the centre of a sphere."""
-        state = self.formulas.state
-        parts = walk(end.cell.g, stop=lambda part: not part.reads(state))
-        return any(
-            not end.point.value(part).is_finite()
-            if not part.reads(state)
-            else part.op == "div" and not part.args[1].reads(state) and not end.point.sign(part.args[1])
-            for part in parts
-        )
+        """Whether a coefficient is undefined at this end, as 1/t is at the centre of a sphere."""
+        return not all(end.point.value(part).is_finite() for part in self._coefficients(end.cell))
+
+    def require_regular(self) -> None:
+        """Fail early where the coefficients alone rule out every theorem."""
+        for cell in self.cells:
+            for part in self._coefficients(cell):
+                test = functools.partial(_is_defined, part)
+                cover(whole(cell.start, cell.end), test, f"the coefficient {part} is defined")
+        for end in self.ends:
+            if self.is_singular(end) and not (self.sides or self.is_symmetric(end)):
+                raise Unproved(
+                    f"the equation is singular at {end.point}, where only {self.formulas.slope} = 0 is covered"
+                )
 
     def is_symmetric(self, end: End) -> bool:
         """Whether the condition says that the slope is 0."""
@@ -137,3 +155,7 @@ def _g(stretch: Stretch, equation: Equation) -> Expr:
         return tidied(normal_form(stretch.formulas[0], equation.unknown).g)
     except InputError:
         raise Unproved(f"the equation is not of second order after {stretch.start}") from None
+
+
+def _is_defined(formula: Expr, window: Window) -> bool | None:
+    return signs(window.evaluate(formula)).finite or window.range_of(formula).defined or None

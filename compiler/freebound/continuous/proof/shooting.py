@@ -62,7 +62,7 @@ def prove(problem: Problem, shot: Shot) -> Ball:
         sample for pair in zip(shot.curve, shot.variation, strict=True) for sample in _samples(problem, shot, *pair)
     ]
     rates = (Span.hull([Span.of(weight + bound / weight) for bound in s.growth]).size / 2 + s.push for s in samples)
-    gain = sum(rate * s.length for rate, s in zip(rates, samples, strict=True)).exp()
+    gain = sum((rate * s.length for rate, s in zip(rates, samples, strict=True)), arb(0)).exp()
     start_error, start_mismatch = _initial_errors(problem.ends[0], shot)
     error = (gain * (start_error + sum(s.defect * s.length for s in samples))).upper()
     mismatch = (gain * (start_mismatch + sum(s.mismatch * s.length for s in samples))).upper()
@@ -74,7 +74,7 @@ def prove(problem: Problem, shot: Shot) -> Ball:
     slope_distance = error + shift * (max(s.variation_slope for s in samples) + mismatch)
     size = Span.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in shot.curve).size
     if not (distance + (size + distance) * ball(ROUNDING) + arb(2) ** -1070 < radius and slope_distance < reach):
-        raise Unproved(f"errors grow too fast for shooting, by a factor of up to {float(gain):.1e}")
+        raise Unproved(f"errors grow too fast, by a factor of up to {float(gain):.1e}")
     _require_confined_slopes(problem, shot, samples)
     for side in problem.sides:
         _require_clear(problem, shot, side)
@@ -101,12 +101,12 @@ def _require_smooth(problem: Problem, shot: Shot) -> None:
         raise Unproved("the witness is malformed")
     for w, y in zip(shot.curve, shot.variation, strict=True):
         if not (isinstance(w, Polynomial) and isinstance(y, Polynomial) and w.end is y.end):
-            raise Unproved("shooting does not cover contact with an obstacle")
+            raise Unproved("contact with an obstacle is not covered")
     for left, right in (*itertools.pairwise(shot.curve), *itertools.pairwise(shot.variation)):
         if left.end.compare(left.data(left.end)[1], right.data(left.end)[1]) != 0:
             raise failure("the approximation has a continuous slope", left.end)
     if any(flux is not symbol(names.slope) for fluxes in problem.fluxes.values() for flux in fluxes):
-        raise Unproved("shooting does not cover a flux that jumps")
+        raise Unproved("a flux that jumps is not covered")
     if any(
         has_jumps(formula, names.state)
         for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)
@@ -114,7 +114,7 @@ def _require_smooth(problem: Problem, shot: Shot) -> None:
         raise Unproved(f"the equation or a boundary condition may jump with {names.u}")
     centred = problem.is_symmetric(first) and not derivative(first.cell.g, names.slope).reads(names.state)
     if problem.is_singular(last) or (problem.is_singular(first) and not centred):
-        raise Unproved("shooting covers a singular equation only at a centre of symmetry at the first end")
+        raise Unproved("a singular end is covered only if it is the first, and a centre of symmetry")
 
 
 def _samples(problem: Problem, shot: Shot, w: Piece, y: Piece) -> list[_Sample]:
@@ -203,7 +203,7 @@ def _require_confined_slopes(problem: Problem, shot: Shot, samples: Sequence[_Sa
 
 def _require_clear(problem: Problem, shot: Shot, side: int) -> None:
     """Prove that no solution in the tube touches an obstacle, except at an end whose given value is not beyond it."""
-    claim = f"the solution stays off the {OBSTACLES[side]} obstacle, as shooting requires"
+    claim = f"the solution stays off the {OBSTACLES[side]} obstacle"
     for piece in shot.curve:
         limit, first, last = obstacle(piece.cell, side), Fraction(0), Fraction(1)
         for knot in (piece.start, piece.end):

@@ -12,6 +12,7 @@ from freebound_runtime.result import Bounds, Unique
 from ...analysis.derivatives import derivative
 from ...language.expression import symbol
 from .balls import Span, fraction
+from .curves import Explicit
 from .formulas import tidied
 from .jets import signs, values
 from .problem import LOWER, UPPER, Cell, Problem
@@ -42,7 +43,7 @@ def _globally(band: Band, bounds: Bounds) -> bool:
     if not bounds.tau < math.inf and not all(_drift_is_tame(problem, box) for (box,) in boxes):
         return False
     ends = [_between_obstacles(problem, end.cell, end.point.enclosure) for end in problem.ends]
-    return _comparison(problem, bounds.gamma_lower, bounds.tau, boxes, ends)
+    return _comparison(band, bounds.gamma_lower, bounds.tau, boxes, ends)
 
 
 def _locally(band: Band, _: Bounds) -> bool:
@@ -64,11 +65,11 @@ def _locally(band: Band, _: Bounds) -> bool:
     )
     gamma, tau = min(rate.lo for rate in growth), max(max(-rate.lo, rate.hi) for rate in drift)
     ends = [at_knot(band, boxes[index][index], problem.ends[index].point) for index in (0, -1)]
-    return tau < math.inf and _comparison(problem, gamma, tau, boxes, ends)
+    return tau < math.inf and _comparison(band, gamma, tau, boxes, ends)
 
 
 def _comparison(
-    problem: Problem,
+    band: Band,
     gamma: float | Fraction,
     tau: float | Fraction,
     boxes: Sequence[Sequence[Box]],
@@ -79,11 +80,11 @@ def _comparison(
     On the boxes let ∂g/∂u >= gamma and |∂g/∂u'| <= tau, or at least let the drift be tame. Let each flux be monotone
     in u' and free of u, and let each slope condition, oriented to rise with the outward slope, not fall with u. Then
     at most one solution lies in the boxes if
-    (a) gamma >= 0, and gamma > 0 or some end fixes the level (the strong maximum principle; Hopf 1952), or
+    (a) gamma >= 0, and gamma > 0, an end or forced contact fixes the level (the maximum principle; Hopf 1952), or
     (b) u' is continuous, some end value is given, and -gamma·l²/π² + tau·l/π < 1 for the length l, which is doubled
         if the other end has a slope condition (Wirtinger's inequality).
     """
-    names, fixed, given = problem.formulas, False, 0
+    problem, names, fixed, given = band.problem, band.problem.formulas, _is_pressed(band), 0
     for k, (point, fluxes) in enumerate(problem.fluxes.items()):
         orientation(problem, fluxes, point, (boxes[k][-1], boxes[k + 1][0]))
         if any(names.u in flux.symbols for flux in fluxes):
@@ -105,6 +106,16 @@ def _comparison(
         return False
     reach = (problem.breaks[-1].enclosure - problem.breaks[0].enclosure) * (3 - given) / Exact.pi()
     return bool((reach**2 * -gamma + reach * tau).hi < 1)
+
+
+def _is_pressed(band: Band) -> bool:
+    """Whether the enclosed solution rests on an obstacle somewhere with a force that is not 0."""
+    for side, curve in ((LOWER, band.upper), (UPPER, band.lower)):
+        for piece in (piece for piece in curve if isinstance(piece, Explicit) and piece.resting == side):
+            (force,) = band.problem.formulas.function(piece.residual())(whole(piece.start, piece.end).middle)
+            if force * side < 0:
+                return True
+    return False
 
 
 def _between_obstacles(problem: Problem, cell: Cell, t: Exact | None = None) -> Box:
