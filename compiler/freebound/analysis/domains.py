@@ -55,7 +55,8 @@ def _watched_cases(condition: Expr, if_true: Expr, if_false: Expr, variables: Co
         return _watched_cases(first, *branches, variables)
     watched = node("steady", condition)
     if condition.op in _ORDERS:
-        gap = factored(_plain(substitute(if_true - if_false, _on_edge(condition, variables))))
+        gaps = [factored(_plain(substitute(if_true - if_false, edge))) for edge in _on_edge(condition, variables)]
+        gap = ZERO if ZERO in gaps else gaps[0]
         if_joined = node("cases", node("equal", gap, ZERO), condition, watched)
         watched = condition if gap is ZERO else node("same", watched, if_joined)  # The gap itself may be undefined.
     return node("cases", watched, if_true, if_false)
@@ -73,12 +74,16 @@ def _without_abs(condition: Expr) -> Expr | None:
     return None
 
 
-def _on_edge(condition: Expr, variables: Collection[str]) -> dict[Expr, Expr]:
-    """A replacement that changes no value where the two sides of the comparison are equal."""
+def _on_edge(condition: Expr, variables: Collection[str]) -> list[dict[Expr, Expr]]:
+    """Replacements, the likeliest first, that change no value where `variables` take the comparison through a tie."""
     if crossing := threshold(condition, variables):
-        return {crossing[0]: crossing[1]}
+        return [{crossing[0]: crossing[1]}]
     left, right = condition.args
-    return {left: right} if left.reads(variables) else {right: left}
+    replacements = [{left: right} if left.reads(variables) else {right: left}]
+    v, *others = map(symbol, sorted(condition.symbols.intersection(variables)))
+    if not others and (form := linear_form(left - right, [v])) and v in form:  # With a slope of 0, v changes nothing.
+        replacements.insert(0, {v: -form[None] / form[v]})
+    return replacements
 
 
 def _plain(formula: Expr) -> Expr:

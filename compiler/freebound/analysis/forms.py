@@ -2,16 +2,22 @@
 
 from fractions import Fraction
 
-from ..language.expression import Expr, fold, node, number, rebuilt, substitute, walk
+from ..language.expression import ZERO, Expr, fold, node, number, rebuilt, substitute, walk
 from .skeleton import factored
+
+_LARGEST_SPLIT = 300
 
 
 def simplest_form(slope: Expr) -> Expr:
     """The form that mentions names least often. Where both are defined, it encloses what `slope` stands for."""
     forms = [_cancelled(slope)]
     gaps = {part.args[0] for part in walk(slope) if part.op == "switch"}
-    if len(gaps) == 1 and (gap := gaps.pop()):
-        forms.append(node("switch", gap, *(_cancelled(_on_side(slope, gap, side)) for side in (0, 1))))
+    if len(gaps) == 1 and slope.size <= _LARGEST_SPLIT and "sum" not in slope.ops:  # A sum's gap is one for each term.
+        gap = gaps.pop()
+        below, above = (_cancelled(_on_side(slope, gap, side)) for side in (0, 1))
+        forms.append(node("switch", gap, below, above))
+        if factored(below + above) is ZERO and gap not in walk(factor := factored(above / gap)):
+            forms.append(node("abs", gap) * factor)
     return min(forms, key=_mentions)
 
 

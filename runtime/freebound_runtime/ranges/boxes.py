@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freebound_runtime import functions as fn
-from freebound_runtime.interval.core import Interval, as_interval, doubles_around, is_defined, mag, mid, select
+from freebound_runtime.interval.core import Interval, as_interval, is_defined, mag, mid, select
 from freebound_runtime.interval.exact import Exact
 from freebound_runtime.ranges.problem import Problem
 from freebound_runtime.ranges.slopes import differentiate
@@ -133,13 +133,13 @@ def undefined_among(problem: Problem, boxes: Boxes) -> Boxes:
     return boxes[~is_defined(value)]
 
 
-def _start(side: Interval, domain: Exact) -> Array:
-    """How far down the upper ends may move while the sides keep their least points in the domain, or their tails.
+def _start(side: Interval) -> Array:
+    """The upper end of a sliver at the start of each side, or of its far tail.
 
-    A lower end may have been rounded out of the domain. What is later proved there alone says nothing of the edge.
+    A single point would not do. It may have been rounded out of the domain, and on the edge of a `switch` it does not
+    say which branch it stands for, so a hull with boxes on the other side would drop that branch.
     """
-    edge = doubles_around(domain.lo)[1]
-    start: Array = np.minimum(side.hi, np.where(side.lo == -math.inf, -FAR, np.maximum(side.lo, edge)))
+    start: Array = np.minimum(side.hi, np.where(side.lo == -math.inf, -FAR, np.nextafter(side.lo, math.inf)))
     return start
 
 
@@ -147,7 +147,7 @@ def tightened(problem: Problem, sign: int, boxes: Boxes, goal: float) -> tuple[B
     """The boxes with better floors for sign * function, the values at the old centres, and where all failed.
 
     The floor is the best of the plain enclosure, the mean value form and, below the goal, the enclosure for tails.
-    A side along which the objective is monotone shrinks to the end where it is least, which keeps the infimum.
+    A side along which the objective is monotone shrinks towards the end where it is least, which keeps the infimum.
     """
     count, centres = len(boxes), boxes.centres()
     problem.charge(3 + 1.5 * len(problem.sides), overhead=60)
@@ -164,8 +164,8 @@ def tightened(problem: Problem, sign: int, boxes: Boxes, goal: float) -> tuple[B
         mean_value, smear[:, i] = mean_value + change, mag(change)
         rising = defined & (slope.lo >= 0) & (slope.hi >= 0)
         falling = defined & (slope.lo <= 0) & (slope.hi <= 0) & ~(rising & (side.lo > -math.inf))
-        hi[:, i] = np.where(rising & ~falling, _start(side, problem.sides[i]), side.hi)
-        lo[:, i] = np.where(falling, -_start(-side, -problem.sides[i]), side.lo)
+        hi[:, i] = np.where(rising & ~falling, _start(side), side.hi)
+        lo[:, i] = np.where(falling, -_start(-side), side.lo)
     floor = np.fmax(boxes.floor, np.where(defined, np.fmax(value.lo, mean_value.lo), -math.inf))
     weight = np.where(np.isfinite(smear).all(axis=1, keepdims=True), smear / boxes.sizes(problem.sides), 1.0)
     shrunk = Boxes(lo, hi, floor, np.clip(np.nan_to_num(weight), 1e-200, 1e200))

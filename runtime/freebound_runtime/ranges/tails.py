@@ -123,10 +123,21 @@ class Tail(Lifted):
         return self._gathered((_shifted(p, q), a * b) for p, a in self.terms.items() for q, b in terms.items())
 
     def raised(self, exponent: Fraction | None, power: Callable[[Any, Any], Any] = fn.power) -> Terms | None:
+        """A root keeps a second order, so that sqrt(1 + u^2) - u has a sign.
+
+        By the mean value theorem (cs + r)^y = (cs)^y + y (zs)^(y - 1) r, for some z between c and c + r/s, if both
+        are positive.
+        """
         if not exponent:
             return None
         lead, coefficient = self.scales.collapsed(self.terms)
-        return {tuple(part * exponent for part in lead): power(coefficient, Exact(exponent))}
+        order, first = tuple(part * exponent for part in lead), self.terms[lead]
+        keeps_more = exponent.denominator > 1 and len(self.terms) > 1 and _rational(first)
+        if not (keeps_more and first.lo > 0 and np.all(coefficient.lo > 0)):
+            return {order: power(coefficient, Exact(exponent))}
+        slope = fn.power(fn.cases(Exact(0, 1), first, coefficient), Exact(exponent - 1)) * Exact(exponent)
+        rest = [(_shifted(_shifted(own, order), lead, -1), c * slope) for own, c in self.terms.items() if own != lead]
+        return self._gathered([(order, power(first, Exact(exponent))), *rest])
 
     def _integer_power(self, exponent: int) -> Terms | None:
         if exponent == 2 and max(self.terms) == self.scales.flat:  # Expanding lets 1 - tanh(u)^2 cancel.

@@ -66,6 +66,7 @@ def test_an_odd_power_across_zero_keeps_both_signs():
 
 def test_remainders_are_exact_only_if_nothing_was_rounded():
     cases = [(1.0, 0.3), (10.0, 0.7), (1e17, 3.0), (-1e-30, 1.0), (-0.1, 3.0), (1.0, 0.1), (2.0**60, 3.0), (7.0, -0.3)]
+    cases += [(-5e-324, 4.0), (5e-324, -4.0)]
     cases += np.random.default_rng(0).normal(size=(200, 2)).tolist()
     for a, m in cases:
         result = fn.mod(as_interval(a), m)
