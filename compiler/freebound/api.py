@@ -54,13 +54,16 @@ def verify(
 
 def discretize(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> "Discretized":
     """The discrete problem f(x) = Mx + φ(x) of a differential problem, for a solver of your own."""
-    program, values = compile(model, scheme=scheme)._given(parameters)
+    program = compile(model, scheme=scheme)
     if not isinstance(program._model, BVP):
         raise InputError("only a differential problem is discretized; this model is finite already")
-    with program._model._located():
+
+    def job(problem: Any, values: Any) -> Any:
         try:
             with entry.guarded():
-                discretized: Discretized = program._problem.discretize(entry.options_from(n=n, parameters=values))
+                return problem.discretize(entry.options_from(n=n, parameters=values))
         except Unproved as failure:
             raise InputError(str(failure)) from None
+
+    discretized: Discretized = program._call(parameters, job)
     return discretized

@@ -1,11 +1,12 @@
 """The compiler's driver: a model becomes a module, and the module a program that solves it."""
 
+import contextlib
 import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from freebound_runtime import entry
-from freebound_runtime.errors import InputError
+from freebound_runtime.errors import InputError, NeedsCompiling
 from freebound_runtime.options import SCHEMES, Progress, grid_sizes, require_choice
 from freebound_runtime.parameters import as_text
 from freebound_runtime.result import Report, Result
@@ -16,6 +17,9 @@ from .language.bvp import BVP
 from .language.loading import from_text
 from .language.model import Model
 from .language.scope import reading
+from .language.tokens import canonical
+
+T = TypeVar("T")
 
 
 class Program:
@@ -67,16 +71,16 @@ class Program:
         if self._name != state["name"]:  # pickled by another version
             self._source = Program(self._model, self._scheme)._source
 
-    def _given(self, parameters: Any) -> "tuple[Program, Any]":
-        """The program and the values to run with. Numbers go in at run time; a formula makes a new model."""
-        if not isinstance(parameters, Mapping):
-            return self, parameters
-        named = {str(name): value for name, value in parameters.items()}
-        try:
-            as_text(named)
-        except InputError:
-            return Program(self._model._with_parameters(named), self._scheme), None
-        return self, named
+    def _call(self, parameters: Any, job: Callable[[Any, Any], T]) -> T:
+        """job(problem, values). Numbers go in at run time; a formula, or a change of form, makes a new model."""
+        if isinstance(parameters, Mapping):
+            parameters = {canonical(str(name)): value for name, value in parameters.items()}
+        if not isinstance(parameters, Mapping) or _are_numbers(parameters):
+            with self._model._located(), contextlib.suppress(NeedsCompiling):
+                return job(self._problem, parameters)
+        changed = Program(self._model._with_parameters(parameters), self._scheme)
+        with changed._model._located():
+            return job(changed._problem, None)
 
     def _require_applicable(self, n: Any, continuous: bool) -> None:
         if continuous and not isinstance(self._model, BVP):
@@ -86,9 +90,7 @@ class Program:
 
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
-        program, values = self._given(parameters)
-        with self._model._located():
-            report = entry.check(program._problem, n=n, parameters=values)
+        report = self._call(parameters, lambda problem, values: entry.check(problem, n=n, parameters=values))
         report._formulas = self._formulas
         return report
 
@@ -149,11 +151,17 @@ class Program:
         )
 
     def _run(self, parameters: Any, **options: Any) -> Result:
-        program, values = self._given(parameters)
-        with self._model._located():
-            result = entry.solve(program._problem, parameters=values, **options)
+        result = self._call(parameters, lambda problem, values: entry.solve(problem, parameters=values, **options))
         result._formulas = self._formulas
         return result
+
+
+def _are_numbers(parameters: Mapping[str, Any]) -> bool:
+    try:
+        as_text(parameters)
+    except InputError:
+        return False
+    return True
 
 
 def _regenerate(model: str, data: Mapping[str, Any], scheme: str | None = None) -> Program:

@@ -18,6 +18,10 @@ class InputError(FreeboundError, ValueError):
         return ": ".join(part for part in (self.file, self.key, self.cause) if part)
 
 
+class NeedsCompiling(InputError):
+    """Parameters change the form of a compiled problem. The library compiles anew; an emitted module cannot."""
+
+
 class NotVerifiedError(FreeboundError):
     """An enclosure was asked of a result that has none."""
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from freebound_runtime.errors import InputError
 
-from ..language.expression import ZERO, Expr, rewrite, symbol, total, walk
+from ..language.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk
 from ..language.unknown import Unknown
 from .derivatives import derivative
 from .linear import linear_form
@@ -57,7 +57,7 @@ def normal_form(formula: Expr, unknown: Unknown) -> Equation:
     leading = tuple(form.get(term, ZERO) for term in second)
     diffusion, remainder = list(leading), form[None]
     for term in fluxes:
-        diffusion[term.axis] += term.factor * derivative(term.flux, unknown.spelling(term.axis))
+        diffusion[term.axis] += term.factor * _ordinary(derivative(term.flux, unknown.spelling(term.axis)))
         remainder += term.factor * _along(term.flux, term.axis, unknown)
     for axis in axes:
         if diffusion[axis] is ZERO:
@@ -69,7 +69,7 @@ def normal_form(formula: Expr, unknown: Unknown) -> Equation:
 def _along(formula: Expr, axis: int, unknown: Unknown) -> Expr:
     """The derivative along an axis, through the coordinate and through u, but not through u's slope."""
     through_u = derivative(formula, unknown.name)
-    return total([derivative(formula, unknown.axes[axis]), through_u * unknown.symbol(axis)])
+    return _ordinary(total([derivative(formula, unknown.axes[axis]), through_u * unknown.symbol(axis)]))
 
 
 def _resolved(call: Expr, unknown: Unknown) -> Expr:
@@ -100,12 +100,23 @@ def _differentiated(formula: Expr, axis: int, unknown: Unknown) -> Expr:
     varying = (part for part in walk(formula) if part.reads([*unknown.axes, unknown.name]))
     if (axis,) in derivatives or any(part.op in _NOT_SMOOTH for part in varying):
         return Expr("call", (formula, symbol(unknown.axes[axis])), "diff")
-    return _smooth(_along(formula, axis, unknown), formula)
+    return _keeping_domain(_along(formula, axis, unknown), formula)
 
 
-def _smooth(slope: Expr, formula: Expr) -> Expr:
-    """A slope formula as an ordinary one, which is defined only where `formula` is."""
-    plain = rewrite(slope, lambda part: part.args[0] ** part.args[1] if part.op == "steep_power" else part)
-    kept = set(walk(plain))
-    lost = [part for part in walk(formula) if part.restricts and part not in kept]
-    return total([plain, *(ZERO * part for part in lost)])
+def _ordinary(slope: Expr) -> Expr:
+    """A slope formula in the operations of the model language, so that it can be differentiated again."""
+
+    def rule(part: Expr) -> Expr:
+        if part.op == "steep_power":
+            return part.args[0] ** part.args[1]
+        if part.op == "switch":
+            return node("cases", node("less", part.args[0], ZERO), *part.args[1:])
+        return part.args[0] - node("mod", part.args[0], ONE) if part.op == "floor" else part
+
+    return rewrite(slope, rule)
+
+
+def _keeping_domain(slope: Expr, formula: Expr) -> Expr:
+    """`slope`, made undefined wherever `formula` is."""
+    kept = set(walk(slope))
+    return total([slope, *(ZERO * part for part in walk(formula) if part.restricts and part not in kept)])

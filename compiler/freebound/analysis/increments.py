@@ -37,7 +37,7 @@ def _change(part: Expr, before: Expr, after: Expr, args: list[Step]) -> Expr:
         return _times(dx, y1) + _times(dy, x0)
     if part.op == "div":
         return (dx - _times(dy, before)) / y1
-    if part.op == "pow" and y0.is_integer and 2 <= y0.value <= 8:
+    if part.op == "pow" and dy is ZERO and y0.is_integer and 2 <= y0.value <= 8:
         factor = x0 + x1
         for power in range(2, int(y0.value)):
             factor = factor * x1 + x0**power

@@ -107,18 +107,20 @@ class _Writer:
         return definition("problem", [], "This module's parts, for the runtime.", [*record, "return GridProblem(code)"])
 
     def _boundary(self) -> dict[str, str]:
-        given, zeros = [], []
+        given, presumed = [], []
         for (axis, end), condition in self.whole.ends.items():
             label = self._label(self.whole.stencil.along(axis, 2 * end - 1))
             if condition.kind == "value":
                 name = self._field(f"{label}_value", condition.formula, "A given boundary value.")
                 given.append(f"({axis}, {end}): ({name}, {condition.key!r})")
-            zeros += [(self.printer.constant(zero), repr(zero), condition.key) for zero in condition.zeros]
-        return {"given": "{" + ", ".join(given) + "}", "zeros": ascii(zeros)}
+            presumed += [
+                (self.printer.constant(c), zero, repr(c), condition.key) for c, zero in condition.presumed.items()
+            ]
+        return {"given": "{" + ", ".join(given) + "}", "presumed": ascii(presumed)}
 
     def _rows(self, region: Region, formulas: RowFormulas) -> str:
         """Write one region's functions, and return the record that names them."""
-        label, stencil = self._label(region.position), self.whole.stencil
+        label = self._label(region.position)
         everything = [formulas.value, formulas.guard, *formulas.slopes, *formulas.bounded_slopes]
         state = [*formulas.variables, *self.slopes.ranges]
 
@@ -141,12 +143,11 @@ class _Writer:
             )
             return self._function(f"{label}_{name}", [*arguments, *more], lowered, doc)
 
-        variables = self.printer.identifier(f"#{label}_variables")
-        body = [f"{', '.join(stencil.neighbours)} = near"]
-        body.append("return " + tuple_text([stencil.definitions[name] for name in formulas.variables]))
         listed = ", ".join(map(self.printer.identifier, formulas.variables))
-        self.definitions.append(definition(variables, ["near"], f"The row's variables: {listed}.", body))
-        parts = [repr(region.position), variables]
+        parts = [
+            repr(region.position),
+            self._variables(f"{label}_variables", formulas.variables, f"The row's variables: {listed}."),
+        ]
         parts.append(function("row", formulas.value, "The row of the discrete problem."))
         parts.append(function("slopes", formulas.slopes, "The row's derivative in each of its variables."))
         if formulas.guard is not ZERO:
@@ -156,7 +157,22 @@ class _Writer:
             parts.append(
                 "bounded_slopes=" + function("bounded_slopes", formulas.bounded_slopes, doc, self.slopes.ranges)
             )
+        read = frozenset().union(*(formula.symbols for formula in everything[1:]))
+        if not read.issuperset(formulas.variables):
+            wanted = [name if name in read else None for name in formulas.variables]
+            parts.append(
+                "nonlinear_variables="
+                + self._variables(f"{label}_nonlinear", wanted, "Only those that the slopes read.")
+            )
         return f"Rows({', '.join(parts + [f'data={tuple_text(names)}'] * bool(names))})"
+
+    def _variables(self, name: str, variables: Sequence[str | None], doc: str) -> str:
+        stencil, name = self.whole.stencil, self.printer.identifier("#" + name)
+        returned = tuple_text([stencil.definitions[variable] if variable else "None" for variable in variables])
+        self.definitions.append(
+            definition(name, ["near"], doc, [f"{', '.join(stencil.neighbours)} = near", f"return {returned}"])
+        )
+        return name
 
     def _analysis(self, rows: list[RowFormulas]) -> dict[str, str]:
         """What the runtime needs to derive the bounds and to choose its theorems."""

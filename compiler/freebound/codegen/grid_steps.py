@@ -8,7 +8,7 @@ def linearize(rows, place, x, tail, data, c):
 
 
 def row_value(rows, place, x, data, c):
-    """The row at x, in plain doubles."""
+    """The row at x, in the arithmetic of x and c."""
     return rows.row(*coordinates(*place, c), *rows.variables(x), *data, c)
 
 
@@ -25,7 +25,7 @@ def row_range(rows, place, centre, offset, data, c):
 
 def slopes(rows, place, box, ranges, data, c):
     """Enclosures of the row's slope in each variable, undefined unless it is continuous on the box."""
-    given = (*coordinates(*place, c), *rows.variables(box), *data)
+    given = (*coordinates(*place, c), *rows.nonlinear_variables(box), *data)
     enclosed = rows.bounded_slopes(*given, *ranges, c) if ranges else rows.slopes(*given, c)
     return rows.guarded(enclosed, rows.guard(*given, c))
 
@@ -43,8 +43,14 @@ def verification_step(rows, place, box, ranges, r, data, c):
 def refinement_sweep(rows, place, box, data, c):
     """The operator Gamma of Alefeld and Wang (2008), before it is cut to the obstacles."""
     middle = rows.middle(box)
-    value = rows.row(*coordinates(*place, c), *rows.variables(middle), *data, c)
-    return rows.gamma(box, middle, value, slopes(rows, place, box, (), data, c))
+    return rows.gamma(box, middle, row_value(rows, place, middle, data, c), slopes(rows, place, box, (), data, c))
+
+
+def frozen_sweep(rows, place, box, first, refresh, data, c):
+    """Gamma with the slopes on the first box (2005, method I); with `refresh`, their upper ends are new (method II)."""
+    middle = rows.middle(box)
+    kept = rows.refreshed(slopes(rows, place, first, (), data, c), slopes(rows, place, box, (), data, c), refresh)
+    return rows.gamma(box, middle, row_value(rows, place, middle, data, c), kept)
 '''
 NAMES = (
     "linearize",
@@ -55,5 +61,6 @@ NAMES = (
     "jacobian",
     "verification_step",
     "refinement_sweep",
+    "frozen_sweep",
     "coordinates",
 )

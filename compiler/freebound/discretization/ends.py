@@ -19,30 +19,31 @@ class End:
     kind: Literal["value", "slope", "implicit"]
     formula: Expr
     key: str
-    zeros: tuple[Expr, ...]  # constants that this reading takes to be 0; other parameters could change that
+    presumed: dict[Expr, bool]  # whether each of these constants is 0, which other parameters could change
 
 
 def solved(model: BVP, side: Side) -> End:
     condition, unknown = model._boundary[side], model._unknown
     formula, slope, value = condition.formula, unknown.symbol(side[0]), unknown.symbol()
     end = model._domain[side[0]][side[1]]
-    zeros = [place - end for place in condition.places if place is not end]
+    presumed = {place - end: True for place in condition.places if place is not end}
     if slope.value in formula.symbols and (form := linear_form(formula, [slope])):
+        if form[slope].symbols and form[slope].symbols <= model._values.keys():
+            presumed[form[slope]] = _vanishes(form[slope], model)
         if not _vanishes(form[slope], model):
-            return End("slope", -form[None] / form[slope], condition.key, tuple(zeros))
-        zeros.append(form[slope])
+            return End("slope", -form[None] / form[slope], condition.key, presumed)
         formula = substitute(formula, {slope: ZERO})
     if slope.value not in formula.symbols and (form := linear_form(formula, [value])):
         if _vanishes(form.get(value, ZERO), model):
             raise InputError(f"the condition does not involve {unknown.name}: its coefficients are 0", condition.key)
-        return End("value", -form[None] / form[value], condition.key, tuple(zeros))
+        return End("value", -form[None] / form[value], condition.key, presumed)
     if len(unknown.axes) > 1:
         raise InputError(
             "in two dimensions a condition must be linear in the slope, or else in the value", condition.key
         )
     if slope.value not in formula.symbols and (model._lower or model._upper):
         raise InputError(f"with an obstacle, give this end's value itself, as {unknown.name}({end}) = …", condition.key)
-    return End("implicit", formula, condition.key, tuple(zeros))
+    return End("implicit", formula, condition.key, presumed)
 
 
 def _vanishes(coefficient: Expr, model: BVP) -> bool:

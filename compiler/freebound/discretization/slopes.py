@@ -26,7 +26,7 @@ class Slopes:
         self._state, self.arguments = unknown.state, [*unknown.axes, *unknown.state]
         self._g = whole.equation.g
         self._of_g = [sharpened(derivative(self._g, name)) for name in unknown.state]
-        self.ranges = ["#gamma", *(f"#drift{name[len(unknown.name) :].rstrip(chr(39))}" for name in unknown.state[1:])]
+        self.ranges = ["#gamma", *(f"#drift{k}" for k in range(len(unknown.axes)))]
 
     def of_row(self, region: Region) -> RowFormulas:
         variables = [
@@ -35,12 +35,16 @@ class Slopes:
         value = self._written(region.row)
         slopes = [derivative(region.row, name) for name in variables]
         slopes = slopes if "call" in region.row.ops and not any(region.position) else list(map(sharpened, slopes))
+        # A half cell reads g beside its node, where the node's value need not lie between obstacles that vary.
+        model = self._whole.model
+        varying = any(obstacle and obstacle.reads(model._unknown.axes) for obstacle in (model._lower, model._upper))
+        in_range = not (varying and any(region.position))
         watched = total([*guards(value, variables), *([region.proviso] * (region.proviso is not ZERO))])
         return RowFormulas(
             variables,
             value,
             [narrowed(self._written(slope), variables) for slope in slopes],
-            [narrowed(self._written(slope, bounded=True), variables) for slope in slopes],
+            [narrowed(self._written(slope, bounded=in_range), variables) for slope in slopes],
             narrowed(watched, variables),
         )
 

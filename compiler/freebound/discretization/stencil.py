@@ -33,7 +33,7 @@ class Stencil:
         return tuple(steps * (k == axis) for k in range(len(self.centre)))
 
     def value(self, offset: Offset) -> Expr:
-        name = self._unknown if offset == self.centre else f"#{self._unknown}_{_NEAR[offset]}"
+        name = self._unknown if offset == self.centre else f"#at_{_NEAR[offset]}"
         return self._variable(name, _NEAR[offset])
 
     def step(self, offset: Offset) -> Expr:

@@ -64,13 +64,15 @@ def _located(
     calls = [part for part in walk(formula) if part.op == "call"]
     if any(call.value == "diff" for call in calls):
         raise InputError(f"write a slope as {unknown.spelling(0)}(…), without diff", key)
-    sides = {_side_of(call, unknown, domain, values, key) for call in calls}
+    anywhere = tuple(map(symbol, unknown.axes))
+    placed = [call for call in calls if call.args != anywhere]
+    sides = {_side_of(call, unknown, domain, values, key) for call in placed}
     if len(sides) > 1:
         raise InputError("the condition links two ends; periodic and other coupled conditions are not supported", key)
     if not sides and len(domain) == 1 and formula.reads(unknown.state):
         raise InputError(f"say at which end it holds, as in {unknown.name}({domain[0][0]}) = 0", key)
     side = sides.pop() if sides else None
-    places = tuple(dict.fromkeys(call.args[side[0]] for call in calls)) if side else ()
+    places = tuple(dict.fromkeys(call.args[side[0]] for call in placed)) if side else ()
     return side, places, substitute(formula, {call: symbol(call.value) for call in calls})
 
 

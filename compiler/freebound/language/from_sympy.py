@@ -94,6 +94,8 @@ def _derivative(value: Any, point: dict[Any, Any] | None = None) -> Printed:
         return _printed(value.subs(point))
     function, variables = value.expr, value.variables
     if isinstance(function, sympy.core.function.AppliedUndef):
+        if not set(variables) <= set(function.args):
+            raise InputError(f"{shortened(str(value))} is a derivative in something that is not an argument")
         marks = "'" * len(variables) if len(function.args) == 1 else "_" + "".join(map(_name, variables))
         return _call(_name(function) + marks, *(arg.subs(point or {}) for arg in function.args))
     if point:

@@ -43,10 +43,10 @@ def dumps(spec: Mapping[str, Any]) -> str:
     def lines(table: Mapping[str, Any]) -> list[str]:
         return [f"{_key(key)} = {_value(value)}\n" for key, value in table.items()]
 
-    text = lines({key: value for key, value in spec.items() if key not in _TABLES})
-    for name in _TABLES:
-        if spec.get(name):
-            text += [f"\n[{name}]\n", *lines(spec[name])]
+    tables = [name for name in _TABLES if isinstance(spec.get(name), Mapping)]
+    text = lines({key: value for key, value in spec.items() if key not in tables})
+    for name in tables:
+        text += [f"\n[{name}]\n", *lines(spec[name])] * bool(spec[name])
     return "".join(text)
 
 
@@ -60,7 +60,7 @@ def _value(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, Decimal):
-        return str(value) if value.is_finite() else str(float(value))
+        return str(value) if value.is_finite() else "nan" if value.is_nan() else str(float(value))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

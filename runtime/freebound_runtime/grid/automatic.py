@@ -68,16 +68,16 @@ def prove(solved: Solved, options: Options) -> Proof:
         raise Unproved("Newton's method overflowed.")
     if mesh.compiled:
         options.progress("proving", 0, None)
-    try:
-        return _by_face_test(solved, options)
-    except Unproved as first:
-        if point.converged:
-            with contextlib.suppress(Unproved):
-                return _by_inverse(solved) if len(mesh.shape) == 1 else _as_finite_system(solved, options)
-            with contextlib.suppress(Unproved):
-                if len(mesh.shape) == 1:
-                    return _as_finite_system(solved, options)
-        raise first from None
+    routes = [_by_face_test, *([_by_inverse] * (len(mesh.shape) == 1) + [_as_finite_system]) * point.converged]
+    failures = []
+    for route in routes:
+        try:
+            return route(solved, options)
+        except Unproved as failure:
+            failures.append(str(failure).rstrip("."))
+    if "M-matrix" in failures[0] and len(failures) > 1:
+        raise Unproved(f"{failures[0]}, and {failures[1][0].lower()}{failures[1][1:]}.")
+    raise Unproved(f"{failures[0]}.")
 
 
 def from_bounded(bounded: Bounded, theorem: str, key: str) -> Proof:
@@ -138,29 +138,29 @@ def _sharpened(centre: Centre) -> Bounded:
     return grid_bound.enclose(Centre(mesh, point, centre.pinned, exactly=True), newton.linear, newton.step)
 
 
-def _by_inverse(solved: Solved) -> Proof:
+def _by_inverse(solved: Solved, _: Options) -> Proof:
     bounded = grid_inverse.enclose(Centre(solved.newton.mesh, solved.point, pinned=True))
     return from_bounded(bounded, "an enclosure of the tridiagonal Jacobian's inverse", "grid-inverse")
 
 
 def _as_finite_system(solved: Solved, options: Options) -> Proof:
-    from ..finite import driver
+    from ..finite.prover import Prover
+    from ..solvers.floating import Approximation
 
-    mesh = solved.newton.mesh
+    mesh, point = solved.newton.mesh, solved.point
     if math.prod(mesh.sizes) > _GENERAL_UP_TO:
-        raise Unproved("The grid is too large for the general proofs.")
-    system = GridSystem(mesh, solved.point.x)
-    return from_finite(system, driver.solve(system, dataclasses.replace(options, solver="newton", tol=None), Report))
+        raise Unproved("The grid is too large for the proofs that need no M-matrix.")
+    system = GridSystem(mesh, point.x)
+    prover = Prover(system, options, Report)
+    found = prover.prove(Approximation(point.x[system.unknown], point.tail[system.unknown], 0, 0.0))
+    if found is None:
+        raise Unproved(f"{prover.unproved[-1][1]}.")
+    return from_finite(system, found.box, found.reason, found.unique, {"theorem": found.theorem, **found.witness})
 
 
-def from_finite(system: GridSystem, result: Any) -> Proof:
-    if result.status != "verified":
-        raise Unproved(result.reason)
-    box = system.extended(Interval(result.lo, result.hi))
-    theorem = f"the proofs for finite systems ({result.reason.rstrip('.')})"
-    return Proof(
-        box, theorem, resting_in(system.mesh, box), result._witness, None, result.unique != "unproved", result._history
-    )
+def from_finite(system: GridSystem, box: Interval, theorem: str, unique: str, witness: dict[str, Any]) -> Proof:
+    whole = system.extended(box)
+    return Proof(whole, theorem, resting_in(system.mesh, whole), witness, is_local=unique != "unproved")
 
 
 def resting_in(mesh: Mesh, box: Interval) -> States:

@@ -1,5 +1,6 @@
 """γ̲, γ̄ and τ: proved bounds on g's slopes over the whole domain and every value between the obstacles."""
 
+import functools
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,6 +15,7 @@ from .mesh import Mesh
 
 Number = Fraction | float  # a float only when it is infinite
 _EVERYTHING = Exact(-math.inf, math.inf)
+_VAST = Fraction(10**200)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class SlopeBounds:
     def tau(self) -> Number:
         return max(drift.bound for drift in self.drifts)
 
+    @functools.cached_property
     def rounded(self) -> Bounds:
         if self.trouble:
             return Bounds()
@@ -66,6 +69,13 @@ def derive(mesh: Mesh) -> SlopeBounds:
             cause = "the second derivatives' coefficients do not have one sign, so the equation is not elliptic"
             raise InputError(f"{cause}; waves and other time dependence are not supported", "equation")
     return SlopeBounds(trouble, *found[0], drifts, [Exact(low.bound, high.bound) for low, high in found], ratio)
+
+
+def _tamed(value: Number, direction: int) -> Number:
+    """`value`, moved in that direction if it is too large to be mixed with doubles."""
+    if isinstance(value, float) or abs(value) <= _VAST:
+        return value
+    return direction * math.inf if value * direction > 0 else -direction * _VAST
 
 
 class _Region:
@@ -95,9 +105,10 @@ class _Region:
                 as_exact(formula(*map(Exact, witness.point), self.mesh.exact)) if wide else witness.value
             )
             if witness and value and value.defined:
-                extremes.append(Extreme(bound, value.hi if sign > 0 else value.lo, self.named(witness.point)))
+                attained = value.hi if sign > 0 else value.lo
+                extremes.append(Extreme(_tamed(bound, -sign), _tamed(attained, sign), self.named(witness.point)))
             else:
-                extremes.append(Extreme(bound, sign * math.inf, ""))
+                extremes.append(Extreme(_tamed(bound, -sign), sign * math.inf, ""))
         return extremes[0], extremes[1]
 
     def named(self, point: Any) -> str:

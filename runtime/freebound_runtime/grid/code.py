@@ -29,11 +29,12 @@ class GridCode:
     jacobian: Formula
     verification_step: Formula
     refinement_sweep: Formula
+    frozen_sweep: Formula
     lower: Formula | None
     upper: Formula | None
     start: Formula | None
     given: dict[tuple[int, int], tuple[Formula, str]]  # by axis and end: the value, and its key in the model
-    zeros: Sequence[tuple[int, str, str]]  # constants that must be 0: place in `c`, text, and key in the model
+    presumed: Sequence[tuple[int, bool, str, str]]  # a constant's place in `c`, whether it is 0, its text, and its key
     regions: Sequence[Rows]  # the interior comes first
     g_slopes: Sequence[Formula]  # in u, then in each first derivative
     g_guard: Formula | None

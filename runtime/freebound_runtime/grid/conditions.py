@@ -70,7 +70,7 @@ class Conditions:
         return grid_unique.slopes_everywhere(self.mesh, self.bounds.ranges)
 
     def _is_dominant(self) -> bool:
-        return self.bounds.least.attained > -1e300 and grid_unique.is_dominant(self.slopes, self.bounds.ranges)
+        return self.bounds.least.attained > -1e199 and grid_unique.is_dominant(self.slopes, self.bounds.ranges)
 
     def _of_the_papers(self) -> Iterator[Condition]:
         yield self._monotone()

@@ -13,8 +13,10 @@ def discretization_error(mesh: Mesh, x: Array, other: Array) -> float:
     coarse, fine = sorted((x, other), key=np.size)
     ratio = max((a - 1) / (b - 1) for a, b in zip(fine.shape, coarse.shape, strict=True))
     for axis, size in enumerate(coarse.shape):
-        chosen = np.arange(0, size, size // _SAMPLES + 1)
-        coarse, fine = coarse.take(chosen, axis), _cubic(fine, chosen * ((fine.shape[axis] - 1) / (size - 1)), axis)
+        chosen, (stride, left_over) = np.arange(0, size, size // _SAMPLES + 1), divmod(fine.shape[axis] - 1, size - 1)
+        places = chosen * ((fine.shape[axis] - 1) / (size - 1))
+        fine = _cubic(fine, places, axis) if left_over else fine.take(chosen * stride, axis)
+        coarse = coarse.take(chosen, axis)
     smooth = mesh.code.scheme == "mehrstellen" and mesh.code.has_given_ends
     for obstacle in (mesh.lower, mesh.upper) if smooth else ():
         smooth &= not np.any(np.abs(x - obstacle.lo)[mesh.states == 0] <= 1e-15 * np.abs(x).max())

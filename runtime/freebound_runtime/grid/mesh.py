@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, Unproved
+from ..errors import InputError, NeedsCompiling, Unproved
 from ..interval import Exact, Interval, as_exact, mid
 from ..parameters import Parameters
 from ..result import Array
@@ -38,14 +38,14 @@ class Mesh:
             if not (width.defined and width.lo > 0):
                 raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
         self.exact: tuple[Exact, ...] = code.constants(parameters.values, *self.widths)
-        for place, text, key in code.zeros:
-            if not (self.exact[place].defined and self.exact[place].lo == self.exact[place].hi == 0):
-                raise InputError(
-                    f"was compiled for {text} = 0, which these parameters change; set them in the model", key
-                )
+        for place, zero, text, key in code.presumed:
+            if zero != (self.exact[place].defined and self.exact[place].lo == self.exact[place].hi == 0):
+                cause = f"was compiled for {text} {'=' if zero else '!='} 0, which these parameters change"
+                raise NeedsCompiling(f"{cause}; set them in the model", key)
         self.intervals = Constants(value.rounded() for value in self.exact)
         self.floats = Constants(np.float64(float(value)) for value in self.exact)
         self.everywhere: Block = tuple(slice(0, size) for size in self.shape)
+        self._ends = [(float(first), float(last)) for first, last in self.domain]
         self._whole = Patch(self.everywhere, self.shape)
         self.sharp = False  # whether all data are tabulated in rationals; set it before they are read
         self._resized: dict[tuple[int, ...], Mesh] = {}
@@ -111,7 +111,7 @@ class Mesh:
 
     def axis(self, axis: int) -> Array:
         """The nodes' coordinates, to about the nearest double."""
-        first, last = map(float, self.domain[axis])
+        first, last = self._ends[axis]
         nodes = np.arange(self.shape[axis], dtype=float)
         if last - first != 1:
             nodes *= last - first

@@ -23,7 +23,7 @@ _OBSTACLES = {ON_LOWER: "lower", ON_UPPER: "upper"}
 
 def blank(conditions: Conditions) -> Result:
     mesh, code = conditions.mesh, conditions.code
-    result = Result("unverified", "", "discrete", bounds=conditions.bounds.rounded(), conditions=list(conditions.all))
+    result = Result("unverified", "", "discrete", bounds=conditions.bounds.rounded, conditions=list(conditions.all))
     result.grid, result.scheme = {name: mesh.axis(axis) for axis, name in enumerate(code.axes)}, code.scheme
     result._unknown = code.unknown
     sides = zip(_OBSTACLES.values(), (code.lower, code.upper), working_bounds(mesh), strict=True)
@@ -105,7 +105,7 @@ def note_estimate(result: Result, mesh: Mesh, coarser: Array | None, options: Op
         other = mesh.resized(
             tuple(2 * size + 1 for size in mesh.sizes) if finer else grid_ladder.coarser_sizes(mesh.sizes)
         )
-        point = Newton(other).run(starting_at(other, grid_ladder.refined(x, other.shape)), 1e-15, most=40)
+        point = Newton(other).run(starting_at(other, grid_ladder.refined(x, other)), 1e-15, most=40)
         coarser = point.x if point.converged else None
     if coarser is not None:
         result.discretization_error_estimate = estimate.discretization_error(mesh, x, coarser)
@@ -127,6 +127,8 @@ def convection_warning(conditions: Conditions, solved: Solved) -> str:
 def failure_reason(mesh: Mesh, solved: Solved, failure: str, warning: str) -> str:
     """What was seen, where, and what to try."""
     advice = f"; {JUMP_ADVICE}" if mesh.code.has_jumps else warning
+    if mesh.code.is_steep and not (advice or mesh.code.lower or mesh.code.upper):
+        advice = "; if the unknown reaches the edge of a root's domain, state that edge as `lower` or `upper`"
     if solved.point.converged or "not defined" in failure:
         return f"The discrete problem is not proved: {failure[0].lower()}{failure[1:-1]}{advice}."
     seen = "Newton's method did not converge"

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, Unproved
 from ..interval import Interval, mid
 from ..options import Options, grid_sizes
-from ..parameters import Parameters
+from ..parameters import Parameters, as_text
 from ..proofs.grid_centre import Centre
 from ..result import Array, Report, Result
 from ..solvers import grid_ladder
@@ -37,11 +37,10 @@ class GridProblem:
     def _analysed(self, options: Options) -> Conditions:
         code = self.code
         sizes = code.n if options.n is None else grid_sizes(options.n, len(code.axes))
-        parameters = Parameters(code.parameters, options.parameters)
-        key = tuple(tuple(value) if isinstance(value, list) else value for value in parameters.values.values())
+        key = repr(as_text(options.parameters))
         if conditions := self._conditions.get((sizes, key)):
             return conditions
-        mesh = Mesh(code, sizes, parameters)
+        mesh = Mesh(code, sizes, Parameters(code.parameters, options.parameters))
         mesh.require_feasible()
         conditions = Conditions(mesh, self._bounds.get(key) or _kept(self._bounds, key, bounds.derive(mesh)))
         return _kept(self._conditions, (sizes, key), conditions) if math.prod(sizes) < _KEPT_UP_TO else conditions
@@ -52,7 +51,7 @@ class GridProblem:
     def check(self, options: Options) -> Report:
         conditions = self._analysed(options)
         mesh, name = conditions.mesh, conditions.existence
-        report = Report(conditions.bounds.rounded(), list(conditions.all))
+        report = Report(conditions.bounds.rounded, list(conditions.all))
         report.reason = "No theorem promises a solution in advance, but `solve` may still prove one that it finds."
         if name:
             scratch, f = (Interval(np.empty(mesh.shape), np.empty(mesh.shape)) for _ in range(2))
@@ -67,7 +66,7 @@ class GridProblem:
     def solve(self, options: Options, start: Array | None = None) -> Result:
         conditions = self._analysed(options)
         mesh, result = conditions.mesh, outcome.blank(conditions)
-        if options.method in ("jacobi", "gauss-seidel") and not options.all:
+        if options.method in papers.THEOREMS and not options.all:
             return self._by_sweeps(conditions, options, result)
         if options.method != "auto" or (options.all and not conditions.uniqueness):
             return self._as_finite(conditions, options, result)
@@ -81,6 +80,7 @@ class GridProblem:
             result.reason = outcome.failure_reason(mesh, solved, str(failure), warning)
             return result
         outcome.note_proof(result, conditions, proof, options, warning)
+        result.converged &= solved.point.converged or options.tol is not None
         outcome.note_estimate(result, mesh, solved.coarser, options)
         return result
 
@@ -104,8 +104,14 @@ class GridProblem:
         found = driver.verify(system, *audit, options, Report) if audit else driver.solve(system, options, Report)
         outcome.note_finite(result, system, found)
         if found.status == "verified":
-            outcome.note_proof(result, conditions, automatic.from_finite(system, found), options)
-            result.converged = found.converged
+            theorem = f"the proofs for finite systems ({found.reason[0].lower()}{found.reason[1:-1]})"
+            outcome.note_proof(
+                result,
+                conditions,
+                automatic.from_finite(system, Interval(found.lo, found.hi), theorem, found.unique, found._witness),
+                options,
+            )
+            result.converged, result.iterations = found.converged, found.iterations
         return result
 
     def verify(self, point: Interval, radius: Any, options: Options) -> Result:

@@ -13,7 +13,7 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from ..interval import Interval, as_interval, is_defined, mid, two_sum
+from ..interval import Interval, as_interval, is_defined, mid, sum_down, two_sum
 from ..interval.core import only_where
 from ..interval.primitives import greater, where
 
@@ -38,6 +38,18 @@ class _Split:
         head, error = two_sum(self.head, -other.head)
         return _Split(head, self.tail - other.tail + error)
 
+    def joined(self) -> Any:
+        """An interval is rounded no further out than it must be, so that a value on a domain's edge stays inside."""
+        if type(self.tail) is not Interval:
+            return self.tail + self.head
+        return Interval(sum_below(self.head, self.tail.lo), -sum_below(-self.head, -self.tail.hi))
+
+
+def sum_below(a: Any, b: Any) -> Any:
+    """A lower bound of a + b that is exact if the sum is a double."""
+    total, error = two_sum(a, b)
+    return where(error >= 0.0, total, sum_down(total))
+
 
 def _combination(weights: Iterable[int], values: Iterable[Any]) -> Any:
     result = None
@@ -60,8 +72,10 @@ class Rows:
         guard: Callable[..., Any] | None = None,
         bounded_slopes: Callable[..., Any] | None = None,
         data: Sequence[Callable[..., Any]] = (),
+        nonlinear_variables: Callable[[Near], Sequence[Any]] | None = None,
     ) -> None:
         self.position, self.variables, self.row, self.slopes, self.data = position, variables, row, slopes, data
+        self.nonlinear_variables = nonlinear_variables or variables  # None for those that no slope reads
         self._guard, self._bounded_slopes = guard, bounded_slopes
         self.is_interior = not any(position)
         self.is_guarded = guard is not None
@@ -85,7 +99,7 @@ class Rows:
 
     def exact(self, centre: Near, tail: Iterable[Any]) -> list[Any]:
         """Enclosures of the variables at centre + tail, each as narrow as its own size and the tails allow."""
-        return [part.tail + part.head for part in self.variables(list(map(_Split, centre, tail)))]
+        return [part.joined() for part in self.variables(list(map(_Split, centre, tail)))]
 
     @staticmethod
     def guarded(slopes: Sequence[Interval], guard: Interval | None) -> Sequence[Interval]:
@@ -110,6 +124,10 @@ class Rows:
             if not (type(wrong_sign) is float and wrong_sign == 0):
                 gain = gain - Interval(0.0, wrong_sign) * r[k]
         return gain.lo
+
+    @staticmethod
+    def refreshed(old: Sequence[Interval], new: Sequence[Interval], refresh: Any) -> list[Interval]:
+        return [Interval(a.lo, where(refresh == 1.0, b.hi, a.hi)) for a, b in zip(old, new, strict=True)]
 
     @staticmethod
     def middle(box: Near) -> list[Any]:

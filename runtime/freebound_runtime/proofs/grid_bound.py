@@ -46,9 +46,14 @@ def face_test(centre: Centre, need: Array, r: Array, ranges: Ranges, box: Interv
     return (gains >= need) & (box.lo <= box.hi) & (r.min() >= 0)
 
 
+def need_of(f: Interval, state: Any) -> Any:
+    """What each row must gain in the face test."""
+    return where(state == ON_LOWER, -f.lo, where(state == ON_UPPER, f.hi, mag(f)))
+
+
 def _needs(_: Any, f: Interval, state: Any, total: Any, couplings: Any) -> tuple[Any, Any]:
-    """What each row must gain, and the same in the units of x."""
-    need = where(state == ON_LOWER, -f.lo, where(state == ON_UPPER, f.hi, mag(f)))
+    """The need, and the same in the units of x."""
+    need = need_of(f, state)
     return need, greater(0.0, need) / (abs(total - sum(couplings)) + 1e-300)
 
 

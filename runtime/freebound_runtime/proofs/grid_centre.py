@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import Unproved
 from ..grid.mapping import Near
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
-from ..interval import Exact, Interval, as_exact, sum_down, sum_up, two_sum
+from ..grid.rows import sum_below
+from ..interval import Exact, Interval, as_exact, sum_down, sum_up
 from ..interval.ball import as_ball
 from ..interval.core import only_where, select
 from ..interval.primitives import greater, lesser, where
@@ -25,11 +26,6 @@ def _tails(_: Any, x: Any, tail: Any, state: Any, lower: Interval, upper: Interv
     return where(state == FREE, tail, resting.mid), where(state == FREE, 0.0, resting.rad)
 
 
-def _sum_below(a: Any, b: Any) -> Any:
-    total, error = two_sum(a, b)
-    return where(error >= 0.0, total, sum_down(total))
-
-
 def _box(_: Any, x: Any, tail: Any, r: Any, state: Any, lower: Interval, upper: Interval) -> Interval:
     """[x̂ − r, x̂ + r] for a pinned x̂, cut to the obstacles and rounded outward.
 
@@ -37,8 +33,8 @@ def _box(_: Any, x: Any, tail: Any, r: Any, state: Any, lower: Interval, upper: 
     """
     resting, obstacle = state != FREE, select(state == ON_LOWER, lower, upper)
     inside = resting | ((sum_down(x - lower.hi) + tail >= 0.0) & (sum_up(x - upper.lo) + tail <= 0.0))
-    lo = _sum_below(where(resting, obstacle.lo, x), where(resting, -r, sum_down(tail - r)))
-    hi = -_sum_below(-where(resting, obstacle.hi, x), -where(resting, r, sum_up(tail + r)))
+    lo = sum_below(where(resting, obstacle.lo, x), where(resting, -r, sum_down(tail - r)))
+    hi = -sum_below(-where(resting, obstacle.hi, x), -where(resting, r, sum_up(tail + r)))
     return only_where(inside & (r >= 0.0), greater(lo, lower.lo), lesser(hi, upper.hi))
 
 
@@ -52,7 +48,7 @@ def _floating_box(_: Any, x: Any, tail: Any, r: Any, state: Any, lower: Interval
     meets = (sum_down(x - lower.hi) + top >= 0.0) & (sum_up(x - upper.lo) + bottom <= 0.0)
     reaches_down = (state != ON_LOWER) | (sum_up(x - lower.lo) + bottom <= 0.0)
     reaches_up = (state != ON_UPPER) | (sum_down(x - upper.hi) + top >= 0.0)
-    lo, hi = _sum_below(x, sum_down(tail - r)), -_sum_below(-x, -sum_up(tail + r))
+    lo, hi = sum_below(x, sum_down(tail - r)), -sum_below(-x, -sum_up(tail + r))
     valid = inside & meets & reaches_down & reaches_up & (r >= 0.0)
     return only_where(valid, greater(lo, lower.lo), lesser(hi, upper.hi))
 

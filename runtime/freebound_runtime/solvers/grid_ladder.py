@@ -1,11 +1,12 @@
 """A grid problem's approximate solution: from coarser grids, and by continuation where Newton's method fails."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .. import jit
 from ..grid.mesh import GIVEN, Mesh
 from ..interval import mid
 from ..options import Progress
@@ -29,30 +30,34 @@ class Solved:
     hopeless: bool = False  # it gave up at the same share on a coarser grid
 
 
-def coarser_sizes(sizes: tuple[int, ...]) -> tuple[int, ...]:
-    ratio = 8 if len(sizes) == 1 and sizes[0] > _LONG_LINE else 2
+def coarser_sizes(sizes: tuple[int, ...], finest: bool = True) -> tuple[int, ...]:
+    """On a line, long strides lose nothing; but the grid next to a modest finest one also estimates its error."""
+    ratio = 2 if len(sizes) > 1 or (finest and sizes[0] < _LONG_LINE) else min(16, max(2, sizes[0] // 100))
     return tuple((size + 1) // ratio - 1 if size > 6 else size for size in sizes)
 
 
-def solve(mesh: Mesh, progress: Progress, tolerance: float = 1e-17) -> Solved:
+def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
+    tolerance = 1e-17 if finest else _rough_tolerance(mesh)
     below, stalled = None, None
     if max(mesh.sizes) > _COARSEST[len(mesh.sizes)]:
-        coarse = mesh.resized(coarser_sizes(mesh.sizes))
-        rough = solve(coarse, progress, _rough_tolerance(coarse))
+        coarse = mesh.resized(coarser_sizes(mesh.sizes, finest))
+        rough = solve(coarse, progress, finest=False)
         below, stalled, hopeless = rough.point, rough.stalled_at, rough.hopeless
         del rough
         if not below.converged and math.prod(mesh.sizes) > (_HOPELESS_FROM if hopeless else _CONTINUED_UP_TO):
-            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh.shape)), None, stalled, hopeless)
+            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh)), None, stalled, hopeless)
     if mesh.compiled:
         progress(f"solving at n = {' x '.join(map(str, mesh.sizes))}", 0, None)
     newton = Newton(mesh)
     if below and below.converged:
         point = starting_at(mesh, _carried_over(below, mesh))
-        point.curvature = below.curvature
+        point.curvature, point.keeps_sign = below.curvature, below.keeps_sign
         point = newton.run(point, tolerance)
         if point.converged:
             return Solved(newton, point, below.x)
     point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
+    if not point.converged and mesh.code.is_steep and not (mesh.code.lower or mesh.code.upper):
+        point = newton.run(replace(starting_at(mesh, first_guess(mesh)), keeps_sign=True), tolerance)
     if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
         return Solved(newton, point)
     solved = _continued(newton, tolerance)
@@ -62,30 +67,38 @@ def solve(mesh: Mesh, progress: Progress, tolerance: float = 1e-17) -> Solved:
 
 def _rough_tolerance(mesh: Mesh) -> float:
     """Far below the grid's own error, so that the solution also serves to estimate that error."""
-    order = 4 if mesh.code.scheme == "mehrstellen" else 2
-    return max(1e-17, min(_ROUGH, 1e-3 / float(max(mesh.sizes)) ** order))
+    return 1e-17 if mesh.code.scheme == "mehrstellen" else min(_ROUGH, 1e-3 / max(mesh.sizes) ** 2)
 
 
 def _carried_over(below: Iterate, mesh: Mesh) -> Array:
     """The coarse solution on this mesh, with the nodes between two resting ones put on the obstacle."""
-    x = refined(below.x, mesh.shape)
+    x = refined(below.x, mesh)
     for side, bound in zip((-1, 1), working_bounds(mesh), strict=True):
         if np.ndim(bound):
-            np.copyto(x, bound, where=refined((below.state == side) * 1.0, mesh.shape) > 0.499)
+            np.copyto(x, bound, where=refined((below.state == side) * 1.0, mesh) > 0.499)
     return x
 
 
-def refined(values: Array, shape: tuple[int, ...]) -> Array:
+def refined(values: Array, mesh: Mesh) -> Array:
     """Linear interpolation to another grid on the same domain."""
-    if len(shape) == 1:
-        places = np.arange(shape[0], dtype=float)
-        return np.asarray(np.interp(places, np.linspace(0, shape[0] - 1, len(values)), values))
-    for axis, size in enumerate(shape):
-        places = np.linspace(0, values.shape[axis] - 1, size)
+    for axis, size in enumerate(mesh.shape):
+        if mesh.compiled and axis == values.ndim - 1:
+            lines, values = values.reshape(-1, values.shape[-1]), np.empty(mesh.shape)
+            jit.compiled(_interpolate_lines)(lines, values.reshape(-1, size))
+            continue
+        places = np.arange(size) * ((values.shape[axis] - 1) / (size - 1))
         left = np.minimum(places.astype(int), values.shape[axis] - 2)
-        first = values.take(left, axis)
-        values = first + (values.take(left + 1, axis) - first) * np.expand_dims(places - left, 1 - axis)
+        first, share = values.take(left, axis), places - left
+        values = first + (values.take(left + 1, axis) - first) * (share if axis == values.ndim - 1 else share[:, None])
     return values
+
+
+def _interpolate_lines(coarse: Any, fine: Any) -> None:
+    ratio = (coarse.shape[1] - 1) / (fine.shape[1] - 1)
+    for i in range(len(fine)):
+        for j in range(fine.shape[1]):
+            left = min(int(j * ratio), coarse.shape[1] - 2)
+            fine[i, j] = coarse[i, left] + (coarse[i, left + 1] - coarse[i, left]) * (j * ratio - left)
 
 
 def first_guess(mesh: Mesh) -> Array:

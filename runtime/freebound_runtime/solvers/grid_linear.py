@@ -63,7 +63,7 @@ class Linearization:
         """
         if f.ndim == 1:
             tridiagonal.solve(
-                f, self.total, self.couplings, floor, ceiling, state, step, self.scratch, self.mesh.compiled
+                [f, self.total, *self.couplings], (floor, ceiling), state, step, self.scratch, self.mesh.compiled
             )
             return
         if self.mesh.compiled and f.size > _DIRECT_UP_TO:

@@ -1,7 +1,7 @@
 """Newton's method for a grid problem. Each step solves a linear obstacle problem, and iterates are sums of two doubles."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,9 +28,10 @@ class Iterate:
     steps: int = 0
     converged: bool = False
     curvature: float = math.inf  # the last step's size over the square of the one before, both relative
+    keeps_sign: bool = False  # whether to approach 0 as if it were an obstacle, for a root of the unknown
 
     def copy(self) -> "Iterate":
-        return Iterate(self.x.copy(), self.tail.copy(), self.state.copy(), self.steps, self.converged, self.curvature)
+        return replace(self, x=self.x.copy(), tail=self.tail.copy(), state=self.state.copy())
 
 
 def working_bounds(mesh: Mesh) -> tuple[Any, Any]:
@@ -129,15 +130,15 @@ class Newton:
                 break
             length = length and length / max(scale, length)
             if previous < math.inf:
-                point.curvature = max(1.0, (length - 1e-15) / previous**2)
-            if length > _TRUSTED and not linear:
+                point.curvature = max(0.1, (length - 1e-15) / previous**2)
+            error = length * (rounding + (0.0 if linear else point.curvature * length))
+            if length > _TRUSTED and not linear and not error < tolerance:
                 damped = self._search(point, state, merits)
                 if damped is None:
                     break
                 point, previous = damped[0], length if damped[1] else math.inf
                 continue
-            self._advance(point, state, point)
-            error = length * (rounding + (0.0 if linear else point.curvature * length))
+            self._take_step(point, state)
             if not held and (length < 3e-16 or error < tolerance or previous / 2 < length < 1e-12):
                 point.converged = True
                 break
@@ -153,11 +154,15 @@ class Newton:
         state = point.state.copy()
         accuracy = max(tolerance, 3e-16) * (scale or size_of(self.linear.f)) * 10 / max(self.mesh.sizes) ** 2
         self.linear.solve(self.linear.f, *self._rooms, state, self.step, accuracy)
-        if not self._steep:
+        if not (self._steep or point.keeps_sign):
             return state, False
         # A root's tangent overshoots into a core that is too large, from which Newton's method creeps back one node at
         # a time. So no node closes more than nine tenths of its gap until the gap is negligible.
-        room = np.where(self.step < 0, *self._rooms)
+        room = (
+            np.where(self.step < 0, *self._rooms)
+            if self._steep
+            else np.where(self.step * point.x < 0, -point.x, np.inf)
+        )
         held = (np.abs(self.step) > 0.9 * np.abs(room)) & (np.abs(room) > _HELD_ABOVE * scale) & (state != GIVEN)
         self.step[held], state[held] = 0.9 * room[held], FREE
         return state, bool(held.any())
@@ -167,6 +172,14 @@ class Newton:
             _advanced, (point.x, point.tail, self.step, state, *self.bounds), (into.x, into.tail, into.state)
         )
 
+    def _take_step(self, point: Iterate, state: States) -> None:
+        """Advance into spare arrays and swap them in, since a loop that writes what it reads is not vectorized."""
+        spare = Iterate(self.linear.scratch, self.linear.f, point.state)
+        self._advance(point, state, spare)
+        self.linear.scratch, self.linear.f, point.x, point.tail = point.x, point.tail, spare.x, spare.tail
+        for block, _ in self.mesh.sides:
+            self.linear.f[block] = 0.0
+
     def _search(self, point: Iterate, state: States, merits: list[float]) -> tuple[Iterate, bool] | None:
         """Halve the step until the residual falls below its recent values. Also says whether the step stayed whole."""
         merits[:] = merits[-3:] or [self._merit(point.x)]
@@ -175,7 +188,9 @@ class Newton:
             self._advance(point, state, trial)
             self.linearize(trial)
             merit = self._merit(trial.x)
-            if merit < (1 - 1e-4 / 2**halvings) * max(merits) or (self._steep and merit < math.inf):
+            if merit < (1 - 1e-4 / 2**halvings) * max(merits) or (
+                (self._steep or point.keeps_sign) and merit < math.inf
+            ):
                 merits.append(merit)
                 return trial, not halvings
             self.step /= 2

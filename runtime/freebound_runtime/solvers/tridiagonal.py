@@ -1,101 +1,106 @@
 """The linear obstacle problem on a line, in O(n) for each pass, by elimination that revises the contact set."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from .. import jit
+from .. import jit, threads
 from ..result import Array
 
 _WINDOW = 3000
 _MOST_PASSES = 200
+_INDEX = 2**30 - 1  # a mask that changes no index, and shows the compiler that none is negative
 
 
 def _pass(
-    f: Any, total: Any, behind: Any, ahead: Any, floor: Any, ceiling: Any, state: Any, step: Any, slack: Any,
-    first: int, last: int, direction: int,
-) -> int:  # fmt: skip
-    """Eliminate from `first` to `last`, freeing nodes on the way, then substitute back, clipping to the bounds.
+    f: Any, total: Any, behind: Any, ahead: Any, floor: Any, ceiling: Any, state: Any, step: Any, slack: Any, nodes: Any
+) -> int:
+    """Eliminate along a stretch, freeing nodes on the way, then substitute back, clipping to the bounds.
 
     A node's step is p + (1 − z)·(the next node's). Carrying z and the row sum, and never the diagonal, keeps the tiny
     excess that sets the matrix's least eigenvalue. Returns how many nodes the back substitution changed.
     """
+    first, last, direction = nodes
     p, z = 0.0, 1.0
-    for i in range(first, last + direction, direction):
-        if state[i] == 2:
-            p, z = 0.0, 1.0
-            continue
-        excess = total[i] - behind[i] * z
-        pivot = excess - ahead[i]
-        inverse = 1.0 / pivot if pivot != 0.0 else 1e300
-        p, z = (-f[i] - behind[i] * p) * inverse, excess * inverse
+    for k in range(first, last + direction, direction):
+        i = k & _INDEX
+        side, excess = state[i], total[i] - behind[i] * z
+        pivot = excess - ahead[i] or 1e-300
+        p, z = (-f[i] - behind[i] * p) / pivot, excess / pivot
         step[i], slack[i] = p, z
-        if state[i] != 0:
-            k = i + direction
+        if side:
+            bound = 0.0 if side == 2 else floor[i] if side < 0 else ceiling[i]
+            j = (k + direction if k != last else k) & _INDEX
             following = (
-                0.0 if i == last or state[k] == 2 else floor[k] if state[k] < 0 else ceiling[k] if state[k] else step[k]
+                0.0 if k == last or state[j] == 2 else floor[j] if state[j] < 0 else ceiling[j] if state[j] else step[j]
             )
-            bound = floor[i] if state[i] < 0 else ceiling[i]
-            if (p + following - z * following - bound) * state[i] * pivot < 0.0:
+            if side != 2 and (p + following - z * following - bound) * side * pivot < 0.0:
                 state[i] = 0
             else:
                 p, z = bound, 1.0
     changes, value = 0, 0.0
-    for i in range(last, first - direction, -direction):
-        if state[i] == 2:
-            value = 0.0
-        else:
-            value = (step[i] + value) - slack[i] * value
-            now = 0
-            if value <= floor[i]:
-                value, now = floor[i], -1
-            elif value >= ceiling[i]:
-                value, now = ceiling[i], 1
-            changes += now != state[i]
+    for k in range(last, first - direction, -direction):
+        i = k & _INDEX
+        value, side = (step[i] + value) - slack[i] * value, state[i]
+        if side or not floor[i] < value < ceiling[i]:
+            now = 2 if side == 2 else -1 if value <= floor[i] else 1 if value >= ceiling[i] else 0
+            value = 0.0 if now == 2 else floor[i] if now < 0 else ceiling[i] if now else value
+            changes += now != side
             state[i] = now
         step[i] = value
     return changes
 
 
-def solve(
-    f: Array,
-    total: Array,
-    couplings: list[Array],
-    floor: Array,
-    ceiling: Array,
-    state: Any,
-    step: Array,
-    slack: Array,
-    compiled: bool,
-) -> None:
-    """Find floor ≤ step ≤ ceiling, complementary to f + J·step. `state` is a guess, and is brought up to date."""
-    bounds = [
-        bound if np.ndim(bound) else np.full(len(f), bound) if not compiled else np.broadcast_to(bound, len(f))
-        for bound in (floor, ceiling)
-    ]
-    arrays = [f, total, *couplings, *bounds, state, step, slack]
+def solve(matrix: list[Array], bounds: tuple[Any, Any], state: Any, step: Array, slack: Array, compiled: bool) -> None:
+    """Find a step between the bounds that is complementary to f + J·step. `state` is a guess, and is updated.
+
+    `matrix` holds f, and J's row sums and couplings to the west and to the east.
+    """
+    size = len(step)
+    if not compiled:
+        lists = [array.tolist() for array in matrix] + [b.tolist() if np.ndim(b) else [float(b)] * size for b in bounds]
+        states, steps = state.tolist(), [0.0] * size
+        _settle(_pass, [*lists, states, steps, [0.0] * size], 0, size - 1)
+        state[:], step[:] = states, steps
+        return
+    arrays = [*matrix, *(np.broadcast_to(bound, size) for bound in bounds), state, step, slack]
+    edges = [int(k) + 1 for k in np.flatnonzero(state[1:-2] != state[2:-1])]
+
+    def settle(stretch: tuple[int, int]) -> None:
+        _settle(jit.compiled(_pass), arrays, *stretch)
+
     step.fill(0.0)
-    if compiled:
-        for first, last in _windows(state):
-            _settle(jit.compiled(_pass), arrays, first, last)
-        _settle(jit.compiled(_pass), arrays, 0, len(f) - 1)
-    else:
-        lists = [array.tolist() for array in arrays]
-        _settle(_pass, lists, 0, len(f) - 1)
-        state[:], step[:] = lists[6], lists[7]
+    if len(edges) * _WINDOW * 10 < size:
+        # Placing the free boundaries first, in windows around them, spares the whole line all but one pass.
+        for edge in edges:
+            settle((max(edge - _WINDOW, 0), min(edge + _WINDOW, size - 1)))
+        if cut := _deep_in_contact(state, edges):
+            threads.each(settle, [(0, cut - 1), (cut + 1, size - 1)])
+            if state[cut - 1] == state[cut] == state[cut + 1] and _holds(arrays, cut):
+                return
+    settle((0, size - 1))
 
 
-def _windows(state: Any) -> list[tuple[int, int]]:
-    """Stretches around the free boundaries. Placing those first spares the whole line all but one pass."""
-    edges = [int(k) for k in np.flatnonzero(state[1:-2] != state[2:-1])]
-    if len(edges) * _WINDOW * 10 > len(state):
-        return []
-    return [(max(edge - _WINDOW, 0), min(edge + _WINDOW, len(state) - 1)) for edge in edges]
+def _deep_in_contact(state: Any, edges: list[int]) -> int | None:
+    """A resting node far from any free one and near the middle, at which the line falls into two halves."""
+    runs = [
+        (a + _WINDOW, b - _WINDOW) for a, b in itertools.pairwise([1, *edges, len(state) - 1]) if state[(a + b) // 2]
+    ]
+    middle = len(state) // 2
+    return min((min(max(middle, a), b) for a, b in runs if a < b), key=lambda k: abs(k - middle), default=None)
+
+
+def _holds(arrays: list[Any], node: int) -> bool:
+    """Whether the node at which the line was cut takes no step and still presses on its obstacle."""
+    f, _, west, east, floor, ceiling, state, step, _ = arrays
+    pressure = -state[node] * (f[node] + west[node] * step[node - 1] + east[node] * step[node + 1])
+    return bool((floor if state[node] < 0 else ceiling)[node] == 0 and pressure >= 0)
 
 
 def _settle(one_pass: Any, arrays: list[Any], first: int, last: int) -> None:
     f, total, west, east, *rest = arrays
     for count in range(_MOST_PASSES):
-        course = (last, first, -1) if count % 2 else (first, last, 1)
-        if not one_pass(f, total, *((east, west) if count % 2 else (west, east)), *rest, *course):
+        course = (east, west, *rest, (last, first, -1)) if count % 2 else (west, east, *rest, (first, last, 1))
+        if not one_pass(f, total, *course):
             return

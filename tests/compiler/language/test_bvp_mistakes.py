@@ -1,0 +1,127 @@
+import json
+
+import pytest
+
+from freebound.cli import main
+
+GOOD = {
+    "unknown": '"u(t)"',
+    "domain": "{ t = [0, 1] }",
+    "equation": "\"u'' = k*u\"",
+    "boundary": '["u(0) = 1", "u(1) = 1"]',
+    "parameters": "{ k = 2 }",
+    "grid": "{ n = 5 }",
+}
+SQUARE = {"unknown": '"u(x, y)"', "domain": "{ x = [0, 1], y = [0, 1] }", "boundary": '["u = 0"]'}
+
+
+def equation(text, **more):
+    return {"equation": json.dumps(text, ensure_ascii=False), **more}
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def solve(changes):
+        path = tmp_path / "model.toml"
+        path.write_text("".join(f"{key} = {value}\n" for key, value in (GOOD | changes).items() if value), "utf-8")
+        return main(["solve", str(path), "--json"]), *capsys.readouterr()
+
+    return solve
+
+
+@pytest.mark.parametrize(
+    ("changes", "fragments"),
+    [
+        (equation("u'' = kk*u"), ["line 3", "equation", "unknown name 'kk'", "column 7", "did you mean 'k'"]),
+        (equation("u'' = 2u"), ["column 8", "2*u"]),
+        (equation("u'' = 1,5*u"), ["'1,5'", "1.5"]),
+        (equation("u'' = (u + 1"), ["expected ')'"]),
+        (equation("u'' + u"), ["'='"]),
+        (equation("u'' >= u"), ["`lower`"]),
+        (equation("u'' = erf(u)"), ["unknown function 'erf'"]),
+        (equation("u'' = sin(u, t)"), ["takes 1 argument"]),
+        (equation("u'' = k(u)"), ["k*("]),
+        (equation("u'' = e^u"), ["exp(1)"]),
+        (equation("u'' = u/0"), ["division by zero"]),
+        (equation("u'' = u < 1"), ["condition stands"]),
+        (equation("u'' = 9**9**9"), ["limit"]),
+        (equation("u'' = 1e99999*u"), ["limit"]),
+        (equation("u'' = " + "(" * 500 + "u" + ")" * 500), ["nested"]),
+        (equation("u'' = sum(u for j in range(10^12))"), ["limit"]),
+        (equation("u'' = __import__('os').system('true')"), ["equation", "column"]),
+        (equation("u'' = u.real"), ["'.'"]),
+        (equation("u' = u"), ["second-order"]),
+        (equation("u'''' = u"), ["second-order"]),
+        (equation("diff(t*u'', t) = u"), ["third order"]),
+        (equation("u''^2 = u"), ["linear in u''"]),
+        (equation("u'' = u(t - 1)"), ["nonlocal"]),
+        (equation("u'' = u'", grid='{ scheme = "mehrstellen" }'), ["grid.scheme", "central"]),
+        ({"equation": "[\"u'' = v\", \"v'' = u\"]"}, ["systems"]),
+        ({"unknown": '["u(t)", "v(t)"]'}, ["systems"]),
+        ({"unknown": '"u(x, y, z)"'}, ["two dimensions"]),
+        ({"unknown": '"u"'}, ['"u(t)"']),
+        (equation("u_t = u_xx + u_yy", **SQUARE), ["time dependence"]),
+        (equation("u_y = u_xx", **SQUARE), ["time dependence"]),
+        (equation("u_yy = u_xx", **SQUARE), ["not elliptic"]),
+        (equation("u_xx + u_xy + u_yy = 1", **SQUARE), ["mixed derivative"]),
+        (equation("u_xx + u_yy = 1", **SQUARE) | {"boundary": '["u(0, y) = 0"]'}, ["no condition at x = 1"]),
+        ({"boundary": '["u(0) = 1"]'}, ["boundary", "no condition at t = 1"]),
+        ({"boundary": '["u(0) = 1", "u\'(0) = 1"]'}, ["boundary[2]", "initial-value"]),
+        ({"boundary": '["u(0) = 1", "u(0.5) = 1"]'}, ["boundary[2]", "not at an end"]),
+        ({"boundary": '["u(0) = u(1)", "u\'(0) = u\'(1)"]'}, ["periodic"]),
+        ({"boundary": '["u(0) = log(-1)", "u(1) = 1"]'}, ["boundary[1]", "not defined"]),
+        ({"boundary": None}, ["boundary", "missing"]),
+        ({"domain": "{ t = [1, 0] }"}, ["domain.t", "increasing"]),
+        ({"domain": '{ t = [0, "inf"] }'}, ["unbounded"]),
+        ({"domain": "{ x = [0, 1] }"}, ["domain.x"]),
+        ({"lowr": "0"}, ["lowr", "did you mean 'lower'"]),
+        ({"lower": '"u/2"'}, ["lower", "depends on u"]),
+        ({"lower": "nan"}, ["lower", "finite"]),
+        ({"lower": '"sqrt(t - 0.5)"'}, ["lower", "not defined", "t = 0"]),
+        ({"lower": "2"}, ["boundary[1]", "below the lower obstacle"]),
+        ({"lower": '"9*t*(1 - t)"', "upper": "2"}, ["exceeds `upper`", "t = 0.5"]),
+        ({"parameters": '{ k = "k + 1" }'}, ["parameters.k", "circle"]),
+        ({"parameters": '{ k = "1/(1 - cos(0))" }'}, ["parameters.k", "not defined"]),
+        ({"parameters": "{ k = true }"}, ["parameters.k", "number"]),
+        ({"parameters": "{ k = [1, 2] }"}, ["k[1]"]),
+        ({"parameters": "{ k = { interval = [2, 1] } }"}, ["crossed"]),
+        ({"parameters": "{ k = 1, t = 2 }"}, ["parameters.t", "already"]),
+        ({"definitions": '{ a = "b", b = "a" }'}, ["circle"]),
+        ({"grid": "{ n = 0 }"}, ["grid.n", "at least 1"]),
+        ({"grid": "{ n = 2.5 }"}, ["grid.n", "whole"]),
+        ({"grid": "{ n = 1e12 }"}, ["grid.n", "limit"]),
+        ({"grid": "{ n = [3, 4] }"}, ["grid.n", "one number"]),
+        ({"grid": '{ scheme = "centered" }'}, ["did you mean 'central'"]),
+        ({"lower": "0,5"}, ["line 7", "not a comma"]),
+        ({"lower": "t/2"}, ["lower", "double quotes"]),
+    ],
+)
+def test_a_mistake_gets_one_message_and_status_2(run, changes, fragments):
+    status, out, message = run(changes)
+    assert (status, out, message.count("\n")) == (2, "", 1)
+    assert all(fragment in message for fragment in ["model.toml", *fragments]), message
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        equation("u″ − k·u = 0"),
+        equation("u''(t) == k×u(t)"),
+        equation("u_tt = √(k²)*u"),
+        equation("diff(diff(u, t), t) = (k if t ≥ 0 else 7)*u"),
+        equation("u'' = Piecewise((Abs(-k), (t >= 0) & (t <= 1)), (ln(-1), True))*u"),
+        equation("u'' = sum(c[j]*u for j in range(1, 3))", parameters="{ c = [0.5, 1.5] }"),
+        equation("u'' = (lambda + gamma*E - I*λ)*u", parameters='{ lambda = 3, gamma = 0.1, E = 10, I = 1, "λ" = 2 }'),
+        equation(
+            "u'' = (c + h + here + exp_ + s0 + rows)*u",
+            parameters="{ c = 2, h = 1, here = -1, exp_ = 0, s0 = 0, rows = 0 }",
+        ),
+        equation("u'' = twice(half(twice(u)))", definitions='{ "twice(t)" = "k*t", "half(z)" = "z/k" }'),
+        {"boundary": '["2*u(L) = 2", "0*u\'(0) + u(0) = 1"]', "parameters": '{ k = 2, L = "k/2" }'},
+        {"lower": '"-inf"', "upper": "inf"},
+    ],
+)
+def test_other_spellings_give_the_same_answer(run, changes):
+    (_, expected, _), (status, found, message) = run({}), run(changes)
+    assert status == 0, message
+    assert json.loads(found)["lo"] == pytest.approx(json.loads(expected)["lo"], abs=1e-15)

@@ -1,0 +1,71 @@
+import csv
+import json
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import freebound as fb
+from freebound.cli import main
+from freebound.sweeping import running
+from grid_reference import line
+
+
+def test_a_range_is_exact_and_rows_come_in_order(capsys):
+    assert main(["sweep", "cubic-drift", "--vary", "k=0:1:4", "--n", "9", "--jobs", "2", "--json"]) == 0
+    rows = json.loads(capsys.readouterr().out)["results"]
+    assert [row["exact_parameters"]["k"] for row in rows] == ["0", "1/3", "2/3", "1"]
+    assert rows[1]["parameters"] == {"k": 1 / 3}
+    assert rows[1]["lo"] == fb.solve("cubic-drift", 9, parameters={"k": "1/3"}).lo.tolist()
+
+
+def test_failed_values_do_not_lose_the_rest(tmp_path):
+    model = line("-k*exp(u)", (0, "log(k)"), parameters={"k": 1}, n=9)
+    seen = []
+    with ThreadPoolExecutor(2) as pool:
+        outcome = fb.sweep(
+            model,
+            {"k": [1, -1, 9, 0.5]},
+            executor=pool,
+            out=tmp_path / "s.csv",
+            progress=lambda *now: seen.append(now[1:]),
+        )
+    assert [row["status"] for row in outcome.results] == ["verified", "unverified", "unverified", "verified"]
+    assert "not defined" in outcome.results[1]["reason"] and seen[-1] == (4, 4)
+    assert [row["k"] for row in csv.DictReader((tmp_path / "s.csv").read_text().splitlines())] == [
+        "1.0",
+        "-1.0",
+        "9.0",
+        "0.5",
+    ]
+
+
+def dying_at_two(program, options, point, solve=running._solve_one):
+    return os._exit(1) if point["k"] == 2 else solve(program, options, point)
+
+
+def test_a_dead_process_costs_only_its_own_value(monkeypatch):
+    monkeypatch.setattr(running, "_solve_one", dying_at_two)
+    rows = fb.sweep("cubic-drift", {"k": range(6)}, n=5, jobs=2).results
+    assert [row["status"] == "verified" for row in rows] == [True, True, False, True, True, True]
+
+
+def test_two_parameters_of_a_finite_model(tmp_path):
+    model = fb.NCP(["a*x - file"], ["x"], parameters={"a": 1, "file": 1})
+    outcome = fb.sweep(model, {"a": "1,2", "file": np.array([4.0, 8.0])}, jobs=1, out=tmp_path / "s.npz")
+    assert np.load(tmp_path / "s.npz")["greatest_hi"] == pytest.approx([4, 8, 2, 4])
+    assert outcome.plot().axes[0].get_legend().texts[0].get_text() == "x"
+
+
+def test_a_dask_cluster(capsys):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        status = main(
+            ["sweep", "cubic-drift", "--vary", "k=10:100:4", "--scheduler", cluster.scheduler_address, "--json"]
+        )
+    rows = json.loads(capsys.readouterr().out)["results"]
+    assert status == 0 and [row["parameters"]["k"] for row in rows] == [10, 40, 70, 100]
+    assert rows[-1]["contact"] == [{"obstacle": "lower", "first": 36, "last": 57}]
