@@ -1,0 +1,87 @@
+"""Derivatives of formulas, and the coefficients of linear ones."""
+
+import functools
+from collections.abc import Callable
+
+from freebound_runtime.errors import Unproved
+
+from ...language.expression import ONE, ZERO, Expr, node, rewrite
+
+SWITCHES = frozenset({"cases", "abs", "min", "max", "mod"})
+_OUTER: dict[str, Callable[[Expr], Expr]] = {
+    "neg": lambda x: -ONE,
+    "exp": lambda x: node("exp", x),
+    "log": lambda x: 1 / x,
+    "sqrt": lambda x: 1 / (2 * node("sqrt", x)),
+    "sin": lambda x: node("cos", x),
+    "cos": lambda x: -node("sin", x),
+    "tan": lambda x: 1 + node("tan", x) ** 2,
+    "atan": lambda x: 1 / (1 + x**2),
+    "sinh": lambda x: node("cosh", x),
+    "cosh": lambda x: node("sinh", x),
+    "tanh": lambda x: 1 - node("tanh", x) ** 2,
+}
+
+
+def _times(a: Expr, b: Expr) -> Expr:
+    return ZERO if ZERO in (a, b) else a * b
+
+
+def as_cases(formula: Expr) -> Expr:
+    """abs, min and max at the top of a formula, written as cases."""
+    if formula.op not in ("abs", "min", "max"):
+        return formula
+    a, b = formula.args[0], formula.args[-1]
+    if formula.op == "abs":
+        return node("cases", node("less", a, ZERO), -a, a)
+    return node("cases", node("less", a, b), *((a, b) if formula.op == "min" else (b, a)))
+
+
+@functools.lru_cache(maxsize=10_000)
+def derivative(formula: Expr, variable: Expr) -> Expr:
+    """The derivative away from kinks and jumps."""
+    if variable.value not in formula.symbols or formula is variable:
+        return ONE if formula is variable else ZERO
+    op, args = (formula := as_cases(formula)).op, formula.args
+    if op == "cases":
+        return node("cases", args[0], derivative(args[1], variable), derivative(args[2], variable))
+    if op in _OUTER:
+        return _times(_OUTER[op](args[0]), derivative(args[0], variable))
+    if op not in ("add", "sub", "mul", "div", "pow", "mod"):
+        raise Unproved(f"{op} has no derivative")
+    (a, b), (da, db) = args, (derivative(arg, variable) for arg in args)
+    by_a, by_b = {
+        "add": (ONE, ONE),
+        "sub": (ONE, -ONE),
+        "mul": (b, a),
+        "div": (1 / b, -formula / b),
+        "pow": (_times(b, a ** (b - 1)), formula * node("log", a)),
+        "mod": (ONE, (formula - a) / b),
+    }[op]
+    return _times(by_a, da) + _times(by_b, db)
+
+
+def is_linear(formula: Expr, names: frozenset[str]) -> bool:
+    """Whether it is written as a sum of multiples of those symbols, and a rest."""
+    op, reading = formula.op, [arg.reads(names) for arg in formula.args]
+    allowed = (
+        op in ("symbol", "add", "sub", "neg")
+        or (op == "mul" and not all(reading))
+        or (op == "div" and not reading[1])
+        or (op == "cases" and not reading[0])
+        or (op == "pow" and formula.args[1] is ONE)
+    )
+    return not formula.reads(names) or (allowed and all(is_linear(arg, names) for arg in formula.args))
+
+
+def without(formula: Expr, names: frozenset[str]) -> Expr:
+    """The rest of a formula that is linear in those symbols."""
+    if not formula.reads(names) or formula.op == "symbol":
+        return ZERO if formula.reads(names) else formula
+    args = [without(arg, names) for arg in formula.args]
+    vanishes = any(new is ZERO and old.reads(names) for new, old in zip(args, formula.args, strict=True))
+    return ZERO if vanishes and formula.op in ("mul", "div") else node(formula.op, *args)
+
+
+def renamed(formula: Expr, names: dict[str, Expr]) -> Expr:
+    return rewrite(formula, lambda part: names.get(part.value, part) if part.op == "symbol" else part)

@@ -1,0 +1,115 @@
+"""A model's parameters, and the values of its formulas."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from freebound_runtime.errors import Unproved
+
+from ...language.expression import Expr, substitute
+from ...language.scope import Scope
+from .duals import Dual, combination, either, maximum, minimum, plain, varies
+from .functions import apply
+from .numbers import BELOW, HALF, INFINITY, LINE, ONE, Number, between, fmpq, high, is_exact, is_zero, low, meet, middle
+
+Known = dict[Expr | str, Any]  # the values of symbols and of parts already computed; by name, a list's entries
+Piece = Mapping[str, Number]  # for some interval parameters, the part of the range that is being proved
+_LONGEST_SUM = 10**7
+
+
+class Formulas:
+    def __init__(self, scope: Scope, piece: Piece) -> None:
+        self.ranges: dict[str, Number] = {}
+        self._parameters: dict[str, Any] = {}
+        self._constants: dict[Expr, Number] = {}
+        for name, given in scope.parameters.items():
+            if isinstance(given, tuple):
+                self._parameters[name] = self._ranging(name, given, piece.get(name, LINE))
+            elif isinstance(given, list):
+                self._parameters[name] = {k: self.value(entry, {}) for k, entry in enumerate(given, 1)}
+            else:
+                self._parameters[name] = self.value(given, {})
+
+    def _ranging(self, name: str, ends: tuple[Expr, Expr], part: Number) -> Number:
+        first, last = (self.value(end, {}) for end in ends)
+        values = meet(between(min(low(first), low(last)), max(high(first), high(last))), part)
+        if values is None or low(values) is BELOW or high(values) is INFINITY:
+            raise Unproved(f"a piece of the range of {name} is empty or unbounded")
+        self.ranges[name] = values
+        return values if is_exact(values) else Dual(middle(values), values, {name: (values.hi - values.lo) * HALF})
+
+    def is_constant(self, formula: Expr) -> bool:
+        return formula.symbols <= self._parameters.keys()
+
+    def value(self, formula: Expr, known: Known) -> Number:
+        """The formula's value, which is added to `known`. A Dual comes back only from a function that is continuous."""
+        found = known.get(formula)
+        if found is None and (found := self._constants.get(formula)) is None:
+            found = known[formula] = self._computed(formula, known)
+            if self.is_constant(formula):
+                self._constants[formula] = found
+        return found
+
+    def whole(self, formula: Expr, known: Known) -> int:
+        found = self.value(formula, known)
+        if not (is_exact(found) and found.q == 1):
+            raise Unproved("a size, an index or an offset is not a whole number")
+        return int(found.p)
+
+    def _computed(self, formula: Expr, known: Known) -> Number:
+        op, args = formula.op, formula.args
+        if op == "number":
+            return fmpq(formula.value.numerator, formula.value.denominator)
+        if op in ("symbol", "index", "call"):
+            found = known.get(formula.value, self._parameters.get(formula.value))
+            found = found.get(self.whole(args[0], known)) if op == "index" and found is not None else found
+            if found is None or op == "call":
+                raise Unproved(f"{formula.value} has no value where a formula reads it")
+            return found
+        if op == "cases":
+            return self._cases(formula, known)
+        if op == "sum":
+            indices = range(self.whole(args[1], known), self.whole(args[2], known))
+            if indices[_LONGEST_SUM:]:
+                raise Unproved(f"a sum has more than {_LONGEST_SUM:,} terms, the limit")
+            variable = Expr("symbol", (), formula.value)
+            return combination((ONE, self.value(args[0], known | {variable: fmpq(k)})) for k in indices)
+        return apply(op, *[self.value(arg, known) for arg in args])
+
+    def _cases(self, formula: Expr, known: Known) -> Number:
+        condition, if_true, if_false = formula.args
+        truth = self.value(condition, known)
+        if low(truth) == high(truth):
+            return self.value(if_true if low(truth) else if_false, known)
+        if not varies(truth):
+            return either(self.value(if_true, known), self.value(if_false, known))
+        if condition.op in ("less", "less_equal"):
+            for x, level, *branches in (
+                (*condition.args, if_true, if_false),
+                (*condition.args[::-1], if_false, if_true),
+            ):
+                if x.op == "symbol" and not varies(self.value(level, known)):
+                    return self._glued(x, level, branches, known)
+        raise Unproved("a formula with cases may jump")
+
+    def _glued(self, x: Expr, level: Expr, branches: list[Expr], known: Known) -> Number:
+        """Branches a for x below the level c, and b above, with a(c) = b(c), are a(min(x, c)) + b(max(x, c)) − a(c)."""
+        symbols: Known = {key: value for key, value in known.items() if isinstance(key, str) or key.op == "symbol"}
+        c, (a, b) = self.value(level, known), branches
+        joint, other = (self.value(branch, symbols | {x: c}) for branch in branches)
+        if not (is_zero(joint - other) or substitute(a, {x: level}) is substitute(b, {x: level})):
+            raise Unproved("a formula with cases may jump")
+        below, above = minimum(known[x], c), maximum(known[x], c)
+        return self.value(a, symbols | {x: below}) + self.value(b, symbols | {x: above}) - joint
+
+
+def infinite(value: Any) -> Number | None:
+    """The infinity that an entry of a model spells, if any."""
+    text = str(value).strip().lower().replace("−", "-") if isinstance(value, str | Decimal) else ""
+    return (BELOW if text[0] == "-" else INFINITY) if text.lstrip("+-") in ("inf", "infinity", "oo", "∞") else None
+
+
+def require_ordered(lower: list[Number], upper: list[Number]) -> None:
+    for a, b in zip(lower, upper, strict=True):
+        if a is INFINITY or b is BELOW or not (high(a) <= low(b) or low(plain(b - a)) >= 0):
+            raise Unproved("a lower bound is not shown to lie below its upper bound")

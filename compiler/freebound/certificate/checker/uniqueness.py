@@ -1,0 +1,51 @@
+"""A differential problem has at most one solution between its obstacles: Theorem 2(a) of docs/continuous.md."""
+
+from freebound_runtime.errors import Unproved
+
+from .algebra import derivative, without
+from .comparison import Box, P, condition, is_centre, on_box
+from .curves import Stretch
+from .duals import parts
+from .equation import U
+from .numbers import INFINITY, LINE, ZERO, Number, Span, high, low, sign, size
+from .windows import Window
+
+
+def _region(stretch: Stretch, window: Window) -> Box:
+    lower, upper = (window.range(stretch.obstacles[side]) if side in stretch.obstacles else LINE for side in (-1, 1))
+    return Box(Span(low(lower), high(upper)), LINE)
+
+
+def _growth(stretch: Stretch, window: Window, ends: list[int]) -> list[Number] | None:
+    """The least ∂g/∂u, if that is ≥ 0 and ∂g/∂u' is bounded, or depends on t alone and damps at a centre."""
+    equation, box, g = window.equation, _region(stretch, window), stretch.g
+    for k in set(ends) & set(window.touched):
+        drift = derivative(g, P)
+        if is_centre(stretch, k) and U.value not in drift.symbols and low(window.range(drift) * (2 * k - 1)) >= 0:
+            g = without(g, frozenset([P.value]))
+    slopes = parts(on_box(equation, g, window.t, box))[2]
+    least = low(slopes.get(0, ZERO))
+    return [least] if least >= 0 and size(slopes.get(1, ZERO)) is not INFINITY else None
+
+
+def prove(stretches: list[Stretch]) -> None:
+    """Let ∂g/∂u ≥ 0, let the slope be continuous, and let each condition rise with the outward slope and not fall with u.
+    By the maximum principle and Hopf's lemma, two solutions differ by a constant, which is 0 if anything fixes the level.
+    """
+    equation = stretches[0].knots[0].equation
+    if len({tuple(flux for _, flux in stretch.terms) for stretch in stretches}) > 1:
+        raise Unproved("uniqueness is not shown across a flux that changes")
+    fixed = False
+    for stretch in stretches:
+        ends = [k for k in (0, 1) if stretch is stretches[-k]]
+        found = stretch.window.cover(lambda window: _growth(stretch, window, ends), "g rises with u")  # noqa: B023
+        fixed |= any(least > 0 for (least,) in found)
+    for k in (0, 1):
+        stretch, formula = stretches[-k], condition(equation, 2 * k - 1)
+        slopes = parts(on_box(equation, formula, stretch.knots[k].t, _region(stretch, stretch.window)))[2]
+        by_u, way = slopes.get(0, ZERO), sign(slopes.get(1, ZERO)) * (2 * k - 1)
+        if not (way and low(by_u * way) >= 0) and not (P.value not in formula.symbols and sign(by_u)):
+            raise stretch.knots[k].failure("the boundary condition is monotone")
+        fixed |= bool(sign(by_u))
+    if not fixed:
+        raise Unproved("nothing is shown to fix the solution's level")

@@ -1,0 +1,239 @@
+"""Branch and bound for a cover: each cell is refuted, or given to a known solution, or cut."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.errors import Unproved
+
+from ..checker import cover
+from ..checker.cover import Cell
+from ..checker.duals import at_centre, enclosure, parts
+from ..checker.existence import Solution
+from ..checker.finite import System
+from ..checker.matrices import Matrix
+from ..checker.numbers import BELOW, INFINITY, ONE, ZERO, Number, fmpq, high, is_exact, low, middle, sign, size
+from . import floats, simplex
+
+Step = dict[str, Any]
+SEARCHED_UP_TO = 120  # unknowns; a larger problem's region is one cell
+_ROOM = fmpq(1, 10**40)
+
+
+def search(
+    system: System, cells: list[Cell], known: Sequence[Solution], hint: Mapping[str, Any], effort: int
+) -> list[Step]:
+    """The steps of a cover with at most `effort` cells, or Unproved."""
+    n, steps = len(system.places), list[Step]()
+    for count in range(effort if n <= SEARCHED_UP_TO else 1):
+        if not cells:
+            break
+        cell = cells.pop()
+        step = _at_once(system, cell, known, hint) if count == 0 else None
+        step = step or _Examined(system, cell).step(known, n <= SEARCHED_UP_TO)
+        steps.append(step)
+        if "cut" in step:
+            cells += cover.parts_of(system, cell, step["cut"], fmpq(step["at"]) if "at" in step else None)
+    if cells:
+        raise Unproved(f"the search for a cover stopped at its limit of {len(steps):,} cells")
+    return steps
+
+
+def _at_once(system: System, cell: Cell, known: Sequence[Solution], hint: Mapping[str, Any]) -> Step | None:
+    if "multipliers" in hint and (step := _refuting(system, cell, dict(enumerate(map(fmpq, hint["multipliers"]))))):
+        return step
+    return _only(system, cell, known, 0, cover.TESTS) if len(known) == 1 else None
+
+
+def _refuting(system: System, cell: Cell, multipliers: Mapping[int, Number]) -> Step | None:
+    used = {i: y for i, y in multipliers.items() if y}
+    with contextlib.suppress(Unproved):
+        if used and cover.refutes(system, cell, used):
+            return {"rows": list(used), "multipliers": list(map(str, used.values()))}
+    return None
+
+
+def _only(system: System, cell: Cell, known: Sequence[Solution], k: int, tests: Sequence[str]) -> Step | None:
+    try:
+        slopes, balanced = cover.differences(system, cell, known[k])
+    except Unproved:
+        return None
+    for test in tests:
+        with contextlib.suppress(Unproved):
+            for found in _separations(test, slopes, balanced) if slopes else [{}]:
+                with contextlib.suppress(Unproved):
+                    if cover.separates(slopes, balanced, step := found | {"only": k, "test": test}):
+                        return step
+    return None
+
+
+def _separations(test: str, slopes: Matrix, balanced: list[bool]) -> Iterator[Step]:
+    if test == "dominance":
+        matrix = floats.comparison(slopes)
+        solve = floats.factored(matrix).solve
+        weights = solve(matrix.diagonal())
+        for _ in range(3):
+            if not (np.isfinite(weights).all() and weights.min() > 0):
+                return
+            yield {"weights": weights.tolist()}
+            weights = solve(matrix.diagonal() * weights / weights.max())
+    elif test != "inverse":
+        yield from floats.spectral(test, slopes if test == "monotone" else cover.blended(slopes, balanced))
+    elif len(slopes) <= floats.DENSE_UP_TO:
+        blend = cover.blended(slopes, balanced)
+        spread = floats.assembled(blend, lambda s, _: floats.rough(size(s - middle(s))))
+        if not spread.count_nonzero():
+            yield {"weights": [1] * len(blend)}
+            return
+        gain = abs(floats.factored(floats.assembled(blend)).solve(np.eye(len(blend)))) @ spread
+        weights = floats.factored(np.eye(len(blend)) - gain).solve(np.ones(len(blend)))
+        if np.isfinite(weights).all() and weights.min() > 0:
+            yield {"weights": weights.tolist()}
+
+
+class _Examined:
+    """A cell, with each row's slopes on it; None for a row that is not shown to be continuous there."""
+
+    def __init__(self, system: System, cell: Cell) -> None:
+        self.system, self.cell, self.indices = system, cell, range(len(cell.box))
+        x, self.steps = cell.variables()
+        self.rows: dict[int, Number] = {}
+        for i in self.indices:
+            with contextlib.suppress(Unproved):
+                self.rows[i] = system.row(i, x)
+        self.signs = [(i, side) for i in self.indices for side in (-1, 1) if cell.has_sign(system, i, side)]
+        self.is_linear = len(self.rows) == len(x) and all(
+            _is_sharp(s) for f in self.rows.values() for s in parts(f)[2].values()
+        )
+        self.feasible: list[Number] = []
+
+    def step(self, known: Sequence[Solution], small: bool) -> Step:
+        for multipliers in self._multipliers(small):
+            if step := _refuting(self.system, self.cell, multipliers):
+                return step
+        for k in self._nearest(known) if small else ():
+            if step := _only(self.system, self.cell, known, k, ("inverse", "dominance")):
+                return step
+        return self._cut()
+
+    def _multipliers(self, small: bool) -> Iterator[dict[int, Number]]:
+        for i, side in self.signs:
+            if i not in self.rows or sign(enclosure(self.rows[i], self.steps)) == -side:
+                yield {i: fmpq(side)}
+        if small:
+            yield from self._by_simplex()
+        elif len(self.rows) == len(self.indices) <= floats.DENSE_UP_TO:
+            yield from self._by_inverse()
+
+    def _slopes(self, i: int) -> dict[int, Number]:
+        return {j: s for j, s in parts(self.rows[i])[2].items() if isinstance(j, int)}
+
+    def _by_simplex(self) -> Iterator[dict[int, Number]]:
+        """Farkas's multipliers for linear bounds on the rows, in the steps up and down from the cell's middle."""
+        moves = [(j, way) for j in self.indices for way in (-1, 1) if high(self.steps[j] * way) > 0]
+        used, rows, constants = [], [], []
+        for i, side in (pair for pair in self.signs if pair[0] in self.rows):
+            slopes = self._slopes(i)
+            row = [high(slopes.get(j, ZERO) * (side * way)) for j, way in moves] + [
+                high(at_centre(self.rows[i]) * side)
+            ]
+            if not any(entry is INFINITY for entry in row):
+                row = [
+                    e if e.height_bits() < 100 or self.is_linear else floats.exact(floats.rounded(e, 1)) for e in row
+                ]
+                used.append((i, side))
+                rows.append(row[:-1])
+                constants.append(row[-1])
+        for k, (j, way) in enumerate(moves):
+            if (reach := high(self.steps[j] * way)) is not INFINITY:
+                rows.append([-ONE if other == k else ZERO for other in range(len(moves))])
+                constants.append(reach)
+        y, z = simplex.infeasibility(rows, constants)
+        multipliers = dict.fromkeys(self.indices, ZERO)
+        for (i, side), weight in zip(used, y or [], strict=False):
+            multipliers[i] += weight * side
+        if y is not None:
+            yield multipliers
+            return
+        self.feasible = [ZERO] * len(self.indices)
+        for (j, way), step in zip(moves, z, strict=False):
+            self.feasible[j] += step * way
+
+    def _by_inverse(self) -> Iterator[dict[int, Number]]:
+        """The row of the inverse Jacobian along which Newton's step leaves the cell farthest."""
+        free = [
+            i for i in self.indices if self.cell.has_sign(self.system, i, 1) and self.cell.has_sign(self.system, i, -1)
+        ]
+        with contextlib.suppress(Unproved):
+            jacobian = floats.assembled([self._slopes(i) for i in self.indices])[free][:, free]
+            inverse = floats.factored(jacobian).solve(np.eye(len(free))) if free else np.zeros((0, 0))
+            step = inverse @ floats.vector([at_centre(self.rows[i]) for i in free])
+            for k in np.argsort(-abs(step))[:2]:
+                yield {i: floats.exact(-y * np.sign(step[k])) for i, y in zip(free, inverse[k], strict=True)}
+
+    def _nearest(self, known: Sequence[Solution]) -> list[int]:
+        """The one known solution in the cell, or else the nearest."""
+
+        def distance(k: int) -> Number:
+            gaps = [
+                max(low(a) - high(b) if low(a) is not BELOW else ZERO, ZERO)
+                for a, b in zip(self.cell.box, known[k].box, strict=True)
+            ]
+            gaps += [
+                low(b) - high(a) for a, b in zip(self.cell.box, known[k].box, strict=True) if high(a) is not INFINITY
+            ]
+            return max(gaps), sum(known[k].states.get(i, state) != state for i, state in self.cell.states.items())
+
+        if self.is_linear and len(self._undecided()) > 0 and len(known) > 1:
+            return []
+        return sorted(range(len(known)), key=distance)[:1]
+
+    def _undecided(self) -> list[int]:
+        signs = set(self.signs)
+        return [i for i in self.indices if i not in self.cell.states and not {(i, -1), (i, 1)} <= signs]
+
+    def _cut(self) -> Step:
+        if undecided := self._undecided():
+            return {"cut": max(undecided, key=self._violation)}
+        spans = [j for j in self.indices if not is_exact(self.cell.box[j]) and not self.cell.states.get(j)]
+        if self.is_linear or not spans:
+            raise Unproved("a linear cell holds solutions that are not among the known ones")
+        j = max(spans, key=self._looseness)
+        lo, hi = floats.rough(low(self.cell.box[j])), floats.rough(high(self.cell.box[j]))
+        if hi - lo > 1e3 * max(min(abs(lo), abs(hi)), 1.0):
+            at = 0.0 if lo < -1 and hi > 1 else 3 * max(lo, 0.37) if hi > -lo else 3 * min(hi, -0.37)
+        else:
+            at = (
+                float(np.float32(lo + 0.49 * (hi - lo)))
+                if 1e-30 < hi - lo < 1e30 and hi - lo > 1e-4 * abs(hi)
+                else lo + 0.49 * (hi - lo)
+            )
+        if not (lo < at < hi and abs(at) < 1e100 and hi - lo > 1e-60):
+            raise Unproved(f"a cell near {at:.6g} in unknown {j + 1} cannot be decided")
+        return {"cut": j, "at": str(floats.exact(at))}
+
+    def _violation(self, i: int) -> float:
+        """How far the simplex method's point is from complementarity in this row."""
+        if not self.feasible or i not in self.rows:
+            return 0.0
+        f = floats.rough(at_centre(self.rows[i])) + sum(
+            floats.rough(s) * floats.rough(self.feasible[j]) for j, s in self._slopes(i).items()
+        )
+        bound = self.system.lower[i] if f > 0 else self.system.upper[i]
+        return abs(f * (floats.rough(middle(self.cell.box[i]) + self.feasible[i]) - floats.rough(bound)))
+
+    def _looseness(self, j: int) -> tuple[float, float]:
+        """What the unknown adds to the rows' spread; among unbounded ones, the one that was cut least far."""
+        side = self.cell.box[j]
+        if size(side) is INFINITY:
+            return np.inf, -abs(floats.rough(middle(side)))
+        width = floats.rough(size(self.steps[j]))
+        if len(self.rows) < len(self.indices):
+            return width, 0.0
+        return width * max(min(floats.rough(size(parts(f)[2].get(j, ZERO))), 1e6) for f in self.rows.values()), width
+
+
+def _is_sharp(slope: Number) -> bool:
+    return is_exact(slope) or (size(slope) is not INFINITY and high(slope) - low(slope) <= _ROOM * size(slope))
