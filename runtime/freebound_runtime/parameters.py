@@ -59,7 +59,7 @@ class Parameters:
         except InputError as error:
             raise InputError(error.cause, f"parameters.{name}") from None
         self.values[name] = value
-        return value  # type: ignore[no-any-return]
+        return value
 
 
 def _hull(value: Between) -> Exact:

@@ -15,7 +15,7 @@ from . import grid_steps, module
 from .printer import Printer, definition, tuple_text
 
 _INDICES = ("#i", "#j")
-_SIDES = {1: {(-1,): "left", (1,): "right"}, 2: {(-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}}
+_SIDES = {(-1,): "left", (1,): "right", (-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}
 _DELICATE = frozenset({*TRUTHS, "cases", "mod", "floor", "sqrt", "steep_power", "switch"})
 _IMPORTS = {
     "grid.code": ["GridCode"],
@@ -77,8 +77,7 @@ class _Writer:
         return self._functions[formula]
 
     def _label(self, position: tuple[int, ...]) -> str:
-        names = _SIDES[len(position)]
-        sides = [names[self.whole.stencil.along(axis, end)] for axis, end in enumerate(position) if end]
+        sides = [_SIDES[self.whole.stencil.along(axis, end)] for axis, end in enumerate(position) if end]
         return "_".join(reversed(sides)) or "interior"
 
     def problem(self) -> str:

@@ -14,7 +14,7 @@ from ..language.boundary import Side
 from ..language.bvp import BVP
 from ..language.expression import ONE, ZERO, Expr, node, substitute, symbol, total
 from .ends import End, solved
-from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme
+from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme, Weights
 from .stencil import Stencil
 
 REACTION = "g"  # rows hold g(coordinates, u, slopes) as a call, so that its slopes can be told apart
@@ -123,7 +123,7 @@ class _Cell:
             ratio = ONE if coefficient is leading[0] else substitute(coefficient / leading[0], self.here)
             row -= ratio * self._scaled_bend(axis)
         if scheme.cross:
-            product = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
+            product: Weights = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
             row -= (scheme.cross * (1 + (self.h[0] / self.h[1]) ** 2)) * self.stencil.difference(product)
         return row
 
@@ -166,7 +166,7 @@ class _Cell:
         return self._oriented(self.h[0] * substitute(condition, self.here), end * derivative(condition, slope.value))
 
     def _oriented(self, row: Expr, coefficient: Expr) -> Region:
-        """`row` times the sign of `coefficient`, which is read at one state and must keep that sign on the enclosure."""
+        """`row` times the sign of `coefficient`, which is read at one state and must hold on the enclosure."""
         model = self.whole.model
         lower, upper = model._lower, model._upper
         inside = (lower + upper) / 2 if lower and upper else lower + 1 if lower else upper - 1 if upper else ONE

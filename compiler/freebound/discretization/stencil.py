@@ -1,18 +1,15 @@
 """The variables of a row: node values, and differences that the runtime forms without error."""
 
+import itertools
 from collections.abc import Mapping
 from fractions import Fraction
 
 from ..language.expression import ZERO, Expr, symbol, total
 from .schemes import Offset
 
-_NEAR = {
-    **{(-1,): "west", (0,): "here", (1,): "east"},
-    **{(-1, -1): "south_west", (-1, 0): "west", (-1, 1): "north_west"},
-    **{(0, -1): "south", (0, 0): "here", (0, 1): "north"},
-    **{(1, -1): "south_east", (1, 0): "east", (1, 1): "north_east"},
-}
-NEIGHBOURS = tuple(dict.fromkeys(_NEAR.values()))
+NEIGHBOURS = ("south_west", "west", "north_west", "south", "here", "north", "south_east", "east", "north_east")
+_NEAR: dict[Offset, str] = {(-1,): "west", (0,): "here", (1,): "east"}
+_NEAR |= dict(zip(itertools.product((-1, 0, 1), repeat=2), NEIGHBOURS, strict=True))
 _LINES = {(1,): "", (1, 0): "_x", (0, 1): "_y", (1, 1): "_rising", (1, -1): "_falling"}
 
 

@@ -10,6 +10,7 @@ from freebound_runtime.scalars import require_known_parameters, suggestion
 
 from . import toml
 from .python_values import as_spec
+from .scope import Scope
 from .tokens import canonical
 
 
@@ -17,6 +18,7 @@ class Model:
     """The base of BVP, LCP and NCP. `str(model)` is its model file."""
 
     _spec: dict[str, Any]
+    _scope: Scope
     _text: str
     _file: str | None
     _data: dict[str, Any]  # arrays and data files' contents, by the name under which `_spec` refers to them

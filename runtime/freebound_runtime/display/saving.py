@@ -87,6 +87,7 @@ def _table(result: Result) -> Iterator[Sequence[Any]]:
     if result.status != "verified":
         yield from (["status", "reason"], [result.status, as_cell(result.reason)])
         return
+    places: list[list[Any]]
     if result.grid:
         heading = [as_cell(name) for name in result.grid]
         places = [axis.ravel().tolist() for axis in np.meshgrid(*result.grid.values(), indexing="ij")]

@@ -45,5 +45,10 @@ class GridCode:
     has_jumps: bool
 
     @property
+    def is_compact(self) -> bool:
+        """Whether a row reads g at its neighbours too."""
+        return self.scheme == "mehrstellen"
+
+    @property
     def has_given_ends(self) -> bool:
         return len(self.regions) == 1

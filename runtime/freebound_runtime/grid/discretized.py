@@ -64,4 +64,4 @@ def _second_differences(mesh: Mesh) -> Any:
                 couplings[mesh.neighbours.index(k)][patch.block] = (
                     -share * float(mesh.widths[0] / mesh.widths[axis]) ** 2
                 )
-    return as_matrix(mesh, -sum(couplings), couplings)
+    return as_matrix(mesh, -np.sum(couplings, axis=0), couplings)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, NeedsCompiling, Unproved
+from ..errors import InputError, NeedsCompiling
 from ..interval import Exact, Interval, as_exact, mid
 from ..parameters import Parameters
 from ..result import Array
@@ -23,7 +23,7 @@ COMPILED_FROM = 100_000  # nodes; below this, loading numba costs more than it s
 
 
 class Mesh:
-    """Arrays have a value for every node, ends included. A constant obstacle is a scalar, and a missing one infinite."""
+    """Arrays have a value for every node. A constant obstacle is a scalar, and a missing one is infinite."""
 
     def __init__(
         self, code: GridCode, sizes: tuple[int, ...], parameters: Parameters, compiled: bool | None = None
@@ -170,7 +170,7 @@ class Mesh:
     def _require_defined(self, values: Interval, block: Block, key: str) -> None:
         defined = np.isfinite(values.hi - values.lo)
         if not defined.all():
-            node = first_node(~np.broadcast_to(defined, [side.stop - side.start for side in block]), block)
+            node = first_node(~defined, block)
             raise InputError(f"is not defined, or too large for a double, at {self.where(node)}", key)
 
     @functools.cached_property
@@ -202,37 +202,9 @@ class Mesh:
             states[block] = GIVEN
         return states
 
-    def require_feasible(self) -> None:
-        """Prove lower ≤ upper at every node, and refuse given values that lie outside the obstacles."""
-        code = self.code
-        if code.lower and code.upper and code.lower is not code.upper:
-            self._require_ordered(code.lower, code.upper)
-        for (block, values), (_, key) in zip(self.sides, code.given.values(), strict=True):
-            for outside, cause in (
-                (values.hi < self.lower[block].lo, "below the lower"),
-                (values.lo > self.upper[block].hi, "above the upper"),
-            ):
-                if np.any(outside):
-                    node = first_node(np.broadcast_to(outside, [side.stop - side.start for side in block]), block)
-                    raise InputError(f"the given value lies {cause} obstacle at {self.where(node)}", key)
-
-    def _require_ordered(self, lower: Formula, upper: Formula) -> None:
-        crossed, doubtful = (
-            np.broadcast_to(test, self.shape) for test in (self.lower.lo > self.upper.hi, self.lower.hi > self.upper.lo)
-        )
-        nodes = np.argwhere(crossed)[:1] if crossed.any() else np.argwhere(doubtful & (self.states == FREE))
-        for node in nodes[:1] if type(self.lower.lo) is type(self.upper.lo) is float else nodes:
-            place = self.exact_place(node)
-            below, above = lower(*place, self.exact), upper(*place, self.exact)
-            gap = above - below
-            if gap.hi < 0:
-                raise InputError(
-                    f"exceeds `upper` at {self.where(node)}: {float(below):.6g} > {float(above):.6g}", "lower"
-                )
-            if not (gap.defined and gap.lo >= 0):
-                raise Unproved(f"The obstacles could not be proved not to cross at {self.where(node)}.")
-
 
 def first_node(mask: Any, block: Block | None = None) -> tuple[int, ...]:
-    node = np.unravel_index(np.argmax(mask), np.shape(mask))
+    """The first node at which `mask` holds. A mask of a block may be a scalar."""
+    shape = [side.stop - side.start for side in block] if block else np.shape(mask)
+    node = np.unravel_index(np.argmax(mask), shape)
     return tuple(int(k) + (block[axis].start if block else 0) for axis, k in enumerate(node))

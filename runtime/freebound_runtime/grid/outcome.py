@@ -118,7 +118,7 @@ def note_distance(result: Result, point: Interval, compared: Any) -> None:
 
 
 def convection_warning(conditions: Conditions, solved: Solved) -> str:
-    if conditions.proved("signed-step") or conditions.compact:
+    if conditions.proved("signed-step") or conditions.code.is_compact:
         return ""
     remedy = finer_grid(conditions.mesh, solved.newton.linear.couplings)
     return f"; convection is too strong for this grid, so its solution may oscillate, and {remedy}" if remedy else ""
@@ -138,4 +138,5 @@ def failure_reason(mesh: Mesh, solved: Solved, failure: str, warning: str) -> st
             f", and continuation from plain diffusion stalled {100 * solved.stalled_at:.1f}% of the way, with the "
             f"unknown at size {size:.3g}, as it does at a fold beyond which there is no solution"
         )
-    return f"No solution of the discrete problem was found, and none is ruled out: {seen}{advice or '; try another `start` or other parameters'}."
+    advice = advice or "; try another `start` or other parameters"
+    return f"No solution of the discrete problem was found, and none is ruled out: {seen}{advice}."

@@ -11,6 +11,7 @@ from ..proofs.refinement import refine
 from ..solvers.grid_ladder import first_guess
 from ..solvers.grid_linear import Linearization
 from ..solvers.grid_newton import starting_at
+from . import paper_conditions
 from .automatic import Proof, resting_in
 from .conditions import Conditions
 from .mesh import FREE
@@ -55,7 +56,7 @@ def _of_the_slopes(conditions: Conditions) -> Linearization:
 
 def _linear_part(conditions: Conditions) -> Linearization:
     """M, for rows Mx + Φ(x) with a diagonal, increasing Φ."""
-    if conditions.compact or any(
+    if conditions.code.is_compact or any(
         coupling.hi.max() > 0 or not _is_constant(coupling) for coupling in conditions.slopes.couplings
     ):
         raise Unproved("a diagonal Φ and an M-matrix M, but in these rows Φ reads the neighbours")
@@ -72,12 +73,12 @@ def _is_constant(coupling: Interval) -> bool:
 
 def _comparison_matrix(conditions: Conditions) -> Linearization:
     """The paper's M̃ for its own kind of problem, and the comparison matrix of the slopes for any other."""
-    if not conditions.as_in_paper:
+    if not paper_conditions.is_papers_problem(conditions.mesh):
         return _of_the_slopes(conditions)
     _require(conditions, "m-matrix")
     linear, bounds = Linearization(conditions.mesh), conditions.bounds
     largest = max(bounds.greatest.bound, -bounds.least.bound)
-    total, coupling = conditions.paper_matrix(bounds.least.bound, largest, bounds.tau)
+    total, coupling = paper_conditions.matrix_entries(conditions.mesh, bounds.least.bound, largest, bounds.tau)
     unknown = conditions.mesh.states == FREE
     linear.total[unknown] = float(total)
     for entries in linear.couplings:

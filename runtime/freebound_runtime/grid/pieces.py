@@ -1,4 +1,4 @@
-"""Interval parameters: the range is cut into pieces until the hull of their enclosures is nearly as narrow as can be."""
+"""Interval parameters: the range is cut up until the hull of the pieces' enclosures is nearly as narrow as can be."""
 
 import contextlib
 import dataclasses
@@ -33,7 +33,7 @@ def prove(mesh: Mesh, options: Options, middle: Array) -> Proof:
         return Mesh(mesh.code, mesh.sizes, Parameters(mesh.code.parameters, given), mesh.compiled)
 
     least, most = _spread(whole, narrowed, options, middle)
-    waiting, proofs = [whole], []
+    waiting, proofs = [whole], list[Proof]()
     budget = max(min(_MOST_PROOFS, int(_MOST_NODES / middle.size)), 8)
     for count in itertools.count(1):
         if not waiting:

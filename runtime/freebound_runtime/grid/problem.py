@@ -13,7 +13,7 @@ from ..proofs.grid_centre import Centre
 from ..result import Array, Report, Result
 from ..solvers import grid_ladder
 from ..solvers.grid_newton import starting_at
-from . import automatic, bounds, outcome, papers, pieces
+from . import automatic, bounds, feasibility, outcome, papers, pieces
 from .code import GridCode
 from .conditions import Conditions
 from .discretized import Discretized
@@ -41,7 +41,7 @@ class GridProblem:
         if conditions := self._conditions.get((sizes, key)):
             return conditions
         mesh = Mesh(code, sizes, Parameters(code.parameters, options.parameters))
-        mesh.require_feasible()
+        feasibility.require(mesh)
         conditions = Conditions(mesh, self._bounds.get(key) or _kept(self._bounds, key, bounds.derive(mesh)))
         return _kept(self._conditions, (sizes, key), conditions) if math.prod(sizes) < _KEPT_UP_TO else conditions
 
@@ -101,7 +101,11 @@ class GridProblem:
 
         mesh = conditions.mesh
         system = GridSystem(mesh, automatic.approximate(mesh, options).point.x)
-        found = driver.verify(system, *audit, options, Report) if audit else driver.solve(system, options, Report)
+        found = (
+            driver.verify(system, audit[0], audit[1], options, Report)
+            if audit
+            else driver.solve(system, options, Report)
+        )
         outcome.note_finite(result, system, found)
         if found.status == "verified":
             theorem = f"the proofs for finite systems ({found.reason[0].lower()}{found.reason[1:-1]})"

@@ -50,7 +50,7 @@ class GridSystem:
         return matrix[chosen][:, chosen]
 
     def values(self, x: Array) -> Array:
-        return self._linearized(x).f[self.unknown]
+        return np.asarray(self._linearized(x).f[self.unknown])
 
     def jacobian(self, x: Array) -> Any:
         return self._block(self._linearized(x).matrix())
@@ -89,7 +89,7 @@ class GridSystem:
         ]
 
     def exact_bounds(self) -> tuple[list[Any], list[Any]]:
-        places = [self.mesh.exact_place(node) for node in np.argwhere(self.unknown)]
+        places = [self.mesh.exact_place(node) for node in np.argwhere(self.unknown).tolist()]
         lower, upper = (
             [formula and as_exact(formula(*place, self.mesh.exact)) for place in places]
             for formula in (self.mesh.code.lower, self.mesh.code.upper)

@@ -32,9 +32,9 @@ class Bounded:
 def face_test(centre: Centre, need: Array, r: Array, ranges: Ranges, box: Interval, gains: Array) -> Any:
     """Fill `box` and `gains`, and say for each row whether the hypothesis below is proved.
 
-    Hypothesis: r ≥ 0, with r = 0 at given nodes; B, the part of [x̂ − r, x̂ + r] between the obstacles, is not empty; f is
-    continuous on a box that holds x̂ and B; and for all its slopes J there, Jᵢᵢrᵢ − Σ|Jᵢₖ|rₖ ≥ needᵢ, where needᵢ is at least
-    |fᵢ(x̂)|, or −fᵢ(x̂) if B reaches down to the lower obstacle at i, or fᵢ(x̂) if it reaches up to the upper one.
+    Hypothesis: r ≥ 0, with r = 0 at given nodes; B, the part of [x̂ − r, x̂ + r] between the obstacles, is not empty;
+    f is continuous on a box that holds x̂ and B; and for all its slopes J there, Jᵢᵢrᵢ − Σ|Jᵢₖ|rₖ ≥ needᵢ. Here needᵢ is
+    at least |fᵢ(x̂)|, or −fᵢ(x̂) if B reaches down to the lower obstacle at i, or fᵢ(x̂) if it reaches the upper one.
     Conclusion: B holds a solution. For fᵢ ≥ 0 on B's upper face in i and fᵢ ≤ 0 on its lower face, unless that face
     lies on an obstacle; so the solution on B that Brouwer's theorem gives solves the problem itself. With need = |f(x̂)|
     this is Theorem 3.3 of Alefeld and Wang (2008).

@@ -101,7 +101,7 @@ class Centre:
         values = {node: self._exact_value(node) for node in np.ndindex(mesh.shape)}
         out.lo[...] = out.hi[...] = 0.0
         for node in map(tuple, np.argwhere(self.state != GIVEN).tolist()):
-            rows, near = mesh.rows_at(node), [k and values[k] for k in mesh.stencil_at(node)]
+            rows, near = mesh.rows_at(node), [values[k] if k else None for k in mesh.stencil_at(node)]
             row = as_exact(rows.row(*mesh.exact_arguments(rows, node, near), mesh.exact)).rounded()
             out.lo[node], out.hi[node] = row.lo, row.hi
         return _largest(out)

@@ -21,9 +21,9 @@ def enclose(centre: Centre) -> Bounded:
     keep a strict sign, and lies strictly between the obstacles at the free nodes; every slope matrix J of the free
     rows on Z is nonsingular, with |J⁻¹||f(x̂)| ≤ r; and [x̂ − r, x̂ + r] lies in the interior of Z at the free nodes.
 
-    Conclusion: Z holds exactly one solution, and it is within r of x̂. The free rows are continuous and injective on Z, so
-    they map open sets to open sets. Each solution of f(x) = (1 − s)f(x̂) with 0 ≤ s ≤ 1 is within r of x̂, so the s for
-    which there is one form an open and closed set, which holds 0 and therefore 1.
+    Conclusion: Z holds exactly one solution, and it is within r of x̂. The free rows are continuous and injective on Z,
+    so they map open sets to open sets. Each solution of f(x) = (1 − s)f(x̂) with 0 ≤ s ≤ 1 is within r of x̂, so the s
+    for which there is one form an open and closed set, which holds 0 and therefore 1.
     """
     mesh, free = centre.mesh, centre.state == FREE
     outer, box, f = (Interval(np.empty(mesh.shape), np.empty(mesh.shape)) for _ in range(3))

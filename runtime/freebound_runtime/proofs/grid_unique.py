@@ -26,8 +26,8 @@ def slopes_everywhere(mesh: Mesh, ranges: Sequence[Exact]) -> Jacobian:
     doubtful = (slopes.total.lo < 0) & (slopes.total.hi >= 0) & (slopes.total.lo > -close / max(mesh.sizes) ** 2)
     for coupling in slopes.couplings:
         doubtful |= (coupling.hi > 0) & (coupling.lo <= 0) & (coupling.hi < close)
-    for node in np.argwhere(doubtful) if np.count_nonzero(doubtful) <= _MOST_EXACT else ():
-        rows, node = mesh.rows_at(node), tuple(node)
+    for node in map(tuple, np.argwhere(doubtful).tolist()) if np.count_nonzero(doubtful) <= _MOST_EXACT else ():
+        rows = mesh.rows_at(node)
         near = [None if k is None else Exact(float(box.lo[k]), float(box.hi[k])) for k in mesh.stencil_at(node)]
         exact = rows.enclosed_couplings(
             rows.bounded_slopes(*mesh.exact_arguments(rows, node, near), *ranges, mesh.exact)

@@ -1,4 +1,4 @@
-"""Newton's method for a grid problem. Each step solves a linear obstacle problem, and iterates are sums of two doubles."""
+"""Newton's method on a grid. Each step solves a linear obstacle problem, and iterates are sums of two doubles."""
 
 import math
 from dataclasses import dataclass, replace
@@ -153,7 +153,7 @@ class Newton:
                 self.mesh.apply(_room, (point.x, point.tail, bound), (room,))
         state = point.state.copy()
         accuracy = max(tolerance, 3e-16) * (scale or size_of(self.linear.f)) * 10 / max(self.mesh.sizes) ** 2
-        self.linear.solve(self.linear.f, *self._rooms, state, self.step, accuracy)
+        self.linear.solve(self.linear.f, self._rooms[0], self._rooms[1], state, self.step, accuracy)
         if not (self._steep or point.keeps_sign):
             return state, False
         # A root's tangent overshoots into a core that is too large, from which Newton's method creeps back one node at

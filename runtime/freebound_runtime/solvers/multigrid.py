@@ -47,9 +47,9 @@ class Level:
             self._axis = int(self.shape[0] == 1 or (self.shape[1] > 1 and pull[1] > 1.1 * pull[0]))
             height, width = ((size + 1) // 2 if axis == self._axis else size for axis, size in enumerate(self.shape))
             self._below = Level((height, width), nine=True)
-        weights = self._axis, self._back, self._forth
-        compiled(kernels.find_weights)(self.matrix, self.width, *weights)
-        compiled(kernels.coarsen)(self.matrix, *self.shape, *weights, self._below.matrix)
+        (height, width), axis, back, forth = self.shape, self._axis, self._back, self._forth
+        compiled(kernels.find_weights)(self.matrix, width, axis, back, forth)
+        compiled(kernels.coarsen)(self.matrix, height, width, axis, back, forth, self._below.matrix)
         self._below._coarsen()
 
     def multiply(self, x: Array, out: Array) -> None:

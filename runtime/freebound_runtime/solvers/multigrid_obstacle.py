@@ -1,4 +1,4 @@
-"""The linear obstacle problem on a large rectangle: multigrid on the free nodes, and sweeps that move the contact set."""
+"""The linear obstacle problem on a large rectangle: multigrid on the free nodes, and sweeps to move the contact."""
 
 from __future__ import annotations
 
@@ -85,10 +85,10 @@ class ObstacleMultigrid:
             top.cycle(top.b, direction)
             top.multiply(direction, image)
             for (other, its_image), norm in zip(earlier, norms, strict=False):
-                share = -(image @ its_image) / norm
+                share = -float(image @ its_image) / norm
                 compiled(_add_both)(share, other, direction, share, its_image, image)
             norms.insert(0, float(image @ image))
-            length = (top.b @ image) / norms[0]
+            length = float(top.b @ image) / norms[0] if norms[0] else math.nan
             if not abs(length) < math.inf:
                 return False
             compiled(_add_both)(length, top.inside(direction).ravel(), step.ravel(), -length, image, top.b)
@@ -103,11 +103,11 @@ class ObstacleMultigrid:
             band[stride:] |= band[:-stride].copy()
             band[:-stride] |= band[stride:].copy()
         nodes = np.flatnonzero(band & (state.ravel() != GIVEN))
-        bounds = [np.broadcast_to(np.ravel(bound), step.size) for bound in (floor, ceiling)]
+        floor, ceiling = (np.broadcast_to(np.ravel(bound), step.size) for bound in (floor, ceiling))
         matrix = self._total.ravel(), tuple(coupling.ravel() for coupling in self._couplings)
         shifts = np.array([i * width + j for i, j in self._mesh.offsets])
         return compiled(kernels.project)(
-            f.ravel(), *matrix, shifts, *bounds, state.ravel(), step.ravel(), nodes, _SWEEPS
+            f.ravel(), *matrix, shifts, floor, ceiling, state.ravel(), step.ravel(), nodes, _SWEEPS
         )
 
 
