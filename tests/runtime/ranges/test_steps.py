@@ -68,7 +68,18 @@ def test_periods_are_whole():
 
 def test_floors_that_are_not_doubles_are_rounded_down():
     assert bound(lambda u: fn.maximum(THIRD, (u**2 - 2) * (u**2 - 2) * 1e30), [Exact(1, 2)]).lower == Q(1, 3)
-    assert bound(lambda u: THIRD + fn.sqrt(u - THIRD) * (2 - u) + u - u, [Exact(Q(1, 3), 1)]).lower <= Q(1, 3)
+    assert bound(lambda u: THIRD + fn.sqrt(u - THIRD) * (1 + 2 * u - 2 * u), [Exact(Q(1, 3), 1)]).lower == Q(1, 3)
+
+
+@pytest.mark.parametrize(
+    "elsewhere",
+    [
+        lambda u: 2 + 10**6 * u**4 * (fn.sin(u) ** 2 + fn.cos(u) ** 2 - 1),
+        lambda u: 1 + Exact(Q(1, 10**20)) + (u - 0.5) * (u - 0.5),
+    ],
+)
+def test_boxes_that_were_settled_early_still_count(elsewhere):
+    assert bound(lambda u: fn.cases(fn.less(u, 0), 1, elsewhere(u)), [Exact(-1, 1)]).lower == 1
 
 
 def test_a_bound_holds_whatever_the_witnesses_are(monkeypatch):
