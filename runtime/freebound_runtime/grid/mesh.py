@@ -164,6 +164,10 @@ class Mesh:
         if formula is None:
             return Interval(missing, missing)
         values = self._spread(formula, self.everywhere)
+        for block, given in self.given if np.ndim(values.lo) else ():  # no row needs an obstacle at a given node
+            unknown = ~np.isfinite(values.hi[block] - values.lo[block])
+            np.copyto(values.lo[block], given.lo, where=unknown)
+            np.copyto(values.hi[block], given.hi, where=unknown)
         self._require_defined(values, self.everywhere, key)
         return values
 
@@ -171,7 +175,9 @@ class Mesh:
         defined = np.isfinite(values.hi - values.lo)
         if not defined.all():
             node = first_node(~defined, block)
-            raise InputError(f"is not defined, or too large for a double, at {self.where(node)}", key)
+            raise InputError(
+                f"is not defined, or not shown to be within the doubles' range, at {self.where(node)}", key
+            )
 
     @functools.cached_property
     def sides(self) -> list[tuple[Block, Interval]]:

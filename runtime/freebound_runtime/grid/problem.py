@@ -73,13 +73,14 @@ class GridProblem:
         solved = automatic.approximate(mesh, options, start)
         outcome.note_approximation(result, solved)
         warning = outcome.convection_warning(conditions, solved)
+        stalled = "; Newton's method did not converge, so the enclosure may be wide" * (not solved.point.converged)
         try:
             wide = mesh.parameters.ranges and solved.point.converged
             proof = pieces.prove(mesh, options, solved.point.x) if wide else automatic.prove(solved, options)
         except Unproved as failure:
             result.reason = outcome.failure_reason(mesh, solved, str(failure), warning)
             return result
-        outcome.note_proof(result, conditions, proof, options, warning)
+        outcome.note_proof(result, conditions, proof, options, warning + stalled)
         result.converged &= solved.point.converged or options.tol is not None
         outcome.note_estimate(result, mesh, solved.coarser, options)
         return result

@@ -77,7 +77,7 @@ def run(tmp_path, capsys):
         ({"lowr": "0"}, ["lowr", "did you mean 'lower'"]),
         ({"lower": '"u/2"'}, ["lower", "depends on u"]),
         ({"lower": "nan"}, ["lower", "finite"]),
-        ({"lower": '"sqrt(t - 0.5)"'}, ["lower", "not defined", "t = 0"]),
+        ({"lower": '"sqrt(t - 0.5)"'}, ["lower", "not defined", "t = 0.166"]),
         ({"lower": "2"}, ["boundary[1]", "below the lower obstacle"]),
         ({"lower": '"9*t*(1 - t)"', "upper": "2"}, ["exceeds `upper`", "t = 0.5"]),
         ({"parameters": '{ k = "k + 1" }'}, ["parameters.k", "circle"]),

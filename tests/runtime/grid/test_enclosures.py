@@ -145,3 +145,8 @@ def test_verify_measures_the_distance_from_both_sides():
     assert fb.verify("cubic-drift", point, radius=1e-5).status == "excluded"
     with pytest.raises(fb.InputError, match="101 nodes"):
         fb.verify("cubic-drift", point[:5])
+
+
+def test_an_obstacle_need_not_be_defined_at_a_given_end():
+    model = line("0", (0, 0), ("-sqrt(2)", "sqrt(2)"), lower="sqrt(2 - t^2) - 1")
+    assert fb.solve(model, 9).contact == [{"obstacle": "lower", "first": 4, "last": 6}]
