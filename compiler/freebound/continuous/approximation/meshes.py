@@ -17,6 +17,8 @@ from .equations import Equations, Stuck, Target
 Guess = Callable[[Array], Array]
 _MOST_ELEMENTS = 600
 _ROUNDS = 60
+_FLOOR = 1e-10
+"""A first guess keeps this share of its size away from an obstacle beyond which the reaction may be undefined."""
 
 
 def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], guess: Guess) -> Arc:
@@ -56,7 +58,13 @@ def _fitted(equations: Equations, target: Target, arc: Arc, element: Element, gu
     ((_, start, length),) = Arc(arc.edges, [element]).placed(equations.problem)
     base, samples = _guessed(equations, target, arc, start, length, guess)
     wiggle = np.abs(np.polynomial.chebyshev.chebfit(2 * legendre.CHEBYSHEV - 1, samples, len(samples) - 1)[12:]).max()
-    if wiggle > 1e-4 * target.size and length > equations.length / 64:
+    rough = wiggle > 1e-4 * target.size and length > equations.length / 64
+    if target.relative and not any(edge.core for edge in arc.edges):
+        base = equations.obstacle(equations.problem.cells[element.cell], target.relative, start + length / 2)
+        gaps = np.maximum((float(base) - samples) * target.relative, _FLOOR * target.size)
+        rough = rough or (gaps.max() > 100 * gaps.min() and length > equations.length / 256)
+        samples = -target.relative * gaps
+    if rough:
         middle = (element.first + element.last) / 2
         halves = replace(element, last=middle), replace(element, first=middle)
         return [part for half in halves for part in _fitted(equations, target, arc, half, guess)]

@@ -45,13 +45,14 @@ def solve(equations: Equations, target: Target, arc: Arc, frozen: bool = False, 
         blocked = blocked + 1 if obstruction else 0
         if obstruction and blocked > 5:
             raise obstruction
+        shortened = False  # by the edge of the reaction's domain, which says nothing against the step's direction
         for _ in range(10):
             trial = _stepped(system, arc, share * step)
             rows = system.rows(trial)
-            if rows.finite and (size < 1e-4 or obstruction or np.max(np.abs(correction(rows)) / units) < size):
+            if rows.finite and (size < 1e-4 or obstruction or shortened or np.max(np.abs(correction(rows)) / units) < size):
                 break
             equations.spend(len(arc.elements))
-            share /= 2
+            share, shortened = share / 2, bool(target.relative) and not rows.finite
         else:
             raise obstruction or Stuck("Newton's method made no progress on the differential equation")
         arc = trial

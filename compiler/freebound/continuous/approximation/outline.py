@@ -67,7 +67,7 @@ class Outline:
 
     def _dies_out(self, side: int) -> bool:
         """Whether the solution gets very close to an obstacle at which the equation holds."""
-        close = np.flatnonzero(self._gaps[side][1:-1] < 1e-9 * self.size) + 1
+        close = np.flatnonzero(self._gaps[side][1:-1] < 1e-6 * self.size) + 1
         return 2 < len(close) < len(self._nodes) - 2 and self._force(side, close[len(close) // 2]).is_zero()
 
     def runs(self) -> list[Run]:
