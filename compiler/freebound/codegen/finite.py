@@ -15,7 +15,7 @@ from .indexed import IndexPrinter
 
 _IMPORTS = {
     "finite.data": ["decode", "written"],
-    "finite.indexing": ["entry_of", "summed"],
+    "finite.indexing": ["entry_of", "raised", "summed"],
     "finite.phi": ["Formula"],
     "finite.problem": ["FiniteProblem"],
     "finite.sources": ["Diagonals", "Indexed", "Listed"],

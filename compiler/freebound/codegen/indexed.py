@@ -9,6 +9,8 @@ from ..language.notation import ATOM, Printed
 from ..language.scope import Parameter
 from .printer import Printer
 
+_MULTIPLIED_POWERS = 8
+
 
 class IndexPrinter(Printer):
     """A printer for finite models. `definitions` collects the module's functions, and `size` names n."""
@@ -65,6 +67,8 @@ class IndexPrinter(Printer):
         return super().exact(formulas)
 
     def _operation(self, part: Expr, args: list[Printed]) -> Printed:
+        if part.op == "pow" and part.args[1].is_integer and 2 < part.args[1].value <= _MULTIPLIED_POWERS:
+            return f"raised({args[0][0]}, {part.args[1].value})", ATOM
         if part.op != "call":
             return super()._operation(part, args)
         name, *term = part.value.split()

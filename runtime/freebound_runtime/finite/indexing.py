@@ -65,6 +65,14 @@ def entry_of(values: Any, index: Any) -> Any:
     return functions.cases(inside, values[np.minimum(places, count) - 1], UNDEFINED) if count else lifted(UNDEFINED)
 
 
+def raised(base: Any, exponent: int) -> Any:
+    """base**exponent, for exponent ≥ 1. Arrays of doubles are multiplied, since pow is slow on negative numbers."""
+    if type(base) is not np.ndarray or exponent <= 2:
+        return base**exponent
+    half = raised(base * base, exponent // 2)
+    return half * base if exponent % 2 else half
+
+
 def summed(term: Callable[..., Any], first: Any, stop: Any, *outer: Any) -> Any:
     """The sum of term(*outer indices, j, c) for first ≤ j < stop. The last argument is c."""
     *indices, c = outer
@@ -79,7 +87,10 @@ def summed(term: Callable[..., Any], first: Any, stop: Any, *outer: Any) -> Any:
 
 
 def summation_index(first: Ratios, stop: Ratios, outer: Sequence[Ratios]) -> tuple[Ratios, NDArray[np.bool_]]:
-    """first, first + 1, … along a new leading axis, and which of them come before `stop`."""
+    """first, first + 1, … along a new leading axis, and which of them come before `stop`.
+
+    Like every index, it has the bottom 1 even if `first` is written as a quotient, so its tops are its values.
+    """
     start, lengths = first.whole(), stop.whole() - first.whole()
     if np.isnan(lengths).any():
         raise InputError("the ends of a sum's range must be whole numbers")
@@ -87,7 +98,7 @@ def summation_index(first: Ratios, stop: Ratios, outer: Sequence[Ratios]) -> tup
     shape = np.broadcast_shapes(lengths.shape, *(index.top.shape for index in outer))
     _require_few(count * math.prod(shape))
     steps: Array = np.arange(count, dtype=float).reshape(count, *[1] * len(shape))
-    return first + Ratios(steps) if start.size > 1 else Ratios(start + steps), steps < lengths
+    return Ratios(start + steps), steps < lengths
 
 
 def _require_few(terms: int) -> None:

@@ -95,5 +95,5 @@ class FiniteProblem:
     def _run(self, options: Options, job: Callable[[FiniteSystem, Callable[[], Report]], Result]) -> Result:
         system = self.system(options)
         result = job(system, functools.cache(lambda: conditions.check(system)))
-        result._data = self.data
+        result._data, result._witness = self.data, result._witness | {"size": system.size}
         return result
