@@ -36,11 +36,11 @@ def shape_of(entries: Entries | Banded) -> tuple[int, ...]:
 
 
 class EntryReader:
-    """`indexed` says whether formulas may read i, j and n. Files are looked up in `folder` and kept in `data`."""
+    """Without named `unknowns`, formulas may read i, j and n. Files are looked up in `folder` and kept in `data`."""
 
-    def __init__(self, scope: Scope, indexed: bool, folder: Path, data: dict[str, Any]) -> None:
-        self._scope, self._folder, self._data = scope, folder, data
-        self._size, self._row, self._both = (["n"], ["i", "n"], ["i", "j", "n"]) if indexed else ([], [], [])
+    def __init__(self, scope: Scope, unknowns: list[str], folder: Path, data: dict[str, Any]) -> None:
+        self._scope, self._unknowns, self._folder, self._data = scope, unknowns, folder, data
+        self._size, self._row, self._both = ([], [], []) if unknowns else (["n"], ["i", "n"], ["i", "j", "n"])
 
     def vector(self, value: Any, key: str, indices: Collection[str] | None = None) -> Entries:
         infinite = key in ("lower", "upper")
@@ -51,6 +51,8 @@ class EntryReader:
                 raise InputError("the list is empty", key)
             if all(isinstance(entry, list) and len(entry) == 1 for entry in value):
                 value = [entry[0] for entry in value]
+            elif len(value) == 1 and isinstance(value[0], list) and value[0]:
+                value = value[0]
             entries = [self._entry(v, f"{key}[{k}]", self._size, infinite) for k, v in enumerate(value, 1)]
             return Table((len(value),), entries)
         entry = self._entry(value, key, self._row if indices is None else indices, infinite)
@@ -105,7 +107,8 @@ class EntryReader:
         with reading(key):
             try:
                 if key not in self._data:
-                    self._data[key] = datafiles.read(self._folder / table["file"], key, table.get("name"))
+                    path = self._folder / table["file"]
+                    self._data[key] = datafiles.read(path, key, table.get("name"), self._unknowns)
             except InputError as error:
                 raise InputError(str(error)) from None
             stored = self._data[key] = as_kind(self._data[key], axes)

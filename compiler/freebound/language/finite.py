@@ -13,6 +13,7 @@ from . import datafiles
 from .datafiles.arrays import from_array, is_array
 from .entries import Banded, Entries, EntryReader, shape_of
 from .expression import FUNCTIONS, Expr, number, walk
+from .finite_values import adapted, by_position, with_elements_named
 from .model import Model, require_keys
 from .notation import latex
 from .python_values import as_spec
@@ -33,7 +34,8 @@ class FiniteModel(Model):
     def _state(self, **given: Any) -> None:
         """Define the model from Python values. Arrays are copied into its data."""
         spec, data = {}, {}
-        for key, value in given.items():
+        for key, stated in given.items():
+            value = adapted(stated, key)
             if key in ("matrix", "q", *_VECTORS) and is_array(value):
                 with reading(key):
                     spec[key], data[key] = {"array": key}, from_array(value)
@@ -41,15 +43,15 @@ class FiniteModel(Model):
                 spec[key] = as_spec(value, key)
         self._define(spec, data=data)
 
-    def _read_entries(self, indexed: bool, shapes: dict[str, tuple[int, ...]]) -> None:
-        reader = EntryReader(self._scope, indexed, self._folder, self._data)
+    def _read_entries(self, unknowns: list[str], shapes: dict[str, tuple[int, ...]]) -> None:
+        reader = EntryReader(self._scope, unknowns, self._folder, self._data)
         self._entries = {
             key: reader.matrix(self._spec[key]) if key == "matrix" else reader.vector(self._spec[key], key)
             for key in ("matrix", "q", *_VECTORS)
             if key in self._spec
         }
         given = {key: shape_of(entries) for key, entries in self._entries.items()}
-        agreed_size(given | shapes if indexed else shapes | given)
+        agreed_size(shapes | given if unknowns else given | shapes)
 
     def _identity(self) -> str:
         """All that the emitted text depends on. The data reaches it at run time."""
@@ -99,7 +101,7 @@ class LCP(FiniteModel):
         if "ends" in spec and not (isinstance(ends, list) and len(ends) == 2):
             raise InputError("must be the two values [x[0], x[n + 1]]", "ends")
         self._ends = [self._scope.formula(end, f"ends[{k}]", ["n"]) for k, end in enumerate(ends, 1)]
-        self._read_entries(True, {"phi": (len(self._phi),)} if isinstance(self._phi, list) else {})
+        self._read_entries([], {"phi": (len(self._phi),)} if isinstance(self._phi, list) else {})
         diagonals = self._entries.get("matrix")
         for offset, entries in diagonals if isinstance(diagonals, list) else ():
             if self._size is None and offset.is_integer and shape_of(entries):
@@ -113,7 +115,11 @@ class LCP(FiniteModel):
             return read(value, "phi")
         if not value:
             raise InputError("the list is empty", "phi")
-        return [read(entry, f"phi[{k}]") for k, entry in enumerate(value, 1)]
+        rows = [read(entry, f"phi[{k}]") for k, entry in enumerate(value, 1)]
+        if "ends" not in self._spec and _counts_from_zero(rows):
+            cause = f"reads x[0] and never x[{len(rows)}], but the unknowns count from 1"
+            raise InputError(f"{cause}; if x[0] is meant as the value at the end, give `ends`", "phi")
+        return rows
 
     def _formulas(self) -> list[str]:
         parts = {"matrix": "Mx", "q": "q", "phi": r"\Phi(x)"}
@@ -127,7 +133,8 @@ class LCP(FiniteModel):
 class NCP(FiniteModel):
     """Find values of `unknowns`, between `lower` (0) and `upper` (inf), that are complementary to `functions`.
 
-    Function k is paired with unknown k. Both are sympy objects or strings.
+    Function k is paired with unknown k. Both are sympy objects or strings. The bounds and `start` are a number, a list,
+    or a dict by unknown.
     """
 
     _unknowns: list[str]
@@ -144,10 +151,12 @@ class NCP(FiniteModel):
         parameters: Mapping[Any, Any] | None = None,
         definitions: Mapping[Any, Any] | None = None,
     ) -> None:
-        self._state(
-            **{"unknowns": unknowns, "functions": functions},
-            **{"lower": lower, "upper": upper, "start": start, "parameters": parameters, "definitions": definitions},
-        )
+        functions, unknowns = with_elements_named(functions, unknowns)
+        vectors = {"lower": lower, "upper": upper, "start": start}
+        if any(isinstance(value, Mapping) for value in vectors.values()):
+            names = _names(as_spec(adapted(unknowns, "unknowns"), "unknowns"))
+            vectors = {key: by_position(value, key, names) for key, value in vectors.items()}
+        self._state(unknowns=unknowns, functions=functions, **vectors, parameters=parameters, definitions=definitions)
 
     def _read(self) -> None:
         spec = self._spec
@@ -165,12 +174,19 @@ class NCP(FiniteModel):
             _with_fixed_indices(self._scope.formula(text, f"functions[{k}]", known), known, f"functions[{k}]")
             for k, text in enumerate(functions, 1)
         ]
-        self._read_entries(False, {"unknowns": (len(known),)})
+        self._read_entries(self._unknowns, {"unknowns": (len(known),)})
 
     def _formulas(self) -> list[str]:
         pairs = zip(self._unknowns[:_FORMULAS_SHOWN], self._functions, strict=False)
         lines = [rf"{latex(Expr('symbol', (), name))} \perp {_typeset(function)}" for name, function in pairs]
         return lines + [r"\vdots"] * (len(self._unknowns) > _FORMULAS_SHOWN)
+
+
+def _counts_from_zero(rows: list[Expr]) -> bool:
+    """Whether the formulas read x[0], and nothing but x[0] to x[n - 1] by number, as if x were a Python list."""
+    reads = [part for part in walk(*rows) if part.op in ("symbol", "index") and part.value == "x"]
+    places = {part.args[0].value if part.args and part.args[0].is_integer else None for part in reads}
+    return 0 in places and places <= set(range(len(rows)))
 
 
 def _typeset(formula: Expr) -> str:

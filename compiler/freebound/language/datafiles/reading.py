@@ -57,12 +57,17 @@ def _chosen(names: Collection[str], key: str, name: str | None) -> str:
     raise InputError(f"has nothing named {name or _NAMES[key][3 * (key == 'point')]!r}; it holds {listed}{advice}")
 
 
-def read(path: Path, key: str, name: str | None = None) -> Stored:
-    """The array or the column called `name`, or by default the only one, or the one that is named like the key."""
+def read(path: Path, key: str, name: str | None = None, unknowns: Sequence[str] = ()) -> Stored:
+    """The array or the column called `name`, or by default the only one, or the one that is named like the key.
+
+    A file that labels its numbers with the `unknowns` may list them in any order.
+    """
     with _within(path):
         found = contents(path)
         if isinstance(found, Sheet):
-            return _matrix(found) if key == "matrix" else _vector(found, key, name)
+            return _matrix(found, name) if key == "matrix" else _vector(_ordered(found, unknowns), key, name)
+        if unknowns and name is None and set(unknowns) == set(found):
+            return as_stored([found[unknown] for unknown in unknowns])
         return as_stored(found[_chosen(found, key, name)])
 
 
@@ -82,7 +87,20 @@ def _stored(cells: Any) -> Stored:
     return Stored(cells.shape, cells.ravel())
 
 
-def _matrix(sheet: Sheet) -> Stored:
+def _ordered(sheet: Sheet, unknowns: Sequence[str]) -> Sheet:
+    """With one row for each unknown, in their order, if the rows or the columns of a single row are named so."""
+    if unknowns and sorted(sheet.labels) == sorted(unknowns):
+        return Sheet(sheet.cells[[sheet.labels.index(name) for name in unknowns]], sheet.headings, [], sheet.doubtful)
+    if unknowns and sorted(sheet.headings) == sorted(unknowns) and len(sheet.cells) == 1:
+        return Sheet(sheet.cells.T[[sheet.headings.index(name) for name in unknowns]], [], [], "")
+    return sheet
+
+
+def _matrix(sheet: Sheet, name: str | None) -> Stored:
+    if name is not None:
+        raise InputError(f"is one table, so it has no matrix named {name!r}; leave `name` out")
+    if sheet.labels != sheet.headings and sorted(sheet.labels) == sorted(sheet.headings):
+        raise InputError("names its rows in another order than its columns; sort them alike")
     if [word.lower()[:3] for word in sheet.headings[:2]] in (["i", "j"], ["row", "col"]) and len(sheet.headings) == 3:
         raise InputError("lists rows, columns and values; save such a matrix in the Matrix Market format")
     return _stored(without_numbering(sheet.cells))
@@ -120,7 +138,7 @@ def read_point(source: Any, names: Sequence[str] | None = None) -> Interval:
     with _within(path):
         found = contents(path)
         if isinstance(found, Sheet):
-            return _enclosed(_point(found, names or ()))
+            return _enclosed(_point(_ordered(found, names or ())))
         if names and set(names) == set(found):
             return _enclosed(as_stored([found[name] for name in names]))
         return _enclosed(as_stored(found[_chosen(found, "point", None)]))
@@ -132,10 +150,7 @@ def _texts(value: Any) -> Any:
     return str(value)
 
 
-def _point(sheet: Sheet, names: Sequence[str]) -> Stored:
-    for labels, cells in ((sheet.labels, sheet.cells), (sheet.headings, sheet.cells.T)):
-        if names and sorted(labels) == sorted(names) and cells.shape[1] == 1:
-            return _stored(cells[[labels.index(name) for name in names], 0])
+def _point(sheet: Sheet) -> Stored:
     if not {"lo", "hi"} <= set(sheet.headings):
         return _vector(sheet, "point", None)
     cells, lo, hi = sheet.cells, sheet.headings.index("lo"), sheet.headings.index("hi")

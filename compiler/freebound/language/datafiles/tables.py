@@ -24,6 +24,9 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _GROUP_MARK = re.compile(r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _TITLE = re.compile(r"^[^\d+\-.,−]|[^\W\d_]{3}")
 _MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_SCALE_FACTOR = re.compile(r"\s*[\d.]+[eE][+-]\d+\s+\*\s*")
+_LOOSE_EXPONENT = re.compile(r"\d +(?:[eEdD][+-]\d|[x×*·] ?10[\^⁻⁰¹²³⁴-⁹])")
+_DECORATED = re.compile(r"(?:sqrt|exp|log)?[^\w\[\]]*[\d¼-¾⅐-⅞][\d\W]*")  # (5), $5 or ½, but not R's label [1]
 _SAMPLE = 30
 
 
@@ -41,6 +44,7 @@ def read(text: str) -> Sheet:
     lines = _lines(text)
     if not lines:
         raise InputError("holds no numbers")
+    _require_entries(lines)
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines[-_SAMPLE:], delimiter))
     rows = _without_empty_columns([_split(line, delimiter) for line in lines])
     headings, labels, body = _regions(rows)
@@ -66,15 +70,32 @@ def _lines(text: str) -> list[Line]:
         (k, _COMMENT.sub("", line) if re.search("[#%!/]", line) else line) for k, line in enumerate(text.split("\n"), 1)
     ]
     lines = [
-        (k, line) for k, line in lines if line.strip() and not re.fullmatch(r'"?sep=.?"?\W*|[-=+:|\s]{2,}|```\w*', line)
+        (k, line) for k, line in lines if line.strip() and not re.fullmatch(r'"?sep=.?"?\W*|[-=+:|\s]{3,}|```\w*', line)
     ]
     whole = "\n".join(line for _, line in lines).strip()
     opening = re.match(r"(?:\w+\s*=\s*)?(?:(?:np\.)?array\()?\[", whole)
-    if not opening or not whole.rstrip(");").endswith("]"):
+    closed = whole.rstrip(");").endswith("]")
+    if closed and not opening and "[" not in lines[-1][1]:
+        raise InputError(f"line {lines[0][0]}: only a name and = may stand before the brackets")
+    if not (opening and closed):
         return lines
     inner = whole[opening.end() : whole.rindex("]")]
+    if re.search(r",\s*,", inner):
+        raise InputError("an entry is missing between two commas; write 0 for a zero")
     rows = re.split(r"\][\s,]*\[|;", inner) if re.search(r"[\[;]", inner) else inner.split("\n")
     return [(lines[0][0] + k, re.sub(r"[\s,\[\]]+", " ", row)) for k, row in enumerate(rows) if row.strip()]
+
+
+def _require_entries(lines: list[Line]) -> None:
+    """Refuse the lines that would pass for a title, a remark or a blank, and so change the numbers unnoticed."""
+    for k, (number, line) in enumerate(lines):
+        if _SCALE_FACTOR.fullmatch(line):
+            advice = "save the numbers in full, as MATLAB's writematrix does"
+            raise InputError(f"line {number} is a scale factor for rounded numbers; {advice}")
+        if _LOOSE_EXPONENT.search(line):
+            raise InputError(f"line {number}: an exponent stands apart from its number; write it as in 1.5e-3")
+        if line.strip() == '""' and k:
+            _refuse(f"line {number}", "")
 
 
 def _split(line: Line, delimiter: str) -> Row:
@@ -108,11 +129,14 @@ def _number(cell: str) -> str | None:
 
 
 def _is_text(cell: str) -> bool:
-    return bool(_TITLE.search(cell)) and _number(cell) is None
+    return bool(_TITLE.search(cell)) and _number(cell) is None and not _DECORATED.fullmatch(cell)
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    """In a single row, an empty column between two others is a missing entry, and stays."""
     used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
+    if used and sum(any(map(_number, cells)) for _, cells in rows[:_SAMPLE]) == 1 and len(rows) <= _SAMPLE:
+        used = list(range(used[0], used[-1] + 1))
     kept = [(number, [cells[k] for k in used if k < len(cells)]) for number, cells in rows if any(cells)]
     for _, cells in kept:
         while not cells[-1]:

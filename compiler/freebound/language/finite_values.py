@@ -1,0 +1,78 @@
+"""The further forms in which Python callers state the parts of a finite model."""
+
+import os
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from freebound_runtime.errors import InputError
+from freebound_runtime.scalars import suggestion
+
+_DEFAULTS = {"lower": 0, "upper": "inf", "start": 0}
+_UNBOUNDED = {"lower": "-inf", "upper": "inf"}
+_FILE_NAME = re.compile(r".*\.(mtx|csv|tsv|txt|dat|npy|npz|mat|json)", re.IGNORECASE)
+
+
+def adapted(value: Any, key: str) -> Any:
+    """A path as {file = …}, a sympy array as a list, and None among bounds as no bound."""
+    sympy = sys.modules.get("sympy")
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _FILE_NAME.fullmatch(value)):
+        return {"file": os.fspath(value)}
+    if sympy and isinstance(value, sympy.NDimArray | sympy.MatrixBase):
+        return value.tolist() if key == "matrix" or len(value.shape) == 1 else _flattened(value.tolist())
+    if isinstance(value, bytes) or (callable(value) and not (sympy and isinstance(value, sympy.Basic))):
+        wanted = "formulas, as strings or in sympy" if key in ("phi", "functions") else "the entries, or a formula"
+        raise InputError(f"a proof cannot look inside this {type(value).__name__} object; give {wanted}", key)
+    if key in _UNBOUNDED and isinstance(value, list | tuple):
+        return [_UNBOUNDED[key] if entry is None else entry for entry in value]
+    return value
+
+
+def _flattened(rows: list[list[Any]]) -> list[Any]:
+    return rows[0] if len(rows) == 1 else [row[0] if len(row) == 1 else row for row in rows]
+
+
+def by_position(value: Any, key: str, unknowns: list[str]) -> Any:
+    """A bound or a start that is given as {unknown: value}, as a list. The others keep their defaults."""
+    if not isinstance(value, Mapping) or ("file" in value and "file" not in unknowns):
+        return value
+    given = {element_name(name): entry for name, entry in value.items()}
+    for name in given:
+        if name not in unknowns:
+            raise InputError(f"'{name}' is not one of the unknowns{suggestion(name, unknowns)}", key)
+    return [given.get(name, _DEFAULTS[key]) for name in unknowns]
+
+
+def element_name(unknown: Any) -> str:
+    """x_0 for sympy's x[0], and z_1_0 for z[1, 0]."""
+    return re.sub(r"\[|, ", "_", str(unknown)).rstrip("]")
+
+
+def with_elements_named(functions: Any, unknowns: Any) -> tuple[Any, Any]:
+    """The same problem with a symbol for each unknown that is an element of a sympy IndexedBase or MatrixSymbol."""
+    sympy = sys.modules.get("sympy")
+    if not sympy:
+        return functions, unknowns
+    functions, unknowns = (
+        value.as_explicit() if isinstance(value, sympy.MatrixExpr) else value for value in (functions, unknowns)
+    )
+    kinds = (sympy.Indexed, sympy.matrices.expressions.matexpr.MatrixElement)
+    symbols = {entry: sympy.Symbol(element_name(entry)) for entry in _listed(unknowns) if isinstance(entry, kinds)}
+    if not symbols:
+        return functions, unknowns
+    formulas = [entry for entry in _listed(functions) if isinstance(entry, sympy.Basic)]
+    taken = {symbol.name for formula in formulas for symbol in formula.atoms(sympy.Symbol)}
+    for element, symbol in symbols.items():
+        if symbol.name in taken:
+            raise InputError(f"{element} would be called {symbol}, which is another symbol's name", "unknowns")
+
+    def renamed(entry: Any) -> Any:
+        return entry.xreplace(symbols) if isinstance(entry, sympy.Basic) else entry
+
+    return [*map(renamed, _listed(functions))], [*map(renamed, _listed(unknowns))]
+
+
+def _listed(value: Any) -> list[Any]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [entry for part in value for entry in _listed(part)] if isinstance(value, list | tuple) else [value]
