@@ -66,7 +66,7 @@ def verified(
 
 def _reason(witness: dict[str, Any], proof: Proof) -> str:
     if witness["theorem"] == COMPARISON:
-        how = "between a subsolution and a supersolution (Nagumo 1937)"
+        how = "between a subsolution and a supersolution"
     else:
         how = "in a tube around a piecewise polynomial, by validated shooting"
     return f"The differential problem has a solution {how}{_UNIQUE[proof.unique]}."

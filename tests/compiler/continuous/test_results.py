@@ -1,5 +1,7 @@
 import json
 import pickle
+import runpy
+from pathlib import Path
 
 import flint
 import numpy as np
@@ -65,6 +67,19 @@ def test_flint_is_left_as_it_was_and_progress_is_reported():
     assert result.status == "verified" and not result.converged
 
 
+def test_a_truncated_series_cannot_pass_for_a_proof():
+    def interfere(*_):
+        flint.ctx.cap = 5
+
+    result = fb.solve(fb.load("arctan"), continuous=True, progress=interfere)
+    assert result.status == "unverified" and "flint's settings" in result.reason
+
+
+def test_the_example(capsys):
+    runpy.run_path(str(Path(__file__).parents[3] / "examples" / "free_boundaries.py"))
+    assert "a free boundary lies in [0.35653663759180" in capsys.readouterr().out
+
+
 def test_full_contact():
     result = enclosed("u'' = 1", given(0, 0), lower=0)
     assert not result.lo.any() and not result.hi.any() and result.free_boundaries == result.undecided_contact == []
@@ -90,7 +105,7 @@ OUTSIDE = {
     "resonance": (lambda: model_of("u'' + 4*pi^2*u = 0", given(0, 0), start="sin(2*pi*t)"), "by shooting"),
     "no solution": (lambda: model_of("u'' + 4*exp(u) = 0", given(0, 0)), "Newton"),
     "a line of solutions": (lambda: model_of("u'' = 0", ["u(0) = 0", "u'(1) = u(1)"]), "not enclosed"),
-    "a pole": (lambda: model_of("u'' = 1/(t - 1/pi)", given(0, 0)), "not enclosed"),
+    "a pole": (lambda: model_of("u'' = 1/(t - 1/pi)", given(0, 0)), "near t = 0.31831"),
     "a moving breakpoint": (
         lambda: model_of("u'' = (1 if t < a else 2)", CENTRED, parameters={"a": {"interval": [0.505, 0.506]}}),
         "interval parameter",

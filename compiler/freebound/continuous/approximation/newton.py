@@ -49,7 +49,9 @@ def solve(equations: Equations, target: Target, arc: Arc, frozen: bool = False, 
         for _ in range(10):
             trial = _stepped(system, arc, share * step)
             rows = system.rows(trial)
-            if rows.finite and (size < 1e-4 or obstruction or shortened or np.max(np.abs(correction(rows)) / units) < size):
+            if rows.finite and (
+                size < 1e-4 or obstruction or shortened or np.max(np.abs(correction(rows)) / units) < size
+            ):
                 break
             equations.spend(len(arc.elements))
             share, shortened = share / 2, bool(target.relative) and not rows.finite

@@ -131,7 +131,12 @@ class Outline:
                 edges.append(Edge(side, within[index]))
             elif pressed:
                 edges.append(Edge(side, self.cell_at(place), arb(place)))
-        return Run(*edges) if len(edges) == 2 and not self.is_bare_centre(Run(*edges)) else None
+        if len(edges) < 2 or self.is_bare_centre(run := Run(*edges)):
+            return None
+        cell, t = self._problem.cells[self._cells[nodes[0]]], arb(first + step / 4)
+        return (
+            None if run.left == run.right and dead_cores.exponent_at(self._equations, cell, side, t, self.size) else run
+        )
 
     def _dead_core(self, side: int, nodes: list[int]) -> Run | None:
         deepest = min(nodes, key=self._gaps[side].__getitem__)

@@ -18,7 +18,7 @@ from .windows import Window, whole
 
 
 def prove(problem: Problem, lower: Sequence[Piece], upper: Sequence[Piece]) -> Band:
-    """Theorem 1 of docs/continuous.md, after Nagumo (1937).
+    """Theorem 1 of docs/continuous.md, by Nagumo's method.
 
     Let `lower` <= `upper` be a sub- and a supersolution that bracket the end values. Let g be continuous on boxes
     around them that confine the slope, and let the fluxes and slope conditions be monotone in u' there. Near an end,

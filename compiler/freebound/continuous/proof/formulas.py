@@ -10,7 +10,7 @@ from freebound_runtime.interval import Exact
 from ...analysis.derivatives import derivative
 from ...analysis.domains import guards, narrowed
 from ...language.constants import exact_value
-from ...language.expression import ARITHMETIC, Expr, rewrite, substitute, symbol, walk
+from ...language.expression import ARITHMETIC, COMPARISONS, Expr, rewrite, substitute, symbol, walk
 from .balls import ball
 from .operations import OPERATIONS, Value, rational_power
 
@@ -116,7 +116,7 @@ class Formulas:
             self._tick(self._windows)
 
 
-_KINKS = frozenset({"cases", "switch", "abs", "min", "max", "mod", "floor"})
+_KINKS = frozenset({"cases", "switch", "abs", "min", "max", "mod", "floor", *COMPARISONS})
 
 
 def kinks(formula: Expr) -> list[Expr]:

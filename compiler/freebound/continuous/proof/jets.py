@@ -17,6 +17,8 @@ from fractions import Fraction
 from math import comb
 from typing import Any
 
+from freebound_runtime.errors import Unproved
+
 from .balls import NAN, TERMS, Ball, Span, arb, arb_mat, arb_series, ball
 
 _UNIT = arb(0.5, 0.5)
@@ -29,6 +31,10 @@ class Jet:
     terms: int
     anchored: bool
     order: Fraction | int = 0
+
+    def __post_init__(self) -> None:
+        if min(self.at.prec, self.over.prec) <= self.terms:  # a truncated series would read as one without a remainder
+            raise Unproved("other code changed flint's settings during the proof")
 
     @staticmethod
     def of(at: Any, over: Any, terms: int, anchored: bool, order: Fraction | int = 0) -> Jet:

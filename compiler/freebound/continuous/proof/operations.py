@@ -60,7 +60,7 @@ def rational_power(exponent: Fraction) -> Callable[[Value], Value]:
 
 
 def _power(x: Value, y: Value) -> Value:
-    if not isinstance(x, Jet) and x.is_zero() and signs(y).lo > 0:
+    if not isinstance(x, Jet) and x.is_zero() and values(y).lo > 0:
         return x
     return exp(_times(_log(x), y))
 

@@ -11,7 +11,7 @@ from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form
 from ...analysis.linear import linear_form
 from ...language.bvp import BVP
-from ...language.expression import ZERO, Expr, symbol, total, walk
+from ...language.expression import TRUTHS, ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
 from .jets import signs
@@ -78,7 +78,7 @@ class Problem:
     def _top(self, index: int, side: int) -> Expr:
         point, obstacle = self.breaks[index], self._obstacles[side]
         candidates = [cell.obstacles[side] for cell in self.cells[max(index - 1, 0) : index + 1]]
-        if obstacle.ops.isdisjoint({"cases", "mod"}) and point.value(obstacle).is_finite():
+        if obstacle.ops.isdisjoint({"mod", *TRUTHS}) and point.value(obstacle).is_finite():
             point.add_root(candidates[0] - candidates[-1])
             return candidates[0]
         candidates.append(at_point(obstacle, point))

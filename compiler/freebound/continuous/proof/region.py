@@ -59,7 +59,7 @@ class Band:
 
         Lemma. Let |u''| <= M while u' is in a box's range of slopes, and let 0 <= u - L <= δ for the lower curve L.
         On any subinterval of length l, the mean slope of u is within δ/l of that of L, so u' is within δ/l + M·l of
-        the range of L'. If the box reaches further than that, u' cannot get to its edge (Landau 1913). Where g is
+        the range of L'. If the box reaches further than that, u' cannot get to its edge. Where g is
         affine in u', the range may be the whole line instead; `tight` asks for a bounded one.
         """
         claim = "the equation is defined and continuous around the solution, with a bounded slope"

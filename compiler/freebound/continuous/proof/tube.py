@@ -36,7 +36,8 @@ class Enclosure:
         first = last = min(bisect.bisect_left(ends, t.lower()), len(ends) - 1)
         while last + 1 < len(curve) and not t < curve[last].end.ball:
             last += 1
-        return Span.hull(self._piece_bound(piece, t, side) for piece in curve[first : last + 1])
+        spans = [self._piece_bound(piece, t, side) for piece in curve[first : last + 1]]
+        return spans[0] if first == last else Span.hull(spans)
 
     def _piece_bound(self, piece: Piece, t: Ball, side: int) -> Span:
         value = piece.at(t)
@@ -45,7 +46,7 @@ class Enclosure:
         value += self._padding * side
         if side in self.problem.sides and not piece.resting:
             (limit,) = self.problem.formulas.function(piece.cell.obstacles[side])(t)
-            if limit.is_finite():
+            if limit.is_finite() and value.is_finite() and not (limit - value) * side > 0:
                 pick = max if side == LOWER else min
                 return Span(pick(value.lower(), limit.lower()), pick(value.upper(), limit.upper()))
         return Span.of(value)

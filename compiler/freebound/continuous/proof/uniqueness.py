@@ -80,7 +80,7 @@ def _comparison(
     On the boxes let ∂g/∂u >= gamma and |∂g/∂u'| <= tau, or at least let the drift be tame. Let each flux be monotone
     in u' and free of u, and let each slope condition, oriented to rise with the outward slope, not fall with u. Then
     at most one solution lies in the boxes if
-    (a) gamma >= 0, and gamma > 0, an end or forced contact fixes the level (the maximum principle; Hopf 1952), or
+    (a) gamma >= 0, and gamma > 0, an end or forced contact fixes the level (Hopf's maximum principle), or
     (b) u' is continuous, some end value is given, and -gamma·l²/π² + tau·l/π < 1 for the length l, which is doubled
         if the other end has a slope condition (Wirtinger's inequality).
     """
