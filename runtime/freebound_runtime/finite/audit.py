@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..proofs.enumeration import Piece
 
 _SLOPE_TEST_SIZE = 1500  # beyond this `auto` solves instead, which costs less
-_NEARBY = searches.Effort(20_000, 300, 10)
+_NEARBY = searches.Effort(20_000, 300, 10, 3)
 
 
 def as_vector(point: Interval, size: int) -> Interval:

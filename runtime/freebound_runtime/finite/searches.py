@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ..interval import Interval, mag
 from ..proofs import bisection, substitution
+from ..proofs.budget import Budget
 from ..proofs.enclosure import Enclosure
 from ..proofs.region import is_bounded, label, meet
 from .prover import Prover
@@ -27,11 +26,12 @@ class Effort:
     pivots: int
     boxes: int
     undecided: int  # boxes that may be set aside before bisection gives up
+    seconds: float
 
 
-QUICK = Effort(3_000, 64, 0)
-THOROUGH = Effort(200_000, 3_000, 30)
-FULL = Effort(1_000_000, 10_000, 100)
+QUICK = Effort(3_000, 64, 0, 3)
+THOROUGH = Effort(200_000, 3_000, 30, 10)
+FULL = Effort(1_000_000, 10_000, 100, 20)
 
 
 @dataclass
@@ -84,8 +84,10 @@ def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
     cost = (form.size / 16) ** 2 * (1 + (form.size * bits / 700) ** 2)
     if effort is not QUICK:
         cost = 2 * cost if prover.system.size > ALWAYS_ENUMERATED else 1
-    limit = _limit(prover, effort, int(effort.pivots / max(cost, 1)))
-    found = enumeration.enumerate_solutions(form, limit, prover.options.progress, most)
+    patience = 2 if prover.system.size <= ALWAYS_ENUMERATED else 1
+    limits = _limits(prover, effort, int(effort.pivots / max(cost, 1)), patience * effort.seconds)
+    budget = Budget("enumerating", "pivots", *limits, prover.options.progress)
+    found = enumeration.enumerate_solutions(form, budget, most)
     if found.farkas and infeasibility.refutes(prover.system, prover.rational, found.farkas):
         return by_farkas(found.farkas)
     points = [piece.vertices[0] for piece in found.pieces if piece.is_point]
@@ -94,7 +96,7 @@ def enumerated(prover: Prover, effort: Effort, most: float) -> Census:
         [piece for piece in found.pieces if not piece.is_point],
         found.complete,
         "exact enumeration of the supports",
-        f"exact enumeration stopped at its limit of {limit:,} pivots",
+        f"exact enumeration stopped at {budget.limit}",
     )
     census.witness = {
         "theorem": "enumeration",
@@ -113,20 +115,21 @@ def by_farkas(multipliers: list[Any]) -> Census:
 def bisected(
     prover: Prover, box: Interval, effort: Effort, enough: Callable[[list[Enclosure]], bool], known: Enclosure | None
 ) -> Census:
-    search = bisection.Search(prover.system, prover.region, prover.discover, prover.options.progress)
-    search.add(known)
     share = min(1.0, 10 / prover.system.size) * (1 if is_bounded(box) or effort is QUICK else 0.25)
-    limit = _limit(prover, effort, int(effort.boxes * share))
-    complete = search.run(box, limit, lambda: enough(search.solutions) or len(search.undecided) > effort.undecided)
-    shortfall = f"bisection stopped at its limit of {limit:,} boxes"
-    if search.undecided and not search.exhausted:
+    limits = _limits(prover, effort, int(effort.boxes * share), effort.seconds)
+    budget = Budget("bisecting", "boxes", *limits, prover.options.progress)
+    search = bisection.Search(prover.system, prover.region, prover.discover, budget)
+    search.add(known)
+    complete = search.run(box, lambda: enough(search.solutions) or len(search.undecided) > effort.undecided)
+    shortfall = f"bisection stopped at {budget.limit}"
+    if search.undecided and not budget.exhausted:
         shortfall = f"bisection could not decide the points with {_whereabouts(prover, search.undecided[0])}"
-    if not all(map(is_bounded, [box] if search.exhausted else search.undecided)):
+    if not all(map(is_bounded, [box] if budget.exhausted else search.undecided)):
         shortfall += " (finite bounds on every unknown would help)"
     solutions = sorted(search.solutions, key=lambda solution: solution.box.lo.tolist())
     witness = {
         "theorem": "bisection",
-        "boxes": search.boxes,
+        "boxes": budget.spent,
         "solutions": [{"theorem": solution.theorem} | solution.witness for solution in solutions],
     }
     return Census(
@@ -134,8 +137,10 @@ def bisected(
     )
 
 
-def _limit(prover: Prover, effort: Effort, usual: int) -> int:
-    return usual if effort is QUICK or prover.options.max_iterations is None else prover.options.cap
+def _limits(prover: Prover, effort: Effort, steps: int, seconds: float) -> tuple[int, float]:
+    """A cap that the user gives replaces both, except in the quick searches."""
+    usual = effort is QUICK or prover.options.max_iterations is None
+    return (steps, seconds) if usual else (prover.options.cap, math.inf)
 
 
 def _whereabouts(prover: Prover, box: Interval) -> str:
@@ -160,8 +165,4 @@ def described(piece: "Piece") -> dict[str, Any]:
 
 def may_meet(piece: "Piece", box: Interval) -> bool:
     """False only if the piece is proved to miss the box, because its bounding box does."""
-    corners = [substitution.around(vertex) for vertex in piece.vertices]
-    lo, hi = np.min([corner.lo for corner in corners], axis=0), np.max([corner.hi for corner in corners], axis=0)
-    for ray in piece.rays:
-        lo[[entry < 0 for entry in ray]], hi[[entry > 0 for entry in ray]] = -np.inf, np.inf
-    return meet(box, Interval(lo, hi)) is not None
+    return meet(box, piece.hull) is not None

@@ -13,7 +13,7 @@ from ..result import Array
 from ..system import System
 from .enclosure import Enclosure
 from .midrad import MidRad, undefined_rows
-from .region import Region, label, shifted, spread
+from .region import Region, is_bounded, label, shifted, spread
 
 _RECLASSIFICATIONS = 5
 _INFLATIONS = 12
@@ -58,7 +58,7 @@ def enclose(system: System, region: Region, x: Array, tail: Array, theorem: Theo
         push = _push(system, region, box, sides)
         pressed = (push > 0) | ((push == 0) & (bound.lo == bound.hi))  # zero will do where the box leaves no room
         settled = np.where(moving, doubt | region.strictly_holds(tested), pressed)
-        if settled.all() and (box.lo <= box.hi).all():
+        if settled.all() and (box.lo <= box.hi).all() and is_bounded(box):
             witness = {"centre": x, "tail": np.where(sides == 0, tail, 0.0), "sides": sides, "doubt": doubt}
             return Enclosure(box, "local", theorem.key, theorem.phrase, witness, bool((moving | (push > 0)).all()))
         doubt = doubt | ~settled

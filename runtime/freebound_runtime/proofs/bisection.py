@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..interval import Interval, hull, mag, mid, mig
-from ..options import Progress
 from ..result import Array
 from ..solvers import linear
 from ..system import System
+from .budget import Budget
 from .enclosure import Enclosure
 from .region import Region, holds, is_bounded, meet, spread
 from .slope_test import SlopeTest
@@ -32,24 +32,16 @@ class Search:
     system: System
     region: Region
     discover: Callable[[Array], Enclosure | None]
-    progress: Progress
+    budget: Budget
     solutions: list[Enclosure] = field(default_factory=list)
     undecided: list[Interval] = field(default_factory=list)  # too small to halve, or outside f's domain
-    boxes: int = 0
-    exhausted: bool = False
     _ends: Array = field(default_factory=lambda: np.empty((2, 0, 1)))  # the solutions' lo and hi, stacked
     _misses: int = 0
     _next_try: int = 0
 
-    def run(self, box: Interval, limit: int, enough: Callable[[], bool]) -> bool:
+    def run(self, box: Interval, enough: Callable[[], bool]) -> bool:
         waiting = deque([box])
-        while waiting and not enough():
-            if self.boxes >= limit:
-                self.exhausted = True
-                break
-            self.boxes += 1
-            if self.boxes % 100 == 0:
-                self.progress("bisecting", self.boxes, limit)
+        while waiting and not enough() and self.budget.spend():
             waiting.extend(self._successors(waiting.popleft()))
         return not waiting and not self.undecided
 
@@ -68,7 +60,7 @@ class Search:
         known = len(self.solutions)
         self.add(self.discover(mid(box)))
         self._misses += len(self.solutions) == known
-        self._next_try = self.boxes + min(self._misses // 2, 100)
+        self._next_try = self.budget.spent + min(self._misses // 2, 100)
 
     def _successors(self, box: Interval) -> list[Interval]:
         rest = self._by_signs(box, self.system.enclose(box))
@@ -82,8 +74,9 @@ class Search:
             return []
         shrunk = _volume(rest, box) < 0.25
         hopeless = not shrunk and self._is_hopeless(rest)
-        promising = holds(_widened(test.box), test.image) or self.boxes.bit_count() == 1 or self.boxes % 256 == 0
-        due = len(self.undecided) < 10 if hopeless else promising and self.boxes >= self._next_try
+        boxes = self.budget.spent
+        promising = holds(_widened(test.box), test.image) or boxes.bit_count() == 1 or boxes % 256 == 0
+        due = len(self.undecided) < 10 if hopeless else promising and boxes >= self._next_try
         if due and not self._meeting(_widened(rest)):
             self._ask(rest)
             if self._is_known(rest):

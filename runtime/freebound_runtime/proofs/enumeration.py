@@ -1,5 +1,6 @@
 """Every solution of a linear problem with rational data, by branching on complementarity in exact arithmetic."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,12 +9,14 @@ from fractions import Fraction
 from typing import Any
 
 import flint
+import numpy as np
 
-from ..options import Progress
+from ..interval import Interval
+from .budget import Budget
 from .polyhedron import Point, Polyhedron
 from .rational import to_fractions
 from .standard_form import StandardForm
-from .substitution import nearest_doubles
+from .substitution import around, nearest_doubles
 
 Vector = tuple[Fraction, ...]
 
@@ -29,6 +32,15 @@ class Piece:
     def is_point(self) -> bool:
         return len(self.vertices) == 1 and not self.rays
 
+    @functools.cached_property
+    def hull(self) -> Interval:
+        """A box that holds the piece."""
+        columns = list(zip(*self.vertices, strict=True))
+        lo, hi = around(list(map(min, columns))).lo, around(list(map(max, columns))).hi
+        for ray in self.rays:
+            lo[[entry < 0 for entry in ray]], hi[[entry > 0 for entry in ray]] = -np.inf, np.inf
+        return Interval(lo, hi)
+
 
 @dataclass
 class Enumeration:
@@ -43,23 +55,18 @@ class _OutOfPivots(Exception):
     pass
 
 
-def enumerate_solutions(form: StandardForm, limit: int, progress: Progress, most: float = math.inf) -> Enumeration:
-    """Search until done, or `limit` pivots are spent, or more than `most` pieces are found.
+def enumerate_solutions(form: StandardForm, budget: Budget, most: float = math.inf) -> Enumeration:
+    """Search until done, or the budget of pivots is spent, or more than `most` pieces are found.
 
     The solutions are the points of {y ≥ 0, w = Ay + c ≥ 0} with yᵢwᵢ = 0 for all i. If on some face one of each pair is
     zero throughout, the whole face consists of solutions. Otherwise take a pair where neither is: each solution on the
     face has yᵢ = 0, or else wᵢ = 0 and yᵢ > 0. So the leaves of this tree cover all solutions. A face is known by the
     variables that do not vanish on it, and lies within another if its variables are among the other's.
     """
-    pivots = 0
 
     def count_pivot() -> None:
-        nonlocal pivots
-        pivots += 1
-        if pivots > limit:
+        if not budget.spend():
             raise _OutOfPivots
-        if pivots % 2000 == 0:
-            progress("enumerating", pivots, limit)
 
     root, scales = _feasible_set(form, count_pivot)
     result, found = Enumeration(), {}

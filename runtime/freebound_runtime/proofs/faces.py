@@ -8,7 +8,7 @@ from ..result import Array
 from ..system import System
 from .enclosure import Enclosure
 from .midrad import undefined_rows
-from .region import Region, shifted
+from .region import Region, is_bounded, shifted
 
 SIZE_LIMIT = 20
 
@@ -25,7 +25,7 @@ def enclose(system: System, region: Region, x: Array) -> Enclosure:
         radius = 2.0**power * (abs(x) + (x == 0))
         box = shifted(x, Interval(-radius, radius))
         inside = region.clipped(box)
-        if not (inside.lo <= inside.hi).all() or undefined_rows(system.slopes(inside)).size:
+        if not (is_bounded(box) and (inside.lo <= inside.hi).all()) or undefined_rows(system.slopes(inside)).size:
             break
         if all(_row_passes(system, region, box, i) for i in range(system.size)):
             return Enclosure(inside, "unproved", "faces", "the face test", {"centre": x, "tail": 0 * x})

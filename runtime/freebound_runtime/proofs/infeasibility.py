@@ -15,6 +15,7 @@ from .region import spread
 
 ENTRY_LIMIT = 2_000_000
 _SIMPLEX_STEPS = 100_000
+_SIMPLEX_SECONDS = 15  # Ctrl-C is not heard while the program runs
 
 Range = tuple[Fraction, Fraction]
 
@@ -111,7 +112,7 @@ def _multipliers(problem: Floating, margin: float) -> Any:
         rows,
         np.zeros(rows.shape[0]),
         bounds=limits,
-        options={"maxiter": _SIMPLEX_STEPS},
+        options={"maxiter": _SIMPLEX_STEPS, "time_limit": _SIMPLEX_SECONDS},
     )
     if not (answer.success and answer.fun < 0):
         return None

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unproved
+from ..finite.products import product_above
 from ..interval import Interval, mid, rad, up
 from ..interval.rounding import SMALLEST_NORMAL, UNIT
 from ..result import Array
@@ -50,11 +51,6 @@ def rounding_share(matrix: Matrix) -> float:
     return 2 * (terms // 2 + 2 + terms // 200) * UNIT
 
 
-def product_up(sizes: Matrix, vector: Array) -> Array:
-    """An upper bound of the product of a nonnegative matrix, dense or CSR, and a nonnegative vector."""
-    return np.asarray(up(up(sizes @ vector + vector.size * SMALLEST_NORMAL) * (1 + rounding_share(sizes))))
-
-
 def undefined_rows(bounds: IntervalMatrix) -> Any:
     """The indices of the rows that hold a NaN."""
     missing = ~(linear.entries(bounds.lo) <= linear.entries(bounds.hi))
@@ -81,18 +77,22 @@ class Preconditioned:
         np.fill_diagonal(self._defect, diagonal)
 
     def times(self, vector: Interval) -> Interval:
+        """Encloses R r; NaN where the product overflows, as a partial sum may do though the whole is small."""
         middle = mid(vector)
         spread = up(rad(vector) + up(rounding_share(self.inverse) * abs(middle)))
-        error = up(product_up(self._inverse_sizes, spread) + middle.size * SMALLEST_NORMAL)
-        return self.inverse @ middle + Interval(-error, error)  # type: ignore[no-any-return]
+        error = up(product_above(self._inverse_sizes, spread) + middle.size * SMALLEST_NORMAL)
+        product = self.inverse @ middle
+        return Interval(-error, error) + np.where(np.isfinite(product), product, np.nan)
 
     def defect(self, v: Array) -> Array:
         """An upper bound of |I − RA| v, for v ≥ 0: the computed defect, the product's rounding, and A's radius."""
-        spread = up(rounding_share(self.inverse) * product_up(self._sizes, v))
+        spread = up(rounding_share(self.inverse) * product_above(self._sizes, v))
         if self._radius is not None:
-            spread = up(spread + product_up(self._radius, v))
+            spread = up(spread + product_above(self._radius, v))
         underflow = up(v.size * v.size * SMALLEST_NORMAL * v.max())
-        return np.asarray(up(up(product_up(self._defect, v) + product_up(self._inverse_sizes, spread)) + underflow))
+        return np.asarray(
+            up(up(product_above(self._defect, v) + product_above(self._inverse_sizes, spread)) + underflow)
+        )
 
     def absorbing(self, size: Array, tries: int = 60) -> Array | None:
         """A vector v > 0 with size + |I − RA| v < v for every A, which proves R and every A nonsingular."""

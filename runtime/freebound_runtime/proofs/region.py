@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unproved
-from ..interval import Interval, two_sum
+from ..finite.numbers import tight_sum
+from ..interval import Interval
 from ..interval.exact import linear_form
 from ..result import Array
 from ..system import System
@@ -44,13 +45,8 @@ def spread(values: Interval, size: int) -> Interval:
 
 
 def shifted(x: Array, offset: Interval) -> Interval:
-    """The tightest box of doubles around x + offset; NaN after an overflow."""
-    lo, below = two_sum(x, offset.lo)
-    hi, above = two_sum(x, offset.hi)
-    return Interval(
-        np.where(below >= 0, lo, np.where(below < 0, np.nextafter(lo, -np.inf), np.nan)),
-        np.where(above <= 0, hi, np.where(above > 0, np.nextafter(hi, np.inf), np.nan)),
-    )
+    """The tightest box of doubles around x + offset."""
+    return tight_sum(Interval(x, x), offset)
 
 
 def meet(box: Interval, other: Interval) -> Interval | None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unproved
+from ..finite.products import product_above
 from ..interval import Interval, as_interval, down, mag, mid, mig, up
 from ..interval.core import select
 from ..options import Options
@@ -19,7 +20,7 @@ from ..solvers import linear
 from ..system import IntervalMatrix, System
 from .enclosure import Enclosure
 from .krawczyk import SIZE_LIMIT
-from .midrad import MidRad, Preconditioned, product_up
+from .midrad import MidRad, Preconditioned
 from .refinement import Refined, refine
 from .region import Region, meet, shifted, spread
 
@@ -52,7 +53,7 @@ class SlopeTest:
         self._scale = np.where(scaled & (typical > 0) & (typical < np.inf), typical, 1.0)
         sizes = mag(self.slopes)
         np.fill_diagonal(sizes, 0.0)
-        others = product_up(sizes, self._reach)
+        others = product_above(sizes, self._reach)
         self._others = Interval(-others, others)
         self._enclosed = system.enclose(box)
 

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unproved
+from ..finite.products import product_above
 from ..interval import Interval, down, mag, up
 from ..interval.rounding import SMALLEST_NORMAL, UNIT
 from ..result import Array
 from ..solvers import linear
 from ..system import Matrix
 from .active_set import Theorem
-from .midrad import MidRad, product_up, rounding_share
+from .midrad import MidRad, rounding_share
 
 
 def monotone_bound(slopes: MidRad, residual: Interval, doubt: Any) -> tuple[Interval, Array]:
@@ -96,7 +97,7 @@ def _by_rows(matrix: Matrix) -> Matrix:
 def _norm_bound(sizes: Matrix) -> float:
     """An upper bound of the spectral norm of any matrix with entries of these sizes: the largest row or column sum."""
     ones = np.ones(sizes.shape[0])
-    return float(np.maximum(product_up(_by_rows(sizes), ones), product_up(_by_rows(sizes.T), ones)).max())
+    return float(np.maximum(product_above(_by_rows(sizes), ones), product_above(_by_rows(sizes.T), ones)).max())
 
 
 def _radius_norm(slopes: MidRad) -> float:
@@ -106,7 +107,7 @@ def _radius_norm(slopes: MidRad) -> float:
 def _product_error(factor: Matrix) -> float:
     """An upper bound of the spectral norm of the rounding error in factor @ factor.T."""
     sizes, size = abs(factor), factor.shape[0]
-    sums = product_up(sizes, product_up(_by_rows(sizes.T), np.ones(size)))
+    sums = product_above(sizes, product_above(_by_rows(sizes.T), np.ones(size)))
     return float(up(up(rounding_share(factor) * sums.max()) + size * size * SMALLEST_NORMAL))
 
 
@@ -115,7 +116,7 @@ def _ball(residual: Interval, least: float, failure: str) -> tuple[Interval, Arr
     if not least > 0:
         raise Unproved(failure)
     sizes = mag(residual)
-    radius = up(up(np.sqrt(product_up(sizes[None, :], sizes)[0])) / least)
+    radius = up(up(np.sqrt(product_above(sizes[None, :], sizes)[0])) / least)
     return Interval(np.full(sizes.size, -radius), np.full(sizes.size, radius)), np.full(sizes.size, up(radius))
 
 

@@ -114,7 +114,7 @@ def test_triangular_example_takes_a_handful_of_steps(tmp_path):
 def test_a_free_boundary_far_from_the_first_guess(tmp_path):
     text = 'matrix = { diagonals = { "-1" = -1, "0" = 2, "1" = -1 } }\nphi = "2*(x - 4*i/(n + 1) + 1)^3"\nsize = 5'
     result = fb.solve(from_text(tmp_path, text), n=1_000_000)
-    assert result.unique == "global" and result.max_radius < 1e-14 and result.solver_iterations < 70
+    assert result.unique == "global" and result.max_radius < 1e-14 and result.solver_iterations < 25
 
 
 def test_a_small_residual_does_not_hide_a_wrong_contact_set():

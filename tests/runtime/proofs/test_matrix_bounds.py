@@ -9,8 +9,9 @@ from scipy import sparse
 from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval
 from freebound_runtime.proofs import krawczyk, spectral
-from freebound_runtime.proofs.midrad import MidRad, Preconditioned
+from freebound_runtime.proofs.midrad import MidRad, Preconditioned, undefined_rows
 from freebound_runtime.proofs.region import shifted
+from freebound_runtime.system import IntervalMatrix
 from sample_problems import laplacian
 
 exact = np.vectorize(Fraction, otypes=[object])
@@ -55,3 +56,50 @@ def test_the_least_eigenvalue_is_bounded_below(form):
 def test_a_shifted_box_is_the_tightest():
     box = shifted(np.array([1.0, 1.0]), Interval(np.array([0.0, -1e-30]), np.array([1e-30, 0.0])))
     assert box.lo.tolist() == [1, np.nextafter(1, 0)] and box.hi.tolist() == [np.nextafter(1, 2), 1]
+
+
+def test_each_rounding_term_of_a_preconditioned_product_is_there():
+    """Here the computed products are exact, so the bounds must show the worst case in full."""
+    size, unit = 8, Fraction(1, 2**53)
+    matrix, ones = Preconditioned(MidRad(np.eye(size), None)), np.ones(size)
+    assert (exact(matrix.defect(ones)) >= size * unit).all()
+    assert (exact(matrix.times(as_interval(ones)).hi) >= 1 + size * unit).all()
+    assert (matrix.times(Interval(-ones, ones)).hi >= 1).all()
+    assert spectral._product_error(np.eye(size)) >= size * unit
+
+
+def test_the_computed_defect_counts(monkeypatch):
+    monkeypatch.setattr("freebound_runtime.solvers.linear.inverse", lambda matrix: np.array([[1.0, 0.5], [0, 2]]))
+    assert (Preconditioned(MidRad(np.eye(2), None)).defect(np.ones(2)) >= [0.75, 0]).all()
+
+
+def test_a_product_that_overflows_on_the_way_says_nothing():
+    middle = np.array([[1, 1], [1, 1 + 2.0**-33]])
+    with np.errstate(all="ignore"):
+        matrix, vector = Preconditioned(MidRad(middle, None)), np.full(2, 1e300)
+        product, truth = matrix.times(as_interval(vector)), exact(matrix.inverse) @ exact(vector)
+    assert not any(lo > t or hi < t for lo, t, hi in zip(product.lo.tolist(), truth, product.hi.tolist(), strict=True))
+
+
+@pytest.mark.parametrize("bound", [krawczyk.bound, spectral.monotone_bound, spectral.regular_bound])
+def test_the_bounds_hold_for_the_worst_member(bound):
+    slopes, residual = MidRad(np.eye(4), np.eye(4) * 0.2), as_interval(-np.ones(4))
+    offset, reach = bound(slopes, residual, np.zeros(4, dtype=bool))
+    assert (offset.lo <= 1 / 1.2).all() and (offset.hi >= 1.25).all() and (reach >= 1.25).all()
+
+
+def test_the_least_eigenvalue_does_not_trust_its_factor(monkeypatch):
+    monkeypatch.setattr(spectral, "_cholesky", lambda matrix: (np.arange(2), np.eye(2)))
+    assert spectral.least_eigenvalue(np.array([[1.0, 2], [2, 1]])) <= -1
+
+
+def test_norms_are_bounded_by_rows_and_by_columns():
+    row = np.array([[1.0, 1, 1], [0, 0, 0], [0, 0, 0]])
+    assert min(spectral._norm_bound(row), spectral._norm_bound(row.T)) >= 3**0.5
+    assert spectral._ball(as_interval(np.array([3.0, 4])), 0.5, "")[0].hi.min() >= 10
+
+
+def test_a_sparse_interval_matrix_keeps_its_radius_and_its_undefined_rows():
+    lo, hi = sparse.csr_array(np.diag([1.0, np.nan])), sparse.csr_array(np.diag([3.0, np.nan]))
+    assert MidRad.around(IntervalMatrix(lo, hi)).radius[0, 0] >= 1
+    assert undefined_rows(IntervalMatrix(lo, hi)).tolist() == [1]
