@@ -150,7 +150,7 @@ def _differential(tube: Tube, certificate: Certificate) -> None:
     tube.require_contact(field(certificate, "contact", list, []))
     tube.require_free_boundaries(field(certificate, "free_boundaries", list, []))
     if certificate.get("unique", "unproved") != "unproved":
-        uniqueness.prove(tube.stretches)
+        uniqueness.prove(tube.stretches, not tube.compared)
 
 
 def _absence(system: System, certificate: Certificate, proof: Mapping[str, Any]) -> None:

@@ -1,14 +1,35 @@
 """A solution of the differential problem between a subsolution and a supersolution: Theorem 1 of docs/continuous.md."""
 
+import contextlib
+import functools
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from freebound_runtime.errors import Unproved
 
 from ...language.expression import ZERO, Expr, substitute, total, walk
 from .algebra import derivative, is_linear, without
 from .curves import Piece, Stretch
 from .duals import Dual, parts
 from .equation import SLOPES, STATE, Equation, U
-from .numbers import INFINITY, LINE, ONE, UNIT, Number, between, fmpq, high, hull, low, middle, sign, size
+from .numbers import (
+    INFINITY,
+    LINE,
+    ONE,
+    UNIT,
+    Number,
+    Span,
+    fmpq,
+    high,
+    hull,
+    low,
+    meet,
+    middle,
+    reciprocal,
+    sign,
+    size,
+    to_ball,
+)
 from .windows import Knot, Window, resolved
 
 P = SLOPES[0]
@@ -78,7 +99,7 @@ def own_obstacles(knot: Knot, beside: list[Stretch]) -> list[tuple[int, Expr]]:
     """Each obstacle's value at a knot, where it is not one of its limits there."""
     equation = knot.equation
     jumping = {side: formula for side, formula in equation.obstacles.items() if formula.ops & {"cases", "mod"}}
-    found = [(side, resolved(equation, formula, knot.side_of, knot.t)) for side, formula in jumping.items()]
+    found = [(side, resolved(equation, formula, knot.side_of, knot.t, {})) for side, formula in jumping.items()]
     return [(side, formula) for side, formula in found if all(formula is not near.obstacles[side] for near in beside)]
 
 
@@ -89,13 +110,11 @@ def prove(stretches: list[Stretch]) -> None:
         condition(equation, s) for s in (-1, 1)
     ]
     affine = all(is_linear(formula, _SLOPE) for formula in formulas)
-    boxes = []
+    boxes: list[list[Box]] = []
+    slopes = _Slopes(stretches, affine)
     for stretch in stretches:
         _require_inequalities(stretch)
-        ends = [k for k in (0, 1) if stretch is stretches[-k]]
-        boxes.append(
-            stretch.window.cover(lambda window: _box(stretch, window, ends, affine), "the equation is regular")
-        )  # noqa: B023
+        boxes.append(stretch.window.cover(functools.partial(slopes.box, stretch), "the equation is regular"))
     for k, (left, right) in enumerate(itertools.pairwise(stretches)):
         _require_joint(left, right, (boxes[k][-1], boxes[k + 1][0]))
     for k in (0, 1):
@@ -116,40 +135,58 @@ def _require_inequalities(stretch: Stretch) -> None:
         require_order(stretch, above, below, "the subsolution lies below the supersolution")
 
 
-def _box(stretch: Stretch, window: Window, ends: list[int], affine: bool) -> Box | None:
-    """Hypotheses 3 and 4 on one window, or 6 on one that touches an end of the domain."""
-    below, above = stretch.pieces
-    (u_below, u_above), slopes = (
-        (window.range(piece.jet[0]) for piece in stretch.pieces),
-        hull(*(window.range(piece.jet[1]) for piece in stretch.pieces)),
-    )
-    limits = {side: window.range(formula) for side, formula in stretch.obstacles.items()}
-    u = between(max(low(u_below), low(limits.get(-1, u_below))), min(high(u_above), high(limits.get(1, u_above))))
-    near = [stretch.obstacles[side] for side, values in limits.items() if not low((values - u) * side) > 0]
-    at_end = len(window.touched) == 1 and window.touched[0] in ends
-    if at_end and below.rests and below.rests == above.rests:
-        return Box(u, slopes)
-    bend = max((size(window.range(stretch.jet(formula)[2])) for formula in near), default=fmpq(0))
-    if bend is INFINITY or size(u) is INFINITY or size(slopes) is INFINITY:
-        return None
-    if at_end and not near and is_centre(stretch, k := window.touched[0]):
-        drift, rest = (window.germ(f, k, {U: u}).range for f in (derivative(stretch.g, P), without(stretch.g, _SLOPE)))
-        if low(drift * (2 * k - 1)) >= 0 and size(rest) is not INFINITY and size(drift) is INFINITY:
-            return Box(u, UNIT * 0)
-    width = ONE if affine else size(window.range(above.jet[0] - below.jet[0]))
-    for reach in [ONE] if affine else _REACHES:
-        box = Box(u, slopes + UNIT * reach)
-        most, *fluxes = (
-            size(on_box(window.equation, f, window.t, box)) for f in (stretch.g, *(flux for _, flux in stretch.terms))
-        )
-        if INFINITY in (most, *fluxes):
+class _Slopes:
+    """Hypotheses 3 and 4 on each window, from left to right, or 6 on one that touches an end of the domain."""
+
+    def __init__(self, stretches: list[Stretch], affine: bool) -> None:
+        self._ends, self._affine = (stretches[0], stretches[-1]), affine
+        self._last: tuple[Any, Number] | None = None  # the formulas on the window before, and the slopes there
+
+    def box(self, stretch: Stretch, window: Window) -> Box | None:
+        below, above = stretch.pieces
+        values, slopes = (hull(window.range(below.jet[k]), window.range(above.jet[k])) for k in (0, 1))
+        limits = {side: window.range(formula) for side, formula in stretch.obstacles.items()}
+        u = meet(values, Span(low(limits.get(-1, LINE)), high(limits.get(1, LINE))))
+        near = [stretch.obstacles[side] for side, limit in limits.items() if not low((limit - u) * side) > 0]
+        end = window.touched[0] if len(window.touched) == 1 and stretch is self._ends[window.touched[0]] else None
+        if end is not None and below.rests and below.rests == above.rests:
+            return Box(u, slopes)
+        bend = max((size(window.range(stretch.jet(formula)[2])) for formula in near), default=fmpq(0))
+        if INFINITY in (bend, size(u), size(slopes)):
             return None
-        if affine:
+        if end is not None and not near and is_centre(stretch, end):
+            terms = derivative(stretch.g, P), without(stretch.g, _SLOPE)
+            drift, rest = (window.germ(formula, end, {U: u}).range for formula in terms)
+            if low(drift * (2 * end - 1)) >= 0 and size(rest) is not INFINITY and size(drift) is INFINITY:
+                return Box(u, fmpq(0))
+        if self._affine:
+            _largest(stretch, window, Box(u, UNIT))
             return Box(u, LINE)
-        step = min(low(window.length), reach / (2 * max(most, bend) + reach / 2**60))
-        if step > 0 and width / step + max(most, bend) * step < reach:
-            return box
-    return None
+        return self._confined(stretch, window, Box(u, slopes), bend)
+
+    def _confined(self, stretch: Stretch, window: Window, box: Box, bend: Number) -> Box | None:
+        """With |u''| ≤ M, u' is within δ/l + Ml of the curves' slopes, and within M·length of those just before."""
+        formulas = stretch.g, stretch.terms, stretch.obstacles
+        before = [self._last[1]] if self._last and self._last[0] == formulas else []
+        width = size(window.range(stretch.pieces[1].jet[0] - stretch.pieces[0].jet[0]))
+        for slopes, inherited in ((box.slope, False), *((hull(box.slope, last), True) for last in before)):
+            for reach in _REACHES:
+                with contextlib.suppress(Unproved):
+                    most = max(_largest(stretch, window, wide := Box(box.u, slopes + UNIT * reach)), bend)
+                    step = min(low(window.length), reach / (2 * most + reach / 2**60))
+                    gain = most * high(window.length) if inherited else width * reciprocal(step) + most * step
+                    if step > 0 and gain < reach:
+                        self._last = formulas, wide.slope
+                        return wide
+        return None
+
+
+def _largest(stretch: Stretch, window: Window, box: Box) -> Number:
+    """A bound on |g|, where g and the fluxes are continuous."""
+    for _, flux in stretch.terms:
+        on_box(window.equation, flux, window.t, box)
+    to_ball(values := on_box(window.equation, stretch.g, window.t, box))
+    return size(values)
 
 
 def _rising(knot: Knot, formula: Expr, box: Box) -> int:
@@ -173,9 +210,9 @@ def _require_own_obstacles(knot: Knot, beside: list[Stretch]) -> None:
         values += [near.obstacles[-side] for near in beside if -side in near.obstacles]
         if not (beside[0].pieces[side < 0].at(knot) and all(knot.has_order(formula, value, side) for value in values)):
             raise knot.failure("the curves respect an obstacle's value at a jump")
-    if len(beside) == len(beside[0].obstacles) == 2:
-        if not all(knot.has_order(a.obstacles[1], b.obstacles[-1], 1) for a, b in (beside, beside[::-1])):
-            raise knot.failure("the obstacles are in order")
+    both = len(beside) == len(beside[0].obstacles) == 2
+    if both and not all(knot.has_order(a.obstacles[1], b.obstacles[-1], 1) for a, b in (beside, beside[::-1])):
+        raise knot.failure("the obstacles are in order")
 
 
 def _require_joint(left: Stretch, right: Stretch, boxes: tuple[Box, Box]) -> None:
@@ -198,9 +235,11 @@ def _require_joint(left: Stretch, right: Stretch, boxes: tuple[Box, Box]) -> Non
             continue
         if not (before.at(knot) and after.at(knot)):
             raise knot.failure("each curve has a knot where the flux changes")
-        if not (_rests(left, before, knot, side) or _rests(right, after, knot, side)):
-            if not knot.has_order(along(fluxes[0], before.at(knot)), along(fluxes[1], after.at(knot)), side * way):
-                raise knot.failure("a curve's flux jumps the right way")
+        rests = _rests(left, before, knot, side) or _rests(right, after, knot, side)
+        if not rests and not knot.has_order(
+            along(fluxes[0], before.at(knot)), along(fluxes[1], after.at(knot)), side * way
+        ):
+            raise knot.failure("a curve's flux jumps the right way")
 
 
 def _require_end(stretch: Stretch, k: int, box: Box) -> None:

@@ -27,7 +27,7 @@ class Stretch:
     def __init__(self, start: Knot, end: Knot, polynomials: Polynomials) -> None:
         self.knots, self.window, equation = (start, end), Window((start, end), polynomials), start.equation
         side_of = functools.cache(self.window.side_of)
-        self.read = lambda formula: resolved(equation, formula, side_of, self.window.centre)
+        self.read = lambda formula: resolved(equation, formula, side_of, self.window.centre, {})
         self.g, self.obstacles = self.read(equation.g), {side: self.read(f) for side, f in equation.obstacles.items()}
         self.terms = [(self.read(equation.leading[0]), SLOPES[0])]
         self.terms += [(self.read(term.factor), self.read(term.flux)) for term in equation.fluxes]
@@ -138,7 +138,7 @@ def _obstacle(stretch: Stretch, name: Any) -> Expr:
 
 
 def _polynomial(entry: Mapping[str, Any], stretches: list[Stretch], first: int, last: int) -> Piece:
-    """Hermite's cubic through two values and two slopes, plus twice integrated Legendre polynomials, which keep those."""
+    """Hermite's cubic through two values and slopes, plus twice integrated Legendre polynomials, which keep those."""
     data = {}
     values, slopes = (fields.sized(entry.get(key), 2, key) for key in ("values", "slopes"))
     for k, (cut, value, slope) in enumerate(zip((first, last), values, slopes, strict=True)):

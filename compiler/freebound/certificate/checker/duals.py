@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from .numbers import ONE, UNIT, ZERO, Arithmetic, Number, between, high, hull, low, meet, reciprocal
 
@@ -96,7 +96,7 @@ def at_centre(f: Number) -> Number:
     return sum((slope * UNIT for key, slope in slopes.items() if isinstance(key, str)), centre)
 
 
-def enclosure(f: Number, steps: Sequence[Number]) -> Number:
+def enclosure(f: Number, steps: Sequence[Number] | Mapping[int, Number]) -> Number:
     """f where each unknown's step from the centre lies in `steps`: its range, cut down by the mean-value form."""
     terms = (steps[key] * slope for key, slope in parts(f)[2].items() if isinstance(key, int))
     values = meet(f, sum(terms, at_centre(f)))

@@ -1,5 +1,6 @@
 """Theorems that put a solution in a box around a given centre. Each holds for every value of the parameters."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ class Trial:
         ]
         self.radius = fields.numbers(witness.get("radius"), n, "radius")
         terms = [fields.numbers(term, n, "centre") for term in fields.field(witness, "centre", list)]
-        self.centre, self.x, self.steps = list[Number](), list[Number](), list[Number]()
+        self.centre, self.x, self._steps = list[Number](), list[Number](), dict[int, Number]()
         for i, (side, r, a, b) in enumerate(zip(self.rests, self.radius, system.lower, system.upper, strict=True)):
             c = a if side < 0 else b if side else sum((term[i] for term in terms), ZERO)
             if r < 0 or c is BELOW or c is INFINITY or not (side or (c + r >= high(a) and c - r <= low(b))):
@@ -39,7 +40,7 @@ class Trial:
             at_middle, _, slopes = parts(c)
             self.centre.append(c)
             self.x.append(Dual(at_middle, between(lo, hi), slopes | {i: ONE}) if r else c)
-            self.steps.append(Span(ZERO if cut and side < 0 else -r, ZERO if cut and side > 0 else r))
+            self._steps[i] = Span(ZERO if cut and side < 0 else -r, ZERO if cut and side > 0 else r)
         self.moving = {i: k for k, i in enumerate(i for i, r in enumerate(self.radius) if r)}
         self.f = [system.row(i, self.x) for i in range(n)]
 
@@ -54,16 +55,28 @@ class Trial:
         return bool(high(self.system.lower[i]) <= low(c) - r and high(c) + r <= low(self.system.upper[i]))
 
     def face_has_sign(self, i: int, side: int, wanted: int) -> bool:
-        """Whether wanted·fᵢ ≥ 0 where xᵢ = cᵢ + side·rᵢ: by its slopes on B, or else by evaluating it on that face."""
-        step, variable, move = self.steps[i], self.x[i], self.radius[i] * side
+        """Whether wanted·fᵢ ≥ 0 where xᵢ = cᵢ + side·rᵢ.
+
+        Its slopes on B may show that. Or else it is evaluated on the face, at the worst end of each unknown in which
+        it is monotone.
+        """
+        steps = ChainMap({i: self.radius[i] * side}, self._steps)
+        if low(enclosure(self.f[i], steps) * wanted) >= 0:
+            return True
+        fixed = {i: self.centre[i] + steps[i]}
+        for j, slope in parts(self.f[i])[2].items():
+            if isinstance(j, int) and j != i and (low(slope) >= 0 or high(slope) <= 0):
+                end = low if low(slope * wanted) >= 0 else high
+                corner = self.centre[j] + end(steps[j])
+                fixed[j] = corner if end(corner) == end(self.x[j]) else end(self.x[j])
+        before = {j: self.x[j] for j in fixed}
         try:
-            self.steps[i], self.x[i] = move, self.centre[i] + move
-            return any(
-                low(enclosure(f(), self.steps) * wanted) >= 0
-                for f in (lambda: self.f[i], lambda: self.system.row(i, self.x))
-            )
+            for j, value in fixed.items():
+                self.x[j] = value
+            return bool(low(enclosure(self.system.row(i, self.x), steps) * wanted) >= 0)
         finally:
-            self.steps[i], self.x[i] = step, variable
+            for j, value in before.items():
+                self.x[j] = value
 
     def require_faces(self, i: int) -> None:
         facing = all(self.reaches(i, side) or self.face_has_sign(i, side, side) for side in (-1, 1))
@@ -145,7 +158,7 @@ THEOREMS: dict[str, tuple[Callable[[Trial], None], bool]] = {  # each test, and 
 
 
 def prove(system: System, witness: Any) -> Solution:
-    """Unknowns with r = 0 are fixed, and their rows must have a solution's sign on all of B. A theorem does the rest."""
+    """Unknowns with r = 0 are fixed, and their rows must have a solution's sign on B. A theorem does the rest."""
     test, cut = THEOREMS[fields.choice(fields.typed(witness, dict, "solutions").get("theorem"), THEOREMS, "theorem")]
     trial, box, states = Trial(system, witness, cut), [], {}
     if trial.moving:

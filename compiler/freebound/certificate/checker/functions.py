@@ -130,7 +130,12 @@ def floor(x: Number) -> Number:
 
 
 def quotient(a: Number, b: Number) -> Number:
-    return a / b if isinstance(a, WithPi) else a * reciprocal(b)
+    result = a / b if isinstance(a, WithPi) else a * reciprocal(b)
+    if isinstance(a, Dual) and isinstance(b, Dual) and len(a.slopes | b.slopes) == 1:
+        ((key, top),), ((_, bottom),) = a.slopes.items(), b.slopes.items()
+        if is_exact(top) and is_exact(bottom):  # both are linear, as in u/(u + K), and the slope has one sign
+            result.slopes = {key: (b.centre * top - a.centre * bottom) * _whole_power(b.range, -2)}
+    return result
 
 
 def _compared(gap: Number, holds: bool, fails: bool) -> Number:

@@ -72,7 +72,7 @@ class Germ(Arithmetic):
             rate, order = self.leading()
             if order:
                 return Germ(ZERO, power(rate, exponent := (*constants, HALF)[0]), order * exponent)
-        if self.order < 0 and not is_zero(self.rate):
+        if self.order <= 0 and not is_zero(self.rate):
             return Germ(apply(op, self.range, *constants))
         at_base, values, slopes = parts(apply(op, Dual(self.base, hull(self.base, self.range), {0: ONE}), *constants))
         return (

@@ -1,4 +1,4 @@
-"""A solution of the differential problem near a polynomial curve: the existence part of Theorem 4 of docs/continuous.md."""
+"""A solution of the differential problem near a polynomial curve: Theorem 4 of docs/continuous.md."""
 
 import itertools
 from collections.abc import Mapping
@@ -83,9 +83,9 @@ class _Shot:
         w, limit = stretch.pieces[0].jet, stretch.jet(stretch.obstacles[side])
         for k in window.touched:
             kind, given = self.equation.conditions[0, 2 * k - 1]
-            if stretch is self.stretches[-k] and kind == "value" and stretch.knots[k].has_order(limit[0], given, side):
-                if low(window.range((limit[1] - w[1]) * (side * (1 - 2 * k)))) > self.reach:
-                    return True
+            leaves = kind == "value" and low(window.range((limit[1] - w[1]) * (side * (1 - 2 * k)))) > self.reach
+            if stretch is self.stretches[-k] and leaves and stretch.knots[k].has_order(limit[0], given, side):
+                return True
         return bool(low(window.range((limit[0] - w[0]) * side)) > self.radius)
 
     def require_smooth(self, knot: Knot, beside: list[Stretch]) -> None:

@@ -16,7 +16,7 @@ from .equation import Equation
 from .fields import choice
 from .formulas import Piece
 from .grid import nodes
-from .numbers import UNIT, ZERO, Number, from_ball, high, hull, low, meet, to_ball
+from .numbers import UNIT, ZERO, Number, from_ball, high, hull, is_zero, low, meet, to_ball
 from .windows import Knot
 
 
@@ -84,6 +84,10 @@ class Tube:
             stretch = self.stretches[-(end > 0)]
             if stretch.knots[end > 0].ties(self.equation.conditions[0, end].formula, stretch.obstacles[side]):
                 return True
+        for stretch, knot in ((s, knot) for s in near for knot in s.knots if self.compared and is_zero(knot.t - t)):
+            value = stretch.pieces[side < 0].at(knot)
+            if value and side in stretch.obstacles and knot.ties(value[0], stretch.obstacles[side]):
+                return True
         return (all if held is near else any)(self._contact(stretch) == side for stretch in held)
 
     def _is_free(self, stretch: Stretch) -> bool:
@@ -102,9 +106,9 @@ class Tube:
         ]
         for i, j in itertools.combinations(within[:20] if self.compared else [], 2):
             left, right = self.stretches[i], self.stretches[j]
-            if low(interval) <= low(left.knots[1].t) and high(right.knots[0].t) <= high(interval):
-                if any(self._contact(a) and self._is_free(b) for a, b in ((left, right), (right, left))):
-                    return True
+            held = low(interval) <= low(left.knots[1].t) and high(right.knots[0].t) <= high(interval)
+            if held and any(self._contact(a) and self._is_free(b) for a, b in ((left, right), (right, left))):
+                return True
         return False
 
     def require_contact(self, runs: list[Any]) -> None:

@@ -1,12 +1,15 @@
 """A differential problem has at most one solution between its obstacles: Theorem 2(a) of docs/continuous.md."""
 
+import contextlib
+import functools
+
 from freebound_runtime.errors import Unproved
 
-from .algebra import derivative, without
-from .comparison import Box, P, condition, is_centre, on_box
+from .algebra import derivative, is_linear, without
+from .comparison import Box, P, condition, is_centre, may_jump, on_box
 from .curves import Stretch
 from .duals import parts
-from .equation import U
+from .equation import STATE, U
 from .numbers import INFINITY, LINE, ZERO, Number, Span, high, low, sign, size
 from .windows import Window
 
@@ -16,29 +19,39 @@ def _region(stretch: Stretch, window: Window) -> Box:
     return Box(Span(low(lower), high(upper)), LINE)
 
 
-def _growth(stretch: Stretch, window: Window, ends: list[int]) -> list[Number] | None:
-    """The least ∂g/∂u, if that is ≥ 0 and ∂g/∂u' is bounded, or depends on t alone and damps at a centre."""
+def _growth(stretch: Stretch, ends: list[int], window: Window) -> list[Number] | None:
+    """The least ∂g/∂u, if it is ≥ 0 and ∂g/∂u' is bounded, or free of u near a centre or a given value."""
     equation, box, g = window.equation, _region(stretch, window), stretch.g
     for k in set(ends) & set(window.touched):
-        drift = derivative(g, P)
-        if is_centre(stretch, k) and U.value not in drift.symbols and low(window.range(drift) * (2 * k - 1)) >= 0:
-            g = without(g, frozenset([P.value]))
+        drift, slope = derivative(g, P), frozenset([P.value])
+        if is_linear(g, slope) and U.value not in drift.symbols and not may_jump(g):
+            damping = low(window.range(drift) * (2 * k - 1)) >= 0 and is_centre(stretch, k)
+            if damping or equation.conditions[0, 2 * k - 1].kind == "value":
+                g = without(g, slope)
+                with contextlib.suppress(Unproved):
+                    _, rate = (window.germ(formula, k, {U: box.u}).range for formula in (g, derivative(g, U)))
+                    if low(rate) >= 0:
+                        return [low(rate)]
     slopes = parts(on_box(equation, g, window.t, box))[2]
     least = low(slopes.get(0, ZERO))
     return [least] if least >= 0 and size(slopes.get(1, ZERO)) is not INFINITY else None
 
 
-def prove(stretches: list[Stretch]) -> None:
-    """Let ∂g/∂u ≥ 0, let the slope be continuous, and let each condition rise with the outward slope and not fall with u.
-    By the maximum principle and Hopf's lemma, two solutions differ by a constant, which is 0 if anything fixes the level.
+def prove(stretches: list[Stretch], regular: bool) -> None:
+    """Let ∂g/∂u ≥ 0, let the slope be continuous, and let each condition rise with the outward slope and not fall
+    with u. By the maximum principle and Hopf's lemma, two solutions differ by a constant, which is 0 if anything fixes
+    the level. A linear problem needs none of that if shooting has shown it to be `regular`.
     """
     equation = stretches[0].knots[0].equation
+    formulas = [*(stretch.g for stretch in stretches), condition(equation, -1), condition(equation, 1)]
+    if regular and not equation.obstacles and all(is_linear(formula, STATE) for formula in formulas):
+        return
     if len({tuple(flux for _, flux in stretch.terms) for stretch in stretches}) > 1:
         raise Unproved("uniqueness is not shown across a flux that changes")
     fixed = False
     for stretch in stretches:
         ends = [k for k in (0, 1) if stretch is stretches[-k]]
-        found = stretch.window.cover(lambda window: _growth(stretch, window, ends), "g rises with u")  # noqa: B023
+        found = stretch.window.cover(functools.partial(_growth, stretch, ends), "g rises with u")
         fixed |= any(least > 0 for (least,) in found)
     for k in (0, 1):
         stretch, formula = stretches[-k], condition(equation, 2 * k - 1)

@@ -47,8 +47,13 @@ def gap_key(gap: Expr) -> frozenset[Expr]:
     return frozenset(gap.args if gap.op == "sub" else [gap])
 
 
-def resolved(equation: Equation, formula: Expr, side_of: Callable[[Expr, Expr], int], near: Number) -> Expr:
-    """The formula without its switches in t alone. `side_of` gives the sign of a gap, as resolved and as written."""
+def resolved(
+    equation: Equation, formula: Expr, side_of: Callable[[Expr, Expr], int], near: Number, done: dict[Expr, Expr]
+) -> Expr:
+    """The formula without its switches in t alone. `side_of` gives the sign of a gap, as resolved and as written.
+
+    `near` is a value of t where that holds, and `done` remembers the parts.
+    """
     (t,), formulas = equation.axes, equation.formulas
     if t.value not in formula.symbols:
         return formula
@@ -57,7 +62,11 @@ def resolved(equation: Equation, formula: Expr, side_of: Callable[[Expr, Expr], 
     )
 
     def inner(operand: Expr) -> Expr:
-        return resolved(equation, operand, side_of, near)
+        return (
+            done[operand]
+            if operand in done
+            else done.setdefault(operand, resolved(equation, operand, side_of, near, done))
+        )
 
     def truth(condition: Expr) -> Expr:
         if condition.op in ("and", "or", "not"):
@@ -218,7 +227,7 @@ class Window:
         return hull(max(map(low, found)), min(map(high, found)))
 
     def require_sign(self, formula: Expr, claim: str, zeros: tuple[int, int] = (0, 0), strict: bool = False) -> None:
-        """Prove formula ≥ 0, or > 0. `zeros` counts the derivatives, from the 0th, that are known to vanish at each knot."""
+        """Prove formula ≥ 0, or > 0. `zeros` gives the order to which it is known to vanish at each knot."""
 
         def test(window: Window) -> bool:
             if any(low(values) > 0 or (low(values) == 0 and not strict) for values in window.enclosures(formula)):

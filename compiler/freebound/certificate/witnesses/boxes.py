@@ -15,7 +15,8 @@ from ..checker import matrices
 from ..checker.duals import at_centre, parts
 from ..checker.existence import Trial
 from ..checker.finite import System
-from ..checker.numbers import ZERO, Number, fmpq, high, is_exact, low, size
+from ..checker.grid import Grid
+from ..checker.numbers import ZERO, Number, fmpq, high, is_exact, low, middle, size
 from . import floats, newton
 from .newton import Point
 
@@ -34,20 +35,26 @@ def candidates(system: System, start: Array, hint: Mapping[str, Any], box: list[
         yield _grid_witness(system, hint)
     if box and all(map(is_exact, box)):
         yield substitution(system, box)
+    elif box and system.formulas.ranges and n <= _SMALL and not isinstance(system, Grid):
+        yield _whole(box)
     point = newton.refined(system, start)
     searches: list[Callable[[System, Point], Iterator[Witness]]] = [_exact] * (n <= _EXACT_UP_TO) + [_faces]
-    searches += [_inverse, _spectral] if point.rests.count(0) <= _SMALL else [_spectral, _inverse]
+    searches += (
+        [_inverse, _spectral]
+        if point.rests.count(0) <= (_EXACT_UP_TO if isinstance(system, Grid) else _SMALL)
+        else [_spectral, _inverse]
+    )
     for search in searches:
         with contextlib.suppress(Unproved):
             yield from search(system, point)
     if box and not system.formulas.ranges and n <= _SMALL:
-        radius = [str((high(side) - low(side)) / 2) for side in box]
-        yield {
-            "theorem": "faces",
-            "rests": [0] * n,
-            "centre": [[str((high(s) + low(s)) / 2) for s in box]],
-            "radius": radius,
-        }
+        yield _whole(box)
+
+
+def _whole(box: list[Number]) -> Witness:
+    """The face test on the claimed box itself."""
+    centre, radius = ([str((high(side) + way * low(side)) / 2) for side in box] for way in (1, -1))
+    return {"theorem": "faces", "rests": [0] * len(box), "centre": [centre], "radius": radius}
 
 
 def substitution(system: System, x: list[Number]) -> Witness:
@@ -97,13 +104,17 @@ def _pressure(trial: Trial) -> Array:
     return floats.vector([low(f * -side) if side else -size(f) for f, side in values])
 
 
-def _faces(system: System, point: Point) -> Iterator[Witness]:
-    """The least r for which the comparison matrix makes up for the residual, with a margin."""
+def _faces(system: System, point: Point, central: bool = False) -> Iterator[Witness]:
+    """The least r for which the comparison matrix makes up for the residual, with a margin.
+
+    Where a parameter scales whole rows, only the matrix of the `central` slopes is an M-matrix.
+    """
     radius = _tiny(point)
     for count in range(_ROUNDS if system.formulas.ranges or len(point.x) <= _SMALL else 3):
         trial = _probe(system, point, radius, True)
-        matrix, need = floats.comparison(trial.linearized(trial.f)[0]), -_pressure(trial)
-        need += abs(need) * 2.0 ** (2 * count - 12)
+        slopes, need = trial.linearized(trial.f)[0], -_pressure(trial)
+        matrix = floats.comparison([{j: middle(s) for j, s in row.items()} for row in slopes] if central else slopes)
+        need += abs(need) * 2.0 ** (count - 4 if central else 2 * count - 12)
         r, moving = np.zeros(len(need)), np.array(point.rests) == 0
         for _ in range(200):
             moving |= matrix @ r < need
@@ -112,6 +123,7 @@ def _faces(system: System, point: Point) -> Iterator[Witness]:
                 r[moving] = solve(need[moving])
                 r[moving] = solve((need + 1e-14 * 30**count * (abs(matrix) @ abs(r)) + 1e-280 * r.any())[moving])
             if not (r >= 0).all():
+                yield from _faces(system, point, True) if system.formulas.ranges and not central else ()
                 return
             if not (matrix @ r < need)[~moving].any():
                 break

@@ -32,6 +32,8 @@ def search(
             break
         cell = cells.pop()
         step = _at_once(system, cell, known, hint) if count == 0 else None
+        if step is None and effort == 1:
+            raise Unproved("no test shows at once that there is no other solution")
         step = step or _Examined(system, cell).step(known, n <= SEARCHED_UP_TO)
         steps.append(step)
         if "cut" in step:
@@ -44,7 +46,8 @@ def search(
 def _at_once(system: System, cell: Cell, known: Sequence[Solution], hint: Mapping[str, Any]) -> Step | None:
     if "multipliers" in hint and (step := _refuting(system, cell, dict(enumerate(map(fmpq, hint["multipliers"]))))):
         return step
-    return _only(system, cell, known, 0, cover.TESTS) if len(known) == 1 else None
+    tests = sorted(cover.TESTS, key=lambda test: test == "inverse" and len(cell.box) > SEARCHED_UP_TO)
+    return _only(system, cell, known, 0, tests) if len(known) == 1 else None
 
 
 def _refuting(system: System, cell: Cell, multipliers: Mapping[int, Number]) -> Step | None:
@@ -202,7 +205,7 @@ class _Examined:
             raise Unproved("a linear cell holds solutions that are not among the known ones")
         j = max(spans, key=self._looseness)
         lo, hi = floats.rough(low(self.cell.box[j])), floats.rough(high(self.cell.box[j]))
-        if hi - lo > 1e3 * max(min(abs(lo), abs(hi)), 1.0):
+        if hi - lo > 1e3 * min(max(min(abs(lo), abs(hi)), 1.0), 1e120):
             at = 0.0 if lo < -1 and hi > 1 else 3 * max(lo, 0.37) if hi > -lo else 3 * min(hi, -0.37)
         else:
             at = (

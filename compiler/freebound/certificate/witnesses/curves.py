@@ -29,7 +29,7 @@ def proof(result: Result, certificate: dict[str, Any]) -> dict[str, Any]:
     tests: dict[str, Callable[[Any], None]] = {
         "contact": tube.require_contact,
         "free_boundaries": tube.require_free_boundaries,
-        "unique": lambda _: uniqueness.prove(tube.stretches),
+        "unique": lambda _: uniqueness.prove(tube.stretches, not compared),
     }
     for claim, test in tests.items():
         try:

@@ -1,4 +1,4 @@
-"""An approximation in doubles, refined until the enclosure around it is far narrower than one unit in the last place."""
+"""An approximation in doubles, refined until its error is far below one unit in the last place."""
 
 import contextlib
 from typing import NamedTuple

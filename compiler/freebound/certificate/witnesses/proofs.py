@@ -22,12 +22,11 @@ from . import boxes, cells, floats
 from .weakening import omit, widen
 
 Proof = dict[str, Any]
-_NEEDED, _OPTIONAL = (
-    60_000,
-    30_000,
-)  # cells times unknowns, for a cover that the status needs and for one that it does not
+_NEEDED = 60_000  # cells times unknowns, for a cover that was asked for
+_OPTIONAL = 100_000  # cells times unknowns squared, for one that adds uniqueness
 _PIECES = 200_000  # pieces times unknowns
 _MOST_PIECES = 1000
+_SEARCHED_GRID = 12  # unknowns
 
 
 class _Found(NamedTuple):
@@ -191,7 +190,8 @@ class Builder:
                 claimed["unique"] = "unproved"
 
     def _covered(self, key: str, box: list[Number] | None, only: int | None) -> bool:
-        effort, covers = max(_OPTIONAL // self.size // len(self.leaves), 1), []
+        effort, covers = _NEEDED // self.size if "solutions" in self.certificate else _OPTIONAL // self.size**2, []
+        effort = 1 if self.result.grid and self.size > _SEARCHED_GRID else max(effort // len(self.leaves), 2)
         try:
             for system, found, _ in self.leaves:
                 known = [entry.solution for k, entry in enumerate(found) if only in (None, k)]
@@ -211,7 +211,7 @@ class Builder:
         box = fields.box(self.certificate["box"], (self.size,), "box") if "box" in self.certificate else None
         try:
             witnesses, known = self._elsewhere(system, box) if box and "elsewhere" in hint else ([], [])
-            steps = cells.search(system, cover.region(system, box), known, hint, max(_NEEDED // self.size >> depth, 1))
+            steps = cells.search(system, cover.region(system, box), known, hint, max(_NEEDED // self.size >> depth, 2))
             return {"solutions": witnesses, "cover": steps}
         except Unproved:
             if depth >= 6 or (cut := self._cut(system)) is None:
