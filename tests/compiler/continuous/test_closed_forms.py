@@ -187,3 +187,8 @@ def test_interval_parameters_hold_for_every_value():
         assert all(map(holds, result.free_boundaries, edges)) and len(result.free_boundaries) == 2
         assert all(holds(result.at(t), exact(real(t))) for t in ("0.1", "0.316", "0.5", "0.9"))
     assert result.max_radius < 3e-3
+
+
+def test_contact_without_force_or_corner_widens_the_free_boundary():
+    result = enclosed("u'' = 0", ["u'(0) = 0", "u(1) = 0"], lower="min(1/4, 1/2 - abs(t - 1/2))")
+    assert_solution(result, lambda t: min(0.25, 1 - t), (0.25,), width=0.51)

@@ -152,11 +152,17 @@ class Fitter:
                 yield [replace(run, right=moved) if which else replace(run, left=moved)]
 
     def _beside(self, side: int, index: int, direction: int, slope: Ball) -> Edge:
-        """A free edge so far from a breakpoint that the force in between makes up for `slope`."""
+        """A free edge so far from a breakpoint that the force in between makes up for `slope`.
+
+        Without a force there is no such place, and the edge goes on to the next breakpoint.
+        """
         number = index - (direction < 0)
         cell, t = self._problem.cells[number], self._problem.breaks[index].ball.mid()
         most = ((cell.end.ball - cell.start.ball) / 4).mid()
-        distance = slope / self._equations.force(cell, side, t + direction * most * 2.0**-20)
+        force = self._equations.force(cell, side, t + direction * most * 2.0**-20)
+        if force.is_zero():
+            return Edge(side, index + direction)
+        distance = slope / force
         return Edge(side, number, (t + direction * (distance if 0 < distance < most else most / 64)).mid())
 
     def _crossing(self, arc: Arc, side: int) -> Run | None:

@@ -47,7 +47,8 @@ class Outline:
         limit = [
             self._equations.obstacle(cell, side, arb(t)) for cell, t in zip(cells, self._nodes.tolist(), strict=True)
         ]
-        return (np.array(list(map(float, limit))) - self._values) * side
+        gaps: Array = (np.array(list(map(float, limit))) - self._values) * side
+        return gaps
 
     def _force(self, side: int, node: int) -> Ball:
         node = min(max(node, 1), len(self._nodes) - 2)

@@ -61,7 +61,7 @@ class Jet:
         return self.__add__(-other)
 
     def __rsub__(self, other: Ball) -> Jet:
-        return -self + other
+        return (-self).__add__(other)
 
     def __mul__(self, other: Jet | Ball) -> Jet:
         if not isinstance(other, Jet):
