@@ -91,8 +91,29 @@ def test_a_corner_proves_nothing_of_the_whole():
 
 
 def test_slopes_outside_the_bounds_refute_nothing():
-    model = fb.NCP("sum(x*abs(x)/j - x^2/j + x^2 for j in range(1, 3000))", "x")
-    assert verdicts(model)["monotone"] != "refuted"
+    zero = "sum(x[j]^2 for j in range(1, n + 1)) - sum(x[k]^2 for k in range(1, n + 1))"
+    assert verdicts(fb.LCP(phi=f"x^2 + ({zero})/100", size=1))["monotone"] == "undecided"
+
+
+def test_a_verdict_holds_for_every_value_of_a_parameter():
+    uncertain = {"k": {"interval": [-1, 1]}}
+    assert verdicts(fb.NCP("k*x^3", "x", parameters=uncertain))["monotone"] == "undecided"
+    assert verdicts(fb.NCP("x^2", "x", lower="k", parameters=uncertain))["monotone"] == "undecided"
+    for x in (2, 4):
+        box = enclose(fb.NCP("x - 3 - k", "x", parameters=uncertain), [x])
+        assert contains(box, [2]) and contains(box, [4])
+
+
+def test_a_row_that_may_vanish_beside_an_uncertain_bound_is_not_unique():
+    with pytest.raises(Unproved):
+        enclose(fb.NCP("max(0, 3/2 - x)", "x", lower="k", parameters={"k": {"interval": [1, 2]}}), [1])
+
+
+def test_a_sum_under_a_kink_keeps_its_slopes():
+    system = system_of(fb.LCP(phi="max(sum(x[j] for j in range(1, n + 1)) - 1, 0)", size=2))
+    with guarded():
+        slopes = system.slopes(Interval(np.zeros(2), np.ones(2)))
+    assert (slopes.lo <= 0).all() and (slopes.hi >= 1).all()
 
 
 def test_searched_slope_bounds_are_rounded_outward():

@@ -1,7 +1,6 @@
 """Random indexed formulas with a planted solution. Python evaluates the same text in fractions and in mpmath."""
 
 import operator
-import os
 import random
 import re
 from fractions import Fraction
@@ -97,7 +96,7 @@ def check_planted(text, n, draw, listed):
             assert holds(result.lo, map(real, planted), result.hi)
 
 
-@settings(max_examples=int(os.environ.get("FREEBOUND_EXAMPLES", 25)), derandomize=True, deadline=None, database=None)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 2**32))
 @mpmath.workdps(70)
 def test_no_enclosure_misses_a_planted_solution(seed):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from freebound_runtime import functions
 from freebound_runtime.finite.data import Stored
 from freebound_runtime.finite.numbers import Numbers, from_exact, from_ratios, from_stored, tight_sum
 from freebound_runtime.finite.products import LinearMap, gathered, product_above, total
@@ -144,3 +145,44 @@ def test_one_bad_entry_spoils_definiteness(size, layout, entry):
     matrix[-2, -1] = entry
     matrix = layout(matrix)
     assert not definite.is_positive_definite(IntervalMatrix(matrix, matrix))
+
+
+@pytest.mark.parametrize("layout", [np.array, scipy.sparse.csr_array])
+@pytest.mark.parametrize("order", [1, -1])
+def test_cholesky_runs_through_on_an_indefinite_arrow(layout, order):
+    """The last pivot is 1 + 12u less a sum of squares, most of which rounding drops."""
+    border = np.array([np.sqrt(0.98 * U)] * 29 + [1])[::order]
+    matrix = np.eye(120)
+    matrix[30, :30] = matrix[:30, 30] = border
+    matrix[30, 30] += 12 * U
+    assert Fraction(matrix[30, 30]) < (exact(border) ** 2).sum()
+    matrix = layout(matrix / 2)
+    assert not definite.is_positive_definite(IntervalMatrix(matrix, matrix))
+
+
+def test_a_row_whose_sizes_overflow_has_no_false_head():
+    matrix = np.tile([2.0**512, 1, -(2.0**512)], (3, 1))
+    found = total([linear_map(matrix, False).split_product(np.array([2.0**511, 1, 2.0**511]))])
+    assert not (found.lo > 1).any() and not (found.hi < 1).any()
+
+
+def test_the_trailing_slice_may_cancel():
+    size, draw = 150, np.random.default_rng(0)
+    rows, x = draw.uniform(-1, 1, (4, size)) * 2.0**-45, np.r_[0, np.ones(size - 1)]
+    rows[:, 1::2] /= 1000
+    rows[:, 0], rows[:, -1] = 1, -rows[:, 1:-1].sum(axis=1)
+    heads, rest = linear_map(np.resize(rows, (size, size)), False).split_product(x)
+    assert holds(rest[:4], exact(rows) @ exact(x) - sum(exact(head[:4]) for head in heads))
+
+
+def test_a_dominating_vector_is_checked_against_its_floor():
+    entries = np.arange(1, 30) / 7
+    diagonal = Comparison(entries, np.zeros((29, 29)))
+    assert (diagonal.times_below(entries) <= exact(entries) ** 2).all()
+    assert diagonal.exceeds(np.ones(29), 0.1) and not diagonal.exceeds(np.ones(29), 0.2)
+    assert diagonal.dominating(np.full(29, 1e308)) is None
+
+
+def test_only_whole_numbers_pass_for_whole():
+    assert np.isnan(Ratios.of([Exact(Fraction(3, 2)), Exact(1, 2)]).whole()).all()
+    assert np.isnan(functions.sqrt(Ratios.of([Exact(2)])).top).all()
