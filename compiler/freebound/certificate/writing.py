@@ -15,7 +15,7 @@ from freebound_runtime.result import Result
 
 from ..language import toml
 from .checker import claims
-from .checker.finite import stated_size, unknowns
+from .checker.finite import stated_size
 from .reading import OPTIONAL_CLAIMS
 
 _CARRIED = ("unique", "contact", "contact_nodes", "solutions", "complete", "free_boundaries")
@@ -70,19 +70,10 @@ def _problem(result: Result) -> dict[str, Any]:
             "scheme": grid.get("scheme", "central"),
         }
     else:
-        problem["n"] = _size(result, spec)
+        problem["n"] = result._witness["size"]
         own = {"n": stated_size(spec, {}) or problem["n"]}
     problem["overrides"] = [key for key, value in own.items() if problem.get(key, value) != value]
     return problem | ({"data": {key: _stored(value) for key, value in result._data.items()}} if result._data else {})
-
-
-def _size(result: Result, spec: dict[str, Any]) -> int:
-    """A finite problem's number of unknowns, from the result where that shows it, or else from the model."""
-    witness = result._witness
-    shown = [result.approximation, witness.get("multipliers"), witness.get("box", [None])[0], unknowns(spec) or None]
-    shown += [range(stored.shape[0]) for stored in result._data.values() if stored.shape]
-    shown += [spec[key] for key in ("matrix", "q", "phi", "lower", "upper", "start") if isinstance(spec.get(key), list)]
-    return int(witness.get("size") or next((len(v) for v in shown if v is not None), stated_size(spec, {}) or 0))
 
 
 def _standard(text: str) -> str:

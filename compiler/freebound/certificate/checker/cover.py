@@ -54,7 +54,7 @@ class Cell(NamedTuple):
 
 def region(system: System, box: Sequence[Number] | None = None) -> list[Cell]:
     """All that lies between the bounds and in the box, as one cell or none."""
-    sides = [Span(low(a), high(b)) for a, b in zip(system.lower, system.upper, strict=True)]
+    sides: list[Any] = [Span(low(a), high(b)) for a, b in zip(system.lower, system.upper, strict=True)]
     sides = [meet(side, other) for side, other in zip(sides, box or sides, strict=True)]
     return [] if any(side is None for side in sides) else [Cell(sides, {})]
 
@@ -90,7 +90,7 @@ def differences(system: System, cell: Cell, known: Solution) -> tuple[matrices.M
     x, steps = both.variables()
     rows = {i: system.row(i, x) for i, side in enumerate(both.box) if not (is_exact(side) or shared.get(i))}
     columns = {i: k for k, i in enumerate(i for i, f in rows.items() if not sign(enclosure(f, steps)))}
-    slopes = [{columns[j]: s for j, s in parts(rows[i])[2].items() if j in columns} for i in columns]  # type: ignore[index]
+    slopes = [{columns[j]: s for j, s in parts(rows[i])[2].items() if j in columns} for i in columns]
     return slopes, [both.has_sign(system, i, 1) and both.has_sign(system, i, -1) for i in columns]
 
 

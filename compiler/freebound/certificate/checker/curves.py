@@ -27,10 +27,10 @@ class Stretch:
     def __init__(self, start: Knot, end: Knot, polynomials: Polynomials) -> None:
         self.knots, self.window, equation = (start, end), Window((start, end), polynomials), start.equation
         side_of = functools.cache(self.window.side_of)
-        self.read = lambda formula: resolved(equation, formula, side_of, self.window.centre, {})
-        self.g, self.obstacles = self.read(equation.g), {side: self.read(f) for side, f in equation.obstacles.items()}
-        self.terms = [(self.read(equation.leading[0]), SLOPES[0])]
-        self.terms += [(self.read(term.factor), self.read(term.flux)) for term in equation.fluxes]
+        read = functools.partial(resolved, equation, side_of=side_of, near=self.window.centre, done={})
+        self.g, self.obstacles = read(equation.g), {side: read(f) for side, f in equation.obstacles.items()}
+        self.terms = [(read(equation.leading[0]), SLOPES[0])]
+        self.terms += [(read(term.factor), read(term.flux)) for term in equation.fluxes]
         if any(
             part.op in ("cases", "abs", "min", "max", "mod") and part.reads(STATE)
             for _, flux in self.terms

@@ -23,8 +23,8 @@ class System(Protocol):
 
     formulas: Formulas
     shape: tuple[int, ...]  # of an enclosure
-    places: Sequence[int]  # of the unknowns in an enclosure that is read row by row
-    given: Mapping[int, Number]  # the values at all other places
+    places: list[int]  # of the unknowns in an enclosure that is read row by row
+    given: dict[int, Number]  # the values at all other places
     lower: list[Number]
     upper: list[Number]
 
@@ -52,7 +52,8 @@ class Finite:
         if not 0 < n <= LARGEST or len(self.names) not in (0, n):
             raise Unproved(f"`n` is not the number of unknowns, or is past the limit of {LARGEST:,}")
         fields.require_agreement(certificate, "n", stated_size(spec, piece))
-        self.shape, self.places, self.given = (n,), range(n), dict[int, Number]()
+        self.shape: tuple[int, ...] = (n,)
+        self.places, self.given = list(range(n)), dict[int, Number]()
         self.lower, self.upper, self._q = (
             self._vector(spec.get(key, default), key, range(n)) for key, default in _DEFAULTS.items()
         )

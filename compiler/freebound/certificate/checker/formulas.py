@@ -12,7 +12,7 @@ from .duals import Dual, combination, either, maximum, minimum, plain, varies
 from .functions import apply
 from .numbers import BELOW, HALF, INFINITY, LINE, ONE, Number, between, fmpq, high, is_exact, is_zero, low, meet, middle
 
-Known = dict[Expr | str, Any]  # the values of symbols and of parts already computed; by name, a list's entries
+Known = dict[Any, Any]  # by Expr, the values of symbols and of parts already computed; by name, a list's entries
 Piece = Mapping[str, Number]  # for some interval parameters, the part of the range that is being proved
 _LONGEST_SUM = 10**7
 

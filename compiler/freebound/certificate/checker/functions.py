@@ -96,7 +96,7 @@ def _real_power(x: Number, y: Number) -> Number:
             if root ** int(y.q) == end:
                 return _whole_power(root, int(y.p))
         if end != 0 and end is not INFINITY:
-            return _exp(_log(end) * y)
+            return from_ball(arb(end).sqrt()) if y is HALF else _exp(_log(end) * y)
         return Span(ZERO, INFINITY) if not sign(y) else ZERO if (end == 0) == (sign(y) > 0) else INFINITY
 
     values = at(x) if is_exact(x) else hull(at(x.lo), at(x.hi))

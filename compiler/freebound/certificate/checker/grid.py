@@ -141,7 +141,7 @@ class Grid:
     def _orientation(self, coefficient: Expr, here: Known) -> int:
         """σ: the coefficient's sign at one state between the obstacles. Without an obstacle, either sign will do."""
         obstacles = self.equation.obstacles
-        sample: Known = {t: here[t] for t in self.equation.axes} | dict.fromkeys((U, *SLOPES), ONE)  # type: ignore[assignment]
+        sample: Known = {t: here[t] for t in self.equation.axes} | dict.fromkeys((U, *SLOPES), ONE)
         if obstacles and U.value in coefficient.symbols:
             levels = [self._value(formula, sample.copy()) - side for side, formula in obstacles.items()]
             sample[U] = (levels[0] + levels[-1]) * HALF

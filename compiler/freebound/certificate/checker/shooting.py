@@ -1,5 +1,6 @@
 """A solution of the differential problem near a polynomial curve: Theorem 4 of docs/continuous.md."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -78,7 +79,7 @@ class _Shot:
             *map(knot.value, y),
         )
 
-    def is_clear(self, stretch: Stretch, window: Window, side: int) -> bool:
+    def is_clear(self, stretch: Stretch, side: int, window: Window) -> bool:
         """The tube misses the obstacle; or it leaves, ever more steeply, a given end value that is not beyond it."""
         w, limit = stretch.pieces[0].jet, stretch.jet(stretch.obstacles[side])
         for k in window.touched:
@@ -118,9 +119,9 @@ def prove(stretches: list[Stretch], proof: Mapping[str, Any]) -> Number:
     shot.require_smooth(stretches[-1].knots[1], stretches[-1:])
     samples = []
     for stretch in stretches:
-        samples += stretch.window.cover(lambda window: shot.sample(stretch, window), "the equation is regular")  # noqa: B023
+        samples += stretch.window.cover(functools.partial(shot.sample, stretch), "the equation is regular")
         for side in stretch.obstacles:
-            stretch.window.cover(lambda window: shot.is_clear(stretch, window, side), "the tube misses the obstacle")  # noqa: B023
+            stretch.window.cover(functools.partial(shot.is_clear, stretch, side), "the tube misses the obstacle")
     growth, defect, mismatch, value, slope = zip(*samples, strict=True)
     gain, weight = high(apply("exp", sum(growth, ZERO))), shot.weight
     miss, by_u, by_slope, y, dy = shot.end(0)

@@ -41,6 +41,10 @@ Polynomials = dict[Expr, Any]  # for each symbol of a piece: its polynomial in x
 _NARROWEST, _MOST_WINDOWS = fmpq(1, 2**140), 6000
 
 
+class _Refuted(Exception):
+    """The claim is false on a window, so halving it would not help."""
+
+
 def gap_key(gap: Expr) -> frozenset[Expr]:
     """The same for a gap and its negative."""
     gap = gap.args[0] if gap.op == "neg" else gap
@@ -154,8 +158,12 @@ class Window:
         found, waiting = list[T](), [self]
         for _ in range(_MOST_WINDOWS):
             window, result = waiting.pop(), None
-            with contextlib.suppress(Unproved):
+            try:
                 result = test(window)
+            except _Refuted:
+                break
+            except Unproved:
+                pass
             if result:
                 found.append(result)
             elif window.last - window.first < _NARROWEST:
@@ -230,8 +238,11 @@ class Window:
         """Prove formula ≥ 0, or > 0. `zeros` gives the order to which it is known to vanish at each knot."""
 
         def test(window: Window) -> bool:
-            if any(low(values) > 0 or (low(values) == 0 and not strict) for values in window.enclosures(formula)):
-                return True
+            for values in window.enclosures(formula):
+                if low(values) > 0 or (low(values) == 0 and not strict):
+                    return True
+                if high(values) < 0:
+                    raise _Refuted
             for k in window.touched:
                 with contextlib.suppress(Unproved):
                     if zeros[k] and window.taylor(formula)[1][zeros[k]] * (1 - 2 * k) ** zeros[k] > 0:

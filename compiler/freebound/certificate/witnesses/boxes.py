@@ -38,7 +38,7 @@ def candidates(system: System, start: Array, hint: Mapping[str, Any], box: list[
     elif box and system.formulas.ranges and n <= _SMALL and not isinstance(system, Grid):
         yield _whole(box)
     point = newton.refined(system, start)
-    searches: list[Callable[[System, Point], Iterator[Witness]]] = [_exact] * (n <= _EXACT_UP_TO) + [_faces]
+    searches: list[Callable[[System, Point], Iterator[Witness]]] = [_exact, _faces] if n <= _EXACT_UP_TO else [_faces]
     searches += (
         [_inverse, _spectral]
         if point.rests.count(0) <= (_EXACT_UP_TO if isinstance(system, Grid) else _SMALL)

@@ -64,24 +64,23 @@ def vector(values: Sequence[Number]) -> Array:
     return np.array(list(map(rough, values)), float)
 
 
-def shifts(symmetric: Any) -> Iterator[dict[str, Any]]:
-    """Shifts below a symmetric matrix's least eigenvalue, each with an order of elimination that keeps it sparse."""
-    try:
-        factors = splu(sparse.csc_array(symmetric), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return
-    v, least = np.random.default_rng(0).standard_normal(symmetric.shape[0]), 0.0
-    for _ in range(30):
-        v = factors.solve(v)
-        v *= (least := float(1 / np.linalg.norm(v)))
-    if math.isfinite(least) and factors.U.diagonal().min() > -1e-12 * abs(symmetric).max():
-        yield from ({"shift": share * least, "order": np.argsort(factors.perm_c).tolist()} for share in (0.8, 1e-6))
+def _symmetric_factors(matrix: Any) -> Any:
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
 def spectral(theorem: str, matrix: Matrix) -> Iterator[dict[str, Any]]:
-    """Witnesses for `monotone` or `singular-value`."""
-    if theorem == "monotone":
-        centre = assembled(matrix, lambda s, diagonal: rough(low(s) if diagonal else s))
-        return shifts((centre + centre.T) / 2)
-    centre = assembled(matrix)
-    return shifts(centre.T @ centre)
+    """For `monotone` or `singular-value`: shifts below the least eigenvalue, and a sparse order of elimination."""
+    monotone = theorem == "monotone"
+    centre = assembled(matrix, lambda s, diagonal: rough(low(s) if diagonal and monotone else s))
+    symmetric = (centre + centre.T) / 2 if monotone else centre.T @ centre
+    try:
+        ordered = _symmetric_factors(symmetric if monotone else symmetric + sparse.diags_array(symmetric.diagonal()))
+    except RuntimeError:
+        return
+    factors = ordered if monotone else factored(centre)
+    v, least = np.random.default_rng(0).standard_normal(len(matrix)), 0.0
+    for _ in range(30):
+        v = factors.solve(v if monotone else factors.solve(v, "T"))
+        v *= (least := float(1 / np.linalg.norm(v)))
+    if least > 0 and math.isfinite(least) and ordered.U.diagonal().min() > -1e-12 * abs(symmetric).max():
+        yield from ({"shift": share * least, "order": np.argsort(ordered.perm_c).tolist()} for share in (0.8, 1e-6))

@@ -27,7 +27,10 @@ class Point(NamedTuple):
 
     def witness(self) -> dict[str, list[object]]:
         """The centre as a sum of three vectors of doubles."""
-        terms, left = [], [ZERO if side else value for value, side in zip(self.x, self.rests, strict=True)]
+        terms, left = (
+            list[list[float]](),
+            [ZERO if side else value for value, side in zip(self.x, self.rests, strict=True)],
+        )
         while len(terms) < 3 and any(left):
             terms.append(floats.vector(left).tolist())
             left = [value - floats.exact(term) for value, term in zip(left, terms[-1], strict=True)]
