@@ -12,12 +12,14 @@ import pytest
 
 import freebound as fb
 from freebound_runtime.errors import Unproved
-from freebound_runtime.grid import automatic
+from freebound_runtime.grid import automatic, papers, pieces
 from freebound_runtime.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh
+from freebound_runtime.grid.system import GridSystem
 from freebound_runtime.interval import Interval
+from freebound_runtime.interval.ball import Ball, enclosure
 from freebound_runtime.options import Options
 from freebound_runtime.parameters import Parameters
-from freebound_runtime.proofs import grid_bound, grid_inverse, grid_slopes, grid_unique
+from freebound_runtime.proofs import grid_bound, grid_inverse, grid_slopes, grid_sweeps, grid_unique
 from freebound_runtime.proofs.grid_centre import Centre
 from freebound_runtime.proofs.refinement import refine
 from freebound_runtime.solvers.grid_linear import Linearization
@@ -117,6 +119,32 @@ def test_the_residual_holds_the_exact_rows(pinned, exactly, scale):
         assert holds(centre.residual(blank(mesh), blank(mesh)), [0, *rows, 0])
 
 
+def test_the_residual_feels_the_rounding_of_a_given_value():
+    mesh = mesh_of("0", 1, ("u(0) = 1/3", "u(1) = 1/3"))
+    f = centre_at(mesh, 1 / 3).residual(blank(mesh), blank(mesh))
+    assert holds(f, [0, 2 * (Fraction(1 / 3) - Fraction(1, 3)), 0])
+
+
+def test_differences_lose_nothing_where_the_tails_cancel_the_heads():
+    rows, draw = mesh_of("u", 1).code.regions[0], np.random.default_rng(6)
+    heads = draw.normal(size=(3, 500)) * 10.0 ** draw.integers(-3, 3, (3, 500))
+    for tails in (0 * heads, -heads * (draw.random((3, 500)) < 0.8)):
+        truths = rows.variables(exact(heads) + exact(tails))
+        for enclosed in ([Ball(tail, 0.0) for tail in tails], [Interval(tail, tail) for tail in tails]):
+            assert all(map(holds, map(enclosure, rows.exact(heads, enclosed)), truths))
+
+
+@pytest.mark.parametrize("pinned", [True, False])
+def test_a_negative_radius_gives_no_box(pinned):
+    mesh = mesh_of("1", 1)
+    assert math.isnan(centre_at(mesh, 1, pinned=pinned).box(np.full(3, -1e-30), blank(mesh)).lo[1])
+
+
+def test_a_row_needs_the_worst_end_of_its_residual():
+    f = Interval(np.array([-1.0, -1, -1, -3]), np.array([2.0, 2, 2, 2]))
+    assert grid_bound.need_of(f, np.array([ON_LOWER, ON_UPPER, FREE, FREE])).tolist() == [1, 2, 2, 3]
+
+
 @pytest.mark.parametrize(("g", "x"), [("log(u)", -1), ("1/u", 0), ("exp(u)", 1e3), ("u", math.nan), ("u", math.inf)])
 def test_an_undefined_residual_is_refused(g, x):
     mesh = mesh_of(g, 3)
@@ -211,6 +239,17 @@ def test_slopes_that_may_be_singular_have_no_inverse(entries):
         grid_inverse._inverse_bound(matrix_of(mesh, *entries), mesh.states == FREE, np.zeros(3))
 
 
+def test_the_inverses_recurrence_covers_rounding_and_underflow():
+    draw = np.random.default_rng(7)
+    for scale in (1.0, 1e-323):
+        own, factors, carried = scale * draw.random(60), draw.random(60) + 0.5, Fraction(0)
+        for bound, term, factor in zip(
+            grid_inverse._accumulated(own, factors), exact(own), exact(factors), strict=True
+        ):
+            assert float(bound) >= factor * carried
+            carried = factor * carried + term
+
+
 def by_face_test(centre):
     linear = Linearization(centre.mesh)
     linear.update(centre.point.x, centre.point.tail)
@@ -250,6 +289,39 @@ def test_spoiled_approximations_fail_or_widen_but_never_miss(prove, pinned):
 def test_the_inverse_proves_no_zero_that_is_absent(g, x, keys):
     with pytest.raises(Unproved):
         grid_inverse.enclose(centre_at(mesh_of(g, 1, **keys), x))
+
+
+@pytest.mark.parametrize(("g", "state"), [("-4", ON_LOWER), ("4", ON_UPPER)])
+def test_the_inverse_refuses_a_node_that_pulls_away_from_its_obstacle(g, state):
+    with pytest.raises(Unproved):
+        grid_inverse.enclose(centre_at(mesh_of(g, 1, lower=-1, upper=1), state, state))
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_inverse_keeps_clear_of_an_obstacle_that_is_known_roughly(side):
+    mesh = mesh_of(f"{-4 * side}", 1)
+    setattr(mesh, "lower" if side < 0 else "upper", side * Interval(0.45, 0.9))
+    with pytest.raises(Unproved):
+        grid_inverse.enclose(centre_at(mesh, 0.4 * side))
+
+
+def test_the_inverse_refuses_a_centre_that_floats():
+    with pytest.raises(Unproved):
+        grid_inverse.enclose(centre_at(mesh_of("1", 1), -0.125, pinned=False))
+
+
+def test_a_free_node_is_not_said_to_stay_resting():
+    mesh = mesh_of("4", 1, lower=-1)
+    centre = centre_at(mesh, 0)
+    box = centre.box(np.zeros(3), blank(mesh))
+    assert not grid_bound.stays_resting(centre, grid_slopes.jacobian(mesh, box), box).any()
+
+
+def test_a_resting_row_with_a_radius_cannot_vouch_for_its_neighbours():
+    mesh = mesh_of("99", 1, lower=0)
+    centre, r = centre_at(mesh, 0, ON_LOWER), np.array([0, 1e-3, 0])
+    bounded = grid_bound.Bounded(centre, r, centre.box(r, blank(mesh)), np.array([np.inf, 0, np.inf]))
+    assert not grid_bound.is_only_one(bounded)
 
 
 @pytest.mark.parametrize(("side", "key"), [(ON_LOWER, "lower"), (ON_UPPER, "upper")])
@@ -294,6 +366,31 @@ def test_rows_need_their_signs_and_a_chain_to_an_anchor(total, west, east, fails
 
 
 @pytest.mark.parametrize(
+    "change",
+    [
+        {"total": (0.0, 1.0), "west": (0.0, 0.0), "east": (0.0, 0.0)},
+        {"west": (-1.0, 0.0), "east": (-1.0, 0.0)},
+        {"west": (-1.0, 1.0)},
+    ],
+)
+def test_rows_are_judged_by_the_worst_of_their_slopes(change):
+    ends = {"total": (0.0, 0.0), "west": (-1.0, -1.0), "east": (-1.0, -1.0)} | change
+    total, *couplings = (Interval(np.array([0, lo, 0]), np.array([0, hi, 0])) for lo, hi in ends.values())
+    assert grid_unique.failing_rows(grid_slopes.Jacobian(mesh_of("1", 1), total, couplings)).any()
+
+
+@pytest.mark.parametrize("g", ["-8*u", "-9*u", "1 if u > 0 else 0"])
+@pytest.mark.parametrize("total", [0.0, -3.0])
+def test_dominance_is_proved_on_the_rows_whatever_matrix_proposed_the_vector(g, total):
+    assert not grid_unique.is_dominant(matrix_of(mesh_of(g, 1), total, -1.0, -1.0), ())
+
+
+def test_the_whole_box_holds_obstacles_that_are_no_doubles():
+    box = grid_unique.whole_box(mesh_of("1", 1, lower="-1/3", upper="1/3"))
+    assert holds(box, [0, Fraction(-1, 3), 0]) and holds(box, [0, Fraction(1, 3), 0])
+
+
+@pytest.mark.parametrize(
     ("model", "n"),
     [
         (line("-8*u"), 1),
@@ -314,6 +411,8 @@ def test_rows_need_their_signs_and_a_chain_to_an_anchor(total, west, east, fails
         (line("100*u^2", lower="-t"), 1),
         (line("-100*u^2", upper="t"), 1),
         (line("k*u", parameters={"k": {"interval": [-8, 1]}}), 1),
+        (line("diff((1 if t < 0.5 else -1)*u', t) = 1"), 1),
+        (fb.BVP("u_xx + (2 + sin(9*u))*u_yy = 0", "u(x, y)", {"x": [0, 1], "y": [0, 1]}, ["u = 9*y^2"]), 1),
     ],
 )
 def test_nothing_is_guaranteed_where_solutions_are_missing_or_many(model, n):
@@ -326,6 +425,7 @@ def test_nothing_is_guaranteed_where_solutions_are_missing_or_many(model, n):
         ("k*u", {}, "m-matrix", "-7.999", "-8"),
         ("k*u", {}, "monotone", "0", "-1e-40"),
         ("k*u", {"scheme": "mehrstellen"}, "m-matrix", "-9.599", "-9.6"),
+        ("u + k*atan(u)", {"scheme": "mehrstellen"}, "mehrstellen-ratio", "4", "4.001"),
         ("2*u + k*u'", {}, "step-size", "-1", "-1.00000000000000000000001"),
         ("u + k*u'", {}, "signed-step", "-3.999", "-4.00000000000000000000001"),
         ("k*u", {"scheme": "mehrstellen"}, "signed-step", "47.99", "48.00000000000000000000001"),
@@ -339,6 +439,57 @@ def test_conditions_change_exactly_at_their_limits(g, keys, name, holds_for, fai
 @pytest.mark.parametrize(("g", "scheme"), [("k*u'", "central"), ("k*atan(u)", "mehrstellen")])
 def test_the_papers_matrix_counts_the_couplings(g, scheme):
     assert verdicts(line(g, parameters={"k": 99}, scheme=scheme), 9)["m-matrix"] == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (line("-1e-30*atan(u)"), "signed-step"),
+        (line("u*(-1 if t == 0.123456789 else 1)"), "monotone"),
+        (
+            fb.BVP(
+                "u'' = u + 0.75*u'",
+                "u(t)",
+                ("t", 0, "L"),
+                ["u(0) = 0", "u(L) = 0"],
+                parameters={"L": {"interval": [1, 2]}},
+            ),
+            "step-size",
+        ),
+        (
+            fb.BVP("u_xx + u_yy = 1", "u(x, y)", {"x": [0, 1], "y": [0, 9]}, ["u = 0"], scheme="mehrstellen"),
+            "signed-step",
+        ),
+    ],
+)
+def test_a_condition_that_fails_only_just_or_only_somewhere_is_not_proved(model, name):
+    assert verdicts(model, 1)[name] != "proved"
+
+
+def test_signs_alone_promise_no_solution_where_the_couplings_are_unbounded():
+    model = line("diff(u' + u'^3, t) = 1")
+    assert verdicts(model, 1)["signed-step"] == "proved" and not fb.check(model, 1).guaranteed
+
+
+def test_conditions_are_not_carried_over_to_other_parameters():
+    program = fb.compile(line("k*u", parameters={"k": 1}))
+    assert [program.check(1, {"k": k}).guaranteed for k in (1, -8, 2)] == [True, False, True]
+
+
+def test_local_uniqueness_is_reported_only_if_proved(monkeypatch):
+    monkeypatch.setattr(grid_bound, "is_only_one", lambda _: False)
+    assert fb.solve(line("-exp(u)"), 1).unique == "unproved"
+
+
+def test_given_values_are_enclosed_and_averaged_at_a_corner():
+    result = fb.solve(fb.BVP("u_xx + u_yy = 0", "u(x, y)", {"x": [0, 1], "y": [0, 1]}, ["u(0, y) = 1/3", "u = 0"]), 1)
+    assert holds(Interval(result.lo[0], result.hi[0]), [Fraction(1, 6), Fraction(1, 3), Fraction(1, 6)])
+
+
+def test_a_range_holds_its_irrational_ends():
+    code = fb.compile(line("k", parameters={"k": {"interval": ["-sqrt(2)", "sqrt(2)"]}}))._problem.code
+    k = Parameters(code.parameters, {}).ranges["k"]
+    assert k.lo**2 > 2 and k.hi**2 > 2
 
 
 def test_convection_is_weighed_against_its_own_axis():
@@ -368,6 +519,149 @@ def test_sweeps_keep_an_obstacle_that_is_no_double(method, side, obstacle):
         assert holds(fb.solve(model, 1, method=method, max_iterations=steps), [0, side * Fraction(obstacle), 0])
 
 
+@pytest.mark.parametrize("method", papers.THEOREMS)
+def test_every_sweep_keeps_the_solution(method):
+    model = line("-2 + 30*(u^3 - (t*(1 - t))^3)", lower=0, start="t")
+    for steps in (0, 1, 2, 20):
+        assert holds(fb.solve(model, 2, method=method, max_iterations=steps), [0, Fraction(2, 9), Fraction(2, 9), 0])
+
+
+def test_a_sweep_keeps_solutions_where_the_row_falls():
+    """The row −2u has the solution 0, and one on each obstacle."""
+    mesh = mesh_of("-16*u", 1, lower="-1/3", upper="1/3")
+    box = grid_unique.whole_box(mesh)
+    image = grid_sweeps.sweeper(mesh, "jacobi", box)(box)
+    assert holds(image, [0, Fraction(-1, 3), 0]) and holds(image, [0, Fraction(1, 3), 0])
+
+
+def test_a_start_box_is_proved_and_not_taken_on_trust():
+    mesh = mesh_of("1", 1)
+    too_stiff = Linearization(mesh)
+    too_stiff.total[1] = 100.0
+    with pytest.raises(Unproved):
+        grid_sweeps.start_box(centre_at(mesh, 0), too_stiff, (), False)
+
+
+def test_a_row_that_is_undefined_has_no_slopes_for_the_finite_proofs():
+    slopes = GridSystem(mesh_of("u + log(t - 1)", 1)).slopes(Interval(np.zeros(1), np.ones(1)))
+    assert np.isnan(slopes.lo.toarray()).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        line("-exp(u)"),
+        line("1 - 12*u", lower=0),
+        line("1 - 7*u", ("u(0) = 0", "u'(1) = 0"), lower=0),
+        line("1 if u > 0 else -1 if u > -9 else 0", ("u(0) = 1", "u(1) = 1")),
+        line("99 if u < -1 else 1"),
+    ],
+)
+def test_uniqueness_is_not_global_without_a_theorem(model):
+    assert fb.solve(model, 1).unique == "local"
+
+
+def test_the_distance_is_bounded_from_both_sides():
+    result = fb.verify(line("k", parameters={"k": {"interval": [0, 8]}}), [1.0], n=1)
+    assert result.distance[0] <= 1 and result.distance[1] >= 2
+
+
+def test_constants_and_tabulated_data_hold_their_exact_values():
+    mesh = mesh_of("u/3", 9, lower="-1/3 if t < 0.3 else -1/7")
+    assert all(rounded.lo <= c.lo and c.hi <= rounded.hi for c, rounded in zip(mesh.exact, mesh.intervals, strict=True))
+    assert holds(mesh.lower, [Fraction(-1, 3 if i < 3 else 7) for i in range(11)])
+
+
+@pytest.mark.parametrize("literal", ["0.1", "9007199254740993"])
+def test_a_literal_that_is_no_double_is_not_rounded(literal):
+    model = line(f"8*(u + {literal}*(u - u + 1)*t^0 - {Fraction(float(literal))})")
+    assert holds(fb.solve(model, 1, tol=1e-40), [0, (Fraction(float(literal)) - Fraction(literal)) / 2, 0])
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters"),
+    [
+        (fb.BVP("u'' = 1", "u(t)", ("t", 0, "L"), ["u(0) = 0", "u(L) = 0"], parameters={"L": 1}), {"L": -1}),
+        (line("1", lower="log(k - t) - 9", parameters={"k": 2}), {"k": 0.5}),
+        (line("1", parameters={"k": 1, "m": "1/k"}), {"k": 0}),
+    ],
+)
+def test_parameters_that_spoil_the_model_are_refused(model, parameters):
+    with pytest.raises(fb.InputError):
+        fb.compile(model).solve(1, parameters)
+
+
+def test_a_condition_must_stay_at_its_end():
+    model = fb.BVP("u'' = 1", "u(t)", ("t", 0, "L"), ["u(0) = 0", "u(1) = 0"], parameters={"L": 1})
+    with pytest.raises(fb.InputError):
+        fb.compile(model).solve(1, {"L": 2})
+
+
+@pytest.mark.parametrize(
+    "equation", ["diff(log(t - 2)*0 + u, t) + u'' = 0", "u'' = diff(log(t - 2), t)", "diff(u' + log(t - 2), t) = 0"]
+)
+def test_differentiating_or_differencing_keeps_the_domain(equation):
+    assert fb.solve(line(equation), 1).status == "unverified"
+
+
+@pytest.mark.parametrize("equation", ["-diff(2*u', t) = -16", "diff(-(1 + t)*u', t) = -16", "diff(2*u', t) = 16"])
+def test_a_flux_is_oriented_by_its_diffusion(equation):
+    assert fb.solve(line(equation, lower=-0.25), 1).contact == [{"obstacle": "lower", "first": 1, "last": 1}]
+
+
+BACKWARD = line("diff(u*u', t) = 0.1", ("u(0) = -0.4", "u(1) = -0.4"), lower=-0.5, upper=2, start=-0.4)
+
+
+def test_a_flux_that_faces_the_wrong_way_on_the_enclosure_is_not_proved():
+    result = fb.solve(BACKWARD, 1)
+    assert result.status == "unverified" or result.lo[1] > 0
+
+
+def test_no_contact_is_proved_against_the_orientation():
+    assert fb.verify(BACKWARD, [-0.5], radius=0.01, n=1).status != "verified"
+
+
+@pytest.mark.parametrize("end", [0, 1])
+def test_an_implicit_condition_presses_on_the_obstacle_at_either_end(end):
+    boundary = f"u'({end}) + u'({end})^3 = {2 - 4 * end}", f"u({1 - end}) = 0"
+    assert fb.solve(line("0", boundary, lower=-0.25), 1).contact == [
+        {"obstacle": "lower", "first": 2 * end, "last": 2 * end}
+    ]
+
+
+def test_names_that_are_spelled_alike_in_python_stay_apart():
+    model = line("α + 2*alpha + 4*alpha_", parameters={"α": 1, "alpha": 10, "alpha_": 100})
+    assert holds(fb.solve(model, 1), [0, Fraction(-421, 8), 0])
+
+
+@pytest.mark.parametrize(
+    ("flux", "change"), [("atan(u')", 2 * math.atan(4)), ("max(u', 3*u')", 16), ("max(3*u', u')", 16)]
+)
+def test_a_fluxs_change_is_right_across_its_branches(flux, change):
+    """The slopes are −4 and 4."""
+    problem = fb.discretize(line(f"diff({flux}, t) = 0"), 1)
+    assert problem.f(np.array([-2.0])) == pytest.approx([-change / 2])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        line("sin(u)", lower="-pi/2", upper="pi/2"),
+        line("u^3/3 - 2*u", ("u(0) = 2", "u(1) = 2"), lower="sqrt(2)"),
+        fb.BVP("u'' = u*sin(t)", "u(t)", ("t", 0, "pi"), ["u(0) = 0", "u(pi) = 1"]),
+    ],
+)
+def test_no_witness_lies_outside_an_irrational_edge(model):
+    assert verdicts(model, 3)["monotone"] != "refuted"
+
+
+@pytest.mark.parametrize(("lower", "last"), [("k", "1"), ("1", "k")])
+def test_bounds_hold_on_the_widest_region_that_the_parameters_give(lower, last):
+    boundary, parameters = ["u(0) = 2", f"u({last}) = 2"], {"k": {"interval": [0.5, 1.5]}}
+    model = fb.BVP("u'' = u^2/2 - t*u", "u(t)", ("t", 0, last), boundary, lower=lower, parameters=parameters)
+    assert fb.check(model, 1).bounds.gamma_lower <= -0.5
+
+
 def test_contact_is_claimed_only_where_the_box_leaves_no_room():
     mesh = mesh_of("1", 4, lower="-1/3", upper="1/3")
     below, above = mesh.lower, mesh.upper
@@ -375,14 +669,20 @@ def test_contact_is_claimed_only_where_the_box_leaves_no_room():
     assert not automatic.resting_in(mesh, box).any()
 
 
-@pytest.mark.parametrize("parameter", ["lower", "load"])
-def test_an_interval_parameter_is_covered_to_its_ends_and_contact_holds_throughout(parameter):
-    ends = Fraction(1, 10), Fraction(7, 3)
-    g, lower = ("8", "-k") if parameter == "lower" else ("k*k*k", "-1/4")
-    result = fb.solve(line(g, lower=lower, parameters={"k": {"interval": list(ends)}}), 1)
-    for k in ends:
-        assert holds(result, [0, max(-k, -1) if parameter == "lower" else max(-(k**3) / 8, Fraction(-1, 4)), 0])
-    assert result.contact == []
+@pytest.mark.parametrize("load", ["k*k*k", "(2 - k)*(2 - k)*(2 - k)"])
+@pytest.mark.parametrize("floor", [Fraction(-1, 2), Fraction(-9)])
+def test_an_interval_parameter_is_covered_and_contact_must_hold_throughout(load, floor):
+    """The last term is 0, but intervals overestimate it, so that the range has to be cut."""
+    model = line(f"{load} + 9*(k*(k + 1) - k^2 - k)", lower=floor, parameters={"k": {"interval": [0, 2]}})
+    result = fb.solve(model, 1)
+    assert holds(result, [0, 0, 0]) and holds(result, [0, max(floor, -1), 0]) and result.contact == []
+
+
+def test_pieces_keep_only_the_contact_that_they_share():
+    first, second = (
+        automatic.Proof(Interval(0.0, 1.0), "", np.array(rest)) for rest in ([-1, -1, 0, 1], [-1, 0, 1, -1])
+    )
+    assert pieces._joined(pieces._joined(None, first, {}), second, {}).resting.tolist() == [-1, 0, 0, 0]
 
 
 def test_obstacles_must_be_proved_not_to_cross():
