@@ -1,0 +1,104 @@
+"""The checker stands apart from the solver, and its arithmetic holds the values that mpmath gives."""
+
+import json
+import random
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import mpmath
+import pytest
+
+from freebound.certificate.checker import claims, matrices
+from freebound.certificate.checker.duals import Dual, parts
+from freebound.certificate.checker.equation import Equation
+from freebound.certificate.checker.numbers import ONE, Span, fmpq, high, is_exact, low
+from freebound.certificate.checker.windows import Knot, Window
+from freebound_runtime.errors import Unproved
+
+SHARED = {
+    *("freebound", "freebound.certificate", "freebound.language", "freebound_runtime"),
+    *(f"freebound.language.{name}" for name in ("tokens", "formula", "expression", "scope")),
+    *(f"freebound_runtime.{name}" for name in ("errors", "limits", "scalars")),
+}
+SCRIPT = """
+import json, sys
+from freebound.certificate.checker import claims
+for path in sys.argv[1:]:
+    claims.check(json.load(open(path)))
+print(json.dumps(list(sys.modules)))
+"""
+FORMULAS = [
+    *(f"{name}(2*t - 1)" for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs")),
+    *("log(t)", "sqrt(t)", "t^(1/3)", "t^pi", "t^t", "2^t", "(t - 1)^2", "(t - 1)^3", "t^-2", "3*t/(t + 2)"),
+    *(
+        "min(t, 1 - t)*max(t^2, 1/2)",
+        "mod(t, 1/2)",
+        "sin(pi*t)/t",
+        "(t^2 if t < 1 else 3*t - 2)",
+        "t*sqrt(t) - t/(1 + t^2)",
+    ),
+]
+
+
+def test_only_the_parser_is_shared():
+    samples = (Path(__file__).parent / "samples").glob("*.json")
+    loaded = json.loads(
+        subprocess.run([sys.executable, "-c", SCRIPT, *samples], capture_output=True, check=True).stdout
+    )
+    ours = {name for name in loaded if name.startswith("freebound") and ".certificate.checker" not in name}
+    assert ours == SHARED
+    assert not {"numpy", "scipy", "sympy", "numba", "mpmath"} & set(loaded)
+    for source in Path(claims.__file__).parent.glob("*.py"):
+        assert not re.search(r"(?m)^ +(from \S+ )?import ", source.read_text()), "an import that runs only sometimes"
+
+
+def precise(x):
+    return mpmath.mpf(int(x.p)) / int(x.q)
+
+
+def holds(enclosure, value):
+    lo, hi, slack = low(enclosure), high(enclosure), mpmath.mpf(10) ** -110
+    return (not is_exact(lo) or precise(lo) <= value + slack) and (not is_exact(hi) or value - slack <= precise(hi))
+
+
+@pytest.mark.parametrize("text", FORMULAS)
+def test_values_slopes_series_and_germs(text):
+    spec = {"unknown": "u(t)", "domain": {"t": [0, 2]}, "equation": "u'' = 0", "boundary": ["u(0) = 0", "u(2) = 0"]}
+    equation, rng, checked = Equation(spec | {"lower": text}, {}), random.Random(text), 0
+    (t,), formula = equation.axes, equation.obstacles[-1]
+    source = re.sub(r"(\d+)", r"mpf(\1)", text).replace("^", "**")
+
+    def reference(x):
+        return eval(source, vars(mpmath) | {"t": precise(x), "mod": mpmath.fmod})
+
+    with claims.precision(), mpmath.workdps(130):
+        for _ in range(12):
+            lo = fmpq(max(rng.randrange(-300, 1900), 0), 1000)
+            hi = lo + fmpq(rng.choice([1, 30, 400]), 1000)
+            y, z = (lo + (hi - lo) * fmpq(k, 1009) for k in rng.sample(range(1, 1009), 2))
+            for values in Window((Knot(equation, lo), Knot(equation, hi)), {}).enclosures(formula):
+                assert holds(values, reference(y))
+            try:
+                centre, values, slopes = parts(equation.formulas.value(formula, {t: Dual(z, Span(lo, hi), {0: ONE})}))
+            except Unproved:
+                continue
+            checked += 1
+            assert holds(centre, reference(z)) and high(centre) - low(centre) < fmpq(1, 10**60)
+            assert holds(values, reference(y))
+            assert holds(slopes.get(0, fmpq(0)), (reference(y) - reference(z)) / precise(y - z))
+    assert checked >= 3
+
+
+def test_spectral_bounds_never_exceed_the_least_eigenvalue():
+    """The eigenvalues are 1 and 3, and the worst matrix within the intervals has 1/2."""
+    exact = [{0: fmpq(2), 1: fmpq(-1)}, {0: fmpq(-1), 1: fmpq(2)}]
+    wide = [row | {1 - i: Span(fmpq(-3, 2), fmpq(-1, 2))} for i, row in enumerate(exact)]
+    with claims.precision():
+        for bound in (matrices.least_monotony, matrices.least_stretch):
+            assert fmpq(98, 100) < bound(exact, {"shift": 0.99, "order": [1, 0]}) <= 1
+            assert fmpq(48, 100) < bound(wide, {"shift": 0.99, "order": [1, 0]}) <= fmpq(1, 2)
+            for witness in ({"shift": 1.01, "order": [0, 1]}, {"shift": 0.5, "order": [0, 0]}):
+                with pytest.raises(Unproved):
+                    bound(exact, witness)
