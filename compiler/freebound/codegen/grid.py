@@ -106,7 +106,9 @@ class _Writer:
         return definition("problem", [], "This module's parts, for the runtime.", [*record, "return GridProblem(code)"])
 
     def _boundary(self) -> dict[str, str]:
-        given, presumed = [], []
+        given = []
+        sizes = [formula - size for formula, size in self.model._n_formulas.items()]
+        presumed = [(self.printer.constant(gap), True, repr(gap), "grid.n") for gap in sizes]
         for (axis, end), condition in self.whole.ends.items():
             label = self._label(self.whole.stencil.along(axis, 2 * end - 1))
             if condition.kind == "value":

@@ -26,7 +26,6 @@ class Region:
 
     position: Offset
     row: Expr
-    proviso: Expr  # must be defined on the enclosure, for the row to face the right way
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ class _Cell:
         share = Fraction(1, 2 ** sum(map(abs, self.position)))
         if not self.equation.fluxes:
             name = "central" if any(self.position) else self.whole.scheme
-            return Region(self.position, share * self._plain(SCHEMES[name, len(self.position)]), ZERO)
+            return Region(self.position, share * self._plain(SCHEMES[name, len(self.position)]))
         terms = [substitute(a, self.here) * self._scaled_bend(axis) for axis, a in enumerate(self.equation.leading)]
         terms += [substitute(term.factor, self.here) * self._outflow(term) for term in self.equation.fluxes]
         terms.append(self.h[0] ** 2 * substitute(self.equation.rest, self.here))
@@ -177,10 +176,10 @@ class _Cell:
         else:
             otherwise = node("cases", node("less", sample, ZERO), -ONE, ONE / ZERO) if lower or upper else None
             sign = node("cases", node("less", ZERO, sample), ONE, otherwise or -ONE)
-        varies = (lower or upper) and coefficient.reads(self.unknown.state)
-        return Region(
-            self.position, sign * row, node("sqrt", sign * substitute(coefficient, self.here)) if varies else ZERO
-        )
+        row = sign * row
+        if (lower or upper) and coefficient.reads(self.unknown.state):  # the row is undefined where the sign is wrong
+            row += ZERO * node("sqrt", sign * substitute(coefficient, self.here))
+        return Region(self.position, row)
 
 
 def _ordered(end: int, on_end: Expr, inside: Expr) -> Step:

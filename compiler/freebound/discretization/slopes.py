@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..analysis.derivatives import derivative, sharpened
 from ..analysis.domains import guards, narrowed
+from ..analysis.skeleton import factored
 from ..language.expression import ONE, ZERO, Expr, node, rewrite, substitute, symbol, total
 from .rows import REACTION, Discretization, Region
 
@@ -29,9 +30,7 @@ class Slopes:
         self.ranges = ["#gamma", *(f"#drift{k}" for k in range(len(unknown.axes)))]
 
     def of_row(self, region: Region) -> RowFormulas:
-        variables = [
-            name for name in self._whole.stencil.definitions if name in region.row.symbols | region.proviso.symbols
-        ]
+        variables = [name for name in self._whole.stencil.definitions if name in region.row.symbols]
         value = self._written(region.row)
         slopes = [derivative(region.row, name) for name in variables]
         slopes = slopes if "call" in region.row.ops and not any(region.position) else list(map(sharpened, slopes))
@@ -39,7 +38,7 @@ class Slopes:
         model = self._whole.model
         varying = any(obstacle and obstacle.reads(model._unknown.axes) for obstacle in (model._lower, model._upper))
         in_range = not (varying and any(region.position))
-        watched = total([*guards(value, variables), *([region.proviso] * (region.proviso is not ZERO))])
+        watched = total(guards(value, variables))
         return RowFormulas(
             variables,
             value,
@@ -72,7 +71,19 @@ class Slopes:
             self._between_obstacles(narrowed(formula, self.arguments))
             for formula in (*self._of_g, total(guards(self._g, self._state)))
         )
-        return [self._unbounded_at_poles(slope) for slope in slopes], guard
+        slopes = [self._unbounded_at_poles(slope) for slope in slopes]
+        lower, u = self._varying_floor(), symbol(self._state[0])
+        if lower and slopes[0].reads([u.value]):  # in the distance from the obstacle, terms may cancel
+            lifted = factored(substitute(derivative(self._g, u.value), {u: lower + node("max", u - lower, ZERO)}))
+            slopes[0] = slopes[0] if lifted.partial else node("same", slopes[0], lifted)
+        return slopes, guard
+
+    def _varying_floor(self) -> Expr | None:
+        """The lower obstacle, if it varies and is the only one."""
+        model = self._whole.model
+        if model._lower and model._lower.reads(model._unknown.axes) and not model._upper:
+            return narrowed(model._lower, model._unknown.axes)
+        return None
 
     def _between_obstacles(self, formula: Expr) -> Expr:
         model = self._whole.model
@@ -80,7 +91,9 @@ class Slopes:
         for op, obstacle in (("max", model._lower), ("min", model._upper)):
             if obstacle and obstacle.reads(model._unknown.axes):
                 held = node(op, held, narrowed(obstacle, model._unknown.axes))
-        return substitute(formula, {u: held})
+        lower = self._varying_floor()
+        gaps = {u - lower: node("max", u - lower, ZERO)} if lower else {}  # which keeps its sign in intervals
+        return substitute(formula, {u: held, **gaps})
 
     def _unbounded_at_poles(self, slope: Expr) -> Expr:
         """A quotient such as 2/t is undefined at a singular end, where no row reads it, but beside that it has a sign.

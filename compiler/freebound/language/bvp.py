@@ -76,9 +76,18 @@ class BVP(Model):
         if not isinstance(grid, dict):
             raise InputError("must be a table with `n` and `scheme`", "grid")
         require_keys(grid, ("n", "scheme"), within="grid")
-        self._n = grid_sizes(grid.get("n", _DEFAULT_N[len(unknown.axes)]), len(unknown.axes), "grid.n")
-        self._scheme: str = grid.get("scheme", "central")
+        self._read_n(grid.get("n", _DEFAULT_N[len(unknown.axes)]))
+        scheme = grid.get("scheme", "central")
+        self._scheme: str = scheme.strip().lower() if isinstance(scheme, str) else scheme
         require_choice("grid.scheme", self._scheme, SCHEMES)
+
+    def _read_n(self, given: Any) -> None:
+        """`_n`, and in `_n_formulas` the value of each formula in it that other parameters would change."""
+        formulas = [self._formula(entry, "grid.n") for entry in (given if isinstance(given, list) else [given])]
+        values = [exact_value(formula, self._values) for formula in formulas]
+        sizes = [int(x.lo) if x.is_point and x.lo == int(x.lo) else float(x) for x in values]
+        self._n = grid_sizes(sizes if isinstance(given, list) else sizes[0], len(self._unknown.axes), "grid.n")
+        self._n_formulas = {formula: size for formula, size in zip(formulas, self._n, strict=False) if formula.symbols}
 
     def _formula(self, value: Any, key: str, allowed: Collection[str] = ()) -> Expr:
         formula = self._plain(self._scope.formula(value, key, allowed), key)

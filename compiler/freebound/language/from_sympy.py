@@ -22,6 +22,8 @@ def formula_text(value: Any) -> str:
 
 
 def _name(value: Any) -> str:
+    if isinstance(value, sympy.Dummy):  # which differs from every other symbol of its name
+        return f"{value.name}_{value.dummy_index}"
     if not is_name(value.name):
         raise InputError(f"the symbol {shortened(value.name)!r} needs a name of letters, digits and _")
     return str(value.name)
@@ -121,6 +123,11 @@ def _other(value: Any) -> Printed:
     if kind == "Sum":
         text = _printed(value.function)[0]
         for variable, first, last in value.limits:
-            text = f"sum({text} for {_name(variable)} in {_call('range', first, last + 1)[0]})"
+            name, forward = _name(variable), _call("range", first, last + 1)[0]
+            reverse = f" - sum({text} for {name} in {_call('range', last + 1, first)[0]})"  # as sympy defines it
+            ordered = (last + 1 - first).is_nonnegative
+            text = (
+                f"sum({text} for {name} in {forward})" if ordered else f"(sum({text} for {name} in {forward}){reverse})"
+            )
         return text, ATOM
     raise InputError(f"{shortened(str(value))} is not in the model language, whose functions are {' '.join(FUNCTIONS)}")

@@ -25,6 +25,10 @@ def _converted(value: Any) -> Any:
     sympy = sys.modules.get("sympy")
     if isinstance(value, str | Decimal):
         return value
+    if sympy and isinstance(value, sympy.NDimArray):
+        return _converted(value.tolist())
+    if sympy and isinstance(value, sympy.Poly):
+        return _converted(value.as_expr())
     if sympy and isinstance(value, sympy.MatrixBase):
         return _converted(list(value) if 1 in value.shape else value.tolist())
     if sympy and isinstance(value, sympy.Basic) and not isinstance(value, sympy.Tuple):
@@ -35,7 +39,7 @@ def _converted(value: Any) -> Any:
         return _doubles(value.tolist())
     if isinstance(value, Mapping):
         return {str(_converted(name)): _converted(entry) for name, entry in value.items()}
-    if isinstance(value, Sequence) or (sympy and isinstance(value, sympy.Tuple)):
+    if (isinstance(value, Sequence) and not isinstance(value, bytes)) or (sympy and isinstance(value, sympy.Tuple)):
         return [_converted(entry) for entry in value]
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"expected a number or a formula, found {shortened(repr(value))}")

@@ -23,8 +23,12 @@ _ADVICE = (
 
 
 def loads(text: str) -> dict[str, Any]:
-    """The keys of a model file. Text that is not TOML is tried again with typeset signs and bare Greek keys mended."""
+    """The keys of a model file.
+
+    Text that is not TOML is tried again with typeset signs, bare Greek keys and Markdown fences mended.
+    """
     mended = re.sub(r"(?m)^(\s*)(\w*[^\W\x00-\x7f]\w*)(\s*=)", r'\1"\2"\3', text.translate(_TYPESET))
+    mended = re.sub(r"(?m)^```\w*$", "", mended)
     for attempt in dict.fromkeys((text, mended)):
         try:
             return tomllib.loads(attempt, parse_float=Decimal)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from .. import ranges
 from ..errors import InputError
 from ..interval import Exact, as_exact
@@ -79,7 +81,10 @@ def _tamed(value: Number, direction: int) -> Number:
 
 
 class _Region:
-    """The box of coordinates, values and slopes. An obstacle that varies is part of the emitted formulas instead."""
+    """The box of places, values and slopes. An obstacle that varies is part of the emitted formulas instead.
+
+    A side with irrational ends is [0, 1], and is mapped onto the true one, so that no point of the box lies outside.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, code = mesh, mesh.code
@@ -87,9 +92,26 @@ class _Region:
         lower, upper = (as_exact(f(*axes, mesh.exact)) if f else _EVERYTHING for f in (code.lower, code.upper))
         lower, upper = (obstacle if obstacle.defined else _EVERYTHING for obstacle in (lower, upper))
         self.box = [*axes, Exact(min(lower.lo, upper.hi), upper.hi), *[_EVERYTHING] * len(axes)]
+        pairs = ((lower, mesh.lower), (upper, mesh.upper))
+        self._rims = [exact for exact, values in pairs if exact is not _EVERYTHING and not np.ndim(values.lo)]
+        sides = [*mesh.domain, *[(lower, upper)] * (len(self._rims) == 2)]
+        self._mapped = {k: (a, b - a) for k, (a, b) in enumerate(sides) if not (a.is_point and b.is_point)}
+        self._mapped = {} if mesh.parameters.ranges else self._mapped
+        self.box = [Exact(0, 1) if k in self._mapped else side for k, side in enumerate(self.box)]
+
+    def _true(self, point: Any) -> list[Any]:
+        return [self._mapped[k][0] + self._mapped[k][1] * x if k in self._mapped else x for k, x in enumerate(point)]
+
+    def _inside(self, point: Any) -> list[Exact]:
+        """The true point. A coordinate within the enclosure of an end or a constant obstacle stands for that."""
+        true = self._true(map(Exact, point))
+        for k, rims in enumerate([*self.mesh.domain, self._rims]):
+            if k not in self._mapped:
+                true[k] = next((rim for rim in rims if rim.lo <= point[k] <= rim.hi), true[k])
+        return true
 
     def _flat(self, formula: Formula) -> Formula:
-        return lambda *values: formula(*values[: len(self.box)], values[len(self.box) :])
+        return lambda *values: formula(*self._true(values[: len(self.box)]), values[len(self.box) :])
 
     def trouble(self, guard: Formula) -> str | None:
         found = ranges.is_defined(self._flat(guard), self.box, *self.mesh.exact)
@@ -99,11 +121,8 @@ class _Region:
         found = ranges.bound(self._flat(formula), self.box, *self.mesh.exact)
         extremes = []
         for bound, witness, sign in ((found.lower, found.least, 1), (found.upper, found.greatest, -1)):
-            # A witness may pair values of the constants that no one value of an interval parameter gives.
-            wide = witness and self.mesh.parameters.ranges
-            value = witness and (
-                as_exact(formula(*map(Exact, witness.point), self.mesh.exact)) if wide else witness.value
-            )
+            # Evaluated again, since a witness may pair constants that no one value of an interval parameter gives.
+            value = witness and as_exact(formula(*self._inside(witness.point), self.mesh.exact))
             if witness and value and value.defined:
                 attained = value.hi if sign > 0 else value.lo
                 extremes.append(Extreme(_tamed(bound, -sign), _tamed(attained, sign), self.named(witness.point)))
@@ -114,10 +133,11 @@ class _Region:
     def named(self, point: Any) -> str:
         code, dimensions = self.mesh.code, len(self.mesh.shape)
         slopes = [code.unknown + "'"] if dimensions == 1 else [f"{code.unknown}_{axis}" for axis in code.axes]
-        values = [float(max(min(x, 1e300), -1e300)) for x in point]
+        point = self._true(map(Exact, point))
+        values = [float(max(min(x.lo, 1e300), -1e300)) for x in point]
         for obstacle, choose in ((code.lower, max), (code.upper, min)):
             if obstacle and values:
-                there = as_exact(obstacle(*map(Exact, point[:dimensions]), self.mesh.exact))
+                there = as_exact(obstacle(*point[:dimensions], self.mesh.exact))
                 values[dimensions] = choose(values[dimensions], float(there))
         pairs = zip((*code.axes, code.unknown, *slopes), values, strict=False)
         return ", ".join(f"{name} = {value:.6g}" for name, value in pairs if value or name not in slopes)

@@ -1,12 +1,14 @@
 """A grid problem's findings, written into its result."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..interval import Interval, mag, mid, mig
+from ..interval import Interval, as_interval, mag, mid, mig
 from ..options import Options
+from ..proofs import grid_slopes
 from ..proofs.refinement import DEFAULT_TOLERANCE
 from ..result import Array, Box, Result
 from ..solvers import grid_ladder
@@ -15,7 +17,7 @@ from ..solvers.grid_newton import Newton, size_of, starting_at, working_bounds
 from . import estimate
 from .automatic import Proof
 from .conditions import JUMP_ADVICE, Conditions, finer_grid
-from .mesh import GIVEN, ON_LOWER, ON_UPPER, Mesh, States
+from .mesh import GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
 from .system import GridSystem
 
 _OBSTACLES = {ON_LOWER: "lower", ON_UPPER: "upper"}
@@ -45,10 +47,8 @@ def note_finite(result: Result, system: GridSystem, found: Result) -> None:
     """Carry over the outcome of the proofs for finite systems."""
     result.status, result.reason = found.status, f"For the discrete problem: {found.reason}"
     result.approximation = None if found.approximation is None else system.on_grid(found.approximation)
-    for key in ("solver_iterations", "residual", "distance", "complete", "_witness"):
+    for key in ("solver_iterations", "residual", "complete", "_witness"):
         setattr(result, key, getattr(found, key))
-    if isinstance(found.worst_component, int):
-        result.worst_component = int(np.flatnonzero(system.unknown)[found.worst_component])
     if found.solutions is not None:
         boxes = (system.extended(Interval(box.lo, box.hi)) for box in found.solutions)
         result.solutions = [Box(box.lo, box.hi) for box in boxes]
@@ -117,6 +117,22 @@ def note_distance(result: Result, point: Interval, compared: Any) -> None:
     result.distance, result.worst_component = [float(least.max()), float(most.max())], int(np.argmax(most))
 
 
+def note_missed_given_value(result: Result, mesh: Mesh, point: Interval, compared: Any, radius: Fraction) -> bool:
+    """Whether the box around the point may miss a given value; if it surely does, it holds no solution."""
+    gap, given = grid_slopes.with_given_values(mesh, 0.0, 0.0) - point, compared & (mesh.states == GIVEN)
+    allowed = as_interval(radius)
+    missed, doubtful = given & (mig(gap) > allowed.hi), given & ~(mag(gap) <= allowed.lo)
+    if missed.any():
+        result.status, result._witness = "excluded", {"theorem": "given-value"}
+        place = mesh.where(first_node(missed))
+        result.reason = f"The box holds no solution of the discrete problem: it misses the given value at {place}."
+    elif doubtful.any():
+        result.reason = (
+            f"It is not decided whether the box holds the given value at {mesh.where(first_node(doubtful))}."
+        )
+    return bool(doubtful.any())
+
+
 def convection_warning(conditions: Conditions, solved: Solved) -> str:
     if conditions.proved("signed-step") or conditions.code.is_compact:
         return ""
@@ -129,14 +145,16 @@ def failure_reason(mesh: Mesh, solved: Solved, failure: str, warning: str) -> st
     advice = f"; {JUMP_ADVICE}" if mesh.code.has_jumps else warning
     if mesh.code.is_steep and not (advice or mesh.code.lower or mesh.code.upper):
         advice = "; if the unknown reaches the edge of a root's domain, state that edge as `lower` or `upper`"
+    if mesh.code.is_steep and mesh.code.is_compact:
+        advice = "; near the zero of a root, use the central scheme"
     if solved.point.converged or "not defined" in failure:
         return f"The discrete problem is not proved: {failure[0].lower()}{failure[1:-1]}{advice}."
     seen = "Newton's method did not converge"
-    if solved.stalled_at:
+    if solved.stalled_at and solved.stalled_at < 0.999:
         size = size_of(solved.point.x[solved.point.state != GIVEN])
         seen += (
             f", and continuation from plain diffusion stalled {100 * solved.stalled_at:.1f}% of the way, with the "
-            f"unknown at size {size:.3g}, as it does at a fold beyond which there is no solution"
+            f"unknown at size {size:.3g}, as it does at a fold beyond which there may be no solution"
         )
     advice = advice or "; try another `start` or other parameters"
     return f"No solution of the discrete problem was found, and none is ruled out: {seen}{advice}."

@@ -109,13 +109,19 @@ class GridProblem:
         )
         outcome.note_finite(result, system, found)
         if found.status == "verified":
-            theorem = f"the proofs for finite systems ({found.reason[0].lower()}{found.reason[1:-1]})"
+            theorem = (
+                "the slope test of Alefeld, Chen and Potra (2002)"
+                if options.method == "slope"
+                else "the general proofs"
+            )
             outcome.note_proof(
                 result,
                 conditions,
                 automatic.from_finite(system, Interval(found.lo, found.hi), theorem, found.unique, found._witness),
                 options,
             )
+            if found.solutions is not None:
+                result.reason = f"For the discrete problem, not the differential one: {found.reason}"
             result.converged, result.iterations = found.converged, found.iterations
         return result
 
@@ -128,9 +134,12 @@ class GridProblem:
             raise InputError(f"has {point.lo.size} numbers, but the grid has {counts}; --n sets the grid", "point")
         whole = system.extended(Interval(0.0, 0.0))
         whole.lo[compared], whole.hi[compared] = point.lo.ravel(), point.hi.ravel()
-        if radius is not None or options.method == "slope":
-            return self._as_finite(conditions, options, outcome.blank(conditions), (system.restricted(whole), radius))
-        result = self.solve(options, mid(whole))
+        if radius is None and options.method != "slope":
+            result = self.solve(options, mid(whole))
+        else:
+            result = outcome.blank(conditions)
+            if radius is None or not outcome.note_missed_given_value(result, mesh, whole, compared, radius):
+                self._as_finite(conditions, options, result, (system.restricted(whole), radius))
         if result.status == "verified":
             outcome.note_distance(result, whole, compared)
         return result

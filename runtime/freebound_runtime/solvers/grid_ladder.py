@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import jit
-from ..grid.mesh import GIVEN, Mesh
+from ..grid.mesh import Mesh
 from ..interval import mid
 from ..options import Progress
 from ..result import Array
-from .grid_linear import overlap
+from . import grid_continuation
 from .grid_newton import Iterate, Newton, size_of, starting_at, working_bounds
 
 _COARSEST = {1: 60, 2: 15}  # nodes along the longest axis
@@ -60,9 +60,13 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
         point = newton.run(replace(starting_at(mesh, first_guess(mesh)), keeps_sign=True), tolerance)
     if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
         return Solved(newton, point)
-    solved = _continued(newton, tolerance)
-    solved.hopeless = bool(stalled and solved.stalled_at and abs(solved.stalled_at - stalled) < 0.01 * (1 - stalled))
-    return solved
+    point, reached = grid_continuation.from_diffusion(newton, starting_at(mesh, first_guess(mesh)), tolerance)
+    if not point.converged:
+        settled = grid_continuation.in_time(newton, starting_at(mesh, first_guess(mesh)), tolerance)
+        point = settled if settled.converged else point
+    if point.converged:
+        return Solved(newton, point)
+    return Solved(newton, point, None, reached, bool(stalled and abs(reached - stalled) < 0.01))
 
 
 def _rough_tolerance(mesh: Mesh) -> float:
@@ -135,38 +139,3 @@ def _move_into_domain(mesh: Mesh, x: Array) -> None:
         if np.isfinite(newton.linear.f + newton.linear.total).all():
             return
     x[...] = original
-
-
-def _continued(newton: Newton, tolerance: float) -> Solved:
-    """Follow the solution from a plain diffusion around the first guess to the problem itself."""
-    mesh, linear = newton.mesh, newton.linear
-    point = starting_at(mesh, first_guess(mesh))
-    anchor, unknown = point.x.copy(), mesh.states != GIVEN
-    stiffness = unknown * (0.0 if mesh.code.given else 1 / max(mesh.sizes) ** 2)
-    share, reached, stride = 0.0, 0.0, 0.25
-
-    def blend(at: Iterate) -> None:
-        shift: Any = at.x - anchor
-        for array in (linear.f, linear.total, *linear.couplings):
-            array *= share
-        linear.f += (1 - share) * stiffness * shift
-        linear.total += (1 - share) * stiffness
-        for offset, coupling in zip(mesh.offsets, linear.couplings, strict=True):
-            here, there = overlap(offset)
-            coupling[here] -= (1 - share) * unknown[here]
-            linear.f[here] += (1 - share) * unknown[here] * (shift[here] - shift[there])
-        linear.changed()
-
-    newton.blend = blend
-    for _ in range(120):
-        share = min(1.0, reached + stride)
-        trial = newton.run(point.copy(), tolerance if share == 1 else 1e-8, most=40 if share == 1 else 12)
-        point.steps = trial.steps
-        if trial.converged:
-            point, reached, stride = trial, share, 2 * (share - reached)
-        else:
-            stride = (share - reached) / 2
-        if reached == 1 or stride < 1e-3 * min(1 - reached, reached + 1e-6) or stride < 1e-12:
-            break
-    newton.blend, point.converged = None, reached == 1
-    return Solved(newton, point, None, None if reached == 1 else reached)

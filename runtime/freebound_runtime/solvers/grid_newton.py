@@ -132,7 +132,7 @@ class Newton:
             if previous < math.inf:
                 point.curvature = max(0.1, (length - 1e-15) / previous**2)
             error = length * (rounding + (0.0 if linear else point.curvature * length))
-            if length > _TRUSTED and not linear and not error < tolerance:
+            if length > _TRUSTED and not linear:
                 damped = self._search(point, state, merits)
                 if damped is None:
                     break

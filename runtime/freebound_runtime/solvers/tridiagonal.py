@@ -9,17 +9,17 @@ from .. import jit, threads
 from ..result import Array
 
 _WINDOW = 3000
-_MOST_PASSES = 200
+_MOST_PASSES = 30
 _INDEX = 2**30 - 1  # a mask that changes no index, and shows the compiler that none is negative
 
 
 def _pass(
     f: Any, total: Any, behind: Any, ahead: Any, floor: Any, ceiling: Any, state: Any, step: Any, slack: Any, nodes: Any
-) -> int:
+) -> bool:
     """Eliminate along a stretch, freeing nodes on the way, then substitute back, clipping to the bounds.
 
     A node's step is p + (1 − z)·(the next node's). Carrying z and the row sum, and never the diagonal, keeps the tiny
-    excess that sets the matrix's least eigenvalue. Returns how many nodes the back substitution changed.
+    excess that sets the matrix's least eigenvalue. Says whether the back substitution changed a state that matters.
     """
     first, last, direction = nodes
     p, z = 0.0, 1.0
@@ -39,17 +39,21 @@ def _pass(
                 state[i] = 0
             else:
                 p, z = bound, 1.0
-    changes, value = 0, 0.0
+    value, largest, change = 0.0, 0.0, 0.0
     for k in range(last, first - direction, -direction):
         i = k & _INDEX
         value, side = (step[i] + value) - slack[i] * value, state[i]
         if side or not floor[i] < value < ceiling[i]:
             now = 2 if side == 2 else -1 if value <= floor[i] else 1 if value >= ceiling[i] else 0
+            if now != side:
+                change = max(change, abs(value - (floor[i] if (now or side) < 0 else ceiling[i])))
             value = 0.0 if now == 2 else floor[i] if now < 0 else ceiling[i] if now else value
-            changes += now != side
             state[i] = now
         step[i] = value
-    return changes
+    if change:
+        for k in range(first, last + direction, direction):
+            largest = max(largest, abs(step[k & _INDEX]))
+    return change > 1e-30 * largest
 
 
 def solve(matrix: list[Array], bounds: tuple[Any, Any], state: Any, step: Array, slack: Array, compiled: bool) -> None:

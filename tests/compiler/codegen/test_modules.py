@@ -105,3 +105,8 @@ def test_processes_share_a_cache(tmp_path):
         )
     assert [run.returncode for run in runs] == [0] * 3 and len({run.stdout for run in runs}) == 1
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_n_may_follow_a_parameter():
+    program = fb.compile(line("u", parameters={"cells": 4}, n="cells - 1"))
+    assert [len(program.solve(parameters={"cells": cells}).lo) for cells in (4, 6)] == [5, 7]

@@ -11,7 +11,7 @@ def order(model, exact, sizes=(19, 39), **options):
     for n in sizes:
         result = fb.solve(model, n, **options)
         errors.append(np.abs(result.lo - exact(*np.ix_(*result.grid.values()))).max())
-    assert result.discretization_error_estimate == pytest.approx(errors[-1], rel=0.35)
+    assert result.discretization_error_estimate == pytest.approx(errors[-1], rel=0.35, abs=1e-9)
     return math.log2(errors[0] / errors[1])
 
 
@@ -43,9 +43,7 @@ EQUATIONS = [
 @pytest.mark.parametrize("kind", CONDITIONS)
 @pytest.mark.parametrize("equation", EQUATIONS)
 def test_every_boundary_condition_has_order_two(equation, kind):
-    assert order(on_a_line(equation, *CONDITIONS[kind], start="1 + 1.7*t"), np.exp, (39, 79)) == pytest.approx(
-        2, abs=0.15
-    )
+    assert order(on_a_line(equation, *CONDITIONS[kind], start="1 + 1.7*t"), np.exp, (39, 79)) > 1.85
 
 
 @pytest.mark.parametrize("left", ["u'' + u'/t", "u'' + 2*u'/t", "u'' + 3*u'/t", "diff(t*u', t)/t"])

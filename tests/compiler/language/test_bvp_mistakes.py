@@ -118,6 +118,7 @@ def test_a_mistake_gets_one_message_and_status_2(run, changes, fragments):
         ),
         equation("u'' = twice(half(twice(u)))", definitions='{ "twice(t)" = "k*t", "half(z)" = "z/k" }'),
         {"boundary": '["2*u(L) = 2", "0*u\'(0) + u(0) = 1"]', "parameters": '{ k = 2, L = "k/2" }'},
+        {"grid": '{ n = "2*k + 1", scheme = "Central" }'},
         {"lower": '"-inf"', "upper": "inf"},
     ],
 )

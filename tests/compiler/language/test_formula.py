@@ -61,6 +61,7 @@ x = sp.Symbol("x")
         sp.E * sp.pi / sp.sqrt(x + 1) + sp.Abs(x - 1) * sp.Max(x, 1, x**2),
         sp.Piecewise((x, sp.And(x > 1, x < 2)), (sp.atan(x), sp.Or(sp.Eq(x, 3), x <= 1)), (7, True)),
         sp.Sum(x ** sp.Symbol("j"), (sp.Symbol("j"), 1, 4)) - sp.Mod(5 * x, 2),
+        sp.Sum(x * sp.Symbol("j"), (sp.Symbol("j"), 5, 1)),
     ],
 )
 def test_sympy_expressions_keep_their_value(expression):
@@ -130,3 +131,11 @@ def test_only_our_errors_escape_from_a_damaged_file(tmp_path_factory, noise, pla
     path.write_bytes(content[:place] + noise + content[place:])
     with contextlib.suppress(fb.InputError):
         assert isinstance(fb.load(path), fb.BVP)
+
+
+def test_what_sympy_tells_apart_is_not_merged():
+    t, u = sp.Symbol("t"), sp.Function("u")
+    with pytest.raises(fb.InputError, match="unknown name"):
+        fb.NCP([sp.Dummy("x") + x - 2], [x])
+    with pytest.raises(fb.InputError, match="not an argument"):
+        fb.BVP(sp.Eq(u(t).diff(t, 2), sp.Derivative(u(t), x)), u(t), (t, 0, 1), ["u(0) = 0", "u(1) = 1"])

@@ -110,3 +110,16 @@ def test_a_half_cell_does_not_borrow_bounds_from_beside_a_varying_obstacle():
 
 def test_slopes_beyond_the_doubles_are_judged():
     assert verdicts(fb.check(line("exp(exp(u'))", lower=0, upper=2)))["step-size"] == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("model", "verdict"),
+    [
+        (line("sin(u)", lower="-pi/2", upper="pi/2"), "proved"),
+        (line("u*sin(t)", domain=(0, "pi")), "proved"),
+        (line("(u - sin(t))^2", (1, 1), lower="sin(t)"), "proved"),
+        (line("u^3/3 - 2*u", (2, 2), lower="sqrt(2)"), "undecided"),
+    ],
+)
+def test_a_slope_that_is_zero_on_an_irrational_edge_is_not_refuted(model, verdict):
+    assert verdicts(fb.check(model, 9))["monotone"] == verdict

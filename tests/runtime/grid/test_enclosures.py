@@ -143,10 +143,13 @@ def test_verify_measures_the_distance_from_both_sides():
         assert result.distance == pytest.approx([1e-3, 1e-3], abs=1e-15) and result.worst_component == 70
     assert fb.verify("cubic-drift", point, radius=1e-2).status == "verified"
     assert fb.verify("cubic-drift", point, radius=1e-5).status == "excluded"
+    point[0] = 5
+    assert fb.verify("cubic-drift", point, radius=1).status == "excluded"
+    assert fb.verify("cubic-drift", point, method="slope").distance == pytest.approx([4.7, 4.7])
     with pytest.raises(fb.InputError, match="101 nodes"):
         fb.verify("cubic-drift", point[:5])
 
 
 def test_an_obstacle_need_not_be_defined_at_a_given_end():
     model = line("0", (0, 0), ("-sqrt(2)", "sqrt(2)"), lower="sqrt(2 - t^2) - 1")
-    assert fb.solve(model, 9).contact == [{"obstacle": "lower", "first": 4, "last": 6}]
+    assert fb.solve(model, 9).contact == [{"obstacle": "lower", "first": 3, "last": 7}]

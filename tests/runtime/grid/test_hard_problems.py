@@ -171,3 +171,14 @@ def test_each_fields_bundled_model_is_guaranteed_and_proved(name):
     assert fb.check(name).guaranteed
     result = fb.solve(name)
     assert result.unique == "global" and result.max_radius <= 1e-13 * np.abs(result.hi).max()
+
+
+def test_an_ignited_pellet_is_found_beyond_two_folds():
+    equation = "u'' + 2*u'/t = 4*u*exp(8*(1 - u)/(1 + 0.4*(1 - u)))"
+    result = fb.solve(fb.BVP(equation, "u(t)", ("t", 0, 1), ["u'(0) = 0", "u(1) = 1"], lower=0, upper=1))
+    assert result.unique == "local" and result.hi[0] < 1e-6 and result.max_radius < 1e-13
+
+
+def test_a_dead_core_in_the_mehrstellen_scheme_is_sent_to_the_central_one():
+    result = fb.solve(line("400*sqrt(u)", (1, 1), lower=0), 199, scheme="mehrstellen")
+    assert result.status == "unverified" and "central scheme" in result.reason
