@@ -3,10 +3,13 @@
 import numpy as np
 
 from ..result import Array
+from . import coarse
 from .floating import SOLVED, Approximation, Floating, Sides, Tangent, better, length
 
 STEP_LIMIT = 200
+_STRETCH = 2.5  # near a double or a triple root, a step this much longer lands nearer
 _HALVINGS = 40
+_COARSE_GUESSES = 3
 _CHEAP_SIZE = 20_000  # up to here, a dozen evaluations of f are worth a better step
 
 
@@ -14,15 +17,19 @@ def solve(problem: Floating, x: Array, patience: int = 6) -> Approximation:
     """Iterate until solved, or until `patience` steps in a row have not halved the residual.
 
     An affine f takes full steps, which is block principal pivoting. Any other stays within its bounds and domain.
+    Where a large obstacle problem stalls, the contact set is taken from coarser levels.
     """
     f = problem.system.values(x)
     best = problem.rated(x, f)
-    level, record, idle = 1.0, 1.0, 0
+    level, record, idle, guesses = 1.0, 1.0, 0, _COARSE_GUESSES
     for _ in range(STEP_LIMIT):
         if best.error <= SOLVED or idle >= patience or not np.isfinite(f).all():
             break
         tangent = problem.tangent(x)
-        step = direction(problem, tangent, x, f, problem.sides(x, f / tangent.scale))
+        sides = problem.sides(x, f / tangent.scale)
+        if idle and guesses and coarse.applies(tangent.matrix):
+            sides, guesses = coarse.contact(problem, tangent.matrix, x, f), guesses - 1
+        step = direction(problem, tangent, x, f, sides)
         if not np.isfinite(step).all() or not step.any():
             break
         before = abs(problem.natural(x, f / tangent.scale)).max()
@@ -67,6 +74,8 @@ def _advance(problem: Floating, tangent: Tangent, x: Array, f: Array, step: Arra
         steps = [step, -f / diagonal] if (diagonal > 0).all() and x.size <= _CHEAP_SIZE else [step]
         rivals = [tried(_rescaled(problem, tangent, x, f, each)) for each in steps]
         outcome = min(outcome, *rivals, key=lambda outcome: outcome[0])
+    elif before / 5 < outcome[0] < before / 2:  # the pace of Newton's method near a multiple root
+        outcome = min(outcome, tried(_STRETCH * step), key=lambda outcome: outcome[0])
     for halvings in range(_HALVINGS):
         if outcome[0] < before * (1 - 0.1 * 0.5**halvings):
             return outcome[1:]
