@@ -2,13 +2,17 @@
 
 import dataclasses
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import freebound as fb
 from brute_force import encloses
-from freebound_runtime.finite import searches
+from freebound_runtime.finite import audit, searches, verdicts
+from freebound_runtime.interval import Interval
+from freebound_runtime.proofs.enclosure import Enclosure
+from freebound_runtime.proofs.enumeration import Piece
 from sample_problems import laplacian, ncp
 
 TINY = Fraction(1, 10**40)
@@ -42,7 +46,8 @@ def test_the_distance_covers_the_whole_enclosure():
     assert lo <= 2 and hi >= 3
 
 
-def test_a_box_is_not_excluded_for_missing_one_of_several_solutions():
+def test_a_box_is_not_excluded_for_missing_one_of_several_solutions(monkeypatch):
+    monkeypatch.setattr(searches, "THOROUGH", searches.Effort(100, 5, 1, 10))
     assert fb.verify(ncp("(x^2 - 2)^2*(x - 5)"), [1.4], 0.1).status == "unverified"
     assert fb.verify(ncp("x + y - 1", "x + y - 1"), ["1/3", "2/3"], 0).status != "excluded"
 
@@ -52,6 +57,26 @@ def test_a_search_that_is_cut_short_proves_nothing():
         result = fb.solve(THREE, all=True, max_iterations=cap)
         assert result.unique != "global" and (not result.complete or len(result.solutions) == 3)
     assert fb.solve(ncp("(x^2 - 2)^2"), max_iterations=1).unique == "local"
+
+
+@pytest.mark.parametrize("everything", [False, True])
+def test_finding_nothing_is_not_proving_that_there_is_nothing(everything):
+    model = ncp("(x^2 - 2)^2", lower="-inf")
+    assert fb.solve(model, all=everything, solver="newton", max_iterations=1).status == "unverified"
+
+
+def test_a_ray_beside_an_isolated_solution():
+    model = fb.LCP([[0, 1], [0, -1]], [0, 1])  # (0, 1), and (t, 0) for every t ≥ 0
+    result = fb.solve(model, all=True)
+    assert result.complete and len(result.solutions) == len(result.continua) == 1 and result.unique != "global"
+    assert fb.verify(model, [Fraction(301, 3), 0], 0).status != "excluded"
+
+
+def test_a_census_makes_an_enclosure_unique_only_if_nothing_else_can_be_inside():
+    found = Enclosure(Interval(np.ones(1), np.full(1, 2.0)), "unproved", "", "")
+    crossing = Piece([(Fraction(0),), (Fraction(3),)], [])
+    for census in (searches.Census([found]), searches.Census([found], [crossing], complete=True)):
+        assert verdicts.uniqueness(SimpleNamespace(unique_by=None), found, census)[0] == "unproved"
 
 
 def test_two_solutions_between_neighbouring_doubles():
@@ -80,3 +105,16 @@ def test_a_plane_free_boundary_is_found_from_coarser_levels(side):
     bounds = {"lower": obstacle} if side > 0 else {"lower": -np.inf, "upper": obstacle}
     result = fb.solve(fb.LCP(laplacian(100), np.zeros(t.size**2), **bounds))
     assert result.unique == "global" and result.max_radius < 1e-15 and result.solver_iterations <= 6
+
+
+def test_the_nearest_point_of_a_continuum_belongs_to_it():
+    segment = Piece([(Fraction(0), Fraction(1)), (Fraction(1), Fraction(0))], [])
+    x, y = map(Fraction, audit._nearest_in(segment, np.array([0.3, 0.9])).witness["point"])
+    assert x + y == 1 and x == pytest.approx(0.2)
+
+
+def test_inclusion_is_tested_on_a_box_inside_the_one_asked_for(monkeypatch):
+    tested = []
+    monkeypatch.setattr(audit, "_included", lambda prover, box: tested.append(box))
+    fb.verify(ncp("x - 1"), [Fraction(1, 3)], Fraction(1, 7))
+    assert Fraction(4, 21) <= Fraction(tested[0].lo[0]) and Fraction(tested[0].hi[0]) <= Fraction(10, 21)

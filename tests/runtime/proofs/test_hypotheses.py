@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -61,6 +62,9 @@ def on_active_set(model, x, theorem=krawczyk.KRAWCZYK, tail=0.0):
         (["x^2 - 4"], {}, [1.99], [2]),
         (["x + 1", "y - 1000*x"], {"lower": [0.1, 0]}, [0.1, 100], ["0.1", 100]),
         (["x + 1", "y - x"], {"lower": ["a", 0]} | between(1, 2), [1, 1], [2, 2]),
+        (["x + a"], between(-1, 1), [0], [1]),
+        (["x + y - 1.5", "y - a"], between(1, 2), [0, 1.5], ["0.5", 1]),
+        (["x - 1.5"], {"upper": "a"} | between(1, 2), [1.5], [1]),
     ],
 )
 def test_a_poor_point_still_gives_a_true_enclosure(theorem, functions, keys, x, solution):
@@ -81,6 +85,18 @@ def test_a_poor_point_still_gives_a_true_enclosure(theorem, functions, keys, x, 
 def test_no_enclosure_where_there_is_no_solution(theorem, function, keys, x):
     with pytest.raises(Unproved):
         on_active_set(ncp(function, **keys), [x], theorem)
+
+
+def test_a_jump_off_the_active_set_is_named():
+    with pytest.raises(Unproved, match="of x is not proved defined and continuous"):
+        on_active_set(ncp("x - 1 + (0.001 if x > 1 else -0.001)"), [1])
+
+
+def test_a_region_needs_bounds_in_order():
+    exact = [Exact(0, 2)], [Exact(1)]
+    system = SimpleNamespace(size=1, names=None, lower=box(0, 2), upper=box(1, 1), exact_bounds=lambda: exact)
+    with pytest.raises(Unproved, match="lower bound"):
+        Region(system)
 
 
 def test_a_lost_tail_does_not_put_a_solution_at_infinity():
@@ -109,6 +125,8 @@ def test_the_singular_value_bound_refuses_a_row_in_doubt():
         (["1 + x^2"], {"lower": "-inf", "upper": 0}, [0]),
         (["-1 - atan(x)^2"], {}, [np.finfo(float).max]),
         (["1 - x^2"], {"lower": "a"} | between(0.5, 2), [1]),
+        (["x - a"], between(0.5, 1.5), [1]),
+        (["a - x"], between(0.5, 1.5), [1]),
     ],
 )
 def test_the_face_test_needs_continuity_and_both_signs(functions, keys, x):
@@ -165,6 +183,7 @@ def test_farkas_refuses_multipliers_where_there_is_a_solution(function, keys, y)
         [[1, 2], [2, 1]],
         [[1, 1], [1, "1 - 1e-30"]],
         [[0, "1 + 1e-30"], ["-1 + 1e-30", 1]],
+        [[0, "0.1 + 1e-30"], ["-0.1", 1]],
         [["-1e-400"]],
     ],
 )
@@ -209,6 +228,15 @@ def test_the_slope_test_includes_only_what_lies_inside():
     assert not SlopeTest(system, region, box(2, 3)).includes and not SlopeTest(system, region, box(0, 0.5)).includes
 
 
+def test_the_mean_of_slopes_by_pieces_reaches_both_ends():
+    slopes = SlopeTest(*parts(ncp("x^2 - 1")), box(0, 2), 4).slopes
+    assert slopes.lo[0, 0] <= 1 and slopes.hi[0, 0] >= 3
+
+
+def test_an_infinite_slope_is_kept():
+    assert SlopeTest(*parts(ncp("sqrt(x) - 1")), box(0, 4)).slopes.hi[0, 0] == np.inf
+
+
 def test_slopes_from_the_centre_do_not_prove_uniqueness():
     system, region = parts(ncp("x + 2*sin(x)", **FREE))
     assert not SlopeTest(system, region, box(-2.2, 2.2), 8).is_one_to_one
@@ -243,7 +271,14 @@ def test_bisection_does_not_take_two_solutions_for_a_known_one():
     model = ncp("(x - 1)*(x - 1.001)")
     assert not searched(model, box(0.9, 1.1), Enclosure(box(0.9, 1.1), "unproved", "", ""))
     assert not searched(model, box(0.9, 1.1), Enclosure(box(1, 1), "local", "", ""))
-    assert not searched(model, box(1.0006, 1.01), Enclosure(box(1, 1), "local", "", ""))
+    assert not searched(model, box(1.0009, 1.002), Enclosure(box(1, 1), "local", "", ""))
+
+
+def test_bisection_lists_a_solution_once():
+    search = Search(*parts(ncp("x - 1")), lambda x: None, Budget("", "boxes", 1, math.inf, print))
+    for lo in (0.9, 1):
+        search.add(Enclosure(box(lo, 1), "local", "", ""))
+    assert len(search.solutions) == 1
 
 
 def test_a_budget_names_the_limit_that_it_reached():

@@ -10,7 +10,7 @@ from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval
 from freebound_runtime.proofs import krawczyk, spectral
 from freebound_runtime.proofs.midrad import MidRad, Preconditioned, undefined_rows
-from freebound_runtime.proofs.region import shifted
+from freebound_runtime.proofs.region import meet, shifted
 from freebound_runtime.system import IntervalMatrix
 from sample_problems import laplacian
 
@@ -99,7 +99,40 @@ def test_norms_are_bounded_by_rows_and_by_columns():
     assert spectral._ball(as_interval(np.array([3.0, 4])), 0.5, "")[0].hi.min() >= 10
 
 
-def test_a_sparse_interval_matrix_keeps_its_radius_and_its_undefined_rows():
-    lo, hi = sparse.csr_array(np.diag([1.0, np.nan])), sparse.csr_array(np.diag([3.0, np.nan]))
+@pytest.mark.parametrize("form", [sparse.csr_array, np.asarray])
+def test_an_interval_matrix_keeps_its_radius_and_its_undefined_rows(form):
+    lo, hi = form(np.diag([1.0, np.nan])), form(np.diag([3.0, np.nan]))
     assert MidRad.around(IntervalMatrix(lo, hi)).radius[0, 0] >= 1
     assert undefined_rows(IntervalMatrix(lo, hi)).tolist() == [1]
+
+
+def test_a_defect_that_underflows_still_counts():
+    middle, v = np.array([[1e200, 1e-200], [0, 1]]), np.array([1e-200, 1e300])
+    with np.errstate(all="ignore"):
+        matrix = Preconditioned(MidRad(middle, None))
+        defect = np.eye(2, dtype=int).astype(object) - exact(matrix.inverse) @ exact(middle)
+        assert (abs(defect) @ exact(v) <= exact(matrix.defect(v))).all()
+
+
+def test_the_row_of_a_projection_keeps_its_rounding():
+    slopes = krawczyk._with_projections(MidRad(np.array([[-1e-20, 1], [1, 1]]), None), np.array([0]))
+    middle, radius = exact(slopes.middle), exact(slopes.radius)
+    assert abs(Fraction(-1e-20) - middle[0, 2] - middle[0, 0]) <= radius[0, 0]
+
+
+@pytest.mark.parametrize("bound", [spectral.monotone_bound, spectral.regular_bound])
+def test_an_eigenvalue_below_the_rounding_proves_nothing(monkeypatch, bound):
+    monkeypatch.setattr(spectral, "least_eigenvalue", lambda matrix: 1e-17)
+    with pytest.raises(Unproved):
+        bound(MidRad(np.eye(2), None), as_interval(np.ones(2)), np.zeros(2, dtype=bool))
+
+
+def test_the_least_eigenvalue_allows_for_the_rounding_of_its_check(monkeypatch):
+    monkeypatch.setattr(spectral, "_product_error", lambda factor: 1.0)
+    assert spectral.least_eigenvalue(np.eye(2)) < 0
+
+
+def test_boxes_that_touch_or_are_unknown_may_meet():
+    unit = Interval(np.zeros(1), np.ones(1))
+    assert meet(unit, as_interval(np.ones(1))) is not None
+    assert meet(unit, as_interval(np.full(1, np.nan))).hi == 1
