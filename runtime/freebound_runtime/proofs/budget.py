@@ -26,5 +26,5 @@ class Budget:
     def limit(self) -> str:
         """The limit that binds, in words."""
         if self.exhausted and self.spent < self._steps:
-            return f"its limit of {self._seconds:g} seconds, after {self.spent:,} {self._unit} (see --max-iterations)"
+            return f"its limit of {self._seconds:g} seconds, after {self.spent:,} {self._unit}"
         return f"its limit of {self._steps:,} {self._unit}"
