@@ -61,8 +61,9 @@ def precision() -> Iterator[None]:
 
 def model(certificate: Certificate) -> dict[str, Any]:
     """The model's keys, with the certificate's parameters in place of its own."""
+    text = field(certificate, "model", str)
     try:
-        spec = tomllib.loads(field(certificate, "model", str), parse_float=Decimal)
+        spec = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"is not a model's text ({error})", "model") from None
     own = {canonical(name): value for name, value in field(spec, "parameters", dict, {}).items()}

@@ -154,7 +154,8 @@ class _Slopes:
         bend = max((size(window.range(stretch.jet(formula)[2])) for formula in near), default=fmpq(0))
         if INFINITY in (bend, size(u), size(slopes)):
             return None
-        if end is not None and not near and is_centre(stretch, end):
+        flat = end is not None and all(stretch.knots[end].ties(stretch.jet(formula)[1]) for formula in near)
+        if end is not None and flat and is_centre(stretch, end):
             terms = derivative(stretch.g, P), without(stretch.g, _SLOPE)
             drift, rest = (window.germ(formula, end, {U: u}).range for formula in terms)
             if low(drift * (2 * end - 1)) >= 0 and size(rest) is not INFINITY and size(drift) is INFINITY:

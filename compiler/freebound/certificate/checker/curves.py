@@ -11,7 +11,7 @@ import flint
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import COMPARISONS, Expr, number, symbol, walk
+from ...language.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 from . import fields
 from .algebra import as_cases, derivative
 from .duals import Dual
@@ -31,6 +31,7 @@ class Stretch:
         self.g, self.obstacles = read(equation.g), {side: read(f) for side, f in equation.obstacles.items()}
         self.terms = [(read(equation.leading[0]), SLOPES[0])]
         self.terms += [(read(term.factor), read(term.flux)) for term in equation.fluxes]
+        self.g += total([ZERO * flux for _, flux in self.terms])  # the product stays where a flux limits the domain
         if any(
             part.op in ("cases", "abs", "min", "max", "mod") and part.reads(STATE)
             for _, flux in self.terms

@@ -189,9 +189,14 @@ class Builder:
                 omit(self.certificate, "unique")
                 claimed["unique"] = "unproved"
 
+    def _effort(self) -> int:
+        """How many cells a cover may take in each piece. The solver itself searches a grid only if asked for all."""
+        if "solutions" in self.certificate and not (self.result.grid and self.size > _SEARCHED_GRID):
+            return max(_NEEDED // self.size // len(self.leaves), 2)
+        return 1 if self.result.grid else max(min(_OPTIONAL // self.size**2, 2000) // len(self.leaves), 2)
+
     def _covered(self, key: str, box: list[Number] | None, only: int | None) -> bool:
-        effort, covers = _NEEDED // self.size if "solutions" in self.certificate else _OPTIONAL // self.size**2, []
-        effort = 1 if self.result.grid and self.size > _SEARCHED_GRID else max(effort // len(self.leaves), 2)
+        effort, covers = self._effort(), []
         try:
             for system, found, _ in self.leaves:
                 known = [entry.solution for k, entry in enumerate(found) if only in (None, k)]
