@@ -84,6 +84,8 @@ CASES = {
     "centre": lambda: fb.solve(_SPHERE, continuous=True),
     "layers": lambda: fb.solve(line("diff((1 if t < 1/2 else 10)*u', t) = 5"), continuous=True),
     "irrational breakpoint": lambda: fb.solve(line("u'' = (3 if t^2 < 1/2 else -2)"), continuous=True),
+    "irrational kink": lambda: fb.solve(line("u'' = 0", lower="1/2 - abs(t - 1/sqrt(5))"), continuous=True),
+    "quadratic in the slope": lambda: fb.solve(line("u'' = u'^2/4 + u"), continuous=True),
     "shooting": lambda: fb.solve(line("u'' + 12*u = 1"), continuous=True),
 }
 

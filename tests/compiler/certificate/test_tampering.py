@@ -151,3 +151,34 @@ def test_the_free_boundary_is_the_known_one():
     """u = 0.1 + 2(t − a)² left of a, so 2a² = 0.2."""
     lo, hi = map(Fraction, fb.recheck(certificate("tube")).free_boundaries[0])
     assert lo**2 <= Fraction(1, 10) <= hi**2
+
+
+def straight(first, last, to="end"):
+    return {"kind": "polynomial", "to": to, "values": [first, last], "slopes": [last - first] * 2, "bubbles": []}
+
+
+@pytest.mark.parametrize(
+    ("equation", "boundary", "obstacle", "step"),
+    [
+        ("u'' = u - 2", "u(1) = 0", "", "differential inequality"),
+        ("u'' = u + 2", "u(1) = 0", "", "differential inequality"),
+        ("u'' = u", "u(1) = 2", "", "bracket"),
+        ("u'' = u", "u'(1) = 1", "", "bracket"),
+        ("u'' = u", "u(1)^2 = -1", "", "bracket"),
+        ("u'' = u", "u'(1)^2 = 0", "", "monotone"),
+        ("u'' = u", "u(1) = 0", 'lower = "2 - 99*(t - 1/2)^2"', "obstacle"),
+        ("u'' = u", "u(1) = 0", 'upper = "-1/2"', "bracket"),
+        ("u'' = u + (1/2 if u > 0 else -1/2)", "u(1) = 0", "", "regular"),
+        ("u'' = u + u'/t", "u(1) = 0", "", "regular"),
+        ("u'' = u + 99*u'^4", "u(1) = 0", "", "regular"),
+    ],
+)
+def test_each_hypothesis_between_two_constants(equation, boundary, obstacle, step):
+    def between(equation, boundary, obstacle):
+        model = f'unknown = "u(t)"\ndomain = {{ t = [0, 1] }}\nequation = "{equation}"\n{obstacle}\n'
+        saved = certificate("tube") | {"n": [1], "contact": [], "free_boundaries": [], "unique": "unproved"}
+        saved |= {"model": model + f'boundary = ["u(0) = 0", "{boundary}"]', "lo": [-2] * 3, "hi": [2] * 3}
+        return fb.recheck(saved | {"proof": {"theorem": "comparison", "curves": [[straight(c, c)] for c in (-1, 1)]}})
+
+    assert between("u'' = u", "u(1) = 0", "").status == "verified"
+    assert step in between(equation, boundary, obstacle).reason

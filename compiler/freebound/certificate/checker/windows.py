@@ -12,9 +12,9 @@ from freebound_runtime.errors import Unproved
 
 from ...language.expression import ONE as TRUE
 from ...language.expression import ZERO as FALSE
-from ...language.expression import Expr, node, number, rebuilt, substitute
+from ...language.expression import Expr, node, number, rebuilt, substitute, walk
 from .algebra import as_cases
-from .duals import enclosure, plain
+from .duals import Dual, enclosure, parts, plain
 from .equation import Equation
 from .numbers import (
     LINE,
@@ -109,14 +109,20 @@ class Knot:
 
     def __init__(self, equation: Equation, t: Number, formula: Expr | None = None, root: Expr | None = None) -> None:
         self.equation, self.t, self.formula, self._root = equation, plain(t), formula, root and gap_key(root)
+        self.limits: list[set[Expr]] = []  # each pair is one continuous formula as it reads on the two sides
+
+    def zeros(self, formula: Expr) -> list[Expr]:
+        """The parts of a formula that are the gap whose root this is."""
+        return [part for part in walk(formula) if gap_key(part) == self._root] if self._root else []
 
     def value(self, formula: Expr) -> Number:
-        return enclosure(self.equation.formulas.value(formula, {self.equation.axes[0]: self.t}), [])
+        known = {self.equation.axes[0]: self.t} | dict.fromkeys(self.zeros(formula), ZERO)
+        return enclosure(self.equation.formulas.value(formula, known), [])
 
     def ties(self, a: Expr, b: Expr = FALSE) -> bool:
         """Whether the two are proved equal here."""
         same = {self.equation.axes[0]: self.formula} if self.formula else {}
-        return is_zero(self.value(a - b)) or gap_key(a - b) == self._root or substitute(a, same) is substitute(b, same)
+        return is_zero(self.value(a - b)) or {a, b} in self.limits or substitute(a, same) is substitute(b, same)
 
     def has_order(self, a: Expr, b: Expr, side: int) -> bool:
         """Whether side·(a − b) ≥ 0."""
@@ -211,6 +217,9 @@ class Window:
         way, knot = 1 - 2 * k, self.knots[k]
         known = {symbol: Germ(value) for symbol, value in (given or {}).items()}
         known[self.equation.axes[0]] = Germ(knot.t, self.length * way)
+        for gap in knot.zeros(formula):
+            t = {self.equation.axes[0]: Dual(middle(self.t), self.t, {0: ONE})}
+            known[gap] = Germ(ZERO, parts(self.equation.formulas.value(gap, t))[2].get(0, ZERO) * self.length * way)
         for symbol in self._pieces(formula):
             exact = self.polynomials[symbol][3].get(knot)
             rate = from_ball(self.taylor(symbol)[1][1]) * (2 * way)
