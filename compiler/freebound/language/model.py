@@ -1,6 +1,7 @@
 """What every kind of model shares: it is the keys of a model file, however it was stated."""
 
 import contextlib
+import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +13,8 @@ from . import toml
 from .python_values import as_spec
 from .scope import Scope
 from .tokens import canonical
+
+_OPTIONAL_KEYS = {"lower", "upper", "start", "n", "scheme", "size", "matrix", "q", "phi", "ends"}
 
 
 class Model:
@@ -40,6 +43,7 @@ class Model:
     ) -> None:
         self._spec, self._text, self._file, self._data = spec, text or "", file, dict(data)
         with self._located():
+            _require_no_stray_key(spec)
             self._read()
         self._text = text or toml.dumps(spec)
 
@@ -93,6 +97,22 @@ class Model:
 
     def _repr_latex_(self) -> str:
         return r"$$\begin{gathered}" + r" \\ ".join(self._formulas()) + r"\end{gathered}$$"
+
+
+def _require_no_stray_key(spec: Mapping[str, Any]) -> None:
+    """In TOML, a line at the end of the file belongs to the last table. An obstacle must not get lost so."""
+    for table in ("parameters", "definitions"):
+        for name in spec[table].keys() & _OPTIONAL_KEYS if isinstance(spec.get(table), dict) else ():
+            if not any(re.search(rf"\b{name}\b", text) for text in _strings(spec)):
+                place = "under [grid]" if name == "scheme" else f"above [{table}]" + ", or under [grid]" * (name == "n")
+                raise InputError(f"no formula reads this; if it is the model's key, put it {place}", f"{table}.{name}")
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _strings(entry)
 
 
 def require_keys(

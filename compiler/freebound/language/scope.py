@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
@@ -12,7 +13,7 @@ from freebound_runtime.scalars import rational, shortened, suggestion
 
 from .expression import FUNCTIONS, PI, Expr, node, number, symbol
 from .formula import NameMistake, parse, parse_equation
-from .tokens import canonical, is_name
+from .tokens import canonical, is_name, tokenize
 
 _SPELLINGS = {
     **{name: name for name in FUNCTIONS},
@@ -141,11 +142,22 @@ class Scope:
         if len(args) != len(arguments):
             raise NameMistake(f"'{name}' takes {len(arguments)} arguments, not {len(args)},")
         if (name, *args) not in self._written:
+            self._require_no_stray_derivative(
+                body, [a for a, value in zip(arguments, args, strict=True) if value is not symbol(a)]
+            )
             if len(self._written) > 20_000:
                 raise InputError("the definitions are written out more than 20,000 times, the limit")
             with self._inside(name, key):
                 self._written[name, *args] = self._read(body, dict(zip(arguments, args, strict=True)))
         return self._written[name, *args]
+
+    def _require_no_stray_derivative(self, body: Any, replaced: list[str]) -> None:
+        """In "F(u)" = "u'", the prime would not follow the argument."""
+        tokens = tokenize(body) if isinstance(body, str) and replaced else []
+        for token, following in itertools.pairwise(tokens):
+            stem = token.text if following.kind == "primes" else token.text.rpartition("_")[0]
+            if stem in replaced and stem in self.variables and token.text in self.variables:
+                raise NameMistake(f"a derivative of the argument {stem} is ambiguous", f"; write diff({stem}, …) there")
 
     def value(self, name: str) -> Expr:
         if name in self._given:
@@ -170,7 +182,7 @@ class Scope:
         if name in self._definitions:
             if not self._definitions[name][0] and all(a.op == "symbol" and a.value in self.variables for a in args):
                 written = self._expand(name, [])
-                if written.symbols.difference(self._given) == {arg.value for arg in args}:
+                if [arg.value for arg in args] == [name for name in self.variables if name in written.symbols]:
                     return written  # h(t), where h is defined by a formula in t
             return self._expand(name, args)
         if name in self.callables:

@@ -15,6 +15,7 @@ from freebound_runtime.result import Result
 
 Row = dict[str, Any]
 _WHOLE_UP_TO = 1000  # values in an enclosure that a row still carries
+_BOUNDS = {"max_radius": 1, "least_lo": -1, "least_hi": 1, "greatest_lo": -1, "greatest_hi": 1}
 _KEPT = (
     "status",
     "reason",
@@ -29,7 +30,7 @@ _KEPT = (
 
 
 def row_of(result: Result) -> Row:
-    """The result without its large arrays. `least` and `greatest` enclose the solution's extreme values."""
+    """The result without its large arrays. `least` and `greatest` enclose the extremes over nodes or unknowns."""
     keys = [key for key, _ in result._items() if key in _KEPT]
     if result.status != "verified":
         return result._plain(keys)
@@ -82,6 +83,8 @@ class Sweep:
             return
         columns = self._columns()
         if Path(path).suffix.lower() == ".csv":
+            for key, direction in _BOUNDS.items():
+                columns[key] = [None if x is None else _Number(saving.outward(x, direction)) for x in columns[key]]
             saving.write_csv(
                 path, [list(columns), *zip(*(map(_cell, column) for column in columns.values()), strict=True)]
             )
@@ -99,10 +102,15 @@ class Sweep:
             columns |= {
                 f"{key}_{end}": [row.get(key, [None] * 2)[k] for row in rows] for k, end in enumerate(("lo", "hi"))
             }
+        columns["exact_parameters"] = [" ".join(map("=".join, row["exact_parameters"].items())) for row in rows]
         columns["reason"] = [row["reason"] for row in rows]
         names = rows[0]["parameters"] if rows else ()
         return {name + "_" * (name in columns): [row["parameters"][name] for row in rows] for name in names} | columns
 
 
+class _Number(str):
+    """A number's text, which may start with a sign."""
+
+
 def _cell(value: Any) -> Any:
-    return saving.as_cell(value) if isinstance(value, str) else value
+    return saving.as_cell(value) if type(value) is str else value

@@ -98,10 +98,10 @@ def _table(result: Result) -> Iterator[Sequence[Any]]:
     yield [*heading, "lo", "hi", *["solution"] * bool(result.solutions)]
     for count, box in enumerate(boxes, 1):
         for *place, lo, hi in zip(*places, box.lo.ravel().tolist(), box.hi.ravel().tolist(), strict=True):
-            yield [*place, _outward(lo, -1), _outward(hi, 1), *[count] * bool(result.solutions)]
+            yield [*place, outward(lo, -1), outward(hi, 1), *[count] * bool(result.solutions)]
 
 
-def _outward(value: float, direction: int) -> str:
+def outward(value: float, direction: int) -> str:
     """A decimal that reads back as `value` and is itself a valid bound."""
     if not math.isfinite(value) or (Decimal(repr(value)).compare(Decimal(value))) * direction >= 0:
         return repr(value)

@@ -58,8 +58,8 @@ def _analysis(subject: Report | Result) -> Iterator[Line]:
 
 def _bounds(bounds: Bounds) -> str:
     def shown(value: float, outward: Any) -> str:
-        """0.1 for the double just above 1/10, which is how that exact bound is stored."""
-        return about(value) if abs(float(about(value)) - value) <= 2.3e-16 * abs(value) else str(outward(value))
+        """The short decimal that reads back as the bound, or else one further out."""
+        return about(value) if float(about(value)) == value else str(outward(value))
 
     parts = zip(vars(bounds).items(), (below, above, above), strict=True)
     return ", ".join(f"{name} = {shown(value, outward)}" for (name, value), outward in parts if value is not None)
@@ -111,6 +111,15 @@ def _solutions(result: Result) -> Iterator[Line]:
             yield Line("", f"and {size - _LISTED:,} more; --out or --json gives them all")
 
 
+def _place_of(result: Result, component: int | str) -> str:
+    if isinstance(component, str) or not result.grid:
+        return f"in {component if isinstance(component, str) else f'x[{component + 1}]'}"
+    node = np.unravel_index(component, result.lo.shape)
+    return "at " + ", ".join(
+        f"{name} = {axis[k]:.6g}" for (name, axis), k in zip(result.grid.items(), node, strict=True)
+    )
+
+
 def _accuracy(result: Result) -> Iterator[Line]:
     yield Line("largest radius", above(result.max_radius, 2))
     if result.iterations or not result.converged:
@@ -125,8 +134,7 @@ def _accuracy(result: Result) -> Iterator[Line]:
             "grid error", f"about {error} from the differential problem (estimated on a second grid, not proved)"
         )
     if result.distance is not None:
-        worst = result.worst_component
-        where = "" if worst is None else f", largest in {worst if isinstance(worst, str) else f'x[{worst + 1}]'}"
+        where = f", largest {_place_of(result, result.worst_component)}" if result.worst_component is not None else ""
         yield Line(
             "distance", f"[{below(result.distance[0])}, {above(result.distance[1])}] from the given point{where}"
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from ..display.numbers import about
+from ..display.numbers import about, below
 from ..functions import cos
 from ..interval import Exact
 from ..result import Condition, Verdict
@@ -37,9 +37,9 @@ def _monotone(mesh: Mesh, bounds: SlopeBounds) -> Condition:
     verdict = verdict_of(least.bound >= 0, least.attained < 0)
     remedy = "obstacles that exclude such values, or a larger linear term, would mend it"
     details = {
-        "proved": f"{slope} >= {about(least.bound)}",
+        "proved": f"{slope} >= {below(least.bound)}",
         "refuted": f"{slope} = {about(least.attained)} at {least.place}; {remedy}",
-        "undecided": f"{slope} is only known to be at least {about(least.bound)}",
+        "undecided": f"{slope} is only known to be at least {below(least.bound)}",
     }
     return Condition("monotone", verdict, details[verdict])
 

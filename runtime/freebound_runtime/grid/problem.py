@@ -132,6 +132,11 @@ class GridProblem:
         if point.lo.size != np.count_nonzero(compared):
             counts = f"{math.prod(mesh.shape)} nodes, of which {system.size} are unknown"
             raise InputError(f"has {point.lo.size} numbers, but the grid has {counts}; --n sets the grid", "point")
+        block = tuple(int(np.count_nonzero(compared.any(1 - axis))) for axis in (0, 1)) if compared.ndim == 2 else None
+        if block and point.lo.ndim == 2 and 1 not in point.lo.shape and point.lo.shape != block:
+            raise InputError(
+                f"has the shape {point.lo.shape}, not {block}; its first index runs along {mesh.code.axes[0]}", "point"
+            )
         whole = system.extended(Interval(0.0, 0.0))
         whole.lo[compared], whole.hi[compared] = point.lo.ravel(), point.hi.ravel()
         if radius is None and options.method != "slope":

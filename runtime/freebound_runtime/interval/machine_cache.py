@@ -11,6 +11,7 @@ import pickle
 import sys
 import uuid
 from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
 import numba
@@ -26,8 +27,24 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
+def _described(value: object) -> object:
+    """A code object's content, in a form whose repr is the same in every process."""
+    if isinstance(value, CodeType):
+        return (
+            value.co_qualname,
+            value.co_code,
+            value.co_names,
+            value.co_varnames,
+            list(map(_described, value.co_consts)),
+        )
+    return sorted(map(repr, value)) if isinstance(value, frozenset) else value
+
+
 def fingerprint(function: Any) -> str | None:
-    """A hash of the function's file and of the runtime, or None if those do not determine what it does."""
+    """A hash of the function's module and of the runtime, or None if those do not determine what it does.
+
+    The module counts as it was loaded as well as by its file, which may have been rewritten since.
+    """
     if function.__closure__ or "<locals>" in function.__qualname__:
         return None
     code = function.__code__
@@ -36,7 +53,9 @@ def fingerprint(function: Any) -> str | None:
     except (OSError, ValueError):
         return None
     place = function.__module__, function.__qualname__, code.co_firstlineno
-    return _digest(text, place, freebound_runtime.version(), numba.__version__, sys.version)
+    members = (value for value in list(function.__globals__.values()) if isinstance(value, FunctionType))
+    loaded = [_described(member.__code__) for member in members if member.__globals__ is function.__globals__]
+    return _digest(text, loaded, place, freebound_runtime.version(), numba.__version__, sys.version)
 
 
 class MachineCache(caching.NullCache):  # type: ignore[misc]

@@ -188,3 +188,20 @@ def test_another_rounding_mode_is_refused():
     )
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert out.startswith("unverified") and "rounding mode" in out
+
+
+def test_printed_slopes_and_swept_bounds_are_rounded_outward(tmp_path):
+    model = fb.BVP("u'' = k*u", "u(t)", ("t", 0, 1), ["u(0) = -k", "u(1) = k"], parameters={"k": "2/3"}, n=1)
+    assert "gamma_lower = 0.666666," in str(fb.check(model)) and "dg/du >= 0.666666" in str(fb.check(model))
+    fb.sweep(model, {"k": np.array([0.1])}, jobs=1, out=tmp_path / "s.csv")
+    (row,) = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
+    assert Fraction(row["least_lo"]) <= -Fraction(0.1) and Fraction(0.1) <= Fraction(row["greatest_hi"])
+
+
+def test_a_point_on_a_rectangle_has_the_grids_layout():
+    model = fb.BVP("u_xx + u_yy = 0", "u(x, y)", {"x": [0, 1], "y": [0, 1]}, ["u = x"], n=(1, 3))
+    point = np.meshgrid([0, 0.5, 1], np.arange(5) / 4)[0]
+    with pytest.raises(fb.InputError, match="first index runs along x"):
+        fb.verify(model, point)
+    point[2, 1] += 0.25
+    assert "largest at x = 0.5, y = 0.5" in str(fb.verify(model, point.T))

@@ -110,3 +110,14 @@ def test_processes_share_a_cache(tmp_path):
 def test_n_may_follow_a_parameter():
     program = fb.compile(line("u", parameters={"cells": 4}, n="cells - 1"))
     assert [len(program.solve(parameters={"cells": cells}).lo) for cells in (4, 6)] == [5, 7]
+
+
+def test_machine_code_is_filed_under_the_module_that_was_loaded(tmp_path):
+    from freebound_runtime.interval.machine_cache import fingerprint
+
+    modules = []
+    for g in ("2*u - 8", "9*u - 8"):
+        (tmp_path / "rewritten.py").write_text(fb.compile(line(g)).source + "#" * len(modules), "utf-8")
+        modules.append(imported(tmp_path / "rewritten.py"))
+    old, new = (fingerprint(module.residual) for module in modules)
+    assert old != new == fingerprint(imported(tmp_path / "rewritten.py").residual)
