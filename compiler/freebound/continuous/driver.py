@@ -22,6 +22,8 @@ from .proof.problem import Problem
 from .proof.theorems import Proof, prove
 
 _GRIDS = (1999, 19_999)
+_WASTED = 3000
+"""No other grid is tried after so many Newton steps on single pieces have led nowhere."""
 _MARGIN = 1e-21
 _SHOOTING_DEFECTS = (1e-28, 1e-40)
 Witness = dict[str, Any]
@@ -58,14 +60,14 @@ def _finite_numbers() -> Iterator[None]:
 def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Result]) -> Found:
     """Try ever finer grids as the source of the contact structure. The first failure is the one reported."""
     failures: list[str] = []
-    for source in _sources(grid, solve_grid):
+    for source in _sources(equations.problem, grid, solve_grid):
         assert source.grid and source.approximation is not None
         (nodes,) = source.grid.values()
         try:
             return _best(equations, Outline(equations, nodes, source.approximation), grid.bounds)
         except Unproved as failure:
             failures.append(str(failure))
-            if isinstance(failure, Exhausted):
+            if equations.spent > _WASTED:
                 break
     cause = failures[0] if failures else "the grid gave no approximation to start from"
     wide = (
@@ -74,7 +76,7 @@ def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Resu
     raise Unproved(cause + wide * bool(equations.wide))
 
 
-def _sources(grid: Result, solve_grid: Callable[[Any], Result]) -> Iterator[Result]:
+def _sources(problem: Problem, grid: Result, solve_grid: Callable[[Any], Result]) -> Iterator[Result]:
     """Grid solutions, the proved ones first. The finest is tried only where a coarser one shows that it may help."""
     sources = [solve_grid(_GRIDS[0]), grid]
     proved = [source for source in sources if source.status == "verified"]
@@ -82,7 +84,8 @@ def _sources(grid: Result, solve_grid: Callable[[Any], Result]) -> Iterator[Resu
         source for source in sources if source.approximation is not None and np.isfinite(source.approximation).all()
     ]
     yield from proved or usable[:1]
-    if (proved or grid.bounds.tau) and (finest := solve_grid(_GRIDS[1])).status == "verified":
+    layered = grid.bounds.tau and all(problem.formulas.affine(cell.g) for cell in problem.cells)
+    if (proved or layered) and (finest := solve_grid(_GRIDS[1])).status == "verified":
         yield finest
 
 

@@ -106,6 +106,8 @@ OUTSIDE = {
     "no solution": (lambda: model_of("u'' + 4*exp(u) = 0", given(0, 0)), "Newton"),
     "a line of solutions": (lambda: model_of("u'' = 0", ["u(0) = 0", "u'(1) = u(1)"]), "not enclosed"),
     "a pole": (lambda: model_of("u'' = 1/(t - 1/pi)", given(0, 0)), "near t = 0.31831"),
+    "a pole at a kink": (lambda: model_of("u'' = 1/abs(t - 1/3)", given(0, 0)), "coefficient"),
+    "obstacles that coincide": (lambda: model_of("u'' = 1", given(0, 0), lower="t - t^2", upper="t - t^2"), "coincide"),
     "a moving breakpoint": (
         lambda: model_of("u'' = (1 if t < a else 2)", CENTRED, parameters={"a": {"interval": [0.505, 0.506]}}),
         "interval parameter",
@@ -119,3 +121,16 @@ def test_outside_the_theory_there_is_no_enclosure(name):
     result = fb.solve(build(), continuous=True)
     assert (result.status, result.encloses, result.unique) == ("unverified", "continuous", "unproved")
     assert words in result.reason and "lo" not in result.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("equation", "ends"), [("diff(u' + log(t - 2), t) = 0", (0, 1)), ("diff(u' + log(u), t) = 0", (-1, -2))]
+)
+def test_a_flux_must_be_defined_though_only_its_slope_is_read(equation, ends):
+    result = fb.solve(model_of(equation, given(*ends)), continuous=True)
+    assert result.status == "unverified" and "defined" in result.reason
+
+
+def test_a_flux_may_be_written_by_cases():
+    result = enclosed("diff((u' if t < 1/2 else 3*u'), t) = 0", given(0, 1))
+    assert holds(result.at(0.5), real("3/4")) and result.unique == "global"

@@ -10,10 +10,11 @@ from mpmath import sin
 from differential_problems import enclosed, given, holds, model_of, real
 from freebound.continuous.proof.balls import ball, working_precision
 from freebound.continuous.proof.problem import Problem
-from freebound.continuous.proof.theorems import COMPARISON, prove
+from freebound.continuous.proof.theorems import prove
 from freebound.continuous.proof.tube import Enclosure
 from freebound_runtime.errors import Unproved
 from freebound_runtime.result import Bounds
+from written_witnesses import FLAT, ON, line, pair
 
 PLACES = [Fraction(k, 17) for k in range(18)]
 
@@ -63,16 +64,6 @@ def test_a_spoiled_approximation_is_rejected_or_still_right(problem, keys, exact
     assert 10 < rejected < 60
 
 
-def line(to, values, slopes):
-    return {"kind": "polynomial", "to": to, "values": values, "slopes": slopes, "bubbles": []}
-
-
-def pair(lower, upper=None):
-    return {"theorem": COMPARISON, "subsolution": lower, "supersolution": upper or lower}
-
-
-ON = [{"kind": "lower", "to": 1}, {"kind": "lower", "to": 2}]
-FLAT = [line(1, ["0", "0"], ["0", "0"])]
 FORGERIES = {
     "contact at a convex kink": (("u'' = 1", given(2, 2, (-2, 2)), (-2, 2)), "abs(t)", pair(ON), "flux"),
     "contact that pulls": (("u'' = t - 1e-30", given(0, 0)), 0, pair(ON[:1]), "differential inequality"),

@@ -46,7 +46,7 @@ class Equations:
     """Evaluates formulas at the parameters' midpoints, and measures how far interval parameters move them."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
-        self._progress, self._spent = progress, 0
+        self._progress, self.spent = progress, 0
         self.problem, self.names = problem, problem.formulas
         self.length = (problem.breaks[-1].ball - problem.breaks[0].ball).mid()
         parameters = self.names.parameters
@@ -61,10 +61,10 @@ class Equations:
 
     def spend(self, elements: int) -> None:
         """Count a Newton step on so many elements against the limit on effort."""
-        self._spent += elements
-        if self._spent > _EFFORT:
+        self.spent += elements
+        if self.spent > _EFFORT:
             raise Exhausted(f"the approximation passed its limit of {_EFFORT:,} Newton steps on single pieces")
-        self._progress("approximating the differential problem", self._spent, None)
+        self._progress("approximating the differential problem", self.spent, None)
 
     def value(self, formula: Expr, *arguments: Ball) -> Ball:
         return self._nominal.function(formula)(*arguments)[0].mid()

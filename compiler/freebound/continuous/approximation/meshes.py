@@ -24,6 +24,8 @@ _FLOOR = 1e-10
 def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], guess: Guess) -> Arc:
     """An arc through the guess, roughly solved with its free edges held, on a mesh that is graded towards layers."""
     problem, arc = equations.problem, Arc(edges, [])
+    if not arc.cells:
+        raise Stuck("two stretches of contact overlap, as they do where the obstacles coincide")
     for cell in arc.cells:
         start, end = arc.extent(problem, cell)
         if not start < end:

@@ -14,7 +14,7 @@ from ...language.bvp import BVP
 from ...language.expression import TRUTHS, ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
-from .jets import signs
+from .jets import signs, values
 from .points import Point
 from .windows import Window, cover, whole
 
@@ -56,9 +56,10 @@ class Problem:
             require_sharp(point, f"the end {point.formula} of the domain")
         equation = normal_form(model._equation, unknown)
         terms = (equation.leading[0], *(part for flux in equation.fluxes for part in (flux.factor, flux.flux)))
-        if any(part.reads(names.state) for flux in equation.fluxes for part in kinks(flux.flux)):
-            raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}")
         stretches = split(start, end, (model._equation, *self._obstacles.values(), *terms))
+        fluxes = [flux for stretch in stretches for flux in stretch.formulas[-len(terms) :][2::2]]
+        if any(part.reads(names.state) for flux in fluxes for part in kinks(flux)):
+            raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}")
         self.cells = [
             Cell(s.start, s.end, _g(s, equation), dict(zip(self.sides, s.formulas[1:], strict=False)))
             for s in stretches
@@ -134,13 +135,18 @@ class Problem:
         """Fail early where the coefficients alone rule out every theorem."""
         for cell in self.cells:
             for part in self._coefficients(cell):
-                test = functools.partial(_is_defined, part)
+                test = functools.partial(self._is_regular, part)
                 cover(whole(cell.start, cell.end), test, f"the coefficient {part} is defined")
         for end in self.ends:
             if self.is_singular(end) and not (self.sides or self.is_symmetric(end)):
                 raise Unproved(
                     f"the equation is singular at {end.point}, where only {self.formulas.slope} = 0 is covered"
                 )
+
+    def _is_regular(self, coefficient: Expr, window: Window) -> bool | None:
+        """Only an end of the domain may be a pole."""
+        bounds = signs if any(window.anchor is end.point for end in self.ends) else values
+        return bounds(window.evaluate(coefficient)).finite or window.range_of(coefficient).defined or None
 
     def is_symmetric(self, end: End) -> bool:
         """Whether the condition says that the slope is 0."""
@@ -151,11 +157,12 @@ class Problem:
 
 
 def _g(stretch: Stretch, equation: Equation) -> Expr:
+    """g on the stretch, undefined wherever a flux is: log(u) must exist, though only its slope 1/u is left in g."""
     try:
-        return tidied(normal_form(stretch.formulas[0], equation.unknown).g)
+        local = normal_form(stretch.formulas[0], equation.unknown)
     except InputError:
         raise Unproved(f"the equation is not of second order after {stretch.start}") from None
-
-
-def _is_defined(formula: Expr, window: Window) -> bool | None:
-    return signs(window.evaluate(formula)).finite or window.range_of(formula).defined or None
+    g = tidied(local.g)
+    kept = set(walk(g, stop=lambda part: part.op == "cases"))
+    lost = [part for part in walk(*(tidied(term.flux) for term in local.fluxes)) if part.restricts and part not in kept]
+    return total([g, *(ZERO * part for part in lost)])

@@ -112,7 +112,8 @@ def _require_smooth(problem: Problem, shot: Shot) -> None:
         for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)
     ):
         raise Unproved(f"the equation or a boundary condition may jump with {names.u}")
-    centred = problem.is_symmetric(first) and not derivative(first.cell.g, names.slope).reads(names.state)
+    flat = first.point.sign(shot.curve[0].data(first.point)[1]) == 0
+    centred = flat and problem.is_symmetric(first) and not derivative(first.cell.g, names.slope).reads(names.state)
     if problem.is_singular(last) or (problem.is_singular(first) and not centred):
         raise Unproved("a singular end is covered only if it is the first, and a centre of symmetry")
 

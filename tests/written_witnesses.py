@@ -1,0 +1,30 @@
+"""Witnesses for differential problems, written out by hand, and the trusted part's verdict on them."""
+
+from differential_problems import model_of
+from freebound.continuous.proof.balls import working_precision
+from freebound.continuous.proof.problem import Problem
+from freebound.continuous.proof.theorems import COMPARISON, prove
+from freebound_runtime.result import Bounds
+
+INSULATED = ["u'(0) = 0", "u'(1) = 0"]
+
+
+def line(to, values, slopes):
+    return {"kind": "polynomial", "to": to, "values": values, "slopes": slopes, "bubbles": []}
+
+
+def level(value, cells=1):
+    return [line(k + 1, [str(value)] * 2, ["0", "0"]) for k in range(cells)]
+
+
+def pair(lower, upper=None):
+    return {"theorem": COMPARISON, "subsolution": lower, "supersolution": upper or lower}
+
+
+ON = [{"kind": "lower", "to": 1}, {"kind": "lower", "to": 2}]
+FLAT = level(0)
+
+
+def proof_of(equation, boundary, witness, bounds=None, **keys):
+    with working_precision():
+        return prove(Problem(model_of(equation, boundary, **keys)), witness, bounds or Bounds())
