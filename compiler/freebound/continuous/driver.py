@@ -85,7 +85,7 @@ def _sources(problem: Problem, grid: Result, solve_grid: Callable[[Any], Result]
     ]
     yield from proved or usable[:1]
     layered = grid.bounds.tau and all(problem.formulas.affine(cell.g) for cell in problem.cells)
-    if (proved or layered) and (finest := solve_grid(_GRIDS[1])).status == "verified":
+    if (sources[0].status == "verified" or layered) and (finest := solve_grid(_GRIDS[1])).status == "verified":
         yield finest
 
 

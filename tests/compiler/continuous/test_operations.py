@@ -52,3 +52,9 @@ def test_no_operation_forgets_an_undefined_operand(shape):
             "tan(4*t)",
         ):
             assert not any(span.finite for span in spans(shape.replace("x", inner)))
+
+
+def test_a_negative_root_of_zero_is_undefined():
+    with working_precision():
+        model = model_of("u'' = 0", given(0, 0), start="t^(-1/3)")
+        assert not Problem(model).breaks[0].value(model._start).is_finite()

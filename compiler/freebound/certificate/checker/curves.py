@@ -65,7 +65,7 @@ def read(equation: Equation, curves: Sequence[Any]) -> list[Stretch]:
     }
     entries = [[typed(entry, dict, "proof") for entry in typed(curve, list, "proof")] for curve in curves]
     for entry in itertools.chain(*entries):
-        if (name := str(entry.get("to"))) not in knots:
+        if (name := _name(entry.get("to"))) not in knots:
             knots[name] = _knot(equation, entry.get("to"))
     order = sorted(knots.values(), key=lambda knot: low(knot.t))
     if [order[0], order[-1]] != [knots["start"], knots["end"]] or not all(
@@ -81,7 +81,7 @@ def read(equation: Equation, curves: Sequence[Any]) -> list[Stretch]:
     for left, right in itertools.pairwise(stretches):
         left.knots[1].limits = [{left.obstacles[side], right.obstacles[side]} for side in smooth]
     for curve in entries:
-        cuts = [0, *(rank[knots[str(entry.get("to"))]] for entry in curve)]
+        cuts = [0, *(rank[knots[_name(entry.get("to"))]] for entry in curve)]
         if cuts != sorted(set(cuts)) or cuts[-1] != len(stretches):
             raise Unproved("the pieces of a curve do not run through the domain in order")
         for entry, (first, last) in zip(curve, itertools.pairwise(cuts), strict=True):
@@ -91,6 +91,12 @@ def read(equation: Equation, curves: Sequence[Any]) -> list[Stretch]:
             if a is not b and not (knot := left.knots[1]).ties(a.at(knot)[0], b.at(knot)[0]):
                 raise knot.failure("a curve is continuous")
     return stretches
+
+
+def _name(place: Any) -> str:
+    """One name for each way to write a knot."""
+    ends = place if isinstance(place, list) else [place]
+    return "end" if place == "end" else " ".join(str(fields.number(end, "to")) for end in ends)
 
 
 def _constant(value: Any) -> Expr:
