@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unproved
+from ..grid import memory
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, first_node
 from ..interval import Interval, mag
 from ..interval.primitives import greater, where
@@ -65,7 +66,7 @@ def _load(_: Any, need: Any, total: Any, couplings: Any, surplus: Any, margin: A
 def enclose(centre: Centre, linear: Linearization, spare: Array) -> Bounded:
     """Find an r that passes the face test. `linear` approximates f′ at the centre; it and `spare` are overwritten."""
     mesh, r = centre.mesh, spare
-    box, need = Interval(np.empty(mesh.shape), np.empty(mesh.shape)), np.empty(mesh.shape)
+    box, need = Interval(memory.empty(mesh.shape), memory.empty(mesh.shape)), memory.empty(mesh.shape)
     f = centre.residual(box, Interval(linear.f, r))
     matrix = (linear.total, tuple(linear.couplings))
     mesh.apply(_needs, (f, centre.state, *matrix), (need, box.lo))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import jit
+from ..grid import memory
 from ..grid.mesh import Mesh
 from ..interval import mid
 from ..options import Progress
@@ -87,7 +88,7 @@ def refined(values: Array, mesh: Mesh) -> Array:
     """Linear interpolation to another grid on the same domain."""
     for axis, size in enumerate(mesh.shape):
         if mesh.compiled and axis == values.ndim - 1:
-            lines, values = values.reshape(-1, values.shape[-1]), np.empty(mesh.shape)
+            lines, values = values.reshape(-1, values.shape[-1]), memory.empty(mesh.shape)
             jit.compiled(_interpolate_lines)(lines, values.reshape(-1, size))
             continue
         places = np.arange(size) * ((values.shape[axis] - 1) / (size - 1))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..grid import memory
 from ..grid.mapping import Near
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
 from ..result import Array
@@ -20,8 +21,8 @@ class Linearization:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self.f, self.total, self.scratch = (np.zeros(mesh.shape) for _ in range(3))
-        self.couplings = [np.zeros(mesh.shape) for _ in mesh.offsets]
+        self.f, self.total, self.scratch = (memory.zeros(mesh.shape) for _ in range(3))
+        self.couplings = [memory.zeros(mesh.shape) for _ in mesh.offsets]
         self._solver: tuple[States, Any] | None = None
         self._multigrid: ObstacleMultigrid | None = None
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..grid import memory
 from ..grid.mapping import Near
 from ..grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
 from ..interval import mid, two_sum
@@ -53,7 +54,7 @@ def starting_at(mesh: Mesh, x: Array) -> Iterate:
     mesh.apply(_placed, (x, mesh.states, *working_bounds(mesh)), (x, state))
     for block, values in mesh.given:
         x[block] = mid(values)
-    return Iterate(x, np.zeros(mesh.shape), state)
+    return Iterate(x, memory.zeros(mesh.shape), state)
 
 
 def _room(_: Any, x: Any, tail: Any, obstacle: Any) -> Any:
@@ -85,9 +86,9 @@ class Newton:
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.linear = mesh, Linearization(mesh)
         self.bounds = working_bounds(mesh)
-        self.step = np.empty(mesh.shape)
+        self.step = memory.empty(mesh.shape)
         self._rooms = [
-            np.empty(mesh.shape) if present else bound
+            memory.empty(mesh.shape) if present else bound
             for present, bound in zip((mesh.code.lower, mesh.code.upper), self.bounds, strict=True)
         ]
         self._steep = mesh.code.is_steep and bool(mesh.code.lower or mesh.code.upper)
