@@ -1,5 +1,6 @@
 """The `freebound` command."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -9,6 +10,15 @@ from freebound_runtime.errors import FreeboundError
 from .arguments import parser
 
 BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def script() -> int:
+    """`main` in a process of its own, where it need not search the objects of its imports for garbage."""
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
