@@ -13,7 +13,6 @@ from ..solvers import linear
 from ..system import IntervalMatrix, Matrix
 from .comparison import diagonal_of, without_diagonal
 
-_WITHOUT_SCIPY = 64
 _CHOLESKY_WORK = 3e10
 _BAND_ENTRIES = 4e7
 
@@ -49,15 +48,10 @@ def is_positive_definite(matrix: IntervalMatrix) -> bool:
 
 def _dense_cholesky_succeeds(symmetric: Array, diagonal: Array) -> bool:
     np.fill_diagonal(symmetric, diagonal)
-    if len(diagonal) <= _WITHOUT_SCIPY:
-        try:
-            return _has_positive_pivots(np.linalg.cholesky(symmetric).diagonal())
-        except np.linalg.LinAlgError:
-            return False
-    from scipy.linalg import lapack
-
-    factor, info = lapack.dpotrf(symmetric.T, lower=True, clean=False, overwrite_a=True)
-    return info == 0 and _has_positive_pivots(factor.diagonal())
+    try:
+        return _has_positive_pivots(np.linalg.cholesky(symmetric.T).diagonal())  # column order is copied fastest
+    except np.linalg.LinAlgError:
+        return False
 
 
 def _banded_cholesky_succeeds(symmetric: Matrix, band: int, diagonal: Array) -> bool:

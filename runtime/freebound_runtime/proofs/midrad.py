@@ -66,7 +66,7 @@ class Preconditioned:
         self._radius, self._sizes = matrix.radius, abs(matrix.middle)
         scale = np.ldexp(1.0, -np.frexp(self._sizes.max(axis=1))[1])
         try:
-            self.inverse = linear.inverse(matrix.middle * scale[:, None])
+            self.inverse = np.linalg.inv(matrix.middle * scale[:, None])
         except np.linalg.LinAlgError:
             raise Unproved("the Jacobian is singular there") from None
         self.inverse *= scale

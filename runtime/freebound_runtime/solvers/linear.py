@@ -1,5 +1,10 @@
-"""Approximate linear solves, by the method that suits the matrix. scipy is imported only when one needs it."""
+"""Approximate linear solves, by the method that suits the matrix. scipy is imported only when one needs it.
 
+Dense work stays with numpy where it can. numpy and scipy may each bring their own BLAS, whose idle threads spin, and
+taking turns between the two makes both several times slower.
+"""
+
+import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -13,6 +18,7 @@ from ..system import Matrix
 Solve = Callable[[Array], Array]
 
 _SMALL = 64
+_SOLVED_AFRESH = 3
 _DIRECT_WORK = 3e9  # operations of a sparse factorization that are always affordable
 _KRYLOV_TOLERANCE = 1e-11
 _KRYLOV_STEPS = 300
@@ -22,28 +28,16 @@ def factor(matrix: Matrix) -> Solve:
     """A function that solves `matrix @ x = rhs` for a vector. It gives NaN if the matrix is singular."""
     size = matrix.shape[0]
     if size <= _SMALL:
-        return _small(dense(matrix))
+        return _afresh(dense(matrix))
     if not np.isfinite(entries(matrix)).all():
         return _failed
     if isinstance(matrix, np.ndarray):
-        return _dense_lu(matrix)
+        return _dense(matrix)
     matrix = matrix.tocsr()
     below, above = bandwidths(matrix)
     if (below + above + 1) * size <= 8 * max(matrix.nnz, size):
         return _banded(matrix, below, above)
     return _iterative(matrix) if fills_in(matrix) else _sparse_lu(matrix)
-
-
-def inverse(matrix: Array) -> Array:
-    """The inverse of a dense matrix, which may be overwritten. Raises LinAlgError if it is singular."""
-    if matrix.shape[0] <= 4 * _SMALL:
-        return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
-    from scipy.linalg import lapack
-
-    factors, pivots, info = lapack.dgetrf(matrix.T, overwrite_a=True)
-    if info:
-        raise np.linalg.LinAlgError
-    return np.asarray(lapack.dgetri(factors, pivots, lwork=64 * matrix.shape[0], overwrite_lu=True)[0].T)
 
 
 def dense(matrix: Matrix) -> Array:
@@ -111,7 +105,7 @@ def _failed(rhs: Array) -> Array:
     return np.full(rhs.shape, np.nan)
 
 
-def _small(matrix: Array) -> Solve:
+def _afresh(matrix: Array) -> Solve:
     def solve(rhs: Array) -> Array:
         try:
             return np.asarray(np.linalg.solve(matrix, rhs), dtype=np.float64)
@@ -119,6 +113,19 @@ def _small(matrix: Array) -> Solve:
             return _failed(rhs)
 
     return solve
+
+
+def _dense(matrix: Array) -> Solve:
+    """numpy cannot keep its factors, so scipy takes over once the matrix has proved to be in demand."""
+    calls, solve = itertools.count(), _afresh(matrix)
+
+    def counted(rhs: Array) -> Array:
+        nonlocal solve
+        if next(calls) == _SOLVED_AFRESH:
+            solve = _dense_lu(matrix)
+        return solve(rhs)
+
+    return counted
 
 
 def _dense_lu(matrix: Array) -> Solve:

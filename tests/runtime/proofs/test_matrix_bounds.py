@@ -69,7 +69,7 @@ def test_each_rounding_term_of_a_preconditioned_product_is_there():
 
 
 def test_the_computed_defect_counts(monkeypatch):
-    monkeypatch.setattr("freebound_runtime.solvers.linear.inverse", lambda matrix: np.array([[1.0, 0.5], [0, 2]]))
+    monkeypatch.setattr("numpy.linalg.inv", lambda matrix: np.array([[1.0, 0.5], [0, 2]]))
     assert (Preconditioned(MidRad(np.eye(2), None)).defect(np.ones(2)) >= [0.75, 0]).all()
 
 
