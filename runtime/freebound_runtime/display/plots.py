@@ -17,7 +17,12 @@ from .saving import PICTURE_SUFFIXES, require_destination
 
 _SOLUTION, _FAILED, _BOUNDARY = "#1f5fa8", "#c0392b", "#7b3294"
 _OBSTACLES = {"lower": (-1, "#d9822b"), "upper": (1, "#2e8b57")}
-_SUBJECTS = {"discrete": "the discrete problem", "continuous": "the differential problem", "solution": "the problem"}
+_SUBJECTS = {"discrete": " for the discrete problem", "continuous": " for the differential problem", "solution": ""}
+_TITLES = {
+    "unverified": "Unverified: the best point found, not proved to be near a solution",
+    "no-solution": "No solution",
+    "excluded": "No solution in the box",
+}
 _MOST_POINTS = 4000
 _MOST_NAMED = 16
 
@@ -62,10 +67,9 @@ def _finished(figure: Figure, path: Path) -> Figure:
 
 def _title(result: Result) -> str:
     if result.status == "verified":
-        return f"Proved for {_SUBJECTS[result.encloses]}: radius ≤ {above(result.max_radius, 2)}"
-    return (
-        "Unverified: the best point found, which is not a solution" if result.status == "unverified" else "No solution"
-    )
+        accuracy = f"radius ≤ {above(result.max_radius, 2)}" if result.max_radius else "exact"
+        return f"Proved{_SUBJECTS[result.encloses]}: {accuracy}"
+    return _TITLES[result.status]
 
 
 def _thinned(count: int) -> Any:
@@ -80,6 +84,7 @@ def _radius(panel: Any, places: Any, result: Result, style: str) -> None:
         visible = np.where(radius > 0, np.maximum(radius, radius.max() * 1e-8), np.nan)
         panel.semilogy(places[shown], visible, style, color=_SOLUTION, linewidth=0.9, markersize=4)
         panel.set_ylim(np.nanmin(visible) / 4, np.nanmax(visible) * 4)
+        panel.tick_params(axis="y", which="minor", labelleft=False)
     else:
         panel.text(0.5, 0.5, "every value is exact", ha="center", va="center", transform=panel.transAxes)
         panel.set_yticks([])
@@ -125,7 +130,7 @@ def _line(panels: list[Any], result: Result) -> None:
 def _legend(panel: Any) -> None:
     handles, labels = panel.get_legend_handles_labels()
     distinct = dict(zip(labels, handles, strict=True))
-    panel.legend(distinct.values(), distinct.keys(), frameon=False, fontsize="small")
+    panel.legend(distinct.values(), distinct.keys(), fontsize="small")
 
 
 def _rectangle(panels: list[Any], result: Result) -> None:
@@ -138,20 +143,20 @@ def _rectangle(panels: list[Any], result: Result) -> None:
         )
         return panel.pcolormesh(x[stride[0]], y[stride[1]], values[stride].T, rasterized=True, **style)
 
-    figure = panels[0].figure
-    figure.colorbar(image(panels[0], result.approximation, result._unknown))
+    def with_scale(picture: Any) -> None:
+        picture.figure.colorbar(picture, cax=picture.axes.inset_axes((1.04, 0, 0.04, 1)))
+
+    with_scale(image(panels[0], result.approximation, result._unknown))
     if result.status != "verified":
         return
     if result._obstacles:
         colours = ListedColormap([_OBSTACLES["lower"][1], "#f2f2f2", _OBSTACLES["upper"][1]])
         image(panels[1], result._resting, "proved contact", cmap=colours, vmin=-1.5, vmax=1.5)
         keys = [Patch(color=_OBSTACLES[side][1], label=f"{side} obstacle") for side in result._obstacles]
-        panels[1].legend(handles=keys, fontsize="small", loc="upper right")
+        panels[1].figure.legend(handles=keys, frameon=False, loc="outside lower center", ncols=2)
     radius = np.ma.masked_equal((result.hi - result.lo) / 2, 0.0)
     largest = result.max_radius or 1e-16
-    figure.colorbar(
-        image(panels[-1], radius, "radius (white: exact)", norm=LogNorm(largest / 1000, largest), cmap="magma")
-    )
+    with_scale(image(panels[-1], radius, "radius (white: exact)", norm=LogNorm(largest / 1000, largest), cmap="magma"))
 
 
 def _components(panels: list[Any], result: Result) -> None:
@@ -215,6 +220,6 @@ def plot_sweep(rows: Sequence[dict[str, Any]], path: Path) -> Figure:
     if any(row["max_radius"] for row in proved):
         bottom.semilogy(values, [row["max_radius"] or np.nan for row in proved], style, color=_SOLUTION)
     bottom.set(xlabel=name, ylabel="largest radius")
-    subject = f" for {_SUBJECTS[proved[0]['encloses']]}" if proved else ""
+    subject = _SUBJECTS[proved[0]["encloses"]] if proved else ""
     figure.suptitle(f"{len(proved)} of {len(rows)} values proved{subject}")
     return _finished(figure, path)
