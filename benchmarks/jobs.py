@@ -3,6 +3,7 @@
 Each job prepares its input, and returns the call to time and how often to repeat it. The first call warms up.
 """
 
+import itertools
 import json
 import resource
 import runpy
@@ -51,6 +52,13 @@ def repeated():
     import freebound as fb
 
     return fb.compile("cubic-drift").solve, 1000
+
+
+def varied():
+    import freebound as fb
+
+    program, values = fb.compile("cubic-drift"), itertools.count(50)
+    return lambda: program.solve(parameters={"k": next(values)}), 100
 
 
 def baseline_line():

@@ -8,6 +8,7 @@ Each measurement runs in a process of its own, with every library held to the sa
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ TABLES = {  # title, freebound's job, and the rivals; the ratio is to the first 
     "obstacle": ("hemisphere, n = 1023", "rectangle", ["baseline_rectangle"]),
     "lcp": ("dense LCP, n = 1000", "dense", ["linear_solve", "quantecon_lemke"]),
 }
+COMMANDS = {"--help": 5, "solve cubic-drift": 5, "solve cubic-drift --n 999999": 1, "solve membrane --n 1023": 1}
 SCALES = {"line": (100_000, 999_999, 9_999_999), "rectangle": (949, 3000)}
 
 
@@ -49,24 +51,27 @@ def compare(name, threads, arguments):
         print(f"  {rival:20}{described(theirs)}{ratio}", flush=True)
 
 
-def whole_process(*words):
+def whole_process(words, runs=5):
+    """Median times of a command with an empty cache, and with the cache that this leaves."""
     times = []
-    for _ in range(5):
+    for _ in range(runs):
         with tempfile.TemporaryDirectory() as cache:
-            began = time.perf_counter()
             environment = os.environ | {"FREEBOUND_CACHE": cache}
-            subprocess.run(
-                [sys.executable, "-m", "freebound", *words], env=environment, check=True, capture_output=True
-            )
-            times.append(time.perf_counter() - began)
-    return sorted(times)[2]
+            for _ in range(2):
+                began = time.perf_counter()
+                command = [sys.executable, "-m", "freebound", *words]
+                subprocess.run(command, env=environment, check=True, capture_output=True)
+                times.append(time.perf_counter() - began)
+    return statistics.median(times[::2]), statistics.median(times[1::2])
 
 
 def small_jobs(arguments):
-    print("\nsmall jobs, medians")
-    print(f"  solve cubic-drift, empty cache  {whole_process('solve', 'cubic-drift'):.2f} s")
-    print(f"  --help                          {whole_process('--help'):.2f} s")
-    print(f"  repeated program.solve, n = 99  {1000 * measure('repeated', 1, arguments)['seconds']:.2f} ms")
+    print("\nwhole processes: empty cache, warm cache")
+    for command, runs in COMMANDS.items():
+        print("  {:36}{:6.2f} s,{:6.2f} s".format(command, *whole_process(command.split(), runs)), flush=True)
+    print("\nprogram.solve at n = 99")
+    for job, title in (("repeated", "repeated"), ("varied", "with a new parameter each time")):
+        print(f"  {title:36}{1000 * measure(job, 1, arguments)['seconds']:6.2f} ms")
 
 
 def scaling(threads, arguments):
