@@ -50,6 +50,7 @@ CASES = {
     "flux at the ends": lambda: fb.solve(
         line("-diff((1 + u^2)*u', t) = -u", ["u'(0) = -1", "u'(1) + u(1) = 3"], lower=0)
     ),
+    "flux with a kink": lambda: fb.solve(line("diff(abs(u')*u' + u', t) = 3", lower=0.15)),
     "tie with pi": lambda: fb.solve(line("u'' = (1 if t < pi/2 else -1)", ["u(0) = 0", "u(pi) = 0"], (0, "pi"))),
     "cases in u": lambda: fb.solve(line("u'' = (u^2 if u > 0 else 3*u) + 6")),
     "dead core": lambda: fb.solve("dead-core", n=19),
@@ -62,6 +63,8 @@ CASES = {
     "sides": lambda: fb.solve(plane("u_xx + 2*u_yy + u_x = u + 4", _SIDES, lower=0.2)),
     "nine points": lambda: fb.solve(plane("u_xx + u_yy = u + 5", ["u = x*y/9"], lower=-0.1), scheme="mehrstellen"),
     "fluxes in a plane": lambda: fb.solve(plane("diff((1 + x*y)*u_x, x) + diff((2 + y)*u_y, y) = 3", _SIDES, lower=0)),
+    "whole edge": lambda: fb.solve(plane("u_xx + u_yy = 1", ["u(x, y) = x"], n=2)),
+    "q as a row": lambda: fb.solve(fb.LCP([[2, 1], [1, 2]], [[-5, -6]])),
     "named": lambda: fb.solve(_MARKET),
     "named interval": lambda: fb.solve(_MARKET, parameters={"k": interval(2, 2.1)}),
     "diagonals": lambda: fb.solve("alefeld-wang-2005-1", n=9),

@@ -25,8 +25,8 @@ _CLAIMS = {
     "solution": "there is a solution in this enclosure",
     "discrete": "the discrete problem has a solution in this enclosure",
     "continuous": "the differential problem has a solution whose values at the nodes lie in this enclosure",
-    "no-solution": "there is no solution between the bounds",
-    "excluded": "there is no solution in the certificate's box",
+    "no-solution": "has no solution between the bounds",
+    "excluded": "has no solution in the certificate's box",
     "global": ", and no other between the bounds",
     "local": ", and no other in the enclosure",
     "unproved": "",
@@ -76,7 +76,8 @@ def _result(certificate: dict[str, Any]) -> Result:
         axes = zip(equation.axes, nodes(equation, certificate), strict=True)
         result.grid = {name.value: np.array([nearest(t) for t in axis]) for name, axis in axes}
         result.scheme, result._unknown = certificate["scheme"] if subject == "discrete" else None, equation.name
-    claim = _CLAIMS[status] if status != "verified" else _note_solution(result, certificate)
+    problem = "the discrete problem" if subject == "discrete" else "the problem"
+    claim = f"{problem} {_CLAIMS[status]}" if status != "verified" else _note_solution(result, certificate)
     each = "for each value of the parameters " * any(isinstance(value, dict) for value in spec["parameters"].values())
     omitted = certificate.get("omitted")
     left = [name for name in OPTIONAL_CLAIMS if isinstance(omitted, list) and name in omitted]
@@ -93,19 +94,16 @@ def _note_solution(result: Result, certificate: dict[str, Any]) -> str:
     result._box = _box(certificate)
     result.approximation = result.lo / 2 + result.hi / 2
     result.unique = certificate.get("unique", "unproved")
-    if result.grid and "contact" in certificate:
+    result.contact_nodes = certificate.get("contact_nodes")
+    if "contact" in certificate:
         result.contact = [{key: run[key] for key in ("obstacle", "first", "last")} for run in certificate["contact"]]
-    if result.encloses == "continuous":
-        if "free_boundaries" in certificate:
-            result.free_boundaries = [list(map(float, ends)) for ends in certificate["free_boundaries"]]
-    else:
-        result.contact_nodes = certificate.get("contact_nodes") if result.grid else None
-        if "solutions" in certificate:
-            result.solutions, result.complete = (
-                list(map(_box, certificate["solutions"])),
-                certificate.get("complete", False),
-            )
+    if "free_boundaries" in certificate:
+        result.free_boundaries = [list(map(float, ends)) for ends in certificate["free_boundaries"]]
+    if "solutions" in certificate:
+        result.solutions = list(map(_box, certificate["solutions"]))
+        result.complete = certificate.get("complete", False)
     listed = "; each listed box holds a different solution" * bool(result.solutions)
+    listed += "; each listed interval holds a free boundary, and there may be others" * bool(result.free_boundaries)
     return (
         _CLAIMS[result.encloses] + _CLAIMS[result.unique] + listed + ", and there are no others" * bool(result.complete)
     )

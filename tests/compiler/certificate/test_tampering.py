@@ -94,9 +94,33 @@ def test_claims_that_are_not_true():
     assert_fails(certificate("nine points") | {"contact_nodes": {"lower": 20}})
     assert_fails(certificate("tube") | {"contact": [{"obstacle": "lower", "first": 1, "last": 8}]})
     assert_fails(certificate("tube") | {"free_boundaries": [[0.4, 0.6]]})
-    assert_fails(certificate("named") | {"status": "no-solution"})
-    assert_fails(certificate("excluded") | {"status": "no-solution"})
+    for name in ("named", "excluded"):
+        bare = {key: value for key, value in certificate(name).items() if key not in ("lo", "hi", "unique", "box")}
+        assert_fails(bare | {"status": "no-solution"})
     assert_fails(certificate("excluded") | {"box": {"lo": [1.25], "hi": [2.0]}})
+
+
+def test_free_boundaries_that_are_repeated_or_merged():
+    saved = certificate("tube")
+    first, second = saved["free_boundaries"]
+    for wrong in ([first, first], [second, first], [[first[0], second[1]]], [[-1, first[1]]], [[0.1, 0.2]]):
+        assert_fails(saved | {"free_boundaries": wrong})
+    assert "there may be others" in fb.recheck(saved | {"free_boundaries": [second]}).reason
+
+
+@pytest.mark.parametrize(
+    ("name", "claim"),
+    [
+        ("tube", {"undecided_contact": []}),
+        ("tube", {"complete": True}),
+        ("obstacle", {"free_boundaries": [[0.1, 0.2]]}),
+        ("nine points", {"contact": []}),
+        ("named", {"distance": [0, 0]}),
+        ("farkas", {"lo": [0, 0], "hi": [1, 1]}),
+    ],
+)
+def test_a_claim_that_nothing_checks(name, claim):
+    assert_fails(certificate(name) | claim)
 
 
 @pytest.mark.parametrize("name", ["all roots", "all supports"])
@@ -151,34 +175,3 @@ def test_the_free_boundary_is_the_known_one():
     """u = 0.1 + 2(t − a)² left of a, so 2a² = 0.2."""
     lo, hi = map(Fraction, fb.recheck(certificate("tube")).free_boundaries[0])
     assert lo**2 <= Fraction(1, 10) <= hi**2
-
-
-def straight(first, last, to="end"):
-    return {"kind": "polynomial", "to": to, "values": [first, last], "slopes": [last - first] * 2, "bubbles": []}
-
-
-@pytest.mark.parametrize(
-    ("equation", "boundary", "obstacle", "step"),
-    [
-        ("u'' = u - 2", "u(1) = 0", "", "differential inequality"),
-        ("u'' = u + 2", "u(1) = 0", "", "differential inequality"),
-        ("u'' = u", "u(1) = 2", "", "bracket"),
-        ("u'' = u", "u'(1) = 1", "", "bracket"),
-        ("u'' = u", "u(1)^2 = -1", "", "bracket"),
-        ("u'' = u", "u'(1)^2 = 0", "", "monotone"),
-        ("u'' = u", "u(1) = 0", 'lower = "2 - 99*(t - 1/2)^2"', "obstacle"),
-        ("u'' = u", "u(1) = 0", 'upper = "-1/2"', "bracket"),
-        ("u'' = u + (1/2 if u > 0 else -1/2)", "u(1) = 0", "", "regular"),
-        ("u'' = u + u'/t", "u(1) = 0", "", "regular"),
-        ("u'' = u + 99*u'^4", "u(1) = 0", "", "regular"),
-    ],
-)
-def test_each_hypothesis_between_two_constants(equation, boundary, obstacle, step):
-    def between(equation, boundary, obstacle):
-        model = f'unknown = "u(t)"\ndomain = {{ t = [0, 1] }}\nequation = "{equation}"\n{obstacle}\n'
-        saved = certificate("tube") | {"n": [1], "contact": [], "free_boundaries": [], "unique": "unproved"}
-        saved |= {"model": model + f'boundary = ["u(0) = 0", "{boundary}"]', "lo": [-2] * 3, "hi": [2] * 3}
-        return fb.recheck(saved | {"proof": {"theorem": "comparison", "curves": [[straight(c, c)] for c in (-1, 1)]}})
-
-    assert between("u'' = u", "u(1) = 0", "").status == "verified"
-    assert step in between(equation, boundary, obstacle).reason

@@ -11,6 +11,7 @@ from typing import Any
 import flint
 
 from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.scalars import shortened
 
 from ...language.tokens import canonical
 from . import cover, existence, fields, uniqueness
@@ -26,6 +27,16 @@ from .tube import Tube
 FORMAT, VERSION = "freebound-certificate", 1
 Certificate = Mapping[str, Any]
 _SETTINGS = threading.RLock()
+_KEYS = {
+    "any": ("format", "version", "status", "encloses", "model", "parameters", "n", "overrides", "omitted", "proof"),
+    **{"solution": ("data",), "discrete": ("scheme",), "continuous": ()},
+    **{"verified": ("lo", "hi", "widened", "unique"), "no-solution": (), "excluded": ("box",)},
+}
+_CLAIMS = {
+    "solution": ("solutions", "complete"),
+    "discrete": ("solutions", "complete", "contact", "contact_nodes"),
+    "continuous": ("contact", "free_boundaries"),
+}
 
 
 def check(certificate: Any) -> None:
@@ -39,9 +50,13 @@ def check(certificate: Any) -> None:
     spec = model(certificate)
     kinds = ["solution"] if "equation" not in spec else ["discrete", "continuous"][: 1 + (status == "verified")]
     choice(certificate.get("unique", "unproved"), ("global", "local", "unproved"), "unique")
+    kind = choice(certificate.get("encloses"), kinds, "encloses")
+    known = {*_KEYS["any"], *_KEYS[kind], *_KEYS[status], *(_CLAIMS[kind] if status == "verified" else ())}
+    for key in certificate.keys() - known:
+        raise Unproved(f"the key {shortened(str(key))!r} is not checked in this kind of certificate")
     with precision():
         for piece, proof in _pieces(field(certificate, "proof", dict)):
-            if choice(certificate.get("encloses"), kinds, "encloses") == "continuous":
+            if kind == "continuous":
                 _differential(Tube(spec, certificate, piece, proof), certificate)
             else:
                 prove = _solutions if status == "verified" else _absence
@@ -137,8 +152,10 @@ def _solutions(system: System, certificate: Certificate, proof: Mapping[str, Any
 
 def require_contact(system: System, certificate: Certificate, solution: Solution) -> None:
     states = {system.places[i]: state for i, state in solution.states.items()}
+    if system.shape[1:] and "contact" in certificate:
+        raise Unproved("runs of contact belong on a line")
     for side, first, last in fields.runs(field(certificate, "contact", list, []), system.shape[0]):
-        if system.shape[1:] or not all(states.get(k) == side for k in range(first, last + 1)):
+        if not all(states.get(k) == side for k in range(first, last + 1)):
             raise Unproved(f"nodes {first} to {last} are not shown to rest on the obstacle")
     for name, count in field(certificate, "contact_nodes", dict, {}).items():
         resting = list(states.values()).count(SIDES[choice(name, SIDES, "contact_nodes")])

@@ -155,7 +155,7 @@ class _Slopes:
         if INFINITY in (bend, size(u), size(slopes)):
             return None
         flat = end is not None and all(stretch.knots[end].ties(stretch.jet(formula)[1]) for formula in near)
-        if end is not None and flat and is_centre(stretch, end):
+        if end is not None and flat and is_centre(stretch, end) and not own_obstacles(stretch.knots[end], [stretch]):
             terms = derivative(stretch.g, P), without(stretch.g, _SLOPE)
             drift, rest = (window.germ(formula, end, {U: u}).range for formula in terms)
             if low(drift * (2 * end - 1)) >= 0 and size(rest) is not INFINITY and size(drift) is INFINITY:
@@ -166,9 +166,12 @@ class _Slopes:
         return self._confined(stretch, window, Box(u, slopes), bend)
 
     def _confined(self, stretch: Stretch, window: Window, box: Box, bend: Number) -> Box | None:
-        """With |u''| ≤ M, u' is within δ/l + Ml of the curves' slopes, and within M·length of those just before."""
+        """With |u''| ≤ M, u' is within δ/l + Ml of the curves' slopes. It is also within M·length of those just before,
+        unless it may jump: where a formula changes, or at an obstacle that is a single point.
+        """
         formulas = stretch.g, stretch.terms, stretch.obstacles
-        before = [self._last[1]] if self._last and self._last[0] == formulas else []
+        spike = 0 in window.touched and own_obstacles(stretch.knots[0], [stretch])
+        before = [self._last[1]] if self._last and self._last[0] == formulas and not spike else []
         width = size(window.range(stretch.pieces[1].jet[0] - stretch.pieces[0].jet[0]))
         for slopes, inherited in ((box.slope, False), *((hull(box.slope, last), True) for last in before)):
             for reach in _REACHES:

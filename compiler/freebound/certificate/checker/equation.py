@@ -114,7 +114,7 @@ class Equation:
 
     def _located(self, formula: Expr) -> tuple[tuple[int, int] | None, Expr]:
         calls = [part for part in walk(formula) if part.op == "call"]
-        sides = set(map(self._side, calls))
+        sides = {self._side(call) for call in calls if call.args != self.axes or call.value == "diff"}
         if len(sides) > 1:
             raise InputError("a condition links two sides", "boundary")
         return next(iter(sides), None), substitute(formula, {call: self._spellings[call.value] for call in calls})

@@ -93,9 +93,12 @@ class Finite:
     def _vector(self, value: Any, key: str, rows: range, offset: int = 0) -> list[Number]:
         if isinstance(value, dict):
             stored = field(self._data, key, dict)
+            if "places" in stored:
+                raise InputError("only a matrix may be sparse", "data")
             value = field(stored, "values", list)
             value = value if field(stored, "shape", list) else fields.sized(value, 1, key)[0]
         if isinstance(value, list):
+            value = value[0] if len(value) == 1 and isinstance(value[0], list) else value  # a row
             entries = (entry[0] if isinstance(entry, list) and len(entry) == 1 else entry for entry in value)
             return [self._value(entry, key) for entry in fields.sized(list(entries), len(rows), key)]
         if not isinstance(value, str) or infinite(value):

@@ -10,7 +10,7 @@ from freebound_runtime.errors import InputError, Unproved
 from ...language.expression import Expr
 from . import fields
 from .algebra import derivative
-from .duals import combination
+from .duals import combination, plain
 from .equation import SLOPES, STATE, Equation, U
 from .fields import LARGEST, field, typed
 from .formulas import Known, Piece, require_ordered
@@ -140,17 +140,14 @@ class Grid:
 
     def _orientation(self, coefficient: Expr, here: Known) -> int:
         """σ: the coefficient's sign at one state between the obstacles. Without an obstacle, either sign will do."""
-        obstacles = self.equation.obstacles
+        if not (obstacles := self.equation.obstacles):
+            return 1
         sample: Known = {t: here[t] for t in self.equation.axes} | dict.fromkeys((U, *SLOPES), ONE)
-        if obstacles and U.value in coefficient.symbols:
+        if U.value in coefficient.symbols:
             levels = [self._value(formula, sample.copy()) - side for side, formula in obstacles.items()]
             sample[U] = (levels[0] + levels[-1]) * HALF
-        try:
-            found = sign(self._value(coefficient, sample))
-        except Unproved:
-            found = 0
-        if obstacles and not (
-            found and (not coefficient.reads(STATE) or low(self._value(coefficient, here) * found) >= 0)
-        ):
+        found = sign(self._value(coefficient, sample))
+        ranges = {name: plain(value) for name, value in here.items() if name.op == "symbol"}  # it may jump
+        if not found or (coefficient.reads(STATE) and not low(self._value(coefficient, ranges) * found) >= 0):
             raise Unproved("the diffusion, or a condition's slope in u', is not shown to keep one sign")
-        return found or 1
+        return found

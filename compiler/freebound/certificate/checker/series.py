@@ -109,11 +109,19 @@ def _applied(part: Expr, args: list[Any], formulas: Formulas) -> Any:
         result = arb_series([1])
         for _ in range(abs(int(exponent.p))):
             result *= x
-        return result if exponent >= 0 else _applied(Expr("div", part.args), [arb_series([1]), result], formulas)
-    if (op == "div" and not sign(from_ball(args[1][0]))) or (op in ("pow", "log", "sqrt") and not x[0] > 0):
+        return result if exponent >= 0 else _quotient(arb_series([1]), result)
+    if op in ("div", "tan"):
+        return _quotient(*args) if op == "div" else _quotient(x.sin(), x.cos())
+    if op in ("pow", "log", "sqrt") and not x[0] > 0:
         raise Unproved("a formula may not be smooth")
     if op in ("sinh", "cosh", "tanh"):
         up, down = x.exp(), (-x).exp()
-        parts = ((up - down) / 2, (up + down) / 2)
-        return parts[op == "cosh"] if op != "tanh" else _applied(Expr("div", part.args * 2), list(parts), formulas)
+        return _quotient(up - down, up + down) if op == "tanh" else (up - down if op == "sinh" else up + down) / 2
     return ARITHMETIC[op](*args) if op in ARITHMETIC else (x.log() * args[1]).exp() if op == "pow" else getattr(x, op)()
+
+
+def _quotient(a: Any, b: Any) -> Any:
+    """Arb's NaN would not do for a pole, since a product with the series 0 loses it."""
+    if not sign(from_ball(b[0])):
+        raise Unproved("a divisor may be 0")
+    return a / b

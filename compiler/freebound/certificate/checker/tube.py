@@ -16,7 +16,7 @@ from .equation import Equation
 from .fields import choice
 from .formulas import Piece
 from .grid import nodes
-from .numbers import UNIT, ZERO, Number, from_ball, high, hull, is_zero, low, meet, to_ball
+from .numbers import BELOW, UNIT, ZERO, Number, from_ball, high, hull, is_zero, low, meet, to_ball
 from .windows import Knot
 
 
@@ -75,7 +75,7 @@ class Tube:
         below, above = stretch.pieces
         return 0 if not self.compared else -1 if above.rests < 0 else max(below.rests, 0)
 
-    def rests(self, k: int, side: int) -> bool:
+    def _rests(self, k: int, side: int) -> bool:
         """Whether node k is proved to lie on that obstacle."""
         t, end = self.nodes[k], (k == len(self.nodes) - 1) - (k == 0)
         near = self._around(t)
@@ -99,25 +99,19 @@ class Tube:
             return True
         return False
 
-    def parts_contact(self, interval: Number) -> bool:
-        """Whether the interval holds the way from a stretch with contact to one without."""
-        within = [
-            k for k, s in enumerate(self.stretches) if meet(interval, hull(*(knot.t for knot in s.knots))) is not None
-        ]
-        for i, j in itertools.combinations(within[:20] if self.compared else [], 2):
-            left, right = self.stretches[i], self.stretches[j]
-            held = low(interval) <= low(left.knots[1].t) and high(right.knots[0].t) <= high(interval)
-            if held and any(self._contact(a) and self._is_free(b) for a, b in ((left, right), (right, left))):
-                return True
-        return False
-
     def require_contact(self, runs: list[Any]) -> None:
         for side, first, last in fields.runs(runs, len(self.nodes)):
-            if not all(self.rests(k, side) for k in range(first, last + 1)):
+            if not all(self._rests(k, side) for k in range(first, last + 1)):
                 raise Unproved(f"nodes {first} to {last} are not shown to rest on the obstacle")
 
     def require_free_boundaries(self, intervals: list[Any]) -> None:
-        pairs = (fields.sized(ends, 2, "free_boundaries") for ends in intervals)
-        for lo, hi in pairs:
-            if not self.parts_contact(*fields.box({"lo": [lo], "hi": [hi]}, (1,), "free_boundaries")):
-                raise Unproved(f"no free boundary is shown to lie between {lo} and {hi}")
+        """Each interval lies beyond the last, with contact just outside one of its ends and none outside the other."""
+        last: Number = BELOW
+        for first, second in (fields.sized(ends, 2, "free_boundaries") for ends in intervals):
+            (part,) = fields.box({"lo": [first], "hi": [second]}, (1,), "free_boundaries")
+            beside = [s for s in self.stretches if high(s.knots[0].t) < low(part) <= low(s.knots[1].t)]
+            beside += [s for s in self.stretches if high(s.knots[0].t) <= high(part) < low(s.knots[1].t)]
+            pairs = itertools.permutations(beside if last < low(part) else [], 2)
+            if not any(self._contact(a) and self._is_free(b) for a, b in pairs):
+                raise Unproved(f"no free boundary of its own is shown to lie between {first} and {second}")
+            last = high(part)

@@ -22,7 +22,7 @@ def _region(stretch: Stretch, window: Window) -> Box:
 def _growth(stretch: Stretch, ends: list[int], window: Window) -> list[Number] | None:
     """The least ∂g/∂u, if it is ≥ 0 and ∂g/∂u' is bounded, or free of u near a centre or a given value."""
     equation, box, g = window.equation, _region(stretch, window), stretch.g
-    for k in set(ends) & set(window.touched):
+    for k in (k for k in ends if window.touched == [k]):
         drift, slope = derivative(g, P), frozenset([P.value])
         if is_linear(g, slope) and U.value not in drift.symbols and not may_jump(g):
             damping = low(window.range(drift) * (2 * k - 1)) >= 0 and is_centre(stretch, k)
