@@ -105,6 +105,18 @@ class Outline:
             end.given and point.compare(end.given, self._problem.obstacle_at(point, end.cell, side)) == 0
         )
 
+    def edge_near_end(self, side: int, index: int) -> Edge | None:
+        """Where contact begins, if the given value at that end is only just off the obstacle."""
+        end, equations = self._problem.ends[index > 0], self._equations
+        if not end.given or self.may_rest(side, index):
+            return None
+        t, inward = end.point.ball.mid(), -end.outward
+        gap = (equations.obstacle(end.cell, side, t) - equations.at(end.point, end.given)) * side
+        width = (2 * gap / equations.force(end.cell, side, t + inward * equations.length * 1e-9)).sqrt()
+        if not 0 < width < (end.cell.end.ball - end.cell.start.ball) / 4:
+            return None
+        return Edge(side, max(index - 1, 0), (t + inward * width).mid())
+
     def _runs(self, side: int) -> list[Run]:
         gaps, found = self._gaps[side], []
         for near, group in itertools.groupby(range(len(gaps)), lambda node: gaps[node] < dead_cores.NEAR * self.size):
@@ -127,8 +139,11 @@ class Outline:
         ]
         edges = []
         for node, index, place in ((nodes[0], 0, first - step / 4), (nodes[-1], -1, last + step / 4)):
-            pressed = self._force(side, node) > 0 and self._breaks[0] < place < self._breaks[-1]
-            if within and (abs(self._breaks[within[index]] - place) < 2 * step or not pressed):
+            inside = self._breaks[0] < place < self._breaks[-1]
+            pressed = inside and self._force(side, node) > 0
+            if not inside and (edge := self.edge_near_end(side, index % len(self._breaks))):
+                edges.append(edge)
+            elif within and (abs(self._breaks[within[index]] - place) < 2 * step or not pressed):
                 edges.append(Edge(side, within[index]))
             elif pressed:
                 edges.append(Edge(side, self.cell_at(place), arb(place)))

@@ -1,5 +1,6 @@
 """A model's formulas as functions of t, u and u', on balls, on jets and on exact intervals."""
 
+import functools
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -9,8 +10,9 @@ from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import guards, narrowed
+from ...analysis.skeleton import factored
 from ...language.constants import exact_value
-from ...language.expression import ARITHMETIC, COMPARISONS, Expr, rewrite, substitute, symbol, walk
+from ...language.expression import ARITHMETIC, COMPARISONS, ZERO, Expr, number, rewrite, substitute, symbol, walk
 from .balls import ball
 from .operations import OPERATIONS, Value, rational_power
 
@@ -31,6 +33,19 @@ def tidied(formula: Expr) -> Expr:
         return ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part
 
     return rewrite(formula, rule)
+
+
+@functools.lru_cache(maxsize=1024)
+def cancels(formula: Expr) -> bool:
+    """Whether algebra shows `formula` to be 0 wherever it is defined, as it does 3*(1 - exp(2)) - (3 - 3*exp(2))."""
+
+    def undone(part: Expr) -> Expr:
+        inner = part.args[0] if part.args else part
+        if (part.op, inner.op) in (("exp", "log"), ("log", "exp")):
+            return inner.args[0]
+        return inner.args[0] if part.op == "pow" and inner.op == "sqrt" and part.args[1] is number(2) else part
+
+    return factored(rewrite(formula, undone)) is ZERO
 
 
 class Function:

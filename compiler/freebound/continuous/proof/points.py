@@ -10,7 +10,7 @@ from freebound_runtime.interval import Exact
 
 from ...language.expression import ZERO, Expr, node, number, substitute, symbol
 from .balls import Ball, ball, sign_of
-from .formulas import Formulas, kinks, tidied
+from .formulas import Formulas, cancels, kinks, tidied
 from .jets import Jet
 from .operations import Value
 
@@ -55,8 +55,9 @@ class Point:
         """1, 0 or -1 where that is proved."""
         if (sign := sign_of(self.value(formula))) is not None:
             return sign
-        value = self.formulas.exact(self._reduced(formula), self.enclosure)
-        return None if not value.defined else 0 if value.lo == value.hi == 0 else None
+        formula = self._reduced(formula)
+        value = self.formulas.exact(formula, self.enclosure)
+        return 0 if value.defined and (value.lo == value.hi == 0 or cancels(formula)) else None
 
     def compare(self, a: Expr, b: Expr) -> int | None:
         """The sign of a - b."""

@@ -10,6 +10,7 @@ from freebound_runtime.interval import Exact
 from freebound_runtime.result import Bounds, Unique
 
 from ...analysis.derivatives import derivative
+from ...analysis.domains import has_jumps
 from ...language.expression import symbol
 from .balls import Span, fraction
 from .curves import Explicit
@@ -130,6 +131,8 @@ def _drift_is_tame(problem: Problem, box: Box) -> bool:
     """Whether ∂g/∂u' is bounded on compact sets, except at an end with a given value, or one where it damps."""
     names, cell = problem.formulas, box.cell
     drift = tidied(derivative(cell.g, names.slope))
+    if has_jumps(cell.g, [names.slope]):
+        return False
     if drift.reads(names.state):
         return names.exact(drift, box.t, box.u, box.slope).defined
 
