@@ -15,10 +15,11 @@ from freebound_runtime.result import Bounds, Result
 from ..language.bvp import BVP
 from . import outcome
 from .approximation import witness as witnesses
-from .approximation.equations import Equations, Exhausted, Target
+from .approximation.equations import Equations, Exhausted, Stuck, Target
 from .approximation.outline import Outline
 from .proof.balls import working_precision
 from .proof.problem import Problem
+from .proof.shooting import is_linear
 from .proof.theorems import Proof, prove
 
 _GRIDS = (1999, 19_999)
@@ -101,6 +102,8 @@ def _best(equations: Equations, outline: Outline, bounds: Bounds) -> Found:
                 return witness, prove(equations.problem, witness, bounds)
             except Unproved as failure:
                 failures.append(failure)
+                if build is witnesses.shooting and isinstance(failure, Stuck):  # a smaller defect is only harder
+                    break
         return failures[-1] if isinstance(failures[-1], Exhausted) else failures[0]
 
     target = outline.target(_MARGIN)
@@ -108,7 +111,9 @@ def _best(equations: Equations, outline: Outline, bounds: Bounds) -> Found:
     found = first_of(witnesses.comparison, [target, plain] if target.relative else [plain])
     settled = not isinstance(found, Unproved) and (found[1].unique != "unproved" or found[1].contact.undecided)
     if not settled and all(run.left == run.right for run in outline.runs()):
-        shot = first_of(witnesses.shooting, [replace(plain, accuracy=defect) for defect in _SHOOTING_DEFECTS])
+        persist = isinstance(found, Unproved) or is_linear(equations.problem)
+        defects = _SHOOTING_DEFECTS if persist else _SHOOTING_DEFECTS[:1]
+        shot = first_of(witnesses.shooting, [replace(plain, accuracy=defect) for defect in defects])
         if not isinstance(shot, Unproved):
             return shot
         if isinstance(found, Unproved) and str(found) != str(shot):

@@ -35,6 +35,27 @@ def test_contact_or_its_absence_narrower_than_any_grid(force, first):
     assert_solution(result, *dipped(real(first), mpf(1), real(force)))
 
 
+def test_contact_begins_just_inside_an_end_whose_value_is_nearly_the_obstacle():
+    assert_solution(enclosed("u'' = 8", given("1e-14", 1), lower=0), *dipped(real("1e-14"), mpf(1), mpf(8)))
+
+
+@pytest.mark.parametrize(("start", "value"), [("-1", "3 - 3*exp(-1)"), ("log(1/3)", "2")])
+def test_an_end_value_may_be_the_obstacle_written_another_way(start, value):
+    domain = (start, 0)
+    result = enclosed("u'' = 0", given(value, 0, domain), domain, lower="3*(1 - exp(t))", n=9)
+    assert result.contact == [{"obstacle": "lower", "first": 0, "last": 10}] and not result.undecided_contact
+
+
+def test_a_perpetual_call_from_a_price_of_zero():
+    result = enclosed("t^2*u'' - 5*t*u' - 7*u = 0", given(0, 6, (0, 12)), (0, 12), lower="max(t - 6, 0)", n=11)
+    assert_solution(result, lambda t: (t / 7) ** 7 if t < 7 else t - 6, (7,), (0, 12))
+    assert result.unique == "global"
+
+
+def test_a_given_value_at_a_singular_last_end():
+    assert_solution(enclosed("(1 - t)^2*u'' = 6*(u - 2)", given(3, 2), n=9), lambda t: 2 + (1 - t) ** 3)
+
+
 def test_grazing_contact_is_undecided():
     result = enclosed("u'' = 8", given(1, 1), lower=0)
     assert_solution(result, lambda t: (2 * t - 1) ** 2)

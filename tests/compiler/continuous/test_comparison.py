@@ -20,7 +20,15 @@ WIDE_TWICE, STEP = pair(level(-1, 2), level(1, 2)), "(1 if t < 1/2 else 2)"
 TENT = [line("1/2", ["0", "1"], ["2", "2"]), line(1, ["1", "0"], ["-2", "-2"])]
 DISC, UNIT = "u'' + u'/t = 0", pair(FLAT, level(1))
 POWER = {"kind": "power", "obstacle": "lower", "height": "1", "exponent": "1", "from": "start", "to": 1}
+FAN, EULER = pair([line(1, ["0", "-1"], ["-1", "-1"])], [line(1, ["0", "1"], ["1", "1"])]), "t^2*u'' = 2*u"
 REFUSED = [
+    ("singular", EULER, ZEROS, WIDE, {}),
+    ("singular", "t^2*u'' = 2*u*u'^2", ZEROS, FAN, {}),
+    ("singular", "t^2*u'' = (2*u if u != 0 else 1)", ZEROS, FAN, {}),
+    ("singular", f"{EULER} + 0*log(abs(u) + t - 1e-30)", ZEROS, FAN, {}),
+    ("singular", f"{EULER} + 0*sqrt(u' + 2)", ZEROS, FAN, {}),
+    ("singular", EULER, ZEROS, FAN, {"lower": "-sqrt((t - 1e-30)^2)"}),
+    ("bracket", "u'' = 0", given(0, "exp(log(1 + 1e-90)) - 1"), pair(FLAT), {}),
     ("clear of the lower", "u'' = 0", ZEROS, pair(FLAT), {"lower": "1e-30 - (t - 1/3)^2"}),
     ("clear of the upper", "u'' = 0", ZEROS, pair(FLAT), {"upper": "(t - 1/3)^2 - 1e-30"}),
     ("not above", "u'' = 0", ZEROS, WIDE, {"lower": "1/8 - (t - 1/2)^2", "upper": 0}),
@@ -98,6 +106,15 @@ def test_a_failed_hypothesis_is_named(words, equation, boundary, witness, keys):
 
 FREE_START, RESTING = ["u'(0) = 0", "u(1) = 0"], {"lower": 0}
 VERDICTS = [
+    ("local", "u'' = (1 if u' > 3 else 0)", ZEROS, FLAT, (0, math.inf), {}),
+    (
+        "unproved",
+        "u'' = 1 + u",
+        INSULATED,
+        ON[:1],
+        (None, 0),
+        {"lower": "a", "parameters": {"a": {"interval": [0, 1]}}},
+    ),
     ("global", "u'' = u", INSULATED, FLAT, (1, 0), {}),
     ("unproved", "u'' = 0", INSULATED, FLAT, (0, 0), {}),
     ("unproved", "u'' = -u^3", INSULATED, FLAT, (-math.inf, 0), {}),

@@ -105,6 +105,7 @@ OUTSIDE = {
     "resonance": (lambda: model_of("u'' + 4*pi^2*u = 0", given(0, 0), start="sin(2*pi*t)"), "by shooting"),
     "no solution": (lambda: model_of("u'' + 4*exp(u) = 0", given(0, 0)), "Newton"),
     "a line of solutions": (lambda: model_of("u'' = 0", ["u(0) = 0", "u'(1) = u(1)"]), "not enclosed"),
+    "a singular source": (lambda: model_of("u'' = u^2/sqrt(t)", given(1, 0), lower=0), "singular at t = 0"),
     "a pole": (lambda: model_of("u'' = 1/(t - 1/pi)", given(0, 0)), "near t = 0.31831"),
     "a pole at a kink": (lambda: model_of("u'' = 1/abs(t - 1/3)", given(0, 0)), "coefficient"),
     "obstacles that coincide": (lambda: model_of("u'' = 1", given(0, 0), lower="t - t^2", upper="t - t^2"), "coincide"),

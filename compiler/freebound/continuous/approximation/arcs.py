@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ..proof.balls import Ball, arb, ball
-from ..proof.problem import Problem
+from ..proof.problem import End, Problem
 from . import legendre
 
 
@@ -80,6 +80,11 @@ class Arc:
             start, end = self.extent(problem, element.cell)
             first, width = ball(element.first), ball(element.last - element.first)
             yield element, (start + (end - start) * first).mid(), ((end - start) * width).mid()
+
+    def end_at(self, problem: Problem, which: int) -> End | None:
+        """The end of the domain at the left (0) or right (1) edge, if the arc gets there."""
+        edge = self.edges[which]
+        return problem.ends[which] if not edge.free and edge.index == which * len(problem.cells) else None
 
     def state(self, problem: Problem, which: int) -> tuple[Ball, Ball]:
         """The value and the slope at the left (0) or right (1) edge."""

@@ -107,6 +107,9 @@ class Collocation:
     def _edge(self, arc: Arc, which: int, u: Ball, slope: Ball) -> list[Ball]:
         edge, equations = arc.edges[which], self.equations
         cell = self.problem.cells[arc.cells[-which]]
+        if (end := arc.end_at(self.problem, which)) and end.given and end in equations.pinched:
+            lift = 10 * self.target.side * self.target.accuracy * self.target.size
+            return [u - equations.at(end.point, end.given) - lift]
         if not edge.side:
             return [equations.condition(self.target, self.problem.ends[which], u, slope)]
         if not edge.free:

@@ -1,7 +1,6 @@
 """The perturbed problem N(w) = ±margin, whose solutions are strict super- and subsolutions."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 from freebound_runtime.errors import Unproved
@@ -11,7 +10,7 @@ from freebound_runtime.options import Progress
 from ...analysis.derivatives import derivative
 from ...language.expression import Expr
 from ..proof.balls import Ball, arb, sign_of
-from ..proof.formulas import Formulas
+from ..proof.formulas import Formulas, is_wide
 from ..proof.points import Point
 from ..proof.problem import Cell, End, Problem
 
@@ -49,15 +48,23 @@ class Equations:
         self._progress, self.spent = progress, 0
         self.problem, self.names = problem, problem.formulas
         self.length = (problem.breaks[-1].ball - problem.breaks[0].ball).mid()
-        parameters = self.names.parameters
-        middles = {name: _middle(value) for name, value in parameters.items()}
-        self.wide = {name for name, value in parameters.items() if middles[name] is not value}
+        middles = {name: _middle(value) for name, value in self.names.parameters.items()}
+        self.wide = self.names.wide
         self._nominal = Formulas(self.names.variables, middles, lambda _: None) if self.wide else self.names
         self.centres = [end for end in problem.ends if problem.is_singular(end) and problem.is_symmetric(end)]
         self._reactions = {
             cell: self._nominal.function(cell.g, *(derivative(cell.g, name) for name in self.names.state))
             for cell in problem.cells
         }
+        self.pinched = [end for end in problem.ends if problem.is_singular(end) and self._holds_lines(end)]
+
+    def _holds_lines(self, end: End) -> bool:
+        """Whether steep lines from the given value are a super- and a subsolution, as for a call option at 0."""
+        if not (end.given and self.exact_end(end) and self.names.affine(end.cell.g)):
+            return False
+        offset, value = -end.outward * self.length * 2.0**-80, self.at(end.point, end.given)
+        _, growth, drift = self.reaction(end.cell, end.point.ball + offset, value, arb(0))
+        return bool((growth * offset + drift) * offset > 1e-6)
 
     def spend(self, elements: int) -> None:
         """Count a Newton step on so many elements against the limit on effort."""
@@ -97,6 +104,7 @@ class Equations:
     def margin(self, target: Target, cell: Cell, state: tuple[Ball, ...], g: Ball) -> Ball:
         t, u, slope = state[:3]
         floor = self.local_size(target, cell, t, u) * target.bend
+        floor += sum(target.size * 1e-4 / (t - end.point.ball).mid() ** 2 for end in self.pinched)
         margin = (floor * floor + g * g).sqrt() * target.accuracy
         return margin + self.spread(cell.g, t, u, slope) * 1.125 if self.wide else margin
 
@@ -134,8 +142,6 @@ class Equations:
 
 
 def _middle(value: Any) -> Any:
-    if isinstance(value, list):
-        middles = list(map(_middle, value))
-        return value if all(a is b for a, b in zip(middles, value, strict=True)) else middles
-    narrow = value.hi - value.lo <= abs(value.hi) * Fraction(1, 2**200)
-    return value if narrow else Exact((value.lo + value.hi) / 2)
+    if not is_wide(value):
+        return value
+    return list(map(_middle, value)) if isinstance(value, list) else Exact((value.lo + value.hi) / 2)

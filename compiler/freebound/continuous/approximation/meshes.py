@@ -17,6 +17,10 @@ from .equations import Equations, Stuck, Target
 Guess = Callable[[Array], Array]
 _MOST_ELEMENTS = 600
 _ROUNDS = 60
+_GRADING = 6
+_FINEST = 2.0**-110
+_PINCH = 38
+"""An arc stops short of a pinched end by 4 to minus this power of its length. A line covers the rest."""
 _FLOOR = 1e-10
 """A first guess keeps this share of its size away from an obstacle beyond which the reaction may be undefined."""
 
@@ -26,6 +30,10 @@ def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], gu
     problem, arc = equations.problem, Arc(edges, [])
     if not arc.cells:
         raise Stuck("two stretches of contact overlap, as they do where the obstacles coincide")
+    ends = [arc.end_at(problem, which) for which in (0, 1)]
+    for tip, edge in zip(ends, edges, strict=True):
+        if tip and not edge.side and problem.is_singular(tip) and tip not in (*equations.centres, *equations.pinched):
+            raise Stuck(f"the equation is singular at {tip.point}, in a way that the theorems do not cover")
     for cell in arc.cells:
         start, end = arc.extent(problem, cell)
         if not start < end:
@@ -37,6 +45,9 @@ def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], gu
             shares |= {abs(which - Fraction(1, 2**level)) for level in range(1, levels + 1)}
         if equations.wide:
             shares |= {Fraction(k, 8) for k in range(8)}
+        for which in (which for which in (0, 1) if ends[which] in equations.pinched and cell == arc.cells[-which]):
+            shares |= {abs(which - Fraction(1, 4**level)) for level in range(1, _PINCH + 1)}
+            shares.remove(Fraction(which))
         for first, last in itertools.pairwise(sorted(shares)):
             arc.elements.extend(_fitted(equations, target, arc, Element(cell, first, last, []), guess))
     return newton.solve(equations, target, arc, frozen=True, rough=True)
@@ -114,12 +125,24 @@ def refined(equations: Equations, target: Target, arc: Arc) -> Arc:
                 elements.append(replace(element, boost=element.boost + 8 * defect))
             elif element.splits < 3:
                 elements += element.halves(length)
+            elif (element.first == 0) != (element.last == 1):
+                elements += _graded(element, length, int(element.last == 1))
             else:
                 elements += [part for half in element.halves(length) for part in half.halves(length / 2)]
-        if len(elements) > _MOST_ELEMENTS:
+        if len(elements) > _MOST_ELEMENTS or any(part.last - part.first < _FINEST for part in elements):
             break
         arc = Arc(arc.edges, elements)
     raise Stuck("the solution is too rough to be followed by piecewise polynomials within the limits")
+
+
+def _graded(element: Element, length: Ball, which: int) -> list[Element]:
+    """The element, halved again and again towards its left (0) or right (1) end, where the solution is not analytic."""
+    parts = []
+    for level in range(_GRADING):
+        halves = element.halves(length / 2**level)
+        element = halves[which]
+        parts.append(replace(halves[1 - which], splits=0))
+    return sorted([*parts, element], key=lambda part: part.first)
 
 
 def _defect(equations: Equations, target: Target, element: Element, start: Ball, length: Ball) -> tuple[float, Ball]:

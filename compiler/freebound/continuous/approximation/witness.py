@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..proof.balls import Ball, fraction
+from ..proof.balls import Ball, ball, fraction
 from ..proof.problem import LOWER, OBSTACLES, UPPER, Problem
 from ..proof.theorems import COMPARISON, SHOOTING
 from . import dead_cores, legendre, meshes, newton
@@ -18,6 +18,8 @@ from .layout import Fitter, Layout
 from .outline import Outline
 
 Entry = dict[str, Any]
+_HOPELESS = 70
+"""No defect within reach outweighs errors that grow by e to this power."""
 
 
 def comparison(equations: Equations, outline: Outline, target: Target) -> Entry:
@@ -36,7 +38,12 @@ def comparison(equations: Equations, outline: Outline, target: Target) -> Entry:
 def shooting(equations: Equations, outline: Outline, target: Target) -> Entry:
     """The solution itself, its variation with the last boundary condition, and a tube in which to compare."""
     problem, edges = equations.problem, (Edge(0, 0), Edge(0, len(equations.problem.cells)))
-    arc = meshes.refined(equations, target, meshes.first_arc(equations, target, edges, outline.guess))
+    if equations.pinched:
+        raise Stuck("a singular end is covered only if it is the first, and a centre of symmetry")
+    arc = meshes.first_arc(equations, target, edges, outline.guess)
+    if (exponent := _growth_exponent(equations, arc)) > _HOPELESS:
+        raise Stuck(f"errors grow too fast, by a factor of up to exp({exponent:.0f})")
+    arc = meshes.refined(equations, target, arc)
     nudge = target.size * math.sqrt(target.accuracy)
     nudged = newton.solve(equations, replace(target, nudge=nudge), arc)
     elements = [
@@ -68,6 +75,16 @@ def shooting(equations: Equations, outline: Outline, target: Target) -> Entry:
         "variation": _polynomials(equations, Arc(edges, elements)),
         **{key: str(Fraction(value)) for key, value in constants.items()},
     }
+
+
+def _growth_exponent(equations: Equations, arc: Arc) -> float:
+    """About the least that log G of Theorem 4 can be, whatever the weight."""
+    exponent = 0.0
+    for element, start, length in arc.placed(equations.problem):
+        for state in legendre.gauss().states(start, length, element.unknowns):
+            _, by_u, by_slope = map(float, equations.reaction(equations.problem.cells[element.cell], *state[:3]))
+            exponent += (math.sqrt(max(by_u, 0)) + max(by_slope, 0)) * float(length) / legendre.POINTS
+    return exponent
 
 
 def _text(value: Ball) -> str:
@@ -108,21 +125,39 @@ def _contact_end(equations: Equations, target: Target, edge: Edge, direction: in
 
 def _arc(equations: Equations, target: Target, arc: Arc) -> Iterator[Entry]:
     pieces = _polynomials(equations, arc)
-    powers: list[list[Entry]] = [[], []]
+    caps: list[list[Entry]] = [[], []]
     for which, edge in enumerate(arc.edges):
         piece, end = pieces[-which], equations.problem.ends[which]
-        if edge.core:
+        if arc.end_at(equations.problem, which) in equations.pinched:
+            caps[which].append(_line(equations, arc, which, piece["values"][which]))
+        elif edge.core:
             name, height = OBSTACLES[edge.side], str(-edge.side * edge.core.height)
             piece["values"][which] = [name, height]
             power = {"kind": "power", "obstacle": name, "height": height, "exponent": str(edge.core.exponent)}
             knot = _contact_end(equations, target, edge, 1) if which else edge.place
-            powers[which].append({**power, "from": ("start", "end")[which], "to": _text(knot)})
+            caps[which].append({**power, "from": ("start", "end")[which], "to": _text(knot)})
         elif edge.side:
             piece["values"][which] = OBSTACLES[edge.side]
             piece["slopes"][which] = OBSTACLES[edge.side] if edge.free else piece["slopes"][which]
         elif equations.exact_end(end):
             piece["values"][which] = "given"
-    yield from (*powers[0], *pieces, *powers[1])
+    yield from (*caps[0], *pieces, *caps[1])
+
+
+def _line(equations: Equations, arc: Arc, which: int, value: str) -> Entry:
+    """The piece between a pinched end and the arc, which has this value where it stops."""
+    problem, end = equations.problem, equations.problem.ends[which]
+    assert end.given
+    _, start, length = list(arc.placed(problem))[-which]
+    knot = start + length * which
+    slope = _text((ball(Fraction(value)) - equations.at(end.point, end.given)) / (knot - end.point.ball))
+    return {
+        "kind": "polynomial",
+        "to": len(problem.cells) if which else _text(knot),
+        "values": [value, "given"] if which else ["given", value],
+        "slopes": [slope, slope],
+        "bubbles": [],
+    }
 
 
 def _polynomials(equations: Equations, arc: Arc) -> list[Entry]:

@@ -142,6 +142,12 @@ def obstacle(cell: Cell, side: int) -> Explicit:
     return Explicit(cell, cell.start, cell.end, cell.obstacles[side], side)
 
 
+def moves(piece: Piece) -> bool:
+    """Whether the piece changes with an interval parameter, so that the reported tube is wider than any one band."""
+    wide = piece.start.formulas.wide
+    return any(formula.reads(wide) for knot in (piece.start, piece.end) for formula in piece.data(knot))
+
+
 def difference(a: Piece, b: Piece, window: Window) -> Value:
     """a - b. On a window from a knot, values and slopes that are proved equal there cancel exactly."""
     if isinstance(a, Explicit) and isinstance(b, Explicit):

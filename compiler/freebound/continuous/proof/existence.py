@@ -8,6 +8,8 @@ from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
+from ...analysis.linear import linear_form
+from ...language.expression import symbol
 from .balls import Span, arb, ball
 from .comparison import require_bound, require_end_values, require_ordered
 from .curves import Piece
@@ -22,8 +24,8 @@ def prove(problem: Problem, lower: Sequence[Piece], upper: Sequence[Piece]) -> B
 
     Let `lower` <= `upper` be a sub- and a supersolution that bracket the end values. Let g be continuous on boxes
     around them that confine the slope, and let the fluxes and slope conditions be monotone in u' there. Near an end,
-    g may be singular if both curves rest on one obstacle, or if the end is a centre of symmetry. Then the problem has
-    a solution between the two curves.
+    g may be singular if both curves rest on one obstacle, if the end is a centre of symmetry, or if both curves take
+    the given value there and g is affine in u'. Then the problem has a solution between the two curves.
     """
     band = Band(problem, lower, upper, require_ordered(problem, lower, upper))
     require_end_values(problem, lower, upper)
@@ -60,10 +62,26 @@ def _end_zone(band: Band, index: int) -> tuple[Window, Box] | None:
         for window in end_zones(band, index):
             if box := _centre(band, end, window):
                 return window, box
+    pinched = end.given and all(end.point.compare(piece.data(end.point)[0], end.given) == 0 for piece in (below, above))
+    if pinched and band.affine and not has_jumps(end.cell.g, end.point.formulas.state):
+        for window in end_zones(band, index):
+            if box := _pinch(band, end, window):
+                return window, box
     raise Unproved(
-        f"the equation is singular at {end.point}, and that end is shown neither to rest on an obstacle nor to be a "
-        f"centre of symmetry with {end.point.formulas.slope} = 0"
+        f"the equation is singular at {end.point}, and that end is not shown to rest on an obstacle, to be a centre of "
+        f"symmetry with {end.point.formulas.slope} = 0, or to be held at its given value by both bounds"
     )
+
+
+def _pinch(band: Band, end: End, window: Window) -> Box | None:
+    """The hypotheses at a pinched end: short of the end itself, g is defined for every slope, and obstacles are smooth."""
+    names, g = band.problem.formulas, end.cell.g
+    found = band.extent(end.cell, window)
+    if not found or linear_form(g, [symbol(names.slope)]) is None:
+        return None
+    box, touched = found
+    bends = [window.evaluate(names.rate(end.cell.obstacles[side], 2)) for side in touched]
+    return box if all(signs(value).finite for value in (window.evaluate(g, ball(box.u), arb(1)), *bends)) else None
 
 
 def _centre(band: Band, end: End, window: Window) -> Box | None:

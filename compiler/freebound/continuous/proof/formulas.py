@@ -78,6 +78,13 @@ class Function:
         return [known[k] for k in self._results]
 
 
+def is_wide(value: Any) -> bool:
+    """Whether a parameter, or an entry of a list, is an interval by more than rounding."""
+    if isinstance(value, list):
+        return any(map(is_wide, value))
+    return not value.hi - value.lo <= abs(value.hi) * Fraction(1, 2**200)
+
+
 class Formulas:
     """The names and parameter values of one problem, with the count of the work done on it."""
 
@@ -87,6 +94,7 @@ class Formulas:
         self.t, self.u, self.slope = self.variables = variables
         self.state = (self.u, self.slope)
         self.parameters = parameters
+        self.wide = {name for name, value in parameters.items() if is_wide(value)}
         self._functions: dict[tuple[Expr, ...], Function] = {}
         self._rates: dict[tuple[Expr, int], Expr] = {}
         self._guards: dict[Expr, list[Expr]] = {}

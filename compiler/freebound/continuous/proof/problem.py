@@ -138,10 +138,9 @@ class Problem:
                 test = functools.partial(self._is_regular, part)
                 cover(whole(cell.start, cell.end), test, f"the coefficient {part} is defined")
         for end in self.ends:
-            if self.is_singular(end) and not (self.sides or self.is_symmetric(end)):
-                raise Unproved(
-                    f"the equation is singular at {end.point}, where only {self.formulas.slope} = 0 is covered"
-                )
+            if self.is_singular(end) and not (self.sides or end.given or self.is_symmetric(end)):
+                covered = f"only {self.formulas.slope} = 0 or a given value is covered"
+                raise Unproved(f"the equation is singular at {end.point}, where {covered}")
 
     def _is_regular(self, coefficient: Expr, window: Window) -> bool | None:
         """Only an end of the domain may be a pole."""

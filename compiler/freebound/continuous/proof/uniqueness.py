@@ -13,7 +13,7 @@ from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
 from ...language.expression import symbol
 from .balls import Span, fraction
-from .curves import Explicit
+from .curves import Explicit, moves
 from .formulas import tidied
 from .jets import signs, values
 from .problem import LOWER, UPPER, Cell, Problem
@@ -49,7 +49,7 @@ def _globally(band: Band, bounds: Bounds) -> bool:
 
 def _locally(band: Band, _: Bounds) -> bool:
     problem, names = band.problem, band.problem.formulas
-    if any(map(problem.is_singular, problem.ends)):
+    if any(map(problem.is_singular, problem.ends)) or any(map(moves, (*band.lower, *band.upper))):
         return False
     size = Span.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in (*band.lower, *band.upper)).size
     if not size.is_finite():
