@@ -53,6 +53,7 @@ CASES = {
     "flux with a kink": lambda: fb.solve(line("diff(abs(u')*u' + u', t) = 3", lower=0.15)),
     "tie with pi": lambda: fb.solve(line("u'' = (1 if t < pi/2 else -1)", ["u(0) = 0", "u(pi) = 0"], (0, "pi"))),
     "cases in u": lambda: fb.solve(line("u'' = (u^2 if u > 0 else 3*u) + 6")),
+    "joined cases": lambda: fb.solve(line("u'' = 3 + (u - t/9 if u < t/9 else 0)", ["u(0) = 0", "u'(1) = 1"], n=4)),
     "dead core": lambda: fb.solve("dead-core", n=19),
     "indefinite": lambda: fb.solve(_BRATU),
     "indefinite and long": lambda: fb.solve(_BRATU, n=130),

@@ -1,5 +1,6 @@
 """The checker stands apart from the solver, and its arithmetic holds the values that mpmath gives."""
 
+import contextlib
 import json
 import random
 import re
@@ -7,14 +8,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import flint
 import mpmath
 import pytest
 
 from freebound.certificate.checker import claims, matrices
 from freebound.certificate.checker.duals import Dual, parts
 from freebound.certificate.checker.equation import Equation
+from freebound.certificate.checker.formulas import Formulas
 from freebound.certificate.checker.numbers import ONE, Span, fmpq, high, is_exact, low
 from freebound.certificate.checker.windows import Knot, Window
+from freebound.language.expression import symbol
+from freebound.language.scope import Scope
 from freebound_runtime.errors import Unproved
 
 SHARED = {
@@ -31,7 +36,19 @@ print(json.dumps(list(sys.modules)))
 """
 FORMULAS = [
     *(f"{name}(2*t - 1)" for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs")),
-    *("log(t)", "sqrt(t)", "t^(1/3)", "t^pi", "t^t", "2^t", "(t - 1)^2", "(t - 1)^3", "t^-2", "3*t/(t + 2)"),
+    *(
+        "sin(200*t)",
+        "log(t)",
+        "sqrt(t)",
+        "t^(1/3)",
+        "t^pi",
+        "t^t",
+        "2^t",
+        "(t - 1)^2",
+        "(t - 1)^3",
+        "t^-2",
+        "3*t/(t + 2)",
+    ),
     *(
         "min(t, 1 - t)*max(t^2, 1/2)",
         "mod(t, 1/2)",
@@ -39,6 +56,8 @@ FORMULAS = [
         "(t^2 if t < 1 else 3*t - 2)",
         "t*sqrt(t) - t/(1 + t^2)",
     ),
+    *("(t - 1/2 if 2*t > 1 else 0)", "(t^2 - 1 if 1 - t^2 <= 0 else 0)", "(t*(1 - t) if 0 < t < 1 else 0)"),
+    *("((t - 1)^2 if abs(t - 1) < 1/2 else 1/4)", "(0 if not t < 1 or t < 1/2 else (1 - t)*(2*t - 1))"),
 ]
 
 
@@ -91,6 +110,27 @@ def test_values_slopes_series_and_germs(text):
     assert checked >= 3
 
 
+@pytest.mark.parametrize(
+    ("text", "joins"),
+    [
+        *((text, True) for text in ("x - y if x > y else 0", "sqrt(2*x - 1) if 2*x > 1 else 0", "x if x < y else y")),
+        *((text, True) for text in ("x^2 if abs(x) < 1 else 1", "y*x*(1 - x) if 0 < x < 1 else 0")),
+        *((text, False) for text in ("x if x > y else 0", "x - 1 if 2*x > 1 else 0", "x if abs(x) < 1 else 1")),
+        *(
+            (text, False)
+            for text in ("x if 0 < x < 1 else 0", "x if x < 0 or y < 0 else 0", "1 if x == 0 else x + 1/2")
+        ),
+        ("x if x == 0 else 0*x", False),
+        ("x - 1/y if x*y > 1 else 0", False),
+    ],
+)
+def test_cases_have_slopes_only_if_they_join(text, joins):
+    scope = Scope({}, "xy")
+    box = {symbol(name): Dual(fmpq(0), Span(fmpq(-2), fmpq(2)), {k: ONE}) for k, name in enumerate("xy")}
+    with claims.precision(), contextlib.nullcontext() if joins else pytest.raises(Unproved):
+        Formulas(scope, {}).value(scope.formula(text, "f", "xy"), box)
+
+
 def test_spectral_bounds_never_exceed_the_least_eigenvalue():
     """The eigenvalues are 1 and 3, and the worst matrix within the intervals has 1/2."""
     exact = [{0: fmpq(2), 1: fmpq(-1)}, {0: fmpq(-1), 1: fmpq(2)}]
@@ -102,3 +142,17 @@ def test_spectral_bounds_never_exceed_the_least_eigenvalue():
             for witness in ({"shift": 1.01, "order": [0, 1]}, {"shift": 0.5, "order": [0, 0]}):
                 with pytest.raises(Unproved):
                     bound(exact, witness)
+
+
+def test_the_error_of_a_rounded_factor_counts():
+    """At 8 bits the factorisation also succeeds for some shifts above the least eigenvalue."""
+    rng, count = random.Random(0), 0
+    for _ in range(600):
+        a, b, c = (fmpq(rng.randrange(lo, lo + 100), 64) for lo in (100, 1, 100))
+        least = float(a + c) / 2 - (float(a - c) ** 2 / 4 + float(b) ** 2) ** 0.5
+        witness = {"shift": least * rng.uniform(0.99, 1.02), "order": [0, 1]}
+        with flint.ctx.workprec(8), contextlib.suppress(Unproved):
+            bound = matrices.least_monotony([{0: a, 1: b}, {0: b, 1: c}], witness)
+            assert (a - bound) * (c - bound) >= b * b
+            count += 1
+    assert count >= 10

@@ -67,3 +67,78 @@ def test_a_bound_on_the_slope_does_not_pass_a_point_obstacle():
 def test_a_pole_is_not_hidden_by_a_factor_that_vanishes():
     assert rechecked("u'' = 1 + u*tan(t)", rest="lower = 0", curves=[ON_LOWER] * 2).status == "verified"
     assert "0.314159" in rechecked("u'' = 1 + u*tan(5*t)", rest="lower = 0", curves=[ON_LOWER] * 2).reason
+
+
+FLAT_ENDS = ("u'(0) = 0", "u'(1) = 0")
+HALVES = [level(-1, "1/2"), level(1, "1/2")]
+
+
+@pytest.mark.parametrize(
+    ("equation", "boundary", "rest", "curves", "step"),
+    [
+        ("u'' = -u", FLAT_ENDS, "", [level(1), level(-1)], "lies below"),
+        ("u'' = u", ZERO_ENDS, "", [level(-1), level(1, "1/2")[:1] + level(2)], "continuous"),
+        ("u'' = u", ZERO_ENDS, "", [level(-1), level(1, "1/2")[:1]], "run through"),
+        ("u'' = u", ZERO_ENDS, "", [level(-1), level(1, 2)], "inside the domain"),
+        ("u'' = u + abs(t - 1/9)", ZERO_ENDS, "", [level(-2), level(1, ["1/4", "3/4"])], "shown to switch"),
+        ("u'' = u + abs(t - 1/9)", ZERO_ENDS, "", [level(-2), level(1)], "switches between"),
+        ("u'' - 2*u'/t = u", FLAT_ENDS, "", None, "regular"),
+        ("u'' + 2*u'/t = u", FLAT_ENDS, 'lower = "1/2 - t"', None, "regular"),
+        ("u'' = u", ZERO_ENDS, 'lower = "2 if t == 1/2 else -2"', HALVES, "value at a jump"),
+        ("u'' = u", FLAT_ENDS, 'lower = "t - 1/2"\nupper = "1/2 - t"', None, "obstacle"),
+        ("u'' = u", FLAT_ENDS, 'lower = "1 if t < 1/2 else -1"\nupper = "1 if t < 1/2 else 0"', HALVES, "in order"),
+        ("diff((1 if t < 1/2 else -1)*u', t) = 0", ZERO_ENDS, "", HALVES, "one orientation"),
+        ("diff(u' + (9 if t < 1/2 else 0), t) = 0", ZERO_ENDS, "", HALVES, "flux jumps"),
+        ("u'' + (1 + u^2)*diff((1 if t < 1/2 else 2)*u', t) = 0", ZERO_ENDS, "", HALVES, "factors outside"),
+    ],
+)
+def test_each_hypothesis_on_knots_and_obstacles(equation, boundary, rest, curves, step):
+    assert step in rechecked(equation, boundary, rest, curves).reason
+
+
+@pytest.mark.parametrize("slopes", [[-1, -1], [1, 1], [0, 1]])
+def test_a_curve_that_dips_below_the_obstacle_that_it_touches(slopes):
+    """The first is t(1 − t)(2t − 1). Each satisfies the differential inequality."""
+    curve = [{"kind": "polynomial", "to": "end", "values": ["lower"] * 2, "slopes": slopes, "bubbles": []}]
+    assert "its side of an obstacle" in rechecked("u'' = 9", rest="lower = 0", curves=[ON_LOWER, curve]).reason
+
+
+@pytest.mark.parametrize(
+    ("equation", "boundary", "step"),
+    [
+        ("u'' = -pi^2*u", ZERO_ENDS, "g rises with u"),
+        ("u'' = 0", FLAT_ENDS, "level"),
+        ("u'' = 0", ["u(0) = 0", "u'(1) = u(1)"], "monotone"),
+        ("u'' = 0", ["u(0) = 0", "u(1)*(1 - u(1)) = 0"], "monotone"),
+        ("diff(u' - (0 if t < 1/2 else 4)*u, t) + (0 if t < 1/2 else 4)*u' = 0", ZERO_ENDS, "free of u"),
+    ],
+)
+def test_zero_is_not_the_only_solution(equation, boundary, step):
+    curves = [level(0, "1/2")] * 2
+    assert rechecked(equation, boundary, curves=curves).status == "verified"
+    assert step in rechecked(equation, boundary, curves=curves, unique="global").reason
+
+
+def shot(equation, rest="", curve=None, radius=1, boundary=("u'(0) = 0", "u(1) = 0"), **claims):
+    proof = {"theorem": "shooting", "radius": radius, "slope_radius": 1, "weight": 1, "defect": 9}
+    curves = [curve or level(0, "1/2"), level(1, "1/2")]
+    return rechecked(equation, boundary, rest, curves, proof, **claims)
+
+
+def test_each_hypothesis_of_shooting():
+    """The first has u = (t² − 1)/200. With the drift, u(0) is about −12,000."""
+    assert shot("u'' = 1/100").status == "verified"
+    assert "not inside" in shot("u'' = 1/100", lo=[-0.0049] * 3).reason
+    assert "not inside" in shot("u'' = 0", boundary=["u'(0) = 1/100", "u(1) = 0"], lo=[-0.0099] * 3).reason
+    assert "not inside" in shot("u'' = 0", boundary=["u'(0) = 0", "u(1) = -1/100"], lo=[-0.0099, -1, -1]).reason
+    assert "within the tube" in shot("u'' = 1/100", radius=0.004).reason
+    assert "within the tube" in shot("u'' = 1/100 + 20*u'").reason
+    assert "within the tube" in shot("u'' = 2", radius=99).reason
+    assert "regular" in shot("u'' = 1/100 - pi^2*u/4").reason
+    assert "misses the obstacle" in shot("u'' = 1/100", 'lower = "-1/1000"').reason
+    assert "value at a jump" in shot("u'' = 1/100", 'lower = "0 if t == 1/2 else -9"').reason
+    assert "flux does not change" in shot("diff((1 if t < 1/2 else 2)*u', t) = 1/100").reason
+    kinked = level(0, "1/2")
+    kinked[0]["slopes"] = [0, "1/100"]
+    assert "continuous slopes" in shot("u'' = 1/100", curve=kinked).reason
+    assert "g rises with u" in shot("u'' = -u^3/100", unique="global").reason

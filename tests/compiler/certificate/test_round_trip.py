@@ -44,6 +44,7 @@ def test_the_cases_reach_every_theorem_and_claim():
     for name in ("obstacle", "all roots", "all supports", "definite", "sides"):
         assert certificate(name)["omitted"] == []
     assert len(fb.recheck(certificate("all supports")).solutions) == 8
+    assert certificate("layers")["unique"] == "global"
     assert len(fb.recheck(certificate("tube")).free_boundaries) == 2
     assert [certified(name)[0].status for name in ("farkas", "no root", "excluded")] == ["no-solution"] * 2 + [
         "excluded"

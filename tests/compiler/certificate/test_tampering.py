@@ -141,24 +141,6 @@ def test_curves_that_are_swapped_or_broken():
     assert_fails(saved)
 
 
-def forged(functions, lo, hi, witness, **keys):
-    return {
-        **{"format": "freebound-certificate", "version": 1, "status": "verified", "encloses": "solution", "n": 1},
-        **{"model": f'unknowns = ["x"]\nfunctions = ["{functions}"]', "lo": [lo], "hi": [hi]},
-        "proof": {"solutions": [{"rests": [0], "centre": [[(lo + hi) / 2]], "radius": [(hi - lo) / 2]} | witness]},
-    } | keys
-
-
-@pytest.mark.parametrize("theorem", ["faces", "inverse", "singular-value", "monotone"])
-def test_a_change_of_sign_without_a_root(theorem):
-    witness = {"theorem": theorem, "shift": 0.9, "order": [0]}
-    assert fb.recheck(forged("x - 2.1", 1.0, 3.0, witness)).status == "verified"
-    jumps = ("x - 2 + (1/9 if x > 2 else -1/9)", "x - 2.05 + (x - mod(x, 2))/9", "x - 2 + 1/(9*x - 18.1)")
-    for function in (*jumps, "x - 2 + 0/(x - 2)", "x - 3.1", "x - 0.9"):
-        assert_fails(forged(function, 1.0, 3.0, witness))
-    assert_fails(forged("x + 0.1", -1.0, 1.0, witness) | {"hi": [-0.05]})
-
-
 def test_a_kink_is_not_passed_off_as_contact():
     """On u'' = 1 over |t| with u(±2) = 2, the obstacle satisfies the inequality on each side of 0, but u(0) = 1/2."""
     model = """unknown = "u(t)"\ndomain = { t = [-2, 2] }\nequation = "u'' = 1"\nlower = "abs(t)"\n"""

@@ -1,11 +1,11 @@
-"""Derivatives of formulas, and the coefficients of linear ones."""
+"""Derivatives of formulas, the coefficients of linear ones, and cases that join without a jump."""
 
 import functools
 from collections.abc import Callable
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ONE, ZERO, Expr, node, rewrite
+from ...language.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
 
 SWITCHES = frozenset({"cases", "abs", "min", "max", "mod"})
 _OUTER: dict[str, Callable[[Expr], Expr]] = {
@@ -83,5 +83,35 @@ def without(formula: Expr, names: frozenset[str]) -> Expr:
     return ZERO if vanishes and formula.op in ("mul", "div") else node(formula.op, *args)
 
 
-def renamed(formula: Expr, names: dict[str, Expr]) -> Expr:
-    return rewrite(formula, lambda part: names.get(part.value, part) if part.op == "symbol" else part)
+def nested(formula: Expr) -> Expr:
+    """Cases whose condition has `and`, `or`, `not` or `abs` at its top, as cases within cases."""
+    condition, a, b = formula.args
+    first, last = condition.args[0], condition.args[-1]
+    for side in (part for part in condition.args if part.op == "abs"):
+        negative, *values = as_cases(side).args
+        return node("cases", negative, *(node("cases", substitute(condition, {side: x}), a, b) for x in values))
+    inner = node("cases", last, a, b)
+    branches = {"not": (b, a), "and": (inner, b), "or": (a, inner)}.get(condition.op)
+    return node("cases", first, *branches) if branches else formula
+
+
+@functools.lru_cache(maxsize=10_000)
+def edges(condition: Expr) -> list[tuple[Expr, Expr, Expr]]:
+    """Each way to read an inequality as rate·(x − level) > 0, or ≥ 0, for one of its parts x."""
+    gap, names = node("sub", *condition.args[::-1]), frozenset(["#edge"])
+    forms = [(x, substitute(gap, {x: symbol("#edge")})) for x in walk(gap) if condition.op != "equal"]
+    rates = [(x, form, derivative(form, symbol("#edge"))) for x, form in forms if is_linear(form, names)]
+    return [(x, rate, _tidy(-without(form, names) / rate)) for x, form, rate in rates]
+
+
+@functools.lru_cache(maxsize=10_000)
+def glued(a: Expr, b: Expr, x: Expr, c: Expr) -> tuple[Expr, Expr]:
+    """a(c) − b(c); and a(min(x, c)) + b(max(x, c)) − a(c), which is then a below c and b above, if the first is 0."""
+    joint, other = (_tidy(substitute(branch, {x: c})) for branch in (a, b))
+    below, above = substitute(a, {x: node("min", x, c)}), substitute(b, {x: node("max", x, c)})
+    return ZERO if joint is other else joint - other, below + above - joint
+
+
+def _tidy(formula: Expr) -> Expr:
+    """Without terms such as 0·k and y − y."""
+    return rewrite(formula, lambda part: ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part)

@@ -193,7 +193,7 @@ def _largest(stretch: Stretch, window: Window, box: Box) -> Number:
     return size(values)
 
 
-def _rising(knot: Knot, formula: Expr, box: Box) -> int:
+def rising(knot: Knot, formula: Expr, box: Box) -> int:
     """The strict sign of the formula's slope in u' on the box."""
     if not (side := sign(parts(on_box(knot.equation, formula, knot.t, box))[2].get(1, fmpq(0)))):
         raise knot.failure("a flux or a boundary condition is monotone in the slope")
@@ -219,21 +219,25 @@ def _require_own_obstacles(knot: Knot, beside: list[Stretch]) -> None:
         raise knot.failure("the obstacles are in order")
 
 
+def fluxes_at(left: Stretch, right: Stretch) -> list[Expr]:
+    """What is continuous across the knot between them, as it reads on each side."""
+    if [flux for _, flux in left.terms] == [flux for _, flux in right.terms]:
+        return [P, P]
+    knot, weights = left.knots[1], [[weight for weight, _ in stretch.terms] for stretch in (left, right)]
+    if len(left.terms) == 2 and weights[0][0] is weights[1][0] is ZERO:
+        return [left.terms[1][1], right.terms[1][1]]
+    if any(a.reads(STATE) or b.reads(STATE) or not knot.ties(a, b) for a, b in zip(*weights, strict=True)):
+        raise knot.failure("the factors outside a flux are continuous")
+    return [total([weight * flux for weight, flux in stretch.terms]) for stretch in (left, right)]
+
+
 def _require_joint(left: Stretch, right: Stretch, boxes: tuple[Box, Box]) -> None:
     """The flux may only drop along the supersolution, and only rise along the subsolution, unless the curve rests."""
-    knot, fluxes, way = left.knots[1], [P, P], 1
+    knot, fluxes = left.knots[1], fluxes_at(left, right)
     _require_own_obstacles(knot, [left, right])
-    if [flux for _, flux in left.terms] != [flux for _, flux in right.terms]:
-        weights = [[weight for weight, _ in stretch.terms] for stretch in (left, right)]
-        if len(left.terms) == 2 and weights[0][0] is weights[1][0] is ZERO:
-            fluxes = [left.terms[1][1], right.terms[1][1]]
-        elif any(a.reads(STATE) or b.reads(STATE) or not knot.ties(a, b) for a, b in zip(*weights, strict=True)):
-            raise knot.failure("the factors outside a flux are continuous")
-        else:
-            fluxes = [total([weight * flux for weight, flux in stretch.terms]) for stretch in (left, right)]
-        way, other = (_rising(knot, flux, box) for flux, box in zip(fluxes, boxes, strict=True))
-        if way != other:
-            raise knot.failure("the flux has one orientation")
+    way, other = (rising(knot, flux, box) for flux, box in zip(fluxes, boxes, strict=True))
+    if way != other:
+        raise knot.failure("the flux has one orientation")
     for side, before, after in zip((-1, 1), left.pieces, right.pieces, strict=True):
         if before is after and not before.at(knot) and fluxes == [P, P]:
             continue
@@ -261,7 +265,7 @@ def _require_end(stretch: Stretch, k: int, box: Box) -> None:
             for way in (-1, 1)
         )
     else:
-        way = _rising(knot, formula, box) * outward
+        way = rising(knot, formula, box) * outward
         holds = all(
             _rests(stretch, piece, knot, side) or knot.has_order(along(formula, piece.at(knot)), ZERO, way * side)
             for side, piece in zip((-1, 1), stretch.pieces, strict=True)

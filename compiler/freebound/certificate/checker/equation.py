@@ -10,7 +10,7 @@ from ...language.expression import ZERO, Expr, node, rewrite, substitute, symbol
 from ...language.scope import Scope
 from ...language.tokens import canonical
 from . import fields
-from .algebra import SWITCHES, derivative, is_linear, renamed, without
+from .algebra import SWITCHES, derivative, is_linear, without
 from .fields import field, typed
 from .formulas import Formulas, Piece, infinite
 from .numbers import BELOW, INFINITY, is_zero, low
@@ -71,7 +71,7 @@ class Equation:
 
     def _difference(self, text: Any) -> Expr:
         sides = self._scope.equation(text, "model", self._scope.variables)
-        return renamed(unrolled(node("sub", *sides)), self._spellings)
+        return substitute(unrolled(node("sub", *sides)), {symbol(text): term for text, term in self._spellings.items()})
 
     def _sort(self, formula: Expr) -> None:
         fluxes: dict[tuple[Expr, int], Expr] = {}

@@ -1,20 +1,39 @@
 """A model's parameters, and the values of its formulas."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import Expr, substitute
+from ...language.expression import Expr
 from ...language.scope import Scope
-from .duals import Dual, combination, either, maximum, minimum, plain, varies
+from .algebra import edges, glued, nested
+from .duals import Dual, combination, either, plain, varies
 from .functions import apply
-from .numbers import BELOW, HALF, INFINITY, LINE, ONE, Number, between, fmpq, high, is_exact, is_zero, low, meet, middle
+from .numbers import (
+    BELOW,
+    HALF,
+    INFINITY,
+    LINE,
+    ONE,
+    Number,
+    between,
+    fmpq,
+    high,
+    is_exact,
+    is_zero,
+    low,
+    meet,
+    middle,
+    sign,
+)
 
 Known = dict[Any, Any]  # by Expr, the values of symbols and of parts already computed; by name, a list's entries
 Piece = Mapping[str, Number]  # for some interval parameters, the part of the range that is being proved
 _LONGEST_SUM = 10**7
+_INFINITE = re.compile(r"(?:([-−–‑－])|[+＋])?\s*(?:inf|infinity|oo|∞)", re.IGNORECASE)
 
 
 class Formulas:
@@ -83,30 +102,20 @@ class Formulas:
             return self.value(if_true if low(truth) else if_false, known)
         if not varies(truth):
             return either(self.value(if_true, known), self.value(if_false, known))
-        if condition.op in ("less", "less_equal"):
-            for x, level, *branches in (
-                (*condition.args, if_true, if_false),
-                (*condition.args[::-1], if_false, if_true),
-            ):
-                if x.op == "symbol" and not varies(self.value(level, known)):
-                    return self._glued(x, level, branches, known)
+        if (simpler := nested(formula)) is not formula:
+            return self.value(simpler, known)
+        for x, rate, level in edges(condition):
+            if varies(self.value(x, known)) and (way := sign(self.value(rate, known))):
+                gap, joined = glued(*(if_false, if_true)[::way], x, level)
+                if is_zero(self.value(gap, known)):
+                    return self.value(joined, known)
         raise Unproved("a formula with cases may jump")
-
-    def _glued(self, x: Expr, level: Expr, branches: list[Expr], known: Known) -> Number:
-        """Branches a for x below the level c, and b above, with a(c) = b(c), are a(min(x, c)) + b(max(x, c)) − a(c)."""
-        symbols: Known = {key: value for key, value in known.items() if isinstance(key, str) or key.op == "symbol"}
-        c, (a, b) = self.value(level, known), branches
-        joint, other = (self.value(branch, symbols | {x: c}) for branch in branches)
-        if not (is_zero(joint - other) or substitute(a, {x: level}) is substitute(b, {x: level})):
-            raise Unproved("a formula with cases may jump")
-        below, above = minimum(known[x], c), maximum(known[x], c)
-        return self.value(a, symbols | {x: below}) + self.value(b, symbols | {x: above}) - joint
 
 
 def infinite(value: Any) -> Number | None:
     """The infinity that an entry of a model spells, if any."""
-    text = str(value).strip().lower().replace("−", "-") if isinstance(value, str | Decimal) else ""
-    return (BELOW if text[0] == "-" else INFINITY) if text.lstrip("+-") in ("inf", "infinity", "oo", "∞") else None
+    found = _INFINITE.fullmatch(str(value).strip()) if isinstance(value, str | Decimal) else None
+    return found and (BELOW if found[1] else INFINITY)
 
 
 def require_ordered(lower: list[Number], upper: list[Number]) -> None:

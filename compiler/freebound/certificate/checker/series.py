@@ -8,8 +8,8 @@ import flint
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ARITHMETIC, Expr
-from .algebra import as_cases
+from ...language.expression import ARITHMETIC, COMPARISONS, Expr
+from .algebra import as_cases, nested
 from .duals import Dual, parts, plain
 from .formulas import Formulas
 from .functions import apply, power
@@ -88,16 +88,23 @@ def expanded(formulas: Formulas, formula: Expr, known: dict[Expr, Any], as_germ:
         if formulas.is_constant(formula):
             value = plain(formulas.value(formula, {}))
             known[formula] = Germ(value) if as_germ else arb_series([to_ball(value)])
-        elif (part := as_cases(formula)).op == "cases" and part.args[0].op in ("less", "less_equal"):
-            gap = expanded(formulas, part.args[0].args[1] - part.args[0].args[0], known, as_germ)
-            if not (side := sign(gap.leading()[0] if as_germ else from_ball(gap[0]))):
-                raise Unproved("a formula may switch")
-            known[formula] = expanded(formulas, part.args[1 if side > 0 else 2], known, as_germ)
-        elif part.op in ("cases", "mod", "symbol", "index", "call", "sum"):
+        elif (part := as_cases(formula)).op == "cases":
+            known[formula] = expanded(formulas, _branch(formulas, part, known, as_germ), known, as_germ)
+        elif part.op in ("mod", "symbol", "index", "call", "sum"):
             raise Unproved("a formula may jump")
         else:
             known[formula] = _applied(part, [expanded(formulas, arg, known, as_germ) for arg in part.args], formulas)
     return known[formula]
+
+
+def _branch(formulas: Formulas, cases: Expr, known: dict[Expr, Any], as_germ: bool) -> Expr:
+    condition, if_true, if_false = cases.args
+    if condition.op not in COMPARISONS:
+        return nested(cases) if condition.args else if_true if condition.value else if_false
+    gap = expanded(formulas, condition.args[1] - condition.args[0], known, as_germ)
+    if not (side := sign(gap.leading()[0] if as_germ else from_ball(gap[0]))):
+        raise Unproved("a formula may switch")
+    return if_true if side > 0 and condition.op != "equal" else if_false
 
 
 def _applied(part: Expr, args: list[Any], formulas: Formulas) -> Any:

@@ -10,7 +10,7 @@ from freebound_runtime.errors import Unproved
 from ...language.expression import Expr, symbol
 from . import fields
 from .algebra import derivative
-from .comparison import Box, P, along, condition, is_centre, on_box, own_obstacles
+from .comparison import Box, P, along, condition, fluxes_at, is_centre, on_box, own_obstacles
 from .curves import Stretch
 from .duals import parts, plain
 from .equation import U
@@ -98,7 +98,7 @@ class _Shot:
                 and knot.ties(before.at(knot)[1], after.at(knot)[1])
             ):
                 raise knot.failure("the curves are polynomials on the same knots, with continuous slopes")
-        if [flux for _, flux in beside[0].terms] != [flux for _, flux in beside[-1].terms]:
+        if fluxes_at(beside[0], beside[-1]) != [P, P]:
             raise knot.failure("the flux does not change, as shooting requires")
         value: Expr = beside[0].pieces[0].at(knot)[0]
         if not all(

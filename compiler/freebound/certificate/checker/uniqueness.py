@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import itertools
 
 from freebound_runtime.errors import Unproved
 
 from .algebra import derivative, is_linear, without
-from .comparison import Box, P, condition, is_centre, may_jump, on_box
+from .comparison import Box, P, condition, fluxes_at, is_centre, may_jump, on_box, rising
 from .curves import Stretch
 from .duals import parts
 from .equation import STATE, U
@@ -38,16 +39,21 @@ def _growth(stretch: Stretch, ends: list[int], window: Window) -> list[Number] |
 
 
 def prove(stretches: list[Stretch], regular: bool) -> None:
-    """Let ∂g/∂u ≥ 0, let the slope be continuous, and let each condition rise with the outward slope and not fall
-    with u. By the maximum principle and Hopf's lemma, two solutions differ by a constant, which is 0 if anything fixes
-    the level. A linear problem needs none of that if shooting has shown it to be `regular`.
+    """Let ∂g/∂u ≥ 0, let each flux be monotone in the slope and free of u, and let each condition rise with the outward
+    slope and not fall with u. By the maximum principle and Hopf's lemma, two solutions differ by a constant, which is 0
+    if anything fixes the level.
+
+    A linear problem needs none of that if shooting has shown it to be `regular`.
     """
     equation = stretches[0].knots[0].equation
     formulas = [*(stretch.g for stretch in stretches), condition(equation, -1), condition(equation, 1)]
     if regular and not equation.obstacles and all(is_linear(formula, STATE) for formula in formulas):
         return
-    if len({tuple(flux for _, flux in stretch.terms) for stretch in stretches}) > 1:
-        raise Unproved("uniqueness is not shown across a flux that changes")
+    for left, right in itertools.pairwise(stretches):
+        for flux in fluxes_at(left, right):
+            if U.value in flux.symbols:
+                raise left.knots[1].failure("a flux that changes is free of u")
+            rising(left.knots[1], flux, Box(LINE, LINE))
     fixed = False
     for stretch in stretches:
         ends = [k for k in (0, 1) if stretch is stretches[-k]]

@@ -1,0 +1,97 @@
+"""Certificates for finitely many unknowns, written by hand so that exactly one hypothesis fails."""
+
+import pytest
+
+import freebound as fb
+
+HEAD = {"format": "freebound-certificate", "version": 1, "status": "verified", "encloses": "solution"}
+
+
+def witness(theorem, centre, radius, rests=0):
+    found = {"theorem": theorem, "rests": [rests] * len(centre), "centre": [centre], "radius": [radius] * len(centre)}
+    return found | {"shift": 0.9, "order": list(range(len(centre)))}
+
+
+def reason(functions, proof, rest="", **claims):
+    """The step that fails, or None."""
+    n = len(functions)
+    saved = HEAD | {"n": n, "model": f"unknowns = {list('xy'[:n])}\nfunctions = {functions}\n{rest}", "proof": proof}
+    result = fb.recheck(saved | ({} if "status" in claims else {"lo": [-3] * n, "hi": [3] * n}) | claims)
+    return result.reason if result.status == "unverified" else None
+
+
+@pytest.mark.parametrize("theorem", ["faces", "inverse", "singular-value", "monotone"])
+def test_a_change_of_sign_without_a_root(theorem):
+    proof = {"solutions": [witness(theorem, [2], 1)]}
+    assert not reason(["x - 2.1"], proof)
+    jumps = ("x - 2 + (1/9 if x > 2 else -1/9)", "x - 2.05 + (x - mod(x, 2))/9", "x - 2 + 1/(9*x - 18.1)")
+    for function in (*jumps, "x - 2 + 0/(x - 2)", "x - 3.1", "x - 0.9"):
+        assert reason([function], proof)
+    assert reason(["x + 0.1"], {"solutions": [witness(theorem, [0], 1)]}, lo=[-1], hi=[-0.05])
+
+
+@pytest.mark.parametrize(
+    ("functions", "box", "step"),
+    [
+        (["-x - 1/2"], witness("faces", [0], 1), "signs of a solution"),
+        (["x - 9"], witness("faces", [1], 0), "signs of a solution"),
+        (["x - 9"], witness("faces", [0], 0, -1), "signs of a solution"),
+        (["-x - 1"], witness("faces", [-1], 0), "meet its bounds"),
+        (["x - 9"], witness("faces", [5], -4), "meet its bounds"),
+        (["x - 1 - 3*(y - 1)", "y - 19/10"], witness("faces", [1, 1], 1), "signs of a solution"),
+        (["x - 9"], witness("monotone", [0], 1, -1), "too large"),
+        (["x + 1/2 + 10*(y - 2)", "y - 2 - 10*(x + 1/2)"], witness("monotone", [-0.5, 2], 1), "outside its bounds"),
+        (["(x - 3/2)^2 + 1/10"], witness("inverse", [2], 1), "Newton's map"),
+        (["-x - 1/2"], witness("inverse", [-0.5], 1), ""),
+    ],
+)
+def test_a_box_without_a_solution(functions, box, step):
+    assert step in reason(functions, {"solutions": [box]})
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        *({"test": name, "weights": [weight]} for name in ("dominance", "inverse") for weight in (1, -1)),
+        *({"test": name, "shift": 0.5, "order": [0]} for name in ("monotone", "singular-value")),
+    ],
+)
+def test_a_second_solution_is_not_overlooked(test):
+    """1 − x is solved by 0 and by 1, and 1 + x only by 0."""
+    only, zero = test | {"only": 0}, [witness("faces", [0], 0, -1)]
+    for cover in ([only], [{"cut": 0}, only, only], [{"cut": 0, "at": 0.5}, only, only]):
+        assert not reason(["1 + x"], {"solutions": zero, "cover": cover}, unique="global")
+        assert reason(["1 - x"], {"solutions": zero, "cover": cover}, unique="global")
+
+
+def test_a_row_refutes_only_where_it_must_have_that_sign():
+    for function, multiplier, rest in (("x + 1", -1, ""), ("-x - 1", 1, "upper = 1"), ("-x", 1, "")):
+        cover = [{"rows": [0], "multipliers": [multiplier]}]
+        assert "free of solutions" in reason([function], {"cover": cover}, rest, status="no-solution")
+    assert not reason(["-x - 1"], {"cover": cover}, status="no-solution")
+
+
+def test_the_only_solution_excludes_only_a_box_that_misses_it():
+    proof = {"solutions": [witness("faces", [1], 0)], "cover": [{"only": 0, "test": "dominance", "weights": [1]}]}
+    assert not reason(["x - 1"], proof, status="excluded", box={"lo": [1.5], "hi": [2]})
+    assert "outside" in reason(["x - 1"], proof, status="excluded", box={"lo": [1], "hi": [2]})
+    assert "outside" in reason(["x - 1"], proof, status="no-solution")
+
+
+def test_every_value_of_a_parameter_needs_a_proof():
+    def halves(*centres):
+        proofs = [{"solutions": [witness("faces", [centre], 0.5)]} for centre in centres]
+        return reason(["x - k"], {"parameter": "k", "at": 2, "halves": proofs}, "parameters.k.interval = [1, 3]")
+
+    assert not halves(1.5, 2.5)
+    assert halves(1.5, 1.5) and halves(2.5, 2.5) and halves(1.5) and halves(1.5, 2.51)
+
+
+def test_a_row_is_undefined_where_the_diffusion_has_the_other_sign():
+    def status(lower):
+        model = """unknown = "u(t)"\ndomain.t = [0, 1]\nequation = "diff(u*u', t) = 0"\n"""
+        saved = HEAD | {"encloses": "discrete", "scheme": "central", "n": [1], "lo": [1] * 3, "hi": [1] * 3}
+        saved |= {"model": model + f'boundary = ["u(0) = 1", "u(1) = 1"]\nlower = {lower}'}
+        return fb.recheck(saved | {"proof": {"solutions": [witness("faces", [1], 0)]}}).status
+
+    assert (status(0), status(-5)) == ("verified", "unverified")
