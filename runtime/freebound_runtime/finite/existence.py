@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 
+from ..proofs.budget import Budget
 from ..proofs.enclosure import Enclosure
 from ..result import Array
 from ..solvers import auto, lemke
 from . import searches
-from .prover import RATIONAL_SIZE, Prover
+from .prover import Prover
 from .searches import Census
 
 _EXACT_PIVOTING_SIZE = 60
+_EXACT_PIVOTS = 4000
+_EXACT_PIVOTING_SECONDS = 5
 
 
 def settle(prover: Prover, wish: Array | None) -> Enclosure | Census | None:
@@ -38,7 +41,7 @@ def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosure | Census | Non
         yield _infeasible(prover)
     if not prover.best.converged or system.size <= searches.ENUMERATION_SIZE:
         yield prover.first_proved(auto.further_attempts(problem, start, solver))
-    if prover.rational and (solver, prover.options.method) == ("auto", "auto"):
+    if (solver, prover.options.method) == ("auto", "auto"):
         yield _pivoted_exactly(prover)
     if not prover.best.converged:
         yield prover.prove(prover.best)
@@ -47,8 +50,8 @@ def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosure | Census | Non
     census = searches.take_census(prover, searches.THOROUGH, most=0)
     if census.is_empty and not census.complete:
         prover.limits.append(census.shortfall)
-    if system.is_linear and system.size > RATIONAL_SIZE:
-        prover.limits[-1:] = [f"exact arithmetic is limited to {RATIONAL_SIZE} unknowns"]
+    if system.is_linear and prover.is_too_large_for_fractions:
+        prover.limits[-1:] = ["the problem is too large for exact arithmetic"]
     yield census
 
 
@@ -61,8 +64,8 @@ def _infeasible(prover: Prover) -> Census | None:
 
 def _pivoted_exactly(prover: Prover) -> Enclosure | None:
     """Lemke's method in rationals, for data too ill-conditioned for doubles."""
-    assert prover.rational
-    if prover.system.size > _EXACT_PIVOTING_SIZE:
+    if prover.system.size > _EXACT_PIVOTING_SIZE or not (prover.rational and prover.support):
         return None
     form = prover.rational.form
-    return prover.rational.confirmed(form.point(lemke.path_end(form, 0.0, prover.problem.count_step)))
+    budget = Budget("pivoting", "pivots", _EXACT_PIVOTS, _EXACT_PIVOTING_SECONDS, prover.options.progress)
+    return prover.support.confirmed(form.point(lemke.path_end(form, 0.0, budget.spend)))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,16 +12,21 @@ from ..proofs import active_set, faces, h_bound, krawczyk, slope_test, spectral,
 from ..proofs.enclosure import Enclosure
 from ..proofs.region import Region
 from ..result import Array, Report, largest_radius
-from ..solvers import newton
+from ..solvers import linear, newton
 from ..solvers.floating import SOLVED, Approximation, Floating, better
 from ..solvers.polish import polish
 from ..system import System
 from . import conditions
+from .system import FiniteSystem
 
 if TYPE_CHECKING:
     from ..proofs.rational import Rational
+    from ..proofs.support import Support
 
-RATIONAL_SIZE = 1000
+_DENSE_RATIONAL_SIZE = 1000
+_SUPPORT_SIZE = 50_000
+_SUPPORT_ENTRIES = 1_500_000
+_HOPELESS_CONDITION = 1e14
 _SMALL = 300  # up to this size every proof is cheap, and the search goes on for a tighter one
 _FAILED_PROOFS = 6
 
@@ -44,12 +49,29 @@ class Prover:
 
     @functools.cached_property
     def rational(self) -> "Rational | None":
-        data = self.system.rational() if self.system.is_linear and self.system.size <= RATIONAL_SIZE else None
+        data = self.system.rational() if self.system.is_linear and self.system.size <= _DENSE_RATIONAL_SIZE else None
         if data is None:
             return None
         from ..proofs.rational import Rational
 
         return Rational(data)
+
+    @property
+    def is_too_large_for_fractions(self) -> bool:
+        system = self.system
+        if not isinstance(system, FiniteSystem) or system.phi:
+            return system.size > _DENSE_RATIONAL_SIZE
+        return system.size > _SUPPORT_SIZE or np.count_nonzero(system.matrix.numbers.head) > _SUPPORT_ENTRIES
+
+    @functools.cached_property
+    def support(self) -> "Support | None":
+        if not isinstance(self.system, FiniteSystem) or self.is_too_large_for_fractions:
+            return None
+        if (data := self.system.rational_rows()) is None:
+            return None
+        from ..proofs.support import Support
+
+        return Support(data)
 
     def first_proved(self, points: Iterable[Approximation]) -> Enclosure | None:
         """Try each point that solves the problem to rounding as it comes, and then those that are merely close.
@@ -84,7 +106,12 @@ class Prover:
     def _is_fresh(self, point: Approximation) -> bool:
         """False if proofs have failed at this very point, or several times close by."""
         gaps = [abs(point.x - old.x).max() / (abs(old.x).max() + 1e-20) for old, _ in self.unproved]
-        return all(gap > 1e-15 for gap in gaps) and sum(gap < 1e-6 for gap in gaps) < 3
+        alike = (np.array_equal(self._resting(point.x), self._resting(old.x)) for old, _ in self.unproved)
+        repeated = any(gap <= 1e-15 and same for gap, same in zip(gaps, alike, strict=True))
+        return not repeated and sum(gap < 1e-6 for gap in gaps) < 3
+
+    def _resting(self, x: Array) -> Any:
+        return (x == self.problem.lower) | (x == self.problem.upper)
 
     def prove(self, point: Approximation) -> Enclosure | None:
         """The first enclosure that is tight, or else the tightest."""
@@ -112,22 +139,29 @@ class Prover:
             yield functools.partial(self._by_slopes, x)
             return
         by = functools.partial(functools.partial, active_set.enclose, system, self.region, x, point.tail)
-        free = int(np.count_nonzero((self.problem.lower < x) & (x < self.problem.upper)))
+        free = np.flatnonzero((self.problem.lower < x) & (x < self.problem.upper))
         is_sparse = not isinstance(self.problem.tangent(x).matrix, np.ndarray)
         h_type = functools.partial(self._by_comparison, point)
         if system.size > _SMALL and (is_sparse or self.report._verdict("h-matrix") == "proved"):
             yield h_type
-            dense_first = free <= 1000 or not is_sparse
-            order = [spectral.MONOTONE, spectral.REGULAR]
-            yield from map(by, [krawczyk.KRAWCZYK, *order] if dense_first else [*order, krawczyk.KRAWCZYK])
+            dense_first = free.size <= 1000 or not is_sparse
+            yield from map(by, [krawczyk.KRAWCZYK] * dense_first + [spectral.MONOTONE, spectral.REGULAR])
+            if not dense_first and free.size <= krawczyk.SIZE_LIMIT and self._seems_regular(x, free):
+                yield by(krawczyk.KRAWCZYK)
         else:
             yield from (by(krawczyk.KRAWCZYK), h_type, by(spectral.MONOTONE))
-        if self.rational:
-            yield functools.partial(self.rational.enclose, x, system.values(x) / self.problem.tangent(x).scale)
+        if self.support:
+            yield functools.partial(self.support.enclose, x, system.values(x) / self.problem.tangent(x).scale)
         elif system.size <= substitution.SIZE_LIMIT:
             yield functools.partial(substitution.enclose, system, x)
         if system.size <= faces.SIZE_LIMIT and not system.is_linear:
             yield functools.partial(faces.enclose, system, self.region, x)
+
+    def _seems_regular(self, x: Array, free: Any) -> bool:
+        """Whether a dense inverse of the sparse Jacobian is worth its cost, judged by one solve."""
+        tangent, noise = self.problem.tangent(x), np.random.default_rng(0).standard_normal(free.size)
+        response = linear.factor(linear.block(tangent.matrix, free, free))(noise * tangent.scale[free])
+        return bool(abs(response).mean() < _HOPELESS_CONDITION)
 
     def _by_comparison(self, point: Approximation) -> Enclosure:
         """The H-matrix bound. Its failure is the usual case, and explains nothing."""

@@ -1,6 +1,8 @@
 """f(x) = Mx + q + Φ(x) between bounds, for one size and one choice of parameters."""
 
 import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -20,6 +22,18 @@ from .products import LinearMap, Split, assembled, gathered, interval_matrix, to
 
 _EXACT_EVALUATIONS = 250  # up to here, a residual takes Φ in exact arithmetic
 _ALWAYS_DENSE = 100
+
+Ratio = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class RationalRows:
+    """f(x) = Mx + q in exact numbers. A row of M holds its nonzero entries by column; None is an infinite bound."""
+
+    rows: list[dict[int, Ratio]]
+    q: list[Fraction]
+    lower: list[Fraction | None]
+    upper: list[Fraction | None]
 
 
 class FiniteSystem:
@@ -151,23 +165,47 @@ class FiniteSystem:
         lower, upper = ([None if abs(end.lo) == np.inf else end for end in side.exact] for side in self._bounds)
         return lower, upper
 
-    def rational(self) -> RationalLCP | None:
+    def rational_rows(self) -> RationalRows | None:
+        """The exact data without the matrix's zeros, if f is affine with rational coefficients and bounds."""
         if not self.is_linear:
             return None
-        n, zero = self.size, Exact(0)
-        matrix = [[zero] * n for _ in range(n)]
-        for i, j, entry in self._exact_entries():
-            matrix[i][j] = entry
+        vectors = [self.exact_values([Fraction(0)] * self.size) if self.phi else self.q.exact, *self.exact_bounds()]
+        if not all(value is None or _is_rational(value) for vector in vectors for value in vector):
+            return None
+        rows: list[dict[int, Ratio]] = [{} for _ in range(self.size)]
+        for i, j, ratio in self._ratios():
+            if ratio is None:
+                return None
+            if ratio[0]:
+                rows[i][j] = ratio
+        q, lower, upper = ([None if value is None else value.lo for value in vector] for vector in vectors)
+        return RationalRows(rows, q, lower, upper)  # type: ignore[arg-type]
+
+    def _ratios(self) -> Iterable[tuple[int, int, Ratio | None]]:
+        """The entries of an affine f's matrix, with None for one that is not rational."""
+        n, numbers, zero = self.size, self.matrix.numbers, Exact(0)
+        if self.phi is None and numbers.tail is None:
+            used = np.flatnonzero(numbers.head)
+            rows, columns = (index[used].tolist() for index in self.matrix.coordinates)
+            return zip(rows, columns, map(float.as_integer_ratio, numbers.head[used].tolist()), strict=True)
+        entries = {(i, j): entry for i, j, entry in self._exact_entries()}
         if self.phi:
             origin = self.phi.exact_values([zero] * n)
             for j in range(n):
                 for i, value in enumerate(self.phi.exact_values([zero] * j + [Exact(1)] + [zero] * (n - j - 1))):
-                    matrix[i][j] += value - origin[i]
-        rows = [*matrix, self.exact_values([Fraction(0)] * n), *self.exact_bounds()]
-        if not all(value is None or value.is_point for row in rows for value in row):
+                    entries[i, j] = entries.get((i, j), zero) + (value - origin[i])
+        return ((i, j, v.lo.as_integer_ratio() if _is_rational(v) else None) for (i, j), v in entries.items())
+
+    def rational(self) -> RationalLCP | None:
+        if (data := self.rational_rows()) is None:
             return None
-        *entries, q, lower, upper = ([None if value is None else value.lo for value in row] for row in rows)
-        return RationalLCP(entries, q, lower, upper)  # type: ignore[arg-type]
+        zero = Fraction(0)
+        matrix = [[Fraction(*row[j]) if j in row else zero for j in range(self.size)] for row in data.rows]
+        return RationalLCP(matrix, data.q, data.lower, data.upper)
+
+
+def _is_rational(value: Exact) -> bool:
+    return value.is_point and isinstance(value.lo, Fraction)
 
 
 def _split(numbers: Numbers) -> Split:

@@ -97,10 +97,12 @@ def _diagnosis(prover: Prover) -> str:
     """What failed, where, and what to try."""
     assert prover.best
     system, x, options = prover.system, prover.best.x, prover.options
-    searched = "".join(f"; {limit}" for limit in prover.limits)
+    searched = "".join(f"; {limit}" for limit in dict.fromkeys(prover.limits))
     if prover.best.converged:
         advice = "the method auto" if options.method != "auto" else "another start, or a slightly perturbed model"
         cause = min(prover.unproved, key=lambda entry: entry[0].error, default=(None, "no proof applies"))[1]
+        if options.method == "auto" and "singular" in cause and system.size > 1:
+            advice = "another start, or where the solutions form a continuum, as prices do, equal bounds on one unknown"
         return f"A point solves the problem approximately, but is not proved: {cause}{searched}; try {advice}."
     f = system.values(x)
     worst = int(np.argmax(prover.problem.errors(x, f)))

@@ -11,6 +11,7 @@ from ..interval import Interval, hull, mag, mid, mig
 from ..result import Array
 from ..solvers import linear
 from ..system import System
+from . import contact_sets
 from .budget import Budget
 from .enclosure import Enclosure
 from .region import Region, holds, is_bounded, meet, spread
@@ -40,10 +41,15 @@ class Search:
     _next_try: int = 0
 
     def run(self, box: Interval, enough: Callable[[], bool]) -> bool:
-        waiting = deque([box])
+        waiting = deque(self._first_boxes(box))
         while waiting and not enough() and self.budget.spend():
             waiting.extend(self._successors(waiting.popleft()))
         return not waiting and not self.undecided
+
+    def _first_boxes(self, box: Interval) -> list[Interval]:
+        """The box; or for an affine f, the few small parts of it that its contact sets leave."""
+        places = contact_sets.candidates(self.system, self.region, self.budget.steps)
+        return [box] if places is None else [part for place in places if (part := meet(box, place)) is not None]
 
     def add(self, found: Enclosure | None) -> None:
         if found is not None and not self._meeting(found.box):

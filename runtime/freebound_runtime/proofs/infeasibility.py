@@ -10,7 +10,8 @@ from ..errors import Unproved
 from ..interval import Exact, as_interval
 from ..solvers.floating import Floating
 from ..system import System
-from .rational import Rational, correction, to_flint, to_fractions
+from .elimination import Eliminator
+from .rational import Rational, to_flint, to_fractions
 from .region import spread
 
 ENTRY_LIMIT = 2_000_000
@@ -82,8 +83,10 @@ def _proposals(problem: Floating, rational: Rational | None) -> Iterator[list[Fr
         tight = np.flatnonzero(abs(y @ tangent.matrix) <= 1e-9 * (abs(y) @ tangent.sizes))
         support, exact = np.flatnonzero(y), to_flint([Fraction(value) for value in y.tolist()])
         equations = rational.matrix[np.ix_(support, tight)].T
-        if (step := correction(equations, -equations @ exact[support])) is not None:
-            exact[support] += step
+        rows = [{i: entry for i, entry in zip(support.tolist(), row, strict=True) if entry} for row in equations]
+        if (step := Eliminator().solve(rows, -equations @ exact[support])) is not None:
+            for i, change in step.items():
+                exact[i] += change
             yield to_fractions(exact)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..options import Options
 from ..result import Array
 from ..system import System
-from . import interior, lemke, newton, smoothing, three_step
+from . import barrier, interior, lemke, newton, smoothing, three_step, units
 from .floating import SOLVED, Approximation, Floating, better
 from .polish import polish
 
@@ -52,13 +52,14 @@ def starting_point(problem: Floating, wish: Array | None) -> Array:
 
 
 def first_attempts(problem: Floating, start: Array, solver: str) -> Iterator[Approximation]:
-    """The chosen solver; for `auto`, Newton, then the interior path, then Lemke."""
+    """The chosen solver; for `auto`, Newton, then the interior path, then both in balanced units, then Lemke."""
     if solver != "auto":
         yield _finished(problem, _SOLVERS[solver](problem, start))
         return
     point = newton.solve(problem, start, patience=6 if problem.size <= _SMOOTHING_SIZE else 4)
     yield _finished(problem, point) if point.error <= 100 * SOLVED else point
     yield from _with_newton(problem, interior.solve(problem, start))
+    yield from _in_balanced_units(problem, start)
     if problem.system.is_linear and problem.size <= _PIVOTING_SIZE:
         yield _finished(problem, lemke.solve(problem, start))
 
@@ -87,10 +88,33 @@ def _with_newton(problem: Floating, point: Approximation) -> Iterator[Approximat
     yield continued
     if point.converged and not np.array_equal(point.x, continued.x):
         yield point
+    if continued.converged and not problem.system.is_linear:
+        yield from _snapped(problem, continued.x)
+
+
+def _snapped(problem: Floating, x: Array) -> Iterator[Approximation]:
+    """x with what is nearly on a bound put there. Newton's method only creeps toward a multiple root on a bound."""
+    slack = 1e-6 * abs(x).max()
+    snapped = np.where(
+        x - problem.lower <= slack, problem.lower, np.where(problem.upper - x <= slack, problem.upper, x)
+    )
+    if not np.array_equal(snapped, x) and (point := problem.rated(snapped)).converged:
+        yield polish(problem, point)
+
+
+def _in_balanced_units(problem: Floating, start: Array) -> Iterator[Approximation]:
+    if problem.size <= _SMOOTHING_SIZE and (found := units.balanced(problem, start)):
+        other, scale = found
+        other.steps = 0
+        point = newton.solve(other, interior.solve(other, start / scale).x)
+        problem.steps += other.steps
+        yield _finished(problem, problem.rated(point.x * scale))
 
 
 def _finished(problem: Floating, point: Approximation) -> Approximation:
-    return polish(problem, point) if point.converged else point
+    if not point.converged:
+        return point
+    return polish(problem, point if problem.system.is_linear else barrier.refined(problem, point))
 
 
 def _alternatives(problem: Floating, start: Array) -> Iterator[Array]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..result import Array
-from . import linear
+from . import linear, saddle
 from .floating import SOLVED, Approximation, Floating, better, length
 
 STEP_LIMIT = 150
@@ -29,6 +29,7 @@ class _Path:
             reach = max(reach, float(abs(pull).max()))
         self.x = problem.inside(start, reach if problem.system.is_linear else reach / 10)
         self.weights = self.moving / problem.tangent(self.x).scale
+        self.factor = saddle.Factorizer() if saddle.applies(problem.tangent(self.x).matrix) else linear.factor
         self.values = problem.system.values(self.x)
         self.f = self.weights * self.values
         self.gaps = np.where(self.bounded, [self.x - problem.lower, problem.upper - self.x], 1.0)
@@ -38,7 +39,7 @@ class _Path:
         """Take one step, and say whether that was possible."""
         stiffness = self.forces / self.gaps
         diagonal = stiffness[0] + stiffness[1] + np.where(self.moving, 1e-15, 1.0)
-        solve = linear.factor(linear.blend(diagonal, self.weights, self.problem.tangent(self.x).matrix))
+        solve = self.factor(linear.blend(diagonal, self.weights, self.problem.tangent(self.x).matrix))
 
         def toward(products: Array | float) -> tuple[Array, Array, Array, float]:
             pull = self.bounded * products / self.gaps

@@ -19,6 +19,7 @@ from freebound_runtime.proofs.enclosure import Enclosure
 from freebound_runtime.proofs.rational import Rational
 from freebound_runtime.proofs.region import Region
 from freebound_runtime.proofs.slope_test import SlopeTest
+from freebound_runtime.proofs.support import Support
 from freebound_runtime.system import IntervalMatrix
 from sample_problems import ncp
 
@@ -153,7 +154,7 @@ def test_substitution_holds_for_every_value_or_fails(f, lower, upper):
 
 
 def test_a_rational_point_is_confirmed_and_rounded_outward():
-    rational = Rational(system_of(fb.LCP([[3]], [-1])).rational())
+    rational = Support(system_of(fb.LCP([[3]], [-1])).rational_rows())
     assert encloses(rational.confirmed([Fraction(1, 3)]).box, ["1/3"])
     assert rational.confirmed([Fraction(1, 4)]) is None
 
