@@ -81,7 +81,8 @@ def test_the_only_solution_excludes_only_a_box_that_misses_it():
 def test_every_value_of_a_parameter_needs_a_proof():
     def halves(*centres):
         proofs = [{"solutions": [witness("faces", [centre], 0.5)]} for centre in centres]
-        return reason(["x - k"], {"parameter": "k", "at": 2, "halves": proofs}, "parameters.k.interval = [1, 3]")
+        proof = {"parameter": "k", "at": 2, "halves": proofs}
+        return reason(["x - k"], proof, "parameters.k.interval = [1, 3]", hi=[4])
 
     assert not halves(1.5, 2.5)
     assert halves(1.5, 1.5) and halves(2.5, 2.5) and halves(1.5) and halves(1.5, 2.51)

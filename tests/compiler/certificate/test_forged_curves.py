@@ -96,10 +96,9 @@ def test_each_hypothesis_on_knots_and_obstacles(equation, boundary, rest, curves
     assert step in rechecked(equation, boundary, rest, curves).reason
 
 
-@pytest.mark.parametrize("slopes", [[-1, -1], [1, 1], [0, 1]])
-def test_a_curve_that_dips_below_the_obstacle_that_it_touches(slopes):
-    """The first is t(1 − t)(2t − 1). Each satisfies the differential inequality."""
-    curve = [{"kind": "polynomial", "to": "end", "values": ["lower"] * 2, "slopes": slopes, "bubbles": []}]
+@pytest.mark.parametrize(("start", "slopes"), [("lower", [-1, -1]), ("lower", [1, 1]), ("lower", [0, 1]), (-1, [1, 1])])
+def test_a_curve_that_dips_below_the_obstacle_that_it_touches(start, slopes):
+    curve = [{"kind": "polynomial", "to": "end", "values": [start, "lower"], "slopes": slopes, "bubbles": []}]
     assert "its side of an obstacle" in rechecked("u'' = 9", rest="lower = 0", curves=[ON_LOWER, curve]).reason
 
 
