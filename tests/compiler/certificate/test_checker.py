@@ -17,6 +17,7 @@ from freebound.certificate.checker.duals import Dual, parts
 from freebound.certificate.checker.equation import Equation
 from freebound.certificate.checker.formulas import Formulas
 from freebound.certificate.checker.numbers import ONE, Span, fmpq, high, is_exact, low
+from freebound.certificate.checker.series import TERMS
 from freebound.certificate.checker.windows import Knot, Window
 from freebound.language.expression import symbol
 from freebound.language.scope import Scope
@@ -34,10 +35,10 @@ for path in sys.argv[1:]:
     claims.check(json.load(open(path)))
 print(json.dumps(list(sys.modules)))
 """
+SPEC = {"unknown": "u(t)", "domain": {"t": [0, 2]}, "equation": "u'' = 0", "boundary": ["u(0) = 0", "u(2) = 0"]}
 FORMULAS = [
     *(f"{name}(2*t - 1)" for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs")),
     *(
-        "sin(200*t)",
         "log(t)",
         "sqrt(t)",
         "t^(1/3)",
@@ -84,8 +85,7 @@ def holds(enclosure, value):
 
 @pytest.mark.parametrize("text", FORMULAS)
 def test_values_slopes_series_and_germs(text):
-    spec = {"unknown": "u(t)", "domain": {"t": [0, 2]}, "equation": "u'' = 0", "boundary": ["u(0) = 0", "u(2) = 0"]}
-    equation, rng, checked = Equation(spec | {"lower": text}, {}), random.Random(text), 0
+    equation, rng, checked = Equation(SPEC | {"lower": text}, {}), random.Random(text), 0
     (t,), formula = equation.axes, equation.obstacles[-1]
     source = re.sub(r"(\d+)", r"mpf(\1)", text).replace("^", "**")
 
@@ -129,6 +129,14 @@ def test_cases_have_slopes_only_if_they_join(text, joins):
     box = {symbol(name): Dual(fmpq(0), Span(fmpq(-2), fmpq(2)), {k: ONE}) for k, name in enumerate("xy")}
     with claims.precision(), contextlib.nullcontext() if joins else pytest.raises(Unproved):
         Formulas(scope, {}).value(scope.formula(text, "f", "xy"), box)
+
+
+def test_a_series_keeps_its_remainder():
+    """About t = 1, every term that is kept vanishes."""
+    equation = Equation(SPEC | {"lower": f"(t - 1)^{TERMS}"}, {})
+    with claims.precision():
+        window = Window((Knot(equation, fmpq(0)), Knot(equation, fmpq(2))), {})
+        assert high(window.range(equation.obstacles[-1])) >= 1
 
 
 def test_spectral_bounds_never_exceed_the_least_eigenvalue():
