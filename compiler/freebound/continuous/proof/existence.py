@@ -74,7 +74,7 @@ def _end_zone(band: Band, index: int) -> tuple[Window, Box] | None:
 
 
 def _pinch(band: Band, end: End, window: Window) -> Box | None:
-    """The hypotheses at a pinched end: short of the end itself, g is defined for every slope, and obstacles are smooth."""
+    """The hypotheses at a pinch: short of the end itself, g is defined for every slope and obstacles are smooth."""
     names, g = band.problem.formulas, end.cell.g
     found = band.extent(end.cell, window)
     if not found or linear_form(g, [symbol(names.slope)]) is None:
