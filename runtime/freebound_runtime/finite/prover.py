@@ -61,7 +61,7 @@ class Prover:
         system = self.system
         if not isinstance(system, FiniteSystem) or system.phi:
             return system.size > _DENSE_RATIONAL_SIZE
-        return system.size > _SUPPORT_SIZE or np.count_nonzero(system.matrix.numbers.head) > _SUPPORT_ENTRIES
+        return system.size > _SUPPORT_SIZE or int(np.count_nonzero(system.matrix.numbers.head)) > _SUPPORT_ENTRIES
 
     @functools.cached_property
     def support(self) -> "Support | None":

@@ -21,7 +21,7 @@ class Support:
 
     def __init__(self, data: RationalRows) -> None:
         self._rows = [{j: flint.fmpq(*ratio) for j, ratio in row.items()} for row in data.rows]
-        self._q, self._lower, self._upper = map(to_flint, (data.q, data.lower, data.upper))
+        self._q, self._lower, self._upper = to_flint(data.q), to_flint(data.lower), to_flint(data.upper)
         self._eliminator = Eliminator()
 
     def _scaled_values(self, x: Any) -> tuple[list[Any], Any]:

@@ -40,8 +40,8 @@ def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], gu
             raise newton.Escape(0, None)
         shares = {Fraction(0), Fraction(1)}
         for which in (0, 1):
-            edge = edges[which] if cell == arc.cells[-which] else None
-            levels = _levels(equations, cell, (start, end)[which], (end - start) * (1 - 2 * which), edge, guess)
+            outer = edges[which] if cell == arc.cells[-which] else None
+            levels = _levels(equations, cell, (start, end)[which], (end - start) * (1 - 2 * which), outer, guess)
             shares |= {abs(which - Fraction(1, 2**level)) for level in range(1, levels + 1)}
         if equations.wide:
             shares |= {Fraction(k, 8) for k in range(8)}
