@@ -71,7 +71,7 @@ class Linearization:
             self._multigrid, guess = self._multigrid or ObstacleMultigrid(self), state.copy()
             if self._multigrid.solve(f, floor, ceiling, state, step, accuracy):
                 return
-            state[...] = guess
+            self._multigrid, state[...] = None, guess
         self._by_active_sets(f, floor, ceiling, state, step)
 
     def _by_active_sets(self, f: Array, floor: Array, ceiling: Array, state: States, step: Array) -> None:

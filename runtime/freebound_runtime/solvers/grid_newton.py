@@ -114,7 +114,7 @@ class Newton:
 
     def _merit(self, x: Array) -> float:
         residual = self._natural(x).ravel()
-        return math.sqrt(residual @ residual)
+        return math.sqrt(np.einsum("i,i", residual, residual))  # BLAS's threads would compete with the kernels'
 
     def run(self, point: Iterate, tolerance: float = _NEGLIGIBLE, most: int = _MOST_STEPS) -> Iterate:
         """Iterate until the error is expected to be below `tolerance`, relative to the solution."""

@@ -2,16 +2,23 @@
 
 Each level halves the axis with the stronger couplings. Interpolation follows the matrix and coarse matrices are
 Galerkin products, so jumps in coefficients, slope conditions and the contact set need no special care.
+
+A large grid is cut into strips for the threads. Neither the cut nor the result depends on their number.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .. import threads
 from ..jit import compiled
 from ..result import Array
 from . import multigrid_kernels as kernels
+
+_STRIPS = 8
+_CUT_FROM = 100_000  # nodes, below which a second thread costs more than it saves
 
 
 class Level:
@@ -20,7 +27,11 @@ class Level:
     def __init__(self, shape: tuple[int, int], nine: bool) -> None:
         self.shape, self.width, self.nine = shape, shape[1], nine
         self.matrix = np.zeros((9, shape[0] * shape[1]))
-        self.b, self.x, self._residual, self._back, self._forth = (self.vector() for _ in range(5))
+        self.b, self.x, self.scratch, self._back, self._forth = (self.vector() for _ in range(5))
+        count = _STRIPS if self.matrix.shape[1] >= _CUT_FROM and shape[0] >= 4 * _STRIPS else 1
+        self._strips = list(itertools.pairwise(shape[0] * k // count for k in range(count + 1)))
+        self._seams = [first for first, _ in self._strips[1:]]  # lines that keep the strips' sweeps apart
+        self._between_seams = [(first + (first > 0), last) for first, last in self._strips]
         self._axis = 0
         self._below: Level | None = None
 
@@ -29,6 +40,15 @@ class Level:
 
     def inside(self, vector: Array) -> Array:
         return vector[self.width + 1 : -self.width - 1].reshape(self.shape)
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any, strips: Sequence[tuple[int, int]] = ()) -> list[Any]:
+        """The kernel's result on each strip."""
+        loop, strips = compiled(kernel), strips or self._strips
+        if len(strips) == 1:
+            return [loop(*arguments, *strips[0])]
+        count = min(threads.count(), len(strips))
+        shares = [strips[len(strips) * k // count : len(strips) * (k + 1) // count] for k in range(count)]
+        return list(itertools.chain(*threads.each(lambda share: [loop(*arguments, *lines) for lines in share], shares)))
 
     def load(self, diagonal: Array, offsets: Sequence[tuple[int, ...]], couplings: Sequence[Array], free: Any) -> None:
         """Take the block of the free nodes, with a row of the identity for each other node."""
@@ -47,20 +67,30 @@ class Level:
             self._axis = int(self.shape[0] == 1 or (self.shape[1] > 1 and pull[1] > 1.1 * pull[0]))
             height, width = ((size + 1) // 2 if axis == self._axis else size for axis, size in enumerate(self.shape))
             self._below = Level((height, width), nine=True)
-        (height, width), axis, back, forth = self.shape, self._axis, self._back, self._forth
-        compiled(kernels.find_weights)(self.matrix, width, axis, back, forth)
-        compiled(kernels.coarsen)(self.matrix, height, width, axis, back, forth, self._below.matrix)
-        self._below._coarsen()
+        below = self._below
+        below.run(kernels.find_weights, self.matrix, self.width, self._axis, below._back, below._forth)
+        below.run(kernels.coarsen, self.matrix, self.width, self._axis, below._back, below._forth, below.matrix)
+        below._coarsen()
 
     def multiply(self, x: Array, out: Array) -> None:
-        compiled(kernels.multiply)(self.matrix, self.nine, self.width, x, out)
+        self.run(kernels.multiply, self.matrix, self.nine, self.width, x, out)
 
     def cycle(self, b: Array, x: Array) -> None:
         """Write an approximate solution for the right-hand side b to x."""
-        compiled(kernels.smooth_down)(self.matrix, self.nine, self.width, b, x, self._residual)
+        rows, residual = (self.matrix, self.nine, self.width), self.scratch
+        if self._seams:
+            self.inside(x)[self._seams] = 0.0
+        self.run(kernels.smooth_down, *rows, b, x, residual, strips=self._between_seams)
+        for line in self._seams:
+            compiled(kernels.smooth_up)(*rows, b, x, line, line + 1)
+            compiled(kernels.multiply)(*rows, x, residual, line - 1, line + 2)
+            near = self.inside(residual)[line - 1 : line + 2]
+            np.subtract(self.inside(b)[line - 1 : line + 2], near, out=near)
         if below := self._below:
-            transfer = *self.shape, self._axis, self._back, self._forth
-            compiled(kernels.restrict)(*transfer, self._residual, below.b)
+            transfer = self.width, self._axis, below._back, below._forth
+            below.run(kernels.restrict, *transfer, residual, below.b)
             below.cycle(below.b, below.x)
-            compiled(kernels.prolong)(*transfer, below.x, x)
-            compiled(kernels.smooth_up)(self.matrix, self.nine, self.width, b, x)
+            self.run(kernels.prolong, *transfer, below.x, x)
+            for line in self._seams:
+                compiled(kernels.smooth_up)(*rows, b, x, line, line + 1)
+            self.run(kernels.smooth_up, *rows, b, x, strips=self._between_seams)
