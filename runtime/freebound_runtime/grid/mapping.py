@@ -50,10 +50,11 @@ class _Part(NamedTuple):
 
 
 class Patch:
-    """A block of a grid of some shape, on which kernels run."""
+    """A block of a grid of some shape, on which kernels run. Only a part of a grid has stencils."""
 
     def __init__(self, block: Block, shape: tuple[int, ...]) -> None:
         self.block, self.shape = block, shape
+        self._needs_no_slices = math.prod(shape) <= _CHUNK and block == tuple(slice(0, size) for size in shape)
 
     def run(self, kernel: Kernel, arguments: Sequence[Any], outputs: Sequence[Any], compiled: bool = False) -> None:
         """Write the kernel's results to `outputs`, which have the grid's shape."""
@@ -63,7 +64,7 @@ class Patch:
             machine.run(kernel, self.block, self.shape, arguments, outputs)
             return
         for part in self._parts:
-            results = kernel(part.place, _gathered(arguments, part))
+            results = kernel(part.place, arguments if self._needs_no_slices else _gathered(arguments, part))
             for output, result in zip(outputs, results, strict=True):
                 output[part.here] = result
 

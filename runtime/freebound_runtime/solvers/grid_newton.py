@@ -77,7 +77,9 @@ def _natural(_: Any, f: Any, x: Any, lower: Any, upper: Any) -> Any:
 
 def size_of(array: Array) -> float:
     """The largest absolute value; NaN if there is a NaN."""
-    return float(np.abs(array).max()) if array.size < 20_000 else max(float(array.max()), -float(array.min()))
+    if array.size < 20_000:
+        return float(np.maximum.reduce(np.abs(array), None))
+    return max(float(array.max()), -float(array.min()))
 
 
 class Newton:
@@ -114,7 +116,8 @@ class Newton:
 
     def _merit(self, x: Array) -> float:
         residual = self._natural(x).ravel()
-        return math.sqrt(np.einsum("i,i", residual, residual))  # BLAS's threads would compete with the kernels'
+        # BLAS's threads would compete with those of the compiled kernels.
+        return math.sqrt(np.einsum("i,i", residual, residual) if self.mesh.compiled else residual.dot(residual))
 
     def run(self, point: Iterate, tolerance: float = _NEGLIGIBLE, most: int = _MOST_STEPS) -> Iterate:
         """Iterate until the error is expected to be below `tolerance`, relative to the solution."""

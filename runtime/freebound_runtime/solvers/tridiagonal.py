@@ -22,38 +22,51 @@ def _pass(
     excess that sets the matrix's least eigenvalue. Says whether the back substitution changed a state that matters.
     """
     first, last, direction = nodes
-    p, z = 0.0, 1.0
+    p, z, mask = 0.0, 1.0, _INDEX
     for k in range(first, last + direction, direction):
-        i = k & _INDEX
-        side, excess = state[i], total[i] - behind[i] * z
+        i = k & mask
+        back = behind[i]
+        excess = total[i] - back * z
         pivot = excess - ahead[i] or 1e-300
-        p, z = (-f[i] - behind[i] * p) / pivot, excess / pivot
-        step[i], slack[i] = p, z
-        if side:
-            bound = 0.0 if side == 2 else floor[i] if side < 0 else ceiling[i]
-            j = (k + direction if k != last else k) & _INDEX
-            following = (
-                0.0 if k == last or state[j] == 2 else floor[j] if state[j] < 0 else ceiling[j] if state[j] else step[j]
-            )
-            if side != 2 and (p + following - z * following - bound) * side * pivot < 0.0:
-                state[i] = 0
-            else:
-                p, z = bound, 1.0
-    value, largest, change = 0.0, 0.0, 0.0
+        step[i] = p = (-f[i] - back * p) / pivot
+        slack[i] = z = excess / pivot
+        side = state[i]
+        if side == 0:
+            continue
+        if side == 2:
+            p, z = 0.0, 1.0
+            continue
+        j = (k + direction if k != last else k) & mask
+        beyond = 2 if k == last else state[j]
+        following = floor[j] if beyond == -1 else ceiling[j] if beyond == 1 else 0.0 if beyond else step[j]
+        bound = floor[i] if side == -1 else ceiling[i]
+        pull = (p + following - z * following - bound) * pivot
+        if pull > 0.0 if side == -1 else pull < 0.0:
+            state[i] = 0
+        else:
+            p, z = bound, 1.0
+    value, change = 0.0, 0.0
     for k in range(last, first - direction, -direction):
-        i = k & _INDEX
+        i = k & mask
         value, side = (step[i] + value) - slack[i] * value, state[i]
-        if side or not floor[i] < value < ceiling[i]:
-            now = 2 if side == 2 else -1 if value <= floor[i] else 1 if value >= ceiling[i] else 0
-            if now != side:
-                change = max(change, abs(value - (floor[i] if (now or side) < 0 else ceiling[i])))
-            value = 0.0 if now == 2 else floor[i] if now < 0 else ceiling[i] if now else value
-            state[i] = now
+        if side == 2:
+            value = 0.0
+        elif value <= floor[i]:
+            if side != -1:
+                change, state[i] = max(change, floor[i] - value), -1
+            value = floor[i]
+        elif value >= ceiling[i]:
+            if side != 1:
+                change, state[i] = max(change, value - ceiling[i]), 1
+            value = ceiling[i]
+        elif side:
+            change, state[i] = max(change, abs(value - (floor[i] if side == -1 else ceiling[i]))), 0
         step[i] = value
     if change:
         for k in range(first, last + direction, direction):
-            largest = max(largest, abs(step[k & _INDEX]))
-    return change > 1e-30 * largest
+            if 1e-30 * abs(step[k & mask]) >= change:
+                return False
+    return change > 0.0
 
 
 def solve(matrix: list[Array], bounds: tuple[Any, Any], state: Any, step: Array, slack: Array, compiled: bool) -> None:
@@ -63,7 +76,7 @@ def solve(matrix: list[Array], bounds: tuple[Any, Any], state: Any, step: Array,
     """
     size = len(step)
     if not compiled:
-        lists = [array.tolist() for array in matrix] + [b.tolist() if np.ndim(b) else [float(b)] * size for b in bounds]
+        lists = [x.tolist() if getattr(x, "ndim", 0) else [float(x)] * size for x in (*matrix, *bounds)]
         states, steps = state.tolist(), [0.0] * size
         _settle(_pass, [*lists, states, steps, [0.0] * size], 0, size - 1)
         state[:], step[:] = states, steps
