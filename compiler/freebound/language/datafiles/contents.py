@@ -29,6 +29,8 @@ def contents(path: Path, problem: bool = False) -> dict[str, Any] | tables.Sheet
     if readers or suffix in _SUFFIXES:
         return (readers[0] if readers else _SUFFIXES[suffix])(content)
     text = read_text(path, limits.DATA_BYTES)
+    if not text.strip():
+        raise InputError("holds no numbers")
     if suffix == ".mtx" or matrix_market.has_banner(text):
         return {"": matrix_market.read(text)}
     if suffix == ".json" or text[:1000].lstrip().startswith("{"):

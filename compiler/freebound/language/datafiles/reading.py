@@ -1,6 +1,7 @@
 """The array that a model's key, or `verify`, wants from a data file."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from freebound_runtime.scalars import rational, shortened, spelled, suggestion
 
 from ..python_values import as_spec
 from ..scope import reading
+from . import labels
 from .arrays import as_kind, dense, from_array, is_array, require_finite
 from .contents import as_stored, contents
 from .tables import Sheet, without_numbering
@@ -28,6 +30,7 @@ _NAMES = {
     "start": ("start", "x0"),
     "point": ("approximation", "point", "solution", "x", "z", "u"),
 }
+_BOUND_LIKE = ("l", "lo", "low", "hi", "up", "xl", "xu", "xmin", "xmax", "lbx", "ubx", "bounds")
 
 
 @contextlib.contextmanager
@@ -41,9 +44,9 @@ def _within(path: Path) -> Iterator[None]:
 
 
 def _usual(names: Collection[str], key: str) -> str | None:
-    """The name by which files usually know this key. Only M may be in the other case: Q is no q."""
-    spellings = (*_NAMES[key], *(name.swapcase() for name in _NAMES[key] if key in ("matrix", "point")))
-    return next((name for name in spellings if name in names), None)
+    """The name by which files usually know this key, in any case, except that Q is no q."""
+    spelled_alike = (name for usual in _NAMES[key] for name in names if key != "q" and name.lower() == usual.lower())
+    return next((name for name in (*_NAMES[key], *spelled_alike) if name in names), None)
 
 
 def _chosen(names: Collection[str], key: str, name: str | None) -> str:
@@ -80,6 +83,10 @@ def read_problem(path: Path) -> dict[str, Stored]:
         if not (names["matrix"] and names["q"]):
             held = shortened(", ".join(found), 200) or "one unnamed array"
             raise InputError(f"must hold arrays named M and q, but holds {held}; a model file can name others")
+        unread = [name for name in _BOUND_LIKE if name in found and np.size(found[name]) > 1]
+        if unread and not (names["lower"] or names["upper"]):
+            advice = "name bounds lower and upper, or write a model file that says which arrays to read"
+            raise InputError(f"holds an array named {unread[0]}, which may be a bound; {advice}")
         return {key: as_stored(found[name]) for key, name in names.items() if name}
 
 
@@ -89,10 +96,10 @@ def _stored(cells: Any) -> Stored:
 
 def _ordered(sheet: Sheet, unknowns: Sequence[str]) -> Sheet:
     """With one row for each unknown, in their order, if the rows or the columns of a single row are named so."""
-    if unknowns and sorted(sheet.labels) == sorted(unknowns):
-        return Sheet(sheet.cells[[sheet.labels.index(name) for name in unknowns]], sheet.headings, [], sheet.doubtful)
-    if unknowns and sorted(sheet.headings) == sorted(unknowns) and len(sheet.cells) == 1:
-        return Sheet(sheet.cells.T[[sheet.headings.index(name) for name in unknowns]], [], [], "")
+    if (order := labels.order(sheet.labels, unknowns)) is not None:
+        return dataclasses.replace(sheet, cells=sheet.cells[order], labels=[])
+    if len(sheet.cells) == 1 and (order := labels.order(sheet.headings, unknowns)) is not None:
+        return Sheet(sheet.cells.T[order], [], [], "")
     return sheet
 
 
@@ -109,6 +116,10 @@ def _matrix(sheet: Sheet, name: str | None) -> Stored:
 def _vector(sheet: Sheet, key: str, name: str | None) -> Stored:
     """Of two columns under headings, such as t and u, the second is meant if the first increases."""
     cells, headings = sheet.cells, sheet.headings
+    if key == "q" and name is None and "q" not in headings:
+        headings = ["q" if heading == "Q" else heading for heading in headings]
+    if sheet.blank and not (name in headings or (name is None and _usual(headings, key))):
+        raise InputError(f"the column {shortened(sheet.blank[0])!r} has no values; fill it in or remove it")
     if name is None and (1 in cells.shape and not (len(headings) > 1 and _usual(headings, key) and key != "point")):
         return _stored(cells)
     if sheet.doubtful:
@@ -126,20 +137,21 @@ def _vector(sheet: Sheet, key: str, name: str | None) -> Stored:
 
 
 def read_point(source: Any, names: Sequence[str] | None = None) -> Interval:
-    """Another solver's answer, from a path, an array or a list, as a vector or a matrix of exact numbers.
+    """Another solver's answer, from a path, an array, a list, a dict or a result, as exact numbers in its shape.
 
     A saved result gives its approximation, or in CSV the middle of its enclosure. A file that labels its numbers
     with `names`, the unknowns', may list them in any order.
     """
     if not isinstance(source, str | os.PathLike):
         with reading("point"):
+            source = labels.unwrapped(source, names or ())
             return _enclosed(from_array(source) if is_array(source) else as_stored(_texts(as_spec(source, "point"))))
     path = Path(source)
     with _within(path):
         found = contents(path)
         if isinstance(found, Sheet):
             return _enclosed(_point(_ordered(found, names or ())))
-        if names and set(names) == set(found):
+        if names and (set(names) == set(found) or all(isinstance(found.get(name), str) for name in names)):
             return _enclosed(as_stored([found[name] for name in names]))
         return _enclosed(as_stored(found[_chosen(found, "point", None)]))
 
@@ -151,6 +163,7 @@ def _texts(value: Any) -> Any:
 
 
 def _point(sheet: Sheet) -> Stored:
+    labels.require_counting_order(sheet.labels)
     if not {"lo", "hi"} <= set(sheet.headings):
         return _vector(sheet, "point", None)
     cells, lo, hi = sheet.cells, sheet.headings.index("lo"), sheet.headings.index("hi")

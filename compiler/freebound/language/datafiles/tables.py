@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,7 @@ class Sheet:
     headings: list[str]
     labels: list[str]
     doubtful: str  # a message, if the two columns could be one column of numbers with decimal commas
+    blank: Sequence[str] = ()  # the headings of the columns without values
 
 
 def read(text: str) -> Sheet:
@@ -46,8 +48,9 @@ def read(text: str) -> Sheet:
         raise InputError("holds no numbers")
     _require_entries(lines)
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines[-_SAMPLE:], delimiter))
-    rows = _without_empty_columns([_split(line, delimiter) for line in lines])
-    headings, labels, body = _regions(rows)
+    rows = [_split(line, delimiter) for line in lines]
+    blank = _take_blank_headings(rows) if delimiter != " " else []
+    headings, labels, body = _regions(_without_empty_columns(rows))
     numbers = _numerals(body, "number" if labels else "column")
     width = len(numbers[0])
     if delimiter == " " and len(numbers[-1]) < width and all(len(row) == width for row in numbers[:-1]) and not labels:
@@ -61,7 +64,7 @@ def read(text: str) -> Sheet:
     if delimiter == "," and width == 2 and not headings and all(_DECIMAL_COMMA.fullmatch(",".join(r)) for r in numbers):
         advice = "if it is one number, write it with a decimal point"
         doubtful = f"line {body[0][0]}: {shortened(','.join(numbers[0]))!r} is ambiguous; {advice}"
-    return Sheet(np.array(numbers, object), headings, labels, doubtful)
+    return Sheet(np.array(numbers, object), headings, labels, doubtful, blank)
 
 
 def _lines(text: str) -> list[Line]:
@@ -94,8 +97,25 @@ def _require_entries(lines: list[Line]) -> None:
             raise InputError(f"line {number} is a scale factor for rounded numbers; {advice}")
         if _LOOSE_EXPONENT.search(line):
             raise InputError(f"line {number}: an exponent stands apart from its number; write it as in 1.5e-3")
-        if line.strip() == '""' and k:
+        if line.strip() == '""' and k and not _heading_follows(lines[k + 1 : k + _SAMPLE]):
             _refuse(f"line {number}", "")
+
+
+def _heading_follows(lines: list[Line]) -> bool:
+    return _is_name(next((text for _, line in lines if (text := line.strip('" '))), "0"))
+
+
+def _take_blank_headings(rows: list[Row]) -> list[str]:
+    """Clear the headings that have nothing below them, and return them."""
+    filled = [cells for _, cells in rows if any(cells)]
+    first = next((k for k, cells in enumerate(filled[:_SAMPLE]) if any(map(_number, cells))), 0)
+    if not first or len(heading := filled[first - 1]) != len(filled[first]) or sum(map(bool, heading)) < 2:
+        return []
+    unused = [k for k, name in enumerate(heading) if name and not any(any(row[k : k + 1]) for row in filled[first:])]
+    names = [heading[k] for k in unused]
+    for k in unused:
+        heading[k] = ""
+    return names
 
 
 def _split(line: Line, delimiter: str) -> Row:
