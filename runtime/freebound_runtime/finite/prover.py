@@ -28,6 +28,7 @@ _SUPPORT_SIZE = 50_000
 _SUPPORT_ENTRIES = 1_500_000
 _HOPELESS_CONDITION = 1e14
 _SMALL = 300  # up to this size every proof is cheap, and the search goes on for a tighter one
+_TIGHTENING_SIZE = 2500  # up to here a dense inverse is worth its cost just to narrow an enclosure
 _FAILED_PROOFS = 6
 
 
@@ -117,15 +118,15 @@ class Prover:
         """The first enclosure that is tight, or else the tightest."""
         if not np.isfinite(point.x).all():
             return None
-        found, failures = [], []
-        for proof in self._proofs(point):
+        found: list[Enclosure] = []
+        failures = []
+        for proof in self._proofs(point, found):
             try:
                 found.append(proof())
             except Unproved as failure:
                 failures.append(str(failure))
                 continue
-            goal = self.options.tol or 1e-12 * float(abs(point.x).max()) + 1e-100
-            if self.system.size > _SMALL or (radius(found[-1]) < goal and found[-1].unique == "local"):
+            if self._suffices(found[-1], float(abs(point.x).max())):
                 break
         if not found:
             self.unproved.append((point, next(filter(None, failures), "no proof applies")))
@@ -133,7 +134,15 @@ class Prover:
         tight = max(4 * min(map(radius, found)), 4e-16 * float(abs(point.x).max()))
         return min(found, key=lambda enclosure: (radius(enclosure) > tight, enclosure.unique != "local"))
 
-    def _proofs(self, point: Approximation) -> Iterator[Callable[[], Enclosure]]:
+    def _suffices(self, enclosure: Enclosure, scale: float) -> bool:
+        """A large problem takes the first enclosure, unless that is a wide bound on a norm, which can be very crude."""
+        if self.system.size > _SMALL:
+            by_norm = enclosure.theorem in (spectral.MONOTONE.key, spectral.REGULAR.key)
+            return not by_norm or radius(enclosure) < (self.options.tol or 1e-9 * scale + 1e-100)
+        return radius(enclosure) < (self.options.tol or 1e-12 * scale + 1e-100) and enclosure.unique == "local"
+
+    def _proofs(self, point: Approximation, found: list[Enclosure]) -> Iterator[Callable[[], Enclosure]]:
+        """Each proof in its turn. `found` holds what the earlier ones gave."""
         system, x = self.system, point.x
         if self.options.method == "slope":
             yield functools.partial(self._by_slopes, x)
@@ -146,7 +155,8 @@ class Prover:
             yield h_type
             dense_first = free.size <= 1000 or not is_sparse
             yield from map(by, [krawczyk.KRAWCZYK] * dense_first + [spectral.MONOTONE, spectral.REGULAR])
-            if not dense_first and free.size <= krawczyk.SIZE_LIMIT and self._seems_regular(x, free):
+            limit = _TIGHTENING_SIZE if found else krawczyk.SIZE_LIMIT
+            if not dense_first and free.size <= limit and self._seems_regular(x, free):
                 yield by(krawczyk.KRAWCZYK)
         else:
             yield from (by(krawczyk.KRAWCZYK), h_type, by(spectral.MONOTONE))
@@ -158,10 +168,12 @@ class Prover:
             yield functools.partial(faces.enclose, system, self.region, x)
 
     def _seems_regular(self, x: Array, free: Any) -> bool:
-        """Whether a dense inverse of the sparse Jacobian is worth its cost, judged by one solve."""
+        """Whether a dense inverse of the sparse Jacobian is worth its cost: it is regular, and Newton's step short."""
         tangent, noise = self.problem.tangent(x), np.random.default_rng(0).standard_normal(free.size)
-        response = linear.factor(linear.block(tangent.matrix, free, free))(noise * tangent.scale[free])
-        return bool(abs(response).mean() < _HOPELESS_CONDITION)
+        solve = linear.factor(linear.block(tangent.matrix, free, free))
+        response, step = solve(noise * tangent.scale[free]), solve(self.system.values(x)[free])
+        is_near = self.system.is_linear or abs(step).max() <= 1e-2 * abs(x).max()
+        return bool(is_near and abs(response).mean() < _HOPELESS_CONDITION)
 
     def _by_comparison(self, point: Approximation) -> Enclosure:
         """The H-matrix bound. Its failure is the usual case, and explains nothing."""

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 ENUMERATION_SIZE = 100
 ALWAYS_ENUMERATED = 16  # up to here the pivots allowed do not depend on what each costs
+BOUNDS_WOULD_HELP = " (finite bounds on every unknown would help)"
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,12 @@ class Effort:
     boxes: int
     undecided: int  # boxes that may be set aside before bisection gives up
     seconds: float
+    contact_sets: int = 0
 
 
 QUICK = Effort(3_000, 64, 0, 3)
-THOROUGH = Effort(200_000, 3_000, 30, 10)
-FULL = Effort(1_000_000, 10_000, 100, 20)
+THOROUGH = Effort(200_000, 3_000, 30, 10, 2**12)
+FULL = Effort(1_000_000, 10_000, 100, 20, 2**14)
 
 
 @dataclass
@@ -118,14 +120,14 @@ def bisected(
     share = min(1.0, 10 / prover.system.size) * (1 if is_bounded(box) or effort is QUICK else 0.25)
     limits = _limits(prover, effort, int(effort.boxes * share), effort.seconds)
     budget = Budget("bisecting", "boxes", *limits, prover.options.progress)
-    search = bisection.Search(prover.system, prover.region, prover.discover, budget)
+    search = bisection.Search(prover.system, prover.region, prover.discover, budget, effort.contact_sets)
     search.add(known)
     complete = search.run(box, lambda: enough(search.solutions) or len(search.undecided) > effort.undecided)
     shortfall = f"bisection stopped at {budget.limit}"
     if search.undecided and not budget.exhausted:
         shortfall = f"bisection could not decide the points with {_whereabouts(prover, search.undecided[0])}"
     if not all(map(is_bounded, [box] if budget.exhausted else search.undecided)):
-        shortfall += " (finite bounds on every unknown would help)"
+        shortfall += BOUNDS_WOULD_HELP
     solutions = sorted(search.solutions, key=lambda solution: solution.box.lo.tolist())
     witness = {
         "theorem": "bisection",
@@ -149,7 +151,7 @@ def _whereabouts(prover: Prover, box: Interval) -> str:
     def place(i: int) -> str:
         lo, hi, name = box.lo[i], box.hi[i], label(prover.system, i)
         if hi - lo <= 1e-6 * scale < math.inf:
-            return f"{name} ≈ {lo * (abs(lo) > 1e-9 * scale):.6g}"
+            return f"{name} ≈ {lo if abs(lo) > 1e-9 * scale else 0:.6g}"
         return f"{name} in [{lo:.3g}, {hi:.3g}]"
 
     return ", ".join(map(place, range(min(box.lo.size, 4)))) + (", …" if box.lo.size > 4 else "")

@@ -34,6 +34,7 @@ class Search:
     region: Region
     discover: Callable[[Array], Enclosure | None]
     budget: Budget
+    contact_sets: int = 0  # how many may be tried, if that is more than the budget's steps
     solutions: list[Enclosure] = field(default_factory=list)
     undecided: list[Interval] = field(default_factory=list)  # too small to halve, or outside f's domain
     _ends: Array = field(default_factory=lambda: np.empty((2, 0, 1)))  # the solutions' lo and hi, stacked
@@ -48,7 +49,7 @@ class Search:
 
     def _first_boxes(self, box: Interval) -> list[Interval]:
         """The box; or for an affine f, the few small parts of it that its contact sets leave."""
-        places = contact_sets.candidates(self.system, self.region, self.budget.steps)
+        places = contact_sets.candidates(self.system, self.region, max(self.budget.steps, self.contact_sets))
         return [box] if places is None else [part for place in places if (part := meet(box, place)) is not None]
 
     def add(self, found: Enclosure | None) -> None:

@@ -76,7 +76,12 @@ def _simple_points(x: Array, lower: list[Exact | None], upper: list[Exact | None
 def simplest(value: float, tolerance: float, *bounds: Exact | None) -> Fraction:
     """A bound, or else a short decimal or a fraction with a small denominator, that is close to `value`."""
     exact, slack = Fraction(value), tolerance * (abs(value) + min(1.0, tolerance * 1e6))
-    options = [Fraction(bound.lo) for bound in bounds if bound is not None and bound.is_point]
-    options += [exact.limit_denominator(10**digits) for digits in range(7)] if tolerance else []
-    options += [Fraction(f"{value:.{digits}e}") for digits in (2, 6, 11, 14)] if tolerance else []
-    return next((option for option in options if abs(option - exact) <= slack), exact)
+
+    def options() -> Iterator[Fraction]:
+        yield from (Fraction(bound.lo) for bound in bounds if bound is not None and bound.is_point)
+        if tolerance and abs(exact.limit_denominator(10**6) - exact) <= slack:
+            yield from (exact.limit_denominator(10**digits) for digits in range(7))
+        for digits in (2, 6, 11, 14) if tolerance else ():
+            yield Fraction(f"{value:.{digits}e}")
+
+    return next((option for option in options() if abs(option - exact) <= slack), exact)

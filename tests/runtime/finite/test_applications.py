@@ -10,11 +10,11 @@ import pytest
 from scipy import optimize, sparse
 
 import freebound as fb
-from brute_force import encloses
+from brute_force import encloses, pieces
 from finite_models import contains, system_of
 from freebound_runtime.errors import Unproved
 from freebound_runtime.proofs import contact_sets, elimination
-from freebound_runtime.proofs.region import Region
+from freebound_runtime.proofs.region import Region, meet
 from freebound_runtime.proofs.support import Support
 
 
@@ -105,5 +105,36 @@ def test_contact_sets_miss_no_solution(seed):
         boxes = contact_sets.candidates(system, Region(system), 27)
     if boxes is not None:
         assert not exact.continua
-        for point in exact._witness.get("all", {}).get("points", []):
-            assert any(contains(box, point) for box in boxes)
+        for solution in exact.solutions:
+            assert any(meet(box, solution) is not None for box in boxes)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rows_scaled_by_irrationals_and_intervals_keep_all_solutions(seed):
+    draw = np.random.default_rng(seed)
+    matrix, q, lower = draw.integers(-30, 31, (3, 3)), draw.integers(-9, 30, 3), draw.choice([0, 0, -1], 3)
+    factors = ["sqrt(2)", "pi", "k"]
+    rows = [[f"{entry}*{factor}" for entry in row] for row, factor in zip(matrix, factors, strict=True)]
+    constants = [f"{entry}*{factor}" for entry, factor in zip(q, factors, strict=True)]
+    result = fb.solve(fb.LCP(rows, constants, lower=lower, parameters={"k": {"interval": [1, 1.0001]}}), all=True)
+    points = set().union(*pieces(matrix, q, lower.astype(float), np.full(3, np.inf)))
+    assert result.complete and len(result.solutions) == len(points)
+    assert all(any(contains(box, point) for box in result.solutions) for point in points)
+
+
+def test_repeated_sparse_entries_add_up_in_the_exact_rows():
+    matrix = sparse.coo_array(([0.5, 0.25, 1.0, -1.0], ([0, 0, 1, 1], [1, 1, 0, 0])), shape=(2, 2))
+    assert system_of(fb.LCP(matrix, [1, 1])).rational_rows().rows == [{1: (3, 4)}, {}]
+    assert system_of(fb.LCP(matrix, [1, 1], phi="x[i+1]/4")).rational_rows().rows == [{1: (1, 1)}, {}]
+
+
+@pytest.mark.parametrize("entry", ["sqrt(2)", "k"])
+def test_an_entry_that_is_not_rational_leaves_no_exact_rows(entry):
+    for parts in ({"M": [[entry]]}, {"q": [entry]}, {"upper": [entry]}, {"phi": f"{entry}*x"}):
+        model = fb.LCP(**{"M": [[1]], **parts}, parameters={"k": {"interval": [1, 2]}})
+        assert system_of(model).rational_rows() is None
+
+
+def test_a_crude_bound_on_a_stiff_beam_gives_way_to_a_tight_one():
+    stiffness = {"diagonals": {0: 6, 1: -4, -1: -4, 2: 1, -2: 1}}
+    assert fb.solve(fb.LCP(stiffness, "100/n^4", size=1500, lower="-0.1")).max_radius < 1e-12
