@@ -25,6 +25,7 @@ _SHARED_KEYS = (*_VECTORS, "parameters", "definitions")
 _MATRIX_KEYS = ("size", "matrix", "q", "phi", "ends")
 _NAMED_KEYS = ("unknowns", "functions")
 _FORMULAS_SHOWN = 12
+_RELATION = re.compile(r"(?!.*(?:if\b|else|Piecewise|#))[^<>=≤≥!]+(?:[<>=]=?|[≤≥]|=[GLEgle]=)[^<>=≤≥]+", re.DOTALL)
 
 
 class FiniteModel(Model):
@@ -170,11 +171,14 @@ class NCP(FiniteModel):
             raise InputError(f"the model has {counts}; each unknown is paired with one function", "functions")
         known = dict.fromkeys(self._unknowns)
         self._scope = Scope(spec, known)
-        self._functions = [
-            _with_fixed_indices(self._scope.formula(text, f"functions[{k}]", known), known, f"functions[{k}]")
-            for k, text in enumerate(functions, 1)
-        ]
+        self._functions = [self._read_function(text, f"functions[{k}]", known) for k, text in enumerate(functions, 1)]
         self._read_entries(self._unknowns, {"unknowns": (len(known),)})
+
+    def _read_function(self, text: Any, key: str, known: dict[str, None]) -> Expr:
+        if isinstance(text, str) and _RELATION.fullmatch(text):
+            advice = 'write a >= b or a = b as a - b, and give the unknown of an equation the lower bound "-inf"'
+            raise InputError(f"{shortened(text)!r} is a relation, not a function; {advice}", key)
+        return _with_fixed_indices(self._scope.formula(text, key, known), known, key)
 
     def _formulas(self) -> list[str]:
         pairs = zip(self._unknowns[:_FORMULAS_SHOWN], self._functions, strict=False)

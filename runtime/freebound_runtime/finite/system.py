@@ -64,10 +64,18 @@ class FiniteSystem:
         for k in np.flatnonzero(doubtful).tolist():
             a, b = lower.exact[k], upper.exact[k]
             if a.lo == np.inf or b.hi == -np.inf or functions.less_equal(a, b).lo < 1:
-                relation = "is above" if a.lo > b.hi else "leaves no room below" if a == b else "may be above"
+                relation = (
+                    "is above"
+                    if a.lo > b.hi
+                    else "leaves no room below"
+                    if a.lo == np.inf or b.hi == -np.inf
+                    else "may be above"
+                )
                 cause = (
                     f"the lower bound of {self.name(k)}, {float(a):.17g}, {relation} its upper bound, {float(b):.17g}"
                 )
+                if a == b and not a.is_point:
+                    cause += "; to fix an unknown at a value that is not rational, free it and pair it with x - value"
                 raise InputError(cause, "lower" if b.hi > 0 else "upper")
 
     @property

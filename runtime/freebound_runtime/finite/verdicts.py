@@ -6,9 +6,9 @@ import numpy as np
 
 from ..proofs import convexity, substitution
 from ..proofs.enclosure import Enclosure
-from ..proofs.region import holds, label, meet
+from ..proofs.region import holds, meet
 from ..result import Box, Result, Status, Unique
-from . import searches
+from . import diagnosis, searches
 from .prover import Prover, radius
 from .searches import Census
 
@@ -82,41 +82,16 @@ def uniqueness(prover: Prover, enclosure: Enclosure, census: Census) -> tuple[Un
 
 def empty(prover: Prover, census: Census, status: Status = "no-solution") -> Result:
     place = "between the bounds" if status == "no-solution" else "in that box"
-    result = Result(status, f"There is no solution {place}, by {census.phrase}.", converged=True)
+    remark = diagnosis.of_near_miss(prover) if status == "no-solution" else ""
+    result = Result(status, f"There is no solution {place}, by {census.phrase}{remark}.", converged=True)
     result._witness = census.witness
     return completed(prover, result)
 
 
 def unverified(prover: Prover, reason: str | None = None) -> Result:
-    result = Result("unverified", reason or _diagnosis(prover))
+    result = Result("unverified", reason or diagnosis.of_failure(prover))
     result.approximation = prover.best.x if prover.best else None
     return completed(prover, result)
-
-
-def _diagnosis(prover: Prover) -> str:
-    """What failed, where, and what to try."""
-    assert prover.best
-    system, x, options = prover.system, prover.best.x, prover.options
-    searched = "".join(f"; {limit}" for limit in dict.fromkeys(prover.limits))
-    if prover.best.converged:
-        advice = "the method auto" if options.method != "auto" else "another start, or a slightly perturbed model"
-        cause = min(prover.unproved, key=lambda entry: entry[0].error, default=(None, "no proof applies"))[1]
-        if options.method == "auto" and "singular" in cause and system.size > 1:
-            advice = "another start, or where the solutions form a continuum, as prices do, equal bounds on one unknown"
-        return f"A point solves the problem approximately, but is not proved: {cause}{searched}; try {advice}."
-    f = system.values(x)
-    worst = int(np.argmax(prover.problem.errors(x, f)))
-    name = label(system, worst)
-    if not np.isfinite(f).all():
-        name = label(system, np.argmin(np.isfinite(f)))
-        return f"The function of {name} is undefined or overflows at every point tried; give a start in its domain."
-    solver, advice = "No solver found a", "another start"
-    if options.solver != "auto":
-        solver, advice = f"The solver {options.solver} found no", "the solver auto"
-    return (
-        f"{solver} solution in {prover.problem.steps:,} steps: at the best point the function of {name} is "
-        f"{f[worst]:.3g} where {name} = {x[worst]:.6g}{searched}; there may be none, or try {advice}."
-    )
 
 
 def listed(prover: Prover, census: Census) -> Result:
