@@ -11,6 +11,7 @@ from typing import Any
 from freebound_runtime.errors import InputError
 from freebound_runtime.scalars import rational, shortened, suggestion
 
+from . import missing_functions
 from .expression import FUNCTIONS, PI, Expr, node, number, symbol
 from .formula import NameMistake, parse, parse_equation
 from .tokens import canonical, is_name, tokenize
@@ -191,8 +192,7 @@ class Scope:
             raise NameMistake(f"'{name}' is not a function", f"; for a product write {name}*(…)")
         op = _SPELLINGS.get(name) or _COMPARISONS.get(name)
         if op is None:
-            advice = suggestion(name, [*FUNCTIONS, *self._definitions]) or f"; the functions are {' '.join(FUNCTIONS)}"
-            raise NameMistake(f"unknown function '{name}'", advice)
+            raise NameMistake(f"unknown function '{name}'", missing_functions.advice(name, self._definitions))
         if op in ("min", "max") and len(args) > 1:
             return functools.reduce(lambda a, b: node(op, a, b), args)
         wanted = 2 if op in ("min", "max", "mod", "pow", *_COMPARISONS.values()) else 1

@@ -2,6 +2,7 @@ import contextlib
 import pickle
 from fractions import Fraction
 
+import mpmath
 import pytest
 import sympy as sp
 from hypothesis import given, settings
@@ -139,3 +140,14 @@ def test_what_sympy_tells_apart_is_not_merged():
         fb.NCP([sp.Dummy("x") + x - 2], [x])
     with pytest.raises(fb.InputError, match="not an argument"):
         fb.BVP(sp.Eq(u(t).diff(t, 2), sp.Derivative(u(t), x)), u(t), (t, 0, 1), ["u(0) = 0", "u(1) = 1"])
+
+
+@pytest.mark.parametrize(
+    "name", ["log10", "log1p", "sign", "floor", "ceil", "coth", "sech", "asin", "acos", "acosh", "atanh"]
+)
+def test_the_advice_on_a_missing_function_keeps_its_value(name):
+    x = Fraction(10 if name == "acosh" else 3, 7)
+    with pytest.raises(fb.InputError, match=rf"for {name}\(x\) write ") as refusal:
+        value(f"{name}(x)")
+    advised = str(refusal.value).partition(" write ")[2].splitlines()[0]
+    assert float(value(advised, x)) == pytest.approx(float(getattr(mpmath, name)(float(x))))
