@@ -127,9 +127,9 @@ class Formulas:
         return self._rates[formula, order] if order else formula
 
     def affine(self, formula: Expr) -> bool:
-        """Whether `formula` is, where continuous, of the form a + b·u'."""
-        kinked = any(part.op in _KINKS and self.slope in part.symbols for part in walk(formula))
-        return not kinked and self.slope not in derivative(formula, self.slope).symbols
+        """Whether `formula` is of the form a + b·u', and the slope has no say in where it is defined."""
+        limited = any(self.slope in part.symbols for part in (*kinks(formula), *restrictions(formula)))
+        return not limited and self.slope not in derivative(formula, self.slope).symbols
 
     def count_window(self) -> None:
         self._windows += 1
@@ -145,3 +145,8 @@ _KINKS = frozenset({"cases", "switch", "abs", "min", "max", "mod", "floor", *COM
 def kinks(formula: Expr) -> list[Expr]:
     """The parts at which `formula` may change from one analytic expression to another, innermost first."""
     return [part for part in walk(formula) if part.op in _KINKS]
+
+
+def restrictions(formula: Expr) -> list[Expr]:
+    """The parts that decide where `formula` is defined: divisors, and functions that have a domain."""
+    return [part.args[1] if part.op == "div" else part for part in walk(formula) if part.restricts]

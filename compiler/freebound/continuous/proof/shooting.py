@@ -10,11 +10,11 @@ from freebound_runtime.errors import Unproved
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
-from ...language.expression import Expr, symbol, walk
+from ...language.expression import symbol
 from .balls import Ball, Span, arb, ball
 from .comparison import residual
 from .curves import Piece, Polynomial, difference, obstacle
-from .formulas import kinks
+from .formulas import kinks, restrictions
 from .jets import signs, values
 from .problem import OBSTACLES, End, Problem
 from .uniqueness import ROUNDING
@@ -86,12 +86,8 @@ def is_linear(problem: Problem) -> bool:
     names = problem.formulas
     formulas = [*(cell.g for cell in problem.cells), *(end.formula for end in problem.ends)]
     parts = [part for f in formulas for part in (*kinks(f), *(derivative(f, name) for name in names.state))]
-    partial = any(part.reads(names.state) for f in formulas for part in _restrictions(f))
+    partial = any(part.reads(names.state) for f in formulas for part in restrictions(f))
     return not problem.sides and not partial and not any(part.reads(names.state) for part in parts)
-
-
-def _restrictions(formula: Expr) -> list[Expr]:
-    return [part.args[1] if part.op == "div" else part for part in walk(formula) if part.restricts]
 
 
 def _require_smooth(problem: Problem, shot: Shot) -> None:
