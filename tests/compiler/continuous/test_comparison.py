@@ -152,6 +152,22 @@ def test_uniqueness_is_claimed_only_as_far_as_it_is_proved(verdict, equation, bo
     assert proof_of(equation, boundary, pair(curve), bounds, **keys).unique == verdict
 
 
+@pytest.mark.parametrize(
+    ("equation", "last", "least"),
+    [("t^2*u'' = 4*t*u' - 6*u", "u(1) = 0", -math.inf), ("t*u'' = 2*u'", "u'(1) = 3*u(1)", 0)],
+)
+def test_a_pinch_with_a_line_of_solutions_is_not_called_unique(equation, last, least):
+    """Every multiple of t² - t³ solves the first, and every multiple of t³ the second."""
+    bounds = Bounds(gamma_lower=least, tau=math.inf)
+    assert proof_of(equation, ["u(0) = 0", last], pair(FLAT), bounds).unique == "unproved"
+
+
+@pytest.mark.parametrize("tie", ["log(exp(-1e-90))", "sqrt((-1e-90)^2) + 1e-90", "atan(tan(pi + 1e-90))"])
+def test_algebra_finds_no_tie_where_there_is_none(tie):
+    with pytest.raises(Unproved, match="bracket"):
+        proof_of("u'' = 0", given(0, tie), pair(FLAT))
+
+
 def test_contact_that_only_one_bound_shows_is_undecided():
     contact = proof_of("u'' = 0", ZEROS, pair(ON[:1], level(1)), lower=0).contact
     assert contact.resting == contact.free_boundaries == []
