@@ -13,7 +13,7 @@ from freebound_runtime.options import Options
 from freebound_runtime.result import Bounds, Result
 
 from ..language.bvp import BVP
-from . import outcome
+from . import advice, outcome
 from .approximation import witness as witnesses
 from .approximation.equations import Equations, Exhausted, Stuck, Target
 from .approximation.outline import Outline
@@ -64,17 +64,17 @@ def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Resu
     for source in _sources(equations.problem, grid, solve_grid):
         assert source.grid and source.approximation is not None
         (nodes,) = source.grid.values()
+        outline = Outline(equations, nodes, source.approximation)
         try:
-            return _best(equations, Outline(equations, nodes, source.approximation), grid.bounds)
+            return _best(equations, outline, grid.bounds)
         except Unproved as failure:
+            if obstruction := advice.obstruction(equations, outline):
+                raise Unproved(obstruction) from None
             failures.append(str(failure))
             if equations.spent > _WASTED:
                 break
     cause = failures[0] if failures else "the grid gave no approximation to start from"
-    wide = (
-        f", for all values of {' and '.join(sorted(equations.wide))} at once; try narrower intervals or single values"
-    )
-    raise Unproved(cause + wide * bool(equations.wide))
+    raise Unproved(cause + advice.suggestions(equations))
 
 
 def _sources(problem: Problem, grid: Result, solve_grid: Callable[[Any], Result]) -> Iterator[Result]:
@@ -110,7 +110,8 @@ def _best(equations: Equations, outline: Outline, bounds: Bounds) -> Found:
     plain = replace(target, relative=0)
     found = first_of(witnesses.comparison, [target, plain] if target.relative else [plain])
     settled = not isinstance(found, Unproved) and (found[1].unique != "unproved" or found[1].contact.undecided)
-    if not settled and all(run.left == run.right for run in outline.runs()):
+    shootable = not (equations.pinched or equations.removable)
+    if not settled and shootable and all(run.left == run.right for run in outline.runs()):
         persist = isinstance(found, Unproved) or is_linear(equations.problem)
         defects = _SHOOTING_DEFECTS if persist else _SHOOTING_DEFECTS[:1]
         shot = first_of(witnesses.shooting, [replace(plain, accuracy=defect) for defect in defects])

@@ -56,6 +56,24 @@ def test_a_given_value_at_a_singular_last_end():
     assert_solution(enclosed("(1 - t)^2*u'' = 6*(u - 2)", given(3, 2), n=9), lambda t: 2 + (1 - t) ** 3)
 
 
+def test_a_rotating_disk_whose_poles_cancel_at_the_axis():
+    result = enclosed("u'' + u'/t - u/t^2 = -8*t", given(0, 0, (0, 3)), (0, 3), n=9)
+    assert_solution(result, lambda t: t * (9 - t * t), domain=(0, 3))
+    assert result.unique == "global"
+
+
+def test_a_factor_that_vanishes_at_both_ends():
+    result = enclosed("t*(1 - t)*u'' + 4*t*(1 - t)*u' = 0", given(0, 1), n=9)
+    assert_solution(result, lambda t: (1 - exp(-4 * t)) / (1 - exp(-4)))
+
+
+def test_a_minimal_curve_over_an_obstacle():
+    result = enclosed("diff(u'/sqrt(1 + u'^2), t) = 0", given(0, 0, (-1, 1)), (-1, 1), lower="9/16 - t^2", n=9)
+    edge = 1 - sqrt(7) / 4
+    exact = lambda t: 0.5625 - t * t + max(abs(t) - edge, 0) ** 2  # noqa: E731
+    assert_solution(result, exact, (-edge, edge), (-1, 1))
+
+
 def test_grazing_contact_is_undecided():
     result = enclosed("u'' = 8", given(1, 1), lower=0)
     assert_solution(result, lambda t: (2 * t - 1) ** 2)

@@ -51,9 +51,12 @@ class Element:
     splits: int = 0
 
     def halves(self, length: Ball) -> list[Element]:
-        middle = (self.first + self.last) / 2
+        return self.parts(length, Fraction(1, 2))
+
+    def parts(self, length: Ball, cut: Fraction) -> list[Element]:
+        middle = self.first + (self.last - self.first) * cut
         shares = (self.first, middle), (middle, self.last)
-        parts = legendre.halves(length, self.unknowns)
+        parts = legendre.parts(length, self.unknowns, cut)
         return [
             Element(self.cell, *share, part, splits=self.splits + 1) for share, part in zip(shares, parts, strict=True)
         ]

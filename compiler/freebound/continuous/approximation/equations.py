@@ -56,15 +56,29 @@ class Equations:
             cell: self._nominal.function(cell.g, *(derivative(cell.g, name) for name in self.names.state))
             for cell in problem.cells
         }
-        self.pinched = [end for end in problem.ends if problem.is_singular(end) and self._holds_lines(end)]
+        singular = [end for end in problem.ends if problem.is_singular(end) and self.exact_end(end)]
+        held = [end for end in singular if self.names.affine(end.cell.g)]
+        self.pinched = [end for end in held if self._beside(end, 80)[1] > 1e-6]
+        self.removable = [end for end in held if end not in self.pinched and self._is_removable(end)]
 
-    def _holds_lines(self, end: End) -> bool:
-        """Whether steep lines from the given value are a super- and a subsolution, as for a call option at 0."""
-        if not (end.given and self.exact_end(end) and self.names.affine(end.cell.g)):
-            return False
-        offset, value = -end.outward * self.length * 2.0**-80, self.at(end.point, end.given)
-        _, growth, drift = self.reaction(end.cell, end.point.ball + offset, value, arb(0))
-        return bool((growth * offset + drift) * offset > 1e-6)
+    def _beside(self, end: End, bits: int, value: Ball | None = None) -> tuple[Ball, Ball]:
+        """g on a level function very near an end, and what each unit of slope adds to it, times the distance.
+
+        If the latter is positive, steep lines from the given value are a super- and a subsolution, as for a call at 0.
+        """
+        offset = -end.outward * self.length * 2.0**-bits
+        value = self.at(end.point, end.given) if value is None and end.given else value
+        g, growth, drift = self.reaction(end.cell, end.point.ball + offset, value, arb(0))
+        return g, (growth * offset + drift) * offset
+
+    def _is_removable(self, end: End) -> bool:
+        """Whether g stays bounded along lines from the given value, as u'/t - u/t² does, so that u may be smooth."""
+        return abs(self._beside(end, 80)[1]) < 2.0**-60 and not self.blows_up(end)
+
+    def blows_up(self, end: End, value: Ball | None = None) -> bool:
+        """Whether g grows without bound towards an end, on a level function at `value` or at the given value."""
+        near, nearer = (abs(self._beside(end, bits, value)[0]) for bits in (40, 80))
+        return bool(nearer > 1.5 * near)
 
     def spend(self, elements: int) -> None:
         """Count a Newton step on so many elements against the limit on effort."""

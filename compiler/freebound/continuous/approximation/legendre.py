@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import flint
 import numpy as np
 from numpy.typing import NDArray
 
-from ..proof.balls import Ball, arb, arb_mat, arb_poly
+from ..proof.balls import Ball, arb, arb_mat, arb_poly, ball
 
 POINTS = 24
 """Collocation points on a piece, whose degree is one more."""
@@ -61,20 +62,21 @@ def far_end(length: Ball, unknowns: Sequence[Ball]) -> tuple[Ball, Ball]:
     return value + length * (slope + length * (mean / 2 - tilt / 6)), slope + length * mean
 
 
-@functools.cache
-def _half(right: bool) -> tuple[Stencil, Any]:
-    """The start of one half, and the map from a piece's Legendre coefficients to that half's."""
-    plain = _basis()[2]
+@functools.lru_cache(maxsize=16)
+def _part(first: Fraction, last: Fraction) -> tuple[Stencil, Any]:
+    """The start of a part of a piece, and the map from the piece's Legendre coefficients to that part's."""
+    plain, start, width = _basis()[2], ball(first).mid(), ball(last - first).mid()
     here, there = (
         arb_mat([[polynomial(x).mid() for polynomial in plain] for x in places])
-        for places in (gauss().places, [(x + int(right)) / 2 for x in gauss().places])
+        for places in (gauss().places, [start + width * x for x in gauss().places])
     )
-    return Stencil([arb(int(right)) / 2]), here.solve(there).mid()
+    return Stencil([start]), here.solve(there).mid()
 
 
-def halves(length: Ball, unknowns: Sequence[Ball]) -> list[list[Ball]]:
+def parts(length: Ball, unknowns: Sequence[Ball], share: Fraction) -> list[list[Ball]]:
+    """The same polynomial as two pieces, which meet at this share of its length."""
     found = []
-    for stencil, restriction in (_half(False), _half(True)):
+    for stencil, restriction in (_part(Fraction(0), share), _part(share, Fraction(1))):
         ((_, value, slope, _),) = stencil.states(arb(0), length, unknowns)
         found.append(
             [entry.mid() for entry in (value, slope, *(restriction * arb_mat(POINTS, 1, unknowns[2:])).entries())]

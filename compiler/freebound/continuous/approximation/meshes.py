@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..proof.balls import Ball, arb, ball
+from ..proof.problem import End
 from . import dead_cores, legendre, newton
 from .arcs import Arc, Edge, Element
 from .collocation import Array
@@ -32,8 +33,8 @@ def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], gu
         raise Stuck("two stretches of contact overlap, as they do where the obstacles coincide")
     ends = [arc.end_at(problem, which) for which in (0, 1)]
     for tip, edge in zip(ends, edges, strict=True):
-        if tip and not edge.side and problem.is_singular(tip) and tip not in (*equations.centres, *equations.pinched):
-            raise Stuck(f"the equation is singular at {tip.point}, in a way that the theorems do not cover")
+        if tip and not edge.side and problem.is_singular(tip):
+            _require_covered(equations, tip, guess)
     for cell in arc.cells:
         start, end = arc.extent(problem, cell)
         if not start < end:
@@ -51,6 +52,16 @@ def first_arc(equations: Equations, target: Target, edges: tuple[Edge, Edge], gu
         for first, last in itertools.pairwise(sorted(shares)):
             arc.elements.extend(_fitted(equations, target, arc, Element(cell, first, last, []), guess))
     return newton.solve(equations, target, arc, frozen=True, rough=True)
+
+
+def _require_covered(equations: Equations, end: End, guess: Guess) -> None:
+    """Give up at once on an arc that reaches a singular end at which no theorem could accept it."""
+    names, singular = equations.names, f"the equation is singular at {end.point}"
+    if end in equations.centres:
+        if equations.blows_up(end, arb(guess(np.array([float(end.point.ball)]))[0])):
+            raise Stuck(f"{singular}, and not as at a centre: {names.u}'' is unbounded there when {names.slope} = 0")
+    elif end not in (*equations.pinched, *equations.removable):
+        raise Stuck(f"{singular}, in a way that the theorems do not cover")
 
 
 def _levels(equations: Equations, index: int, t: Ball, span: Ball, edge: Edge | None, guess: Guess) -> int:

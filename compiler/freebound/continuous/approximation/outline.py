@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..proof.balls import Ball, arb
+from ..proof.problem import LOWER, OBSTACLES, UPPER
 from . import dead_cores
 from .arcs import Edge
 from .collocation import Array
@@ -70,6 +71,25 @@ class Outline:
         """Whether the solution gets very close to an obstacle at which the equation holds."""
         close = np.flatnonzero(self._gaps[side][1:-1] < 1e-6 * self.size) + 1
         return 2 < len(close) < len(self._nodes) - 2 and self._force(side, close[len(close) // 2]).is_zero()
+
+    def undefined_contact(self) -> str | None:
+        """Where the grid's solution rests on an obstacle on which the equation has no value, if it does."""
+        for side, gaps in self._gaps.items():
+            resting = np.flatnonzero(gaps[1:-1] <= 0) + 1
+            if len(resting) and not self._force(side, node := resting[len(resting) // 2]).is_finite():
+                return f"the {OBSTACLES[side]} obstacle at {self._problem.formulas.t} = {self._nodes[node]:.6g}"
+        return None
+
+    def unstated_core(self) -> str | None:
+        """The obstacle at 0 that the model lacks, if the grid's solution has a dead core there."""
+        side = LOWER if self._values.sum() > 0 else UPPER
+        flat = np.flatnonzero(np.abs(self._values) < _ON * self.size)
+        if side in self._gaps or not 2 < len(flat) < len(self._nodes):
+            return None
+        node = flat[len(flat) // 2]
+        cell, t = self._problem.cells[self._cells[node]], arb(self._nodes[node])
+        near, nearer = (self._equations.reaction(cell, t, -side * arb(2) ** -bits, arb(0))[1] for bits in (160, 200))
+        return OBSTACLES[side] if nearer > 2 * abs(near) else None
 
     def runs(self) -> list[Run]:
         found = [run for side in self._gaps for run in self._runs(side)]

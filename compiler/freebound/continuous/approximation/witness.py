@@ -38,8 +38,6 @@ def comparison(equations: Equations, outline: Outline, target: Target) -> Entry:
 def shooting(equations: Equations, outline: Outline, target: Target) -> Entry:
     """The solution itself, its variation with the last boundary condition, and a tube in which to compare."""
     problem, edges = equations.problem, (Edge(0, 0), Edge(0, len(equations.problem.cells)))
-    if equations.pinched:
-        raise Stuck("a singular end is covered only if it is the first, and a centre of symmetry")
     arc = meshes.first_arc(equations, target, edges, outline.guess)
     if (exponent := _growth_exponent(equations, arc)) > _HOPELESS:
         raise Stuck(f"errors grow too fast, by a factor of up to exp({exponent:.0f})")
@@ -124,7 +122,8 @@ def _contact_end(equations: Equations, target: Target, edge: Edge, direction: in
 
 
 def _arc(equations: Equations, target: Target, arc: Arc) -> Iterator[Entry]:
-    pieces = _polynomials(equations, arc)
+    smooth_start = arc.end_at(equations.problem, 0) in equations.removable
+    pieces = _with_exact_start(equations, arc) if smooth_start else _polynomials(equations, arc)
     caps: list[list[Entry]] = [[], []]
     for which, edge in enumerate(arc.edges):
         piece, end = pieces[-which], equations.problem.ends[which]
@@ -142,6 +141,17 @@ def _arc(equations: Equations, target: Target, arc: Arc) -> Iterator[Entry]:
         elif equations.exact_end(end):
             piece["values"][which] = "given"
     yield from (*caps[0], *pieces, *caps[1])
+
+
+def _with_exact_start(equations: Equations, arc: Arc) -> list[Entry]:
+    """The pieces, with a power of 2 as the first length, so that poles such as those of u'/t - u/t² cancel exactly."""
+    first, start, length = next(arc.placed(equations.problem))
+    step = Fraction(2) ** (math.floor(math.log2(float(length))) - 1)
+    elements = [*first.parts(length, step / fraction(length)), *arc.elements[1:]]
+    pieces = _polynomials(equations, Arc(arc.edges, elements))
+    pieces[0]["to"] = str(fraction(start) + step)
+    (pieces[0]["slopes"][0],) = _shortened([first.unknowns[1]])
+    return pieces
 
 
 def _line(equations: Equations, arc: Arc, which: int, value: str) -> Entry:

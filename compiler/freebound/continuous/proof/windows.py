@@ -17,6 +17,7 @@ from .points import Point
 T = TypeVar("T")
 _NARROWEST = Fraction(1, 2**130)
 _MOST = 3000
+_NEGLIGIBLE = Fraction(1, 2**100)
 _HALF = Fraction(1, 2)
 
 
@@ -60,6 +61,8 @@ class Window:
         return Exact(lo.lo, hi.hi)
 
     def __str__(self) -> str:
+        if self.last < _NEGLIGIBLE or 1 - self.first < _NEGLIGIBLE:
+            return str(self.start if self.last < _HALF else self.end)
         return f"{self.start.formulas.t} = {float(self.middle):.6g}"
 
     def evaluate(self, formula: Expr, u: Value = None, slope: Value = None) -> Value:
