@@ -168,6 +168,17 @@ def test_algebra_finds_no_tie_where_there_is_none(tie):
         proof_of("u'' = 0", given(0, tie), pair(FLAT))
 
 
+@pytest.mark.parametrize(
+    ("floor", "parameters"),
+    [("3e60*(a - 1)", {"a": {"interval": ["1", "1 + 1e-61"]}}), ("1e76*abs(sin(1)^2 + cos(1)^2 - 1)", {})],
+)
+def test_a_tube_that_rounding_has_widened_is_not_called_local(floor, parameters):
+    """Besides u = c there is a solution with a bump of height 2/9 and width 0.64, which the bounds on c would hold."""
+    equation = "u'' = 1 - 9*(u - c) - 1000*u'^2*(u - c - 1/9)"
+    keys = {"lower": "c", "definitions": {"c": floor}, "parameters": parameters}
+    assert proof_of(equation, given("c", "c"), pair(ON[:1]), **keys).unique == "unproved"
+
+
 def test_contact_that_only_one_bound_shows_is_undecided():
     contact = proof_of("u'' = 0", ZEROS, pair(ON[:1], level(1)), lower=0).contact
     assert contact.resting == contact.free_boundaries == []

@@ -21,6 +21,8 @@ from .problem import OBSTACLES, Cell, Problem
 from .windows import Window, cover, failure, whole
 
 _SIDES = {name: side for side, name in OBSTACLES.items()}
+_SHARES = [Fraction(k, 1009) for k in (1, 211, 499, 787, 1008)]
+_SHARP = 2.0**-120
 
 
 class Explicit:
@@ -142,10 +144,17 @@ def obstacle(cell: Cell, side: int) -> Explicit:
     return Explicit(cell, cell.start, cell.end, cell.obstacles[side], side)
 
 
-def moves(piece: Piece) -> bool:
-    """Whether the piece changes with an interval parameter, so that the reported tube is wider than any one band."""
-    wide = piece.start.formulas.wide
-    return any(formula.reads(wide) for knot in (piece.start, piece.end) for formula in piece.data(knot))
+def moves(curve: Sequence[Piece]) -> bool:
+    """Whether the reported tube may be wider than any one band.
+
+    That is so if the curve changes with an interval parameter, or if its formulas magnify a rounding error.
+    """
+    wide = curve[0].start.formulas.wide
+    if any(formula.reads(wide) for piece in curve for knot in (piece.start, piece.end) for formula in piece.data(knot)):
+        return True
+    samples = [piece.at(Window(piece.start, piece.end, share, share).middle) for piece in curve for share in _SHARES]
+    size = Span.hull(map(Span.of, samples)).size
+    return not all(sample.rad() <= size * _SHARP for sample in samples)
 
 
 def difference(a: Piece, b: Piece, window: Window) -> Value:

@@ -40,7 +40,7 @@ def prove(problem: Problem, witness: Mapping[str, Any], bounds: Bounds) -> Proof
         curve, variation = (reader.curve(witness[key]) for key in ("approximation", "variation"))
         constants = (Fraction(witness[key]) for key in ("radius", "slope_radius", "weight", "defect"))
         distance = shooting.prove(problem, shooting.Shot(curve, variation, *constants))
-        unique: Unique = "global" if shooting.is_linear(problem) else "unproved" if any(map(moves, curve)) else "local"
+        unique: Unique = "global" if shooting.is_linear(problem) else "unproved" if moves(curve) else "local"
         return Proof(dict.fromkeys((LOWER, UPPER), curve), distance, unique, Contact())
     curves = curves_of(problem, witness)
     band = existence.prove(problem, curves[LOWER], curves[UPPER])

@@ -49,7 +49,7 @@ def _globally(band: Band, bounds: Bounds) -> bool:
 
 def _locally(band: Band, _: Bounds) -> bool:
     problem, names = band.problem, band.problem.formulas
-    if any(map(problem.is_singular, problem.ends)) or any(map(moves, (*band.lower, *band.upper))):
+    if any(map(problem.is_singular, problem.ends)) or moves(band.lower) or moves(band.upper):
         return False
     size = Span.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in (*band.lower, *band.upper)).size
     if not size.is_finite():
