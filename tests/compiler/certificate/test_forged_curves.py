@@ -64,6 +64,20 @@ def test_a_bound_on_the_slope_does_not_pass_a_point_obstacle():
     assert "regular" in rechecked("u'' = u + u'^4/100", rest=spike, curves=curves).reason
 
 
+def test_a_bound_on_the_slope_does_not_pass_a_kink_that_no_case_shows():
+    """The equation needs |u'| ≤ 1000, and u would have to fall by 0.009 over the last 1e-10."""
+    curves = [level("-1/100"), level("1/100", "9999999999/10000000000")]
+    equation, kink = "u'' = u + u'^4/100 + 0*sqrt(1e6 - u'^2)", 'lower = "0.009 - 1e12*sqrt((t - 0.9999999999)^2)"'
+    assert rechecked(equation, rest='lower = "-sqrt(1 + t)"', curves=curves).status == "verified"
+    assert "regular" in rechecked(equation, rest=kink, curves=curves).reason
+
+
+@pytest.mark.parametrize("extra", ["u(t) = 5", "u = 5", "1 = 5"])
+def test_no_condition_is_ignored(extra):
+    with pytest.raises(fb.InputError, match="one condition for each side"):
+        rechecked("u'' = u", [*ZERO_ENDS, extra])
+
+
 def test_a_pole_is_not_hidden_by_a_factor_that_vanishes():
     assert rechecked("u'' = 1 + u*tan(t)", rest="lower = 0", curves=[ON_LOWER] * 2).status == "verified"
     assert "0.314159" in rechecked("u'' = 1 + u*tan(5*t)", rest="lower = 0", curves=[ON_LOWER] * 2).reason

@@ -167,11 +167,11 @@ class _Slopes:
 
     def _confined(self, stretch: Stretch, window: Window, box: Box, bend: Number) -> Box | None:
         """With |u''| ≤ M, u' is within δ/l + Ml of the curves' slopes. It is also within M·length of those just before,
-        unless it may jump: where a formula changes, or at an obstacle that is a single point.
+        unless it may jump: where a formula changes, or at a point of an obstacle.
         """
         formulas = stretch.g, stretch.terms, stretch.obstacles
-        spike = 0 in window.touched and own_obstacles(stretch.knots[0], [stretch])
-        before = [self._last[1]] if self._last and self._last[0] == formulas and not spike else []
+        pointed = 0 in window.touched and _starts_at_a_point(stretch)
+        before = [self._last[1]] if self._last and self._last[0] == formulas and not pointed else []
         width = size(window.range(stretch.pieces[1].jet[0] - stretch.pieces[0].jet[0]))
         for slopes, inherited in ((box.slope, False), *((hull(box.slope, last), True) for last in before)):
             for reach in _REACHES:
@@ -183,6 +183,15 @@ class _Slopes:
                         self._last = formulas, wide.slope
                         return wide
         return None
+
+
+def _starts_at_a_point(stretch: Stretch) -> bool:
+    """Whether an obstacle may have a value of its own at the first knot, or a kink such as that of √(t²)."""
+    with contextlib.suppress(Unproved):
+        for formula in stretch.obstacles.values():
+            stretch.knots[0].value(stretch.jet(formula)[1])
+        return bool(own_obstacles(stretch.knots[0], [stretch]))
+    return True
 
 
 def _largest(stretch: Stretch, window: Window, box: Box) -> Number:

@@ -62,7 +62,8 @@ class Equation:
         located = [self._located(self._difference(text)) for text in (texts if isinstance(texts, list) else [texts])]
         sides = [(axis, side) for axis in range(len(axes)) for side in (-1, 1)]
         given = dict(located)
-        if len(given) < len(located) or not all(side in given or (None in given and axes[1:]) for side in sides):
+        complete = given.keys() >= set(sides)
+        if len(given) < len(located) or complete == (None in given) or not (complete or axes[1:]):
             raise InputError("must give one condition for each side", "boundary")
         self.conditions = {side: self._solved(given.get(side) or given[None], *side) for side in sides}
 

@@ -181,7 +181,7 @@ class Window:
                 ]
             if not waiting:
                 return found
-        raise Knot(self.equation, window.centre).failure(claim)
+        raise (Knot(self.equation, window.centre) if window.first else self.knots[0]).failure(claim)
 
     def taylor(self, formula: Expr) -> tuple[Any, Any]:
         """The series in x, where t = centre + x·length/2: about x = 0, and about every x in [−1, 1]."""
