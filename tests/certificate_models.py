@@ -23,6 +23,11 @@ def interval(a, b):
     return {"interval": [a, b]}
 
 
+def touching(value):
+    """The solution is the obstacle, whose value at 1 is 2 − e."""
+    return line("u'' = 0", ["u(0) = 1", f"u(1) = {value}"], lower="2 - exp(t)")
+
+
 def _beam(n):
     matrix = sparse.diags_array([1.0, -4, 6.5, -4, 1], offsets=range(-2, 3), shape=(n, n))
     return fb.LCP(matrix.tocsr(), -1 - np.cos(np.arange(n)) / 99)
@@ -76,6 +81,7 @@ CASES = {
     "definite": lambda: fb.solve(_beam(410)),
     "hilbert": lambda: fb.solve(fb.LCP("1/(i + j - 1)", "-sum(1/(i + j - 1) for j in range(1, n + 1))", size=13)),
     "cusp": lambda: fb.solve(fb.NCP(["(x - pi)^3"], ["x"])),
+    "trace amount": lambda: fb.solve(fb.NCP(["log(x) + 100 + y", "y - 1 + x"], "x y")),
     "all roots": lambda: fb.solve(_ROOTS, all=True),
     "all supports": lambda: fb.solve(fb.LCP("-1 if i == j else 0", 1, size=3), all=True),
     "farkas": lambda: fb.solve(fb.LCP([[1, -2], [-2, 1]], [-1, -1])),
@@ -90,6 +96,7 @@ CASES = {
     "irrational breakpoint": lambda: fb.solve(line("u'' = (3 if t^2 < 1/2 else -2)"), continuous=True),
     "irrational kink": lambda: fb.solve(line("u'' = 0", lower="1/2 - abs(t - 1/sqrt(5))"), continuous=True),
     "quadratic in the slope": lambda: fb.solve(line("u'' = u'^2/4 + u"), continuous=True),
+    "irrational end in contact": lambda: fb.solve(touching("2 - exp(1)"), continuous=True),
     "shooting": lambda: fb.solve(line("u'' + 12*u = 1"), continuous=True),
 }
 

@@ -34,7 +34,7 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> dict[str, Any]
         claims.check(certificate)
     except (Unproved, InputError) as failure:
         raise FreeboundError(
-            f"no certificate was made, since the checker cannot repeat this proof: {failure}"
+            f"the result stands, but no certificate was made, since the checker cannot repeat its proof: {failure}"
         ) from None
     if path is not None:
         lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in certificate.items())

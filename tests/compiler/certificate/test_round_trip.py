@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from certificate_models import CASES, certificate, certified, line
+from certificate_models import CASES, certificate, certified, line, touching
 from freebound.language.loading import bundled
 
 SAMPLES = sorted((Path(__file__).parent / "samples").glob("*.json"))
@@ -80,6 +80,12 @@ def test_version_1_still_opens(sample):
     assert fb.recheck(sample).status == saved["status"]
 
 
+def test_the_frozen_files_hold_every_kind():
+    kinds = {(saved["status"], saved["encloses"]) for saved in (json.loads(path.read_text()) for path in SAMPLES)}
+    assert kinds >= {("no-solution", "solution"), ("excluded", "solution")}
+    assert kinds >= {("verified", kind) for kind in ("solution", "discrete", "continuous")}
+
+
 def test_a_certificate_needs_no_other_file(tmp_path):
     (tmp_path / "M.csv").write_text("2.1,1\n1,3\n")
     (tmp_path / "model.toml").write_text('matrix = { file = "M.csv" }\nq = [−1, "-1/3"]\n')
@@ -98,6 +104,20 @@ def test_nothing_is_written_without_a_proof(tmp_path):
     with pytest.raises(fb.FreeboundError, match="no certificate was made"):
         fb.certify(forged, tmp_path / "proof.json")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (touching("-exp(1) + 2"), "write the value at t = 1 as the obstacle's own formula"),
+        (line("t^2*u'' = 6*u", ["u(0) = 0", "u(1) = 1"]), "no theorem .* at the singular end t = 0"),
+    ],
+)
+def test_a_proof_that_only_the_solver_has_is_refused_with_its_cause(model, cause):
+    result = fb.solve(model, continuous=True)
+    with pytest.raises(fb.FreeboundError, match=f"the result stands.*{cause}"):
+        fb.certify(result)
+    assert result.status == "verified"
 
 
 def test_command_line(tmp_path):

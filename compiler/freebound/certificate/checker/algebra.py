@@ -79,6 +79,8 @@ def without(formula: Expr, names: frozenset[str]) -> Expr:
     if not formula.reads(names) or formula.op == "symbol":
         return ZERO if formula.reads(names) else formula
     args = [without(arg, names) for arg in formula.args]
+    if formula.op in ("add", "sub"):
+        return args[0] + args[1] if formula.op == "add" else args[0] - args[1]
     vanishes = any(new is ZERO and old.reads(names) for new, old in zip(args, formula.args, strict=True))
     return ZERO if vanishes and formula.op in ("mul", "div") else node(formula.op, *args)
 

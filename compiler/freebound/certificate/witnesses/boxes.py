@@ -94,8 +94,9 @@ def _probe(system: System, point: Point, radius: Array, cut: bool) -> Trial:
 
 
 def _tiny(point: Point, share: float = 1e-30) -> Array:
+    """A radius far below the unknowns' size, which keeps a trace amount clear of 0."""
     x = abs(floats.vector(point.x))
-    return np.asarray(share * (x + 1e-3 * (x.max() or 1.0)))
+    return np.asarray(np.minimum(share * (x + 1e-3 * (x.max() or 1.0)), np.where(x > 0, x / 1024, np.inf)))
 
 
 def _pressure(trial: Trial) -> Array:

@@ -1,13 +1,16 @@
 """The proof of a result about the differential problem: the solver's curves, with their knots spelled out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from freebound_runtime.errors import Unproved
 from freebound_runtime.result import Result
 
-from ..checker import claims, fields, uniqueness
-from ..checker.numbers import fmpq
+from ...language.expression import ONE
+from ..checker import claims, curves, fields, uniqueness
+from ..checker.comparison import along
+from ..checker.equation import Equation
+from ..checker.numbers import fmpq, sign
 from ..checker.tube import Tube
 from .weakening import omit, widen
 
@@ -24,7 +27,12 @@ def proof(result: Result, certificate: dict[str, Any]) -> dict[str, Any]:
         [piece | {"to": knots[piece["to"]] if isinstance(piece["to"], int) else piece["to"]} for piece in witness[key]]
         for key in (("subsolution", "supersolution") if compared else ("approximation", "variation"))
     ]
-    tube = Tube(claims.model(certificate), certificate, {}, found)
+    spec = claims.model(certificate)
+    try:
+        tube = Tube(spec, certificate, {}, found)
+    except Unproved as failure:
+        causes = _limits(curves.read(Equation(spec, {}), found["curves"]))
+        raise Unproved("; ".join([str(failure), *causes])) from None
     widen(certificate, certificate, tube.values())
     tests: dict[str, Callable[[Any], None]] = {
         "contact": tube.require_contact,
@@ -39,6 +47,23 @@ def proof(result: Result, certificate: dict[str, Any]) -> dict[str, Any]:
             omit(certificate, claim)
     certificate.setdefault("unique", "unproved")
     return found
+
+
+def _limits(stretches: list[curves.Stretch]) -> Iterator[str]:
+    """What the solver can prove at an end with a given value, and the checker cannot."""
+    for k in (0, 1):
+        stretch, knot = stretches[-k], stretches[-k].knots[k]
+        kind, given = knot.equation.conditions[0, 2 * k - 1]
+        if kind != "value":
+            continue
+        place = f"{knot.equation.axes[0]} = {knot.formula}"
+        if any(not sign(knot.value(given - f)) and not knot.ties(given, f) for f in stretch.obstacles.values()):
+            yield f"it does no algebra, so write the value at {place} as the obstacle's own formula there"
+        try:
+            if not all(piece.rests for piece in stretch.pieces):
+                knot.value(along(stretch.g, [given, ONE]))
+        except Unproved:
+            yield f"it has no theorem for a given value without contact at the singular end {place}"
 
 
 def _knot(breakpoint: dict[str, str]) -> str | list[str]:
