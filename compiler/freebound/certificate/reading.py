@@ -56,9 +56,15 @@ def _parsed(text: str) -> Any:
         return table
 
     try:
-        return json.loads(text, object_pairs_hook=distinct)
+        return json.loads(text, object_pairs_hook=distinct, parse_float=_double, parse_int=_double)
     except ValueError as error:
         raise InputError(f"is not a certificate, since it is not valid JSON ({error})") from None
+
+
+def _double(text: str) -> float:
+    """JSON has one kind of number, and other programs save 1 as 1.0, or 1e20 with all its digits."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) <= 2**53 else value
 
 
 def _subject(certificate: dict[str, Any]) -> Any:

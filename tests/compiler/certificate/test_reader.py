@@ -4,6 +4,7 @@ import json
 import math
 import random
 
+import numpy as np
 import pytest
 
 import freebound as fb
@@ -78,4 +79,18 @@ def test_a_newer_version_and_a_huge_grid_are_refused():
 def test_files_as_editors_save_them(encoding, tmp_path):
     text = json.dumps(certificate("named"), indent=2, sort_keys=True).replace("\n", "\r\n")
     (tmp_path / "c.json").write_bytes(text.encode(encoding))
+    assert fb.recheck(tmp_path / "c.json").status == "verified"
+
+
+@pytest.mark.parametrize("name", ["arrays", "obstacle", "tube"])
+def test_whole_numbers_may_be_saved_with_a_point(name, tmp_path):
+    (tmp_path / "c.json").write_text(json.dumps(json.loads(json.dumps(certificate(name)), parse_int=float)))
+    assert fb.recheck(tmp_path / "c.json").lo.tolist() == certificate(name)["lo"]
+
+
+def test_a_long_whole_number_means_the_nearest_double(tmp_path):
+    """JavaScript saves 2^60 as 1152921504606847000."""
+    text = json.dumps(fb.certify(fb.solve(fb.LCP([[1]], np.array([-(2.0**60)])))))
+    assert repr(2.0**60) in text
+    (tmp_path / "c.json").write_text(text.replace(repr(2.0**60), "1152921504606847000"))
     assert fb.recheck(tmp_path / "c.json").status == "verified"

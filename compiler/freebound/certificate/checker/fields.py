@@ -31,7 +31,7 @@ def choice(value: Any, known: Collection[T], key: str) -> T:
     for option in known:
         if type(value) is type(option) and value == option:
             return option
-    raise InputError(f"must be one of {', '.join(map(str, known))}", key)
+    raise InputError("is missing" if value is None else f"must be one of {', '.join(map(str, known))}", key)
 
 
 def index(value: Any, count: int, key: str) -> int:
@@ -65,7 +65,7 @@ def box(table: Any, shape: tuple[int, ...], key: str) -> list[Number]:
     for name in ("lo", "hi"):
         entries = sized(typed(table, dict, key).get(name), shape[0], name)
         entries = [entry for row in entries for entry in sized(row, shape[1], name)] if shape[1:] else entries
-        if not all(type(entry) is float or (type(entry) is int and abs(entry) <= 2**53) for entry in entries):
+        if not all(abs(x) <= 2**53 if type(x) is int else type(x) is float and math.isfinite(x) for x in entries):
             raise InputError("must hold only finite doubles", name)
         ends.append([number(entry, name) for entry in entries])
     if not all(lo <= hi for lo, hi in zip(*ends, strict=True)):

@@ -85,7 +85,7 @@ class Finite:
 
     def _value(self, value: Any, key: str) -> Number:
         """An entry of a list or of the data. A double in the data means itself, and text means its decimals."""
-        if isinstance(value, float):
+        if type(value) in (float, int):
             return fields.number(value, key)
         end = infinite(value) if key in ("lower", "upper") else None
         return end or self.formulas.value(self._formula(value, key, "n"), self._indices(0, 0))
