@@ -8,7 +8,7 @@ from typing import Any
 
 from freebound_runtime import files
 from freebound_runtime.display import saving
-from freebound_runtime.errors import InputError
+from freebound_runtime.errors import FreeboundError, InputError
 from freebound_runtime.result import Result
 from freebound_runtime.scalars import suggestion
 
@@ -67,13 +67,24 @@ def _finish(result: Result, arguments: Namespace) -> int:
             result.save(arguments.out)
         if arguments.plot:
             result.plot(arguments.plot)
-        if arguments.certificate and result.status == "unverified":
-            print("freebound: no certificate was written, since nothing was proved", file=sys.stderr)
-        elif arguments.certificate:
-            from ..certificate import certify
+        is_complete = not arguments.certificate or _certified(result, arguments.certificate)
+    return _EXIT[result.status if is_complete else "unverified"]
 
-            certify(result, arguments.certificate)
-    return _EXIT[result.status]
+
+def _certified(result: Result, path: str) -> bool:
+    from ..certificate import certify
+
+    if result.status == "unverified":
+        print("freebound: no certificate was written, since nothing was proved", file=sys.stderr)
+        return False
+    try:
+        certify(result, path)
+    except InputError:
+        raise
+    except FreeboundError as refusal:
+        print(f"freebound: {refusal}", file=sys.stderr)
+        return False
+    return True
 
 
 def solve(arguments: Namespace) -> int:

@@ -44,6 +44,8 @@ def assign(
             advice = "; each end takes one, and initial-value problems are not supported" * (len(domain) == 1)
             raise InputError(f"this is a second condition {where}{advice}", key)
         sides[side] = Boundary(formula, key, places)
+    if len(sides) > 2 * len(domain):
+        raise InputError("this condition names no side, and every side has its own", sides[None].key)
     result = {}
     for side in ((axis, end) for axis in range(len(domain)) for end in (0, 1)):
         condition = sides.get(side) or sides.get(None)
@@ -69,7 +71,7 @@ def _located(
     sides = {_side_of(call, unknown, domain, values, key) for call in placed}
     if len(sides) > 1:
         raise InputError("the condition links two ends; periodic and other coupled conditions are not supported", key)
-    if not sides and len(domain) == 1 and formula.reads(unknown.state):
+    if not sides and len(domain) == 1 and (calls or formula.reads(unknown.state)):
         raise InputError(f"say at which end it holds, as in {unknown.name}({domain[0][0]}) = 0", key)
     side = sides.pop() if sides else None
     places = tuple(dict.fromkeys(call.args[side[0]] for call in placed)) if side else ()

@@ -92,8 +92,19 @@ def test_saved_files_hold_the_enclosure(run, tmp_path):
     ):
         assert (float(row["lo"]), float(row["hi"])) == (lo, hi)
         assert Fraction(row["lo"]) <= Fraction(lo) and Fraction(hi) <= Fraction(row["hi"])
-    for suffix in ("json", "npz", "csv"):
-        assert json.loads(run(f"verify cubic-drift --point r.{suffix} --json")[1])["distance"][1] < 1e-15
+    (tmp_path / "capitals.csv").write_text((tmp_path / "r.csv").read_text().upper())
+    for name in ("r.json", "r.npz", "r.csv", "capitals.csv"):
+        assert json.loads(run(f"verify cubic-drift --point {name} --json")[1])["distance"][1] < 1e-15
+
+
+def test_a_refused_certificate_does_not_cost_the_result(run, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise fb.FreeboundError("the checker cannot repeat its proof")
+
+    monkeypatch.setattr("freebound.certificate.certify", refuse)
+    status, out, error = run("solve fishery --certificate proof.json --out r.json")
+    assert status == 1 and "verified" in out and "cannot repeat" in error
+    assert [path.name for path in tmp_path.iterdir()] == ["r.json"]
 
 
 def test_emit_takes_the_overrides(run, tmp_path):

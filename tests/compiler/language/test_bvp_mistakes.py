@@ -70,6 +70,13 @@ def run(tmp_path, capsys):
         ({"boundary": '["u(0) = 1", "u(0.5) = 1"]'}, ["boundary[2]", "not at an end"]),
         ({"boundary": '["u(0) = u(1)", "u\'(0) = u\'(1)"]'}, ["periodic"]),
         ({"boundary": '["u(0) = log(-1)", "u(1) = 1"]'}, ["boundary[1]", "not defined"]),
+        ({"boundary": '["u(0) = 1", "u(1) = 1", "u(t) = 5"]'}, ["boundary[3]", "at which end"]),
+        ({"boundary": '["u(t) = 5"]'}, ["boundary[1]", "at which end"]),
+        (
+            equation("u_xx + u_yy = 1", **SQUARE)
+            | {"boundary": '["u = 5", "u(0, y) = 0", "u(1, y) = 0", "u(x, 0) = 0", "u(x, 1) = 0"]'},
+            ["boundary[1]", "every side has its own"],
+        ),
         ({"boundary": None}, ["boundary", "missing"]),
         ({"domain": "{ t = [1, 0] }"}, ["domain.t", "increasing"]),
         ({"domain": '{ t = [0, "inf"] }'}, ["unbounded"]),

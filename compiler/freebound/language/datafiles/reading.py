@@ -164,10 +164,11 @@ def _texts(value: Any) -> Any:
 
 def _point(sheet: Sheet) -> Stored:
     labels.require_counting_order(sheet.labels)
-    if not {"lo", "hi"} <= set(sheet.headings):
+    headings = [heading.casefold() for heading in sheet.headings]
+    if not {"lo", "hi"} <= set(headings):
         return _vector(sheet, "point", None)
-    cells, lo, hi = sheet.cells, sheet.headings.index("lo"), sheet.headings.index("hi")
-    if sheet.headings[-1] == "solution":
+    cells, lo, hi = sheet.cells, headings.index("lo"), headings.index("hi")
+    if headings[-1] == "solution":
         cells = cells[cells[:, -1] == cells[0, -1]]
     middles = np.array([spelled((rational(a) + rational(b)) / 2) for a, b in cells[:, [lo, hi]]], object)
     rows = len(set(cells[:, 0])) if lo == 2 else 1
