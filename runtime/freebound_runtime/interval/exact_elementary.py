@@ -165,6 +165,8 @@ def tan(x: Exact) -> Exact:
         return UNDEFINED
     if turns.is_point and (part := Fraction(turns.lo) % 1) in _RATIONAL_TANGENTS:
         return Exact(_RATIONAL_TANGENTS[part])
+    if _passes(between(x.lo, x.hi) / Exact.pi(), _HALF, 1):  # Its ends, as rounded, may lie across a pole.
+        return sin(x) / cos(x)
     return _monotone("tan", x, {ZERO: Exact(0)})
 
 

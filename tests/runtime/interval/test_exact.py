@@ -58,6 +58,12 @@ def test_a_pole_at_a_multiple_of_pi_is_undefined():
     assert not fn.tan(3 * PI / 2).defined and not (1 / (PI - PI)).defined
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_tangent_within_rounding_of_a_pole_keeps_its_side(side):
+    value = fn.tan(PI * (Q(10**6 + 1, 2) + side * Q(1, 2**250)))
+    assert float(value.lo) == float(value.hi) == pytest.approx(-side * 2.0**250 / math.pi)
+
+
 def test_huge_numbers_are_rounded_outward():
     tower = fn.power(Exact(9), Exact(9) ** 9)
     assert tower.lo > LARGEST and tower.hi == INF and repr(tower)
