@@ -18,6 +18,7 @@ from .mesh import Mesh
 Number = Fraction | float  # a float only when it is infinite
 _EVERYTHING = Exact(-math.inf, math.inf)
 _VAST = Fraction(10**200)
+_NUDGE = Fraction(1, 2**200)
 
 
 @dataclass(frozen=True)
@@ -103,11 +104,18 @@ class _Region:
         return [self._mapped[k][0] + self._mapped[k][1] * x if k in self._mapped else x for k, x in enumerate(point)]
 
     def _inside(self, point: Any) -> list[Exact]:
-        """The true point. A coordinate within the enclosure of an end or a constant obstacle stands for that."""
+        """The true point. A coordinate within the enclosure of an end or a constant obstacle stands for that.
+
+        If g has a domain, u and its slopes are moved a little: at the zero of a root, 0·∞ = 0 is no slope of g.
+        """
         true = self._true(map(Exact, point))
         for k, rims in enumerate([*self.mesh.domain, self._rims]):
             if k not in self._mapped:
                 true[k] = next((rim for rim in rims if rim.lo <= point[k] <= rim.hi), true[k])
+        for k in range(len(self.mesh.domain), len(true)) if self.mesh.code.g_guard else ():
+            below, above = (min(room, 1) for room in (point[k] - self.box[k].lo, self.box[k].hi - point[k]))
+            step = _NUDGE / k * (above if above >= below else -below)
+            true[k] += step * self._mapped[k][1] if k in self._mapped else step
         return true
 
     def _flat(self, formula: Formula) -> Formula:

@@ -123,3 +123,8 @@ def test_slopes_beyond_the_doubles_are_judged():
 )
 def test_a_slope_that_is_zero_on_an_irrational_edge_is_not_refuted(model, verdict):
     assert verdicts(fb.check(model, 9))["monotone"] == verdict
+
+
+@pytest.mark.parametrize("g", ["u^(1/3)*u^(2/3) - u/2", "sqrt(u)*sin(sqrt(u)) - u/2", "sqrt(u^2) - u/2"])
+def test_the_zero_of_a_root_refutes_nothing(g):
+    assert verdicts(fb.check(line(g, lower=0, upper=1), 9))["monotone"] != "refuted"
