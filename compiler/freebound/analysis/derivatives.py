@@ -7,11 +7,13 @@ holds every difference quotient in that variable. Elsewhere the derivative means
 import functools
 from fractions import Fraction
 
-from ..language.expression import ONE, ZERO, Expr, node, symbol, total, walk
+from ..language.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
 from .domains import threshold
 from .forms import simplest_form
 from .linear import linear_form
 from .skeleton import Skeleton
+
+_HALF = number(Fraction(1, 2))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -24,9 +26,8 @@ def derivative(formula: Expr, variable: str) -> Expr:
     skeleton = Skeleton(formula, [variable])
     terms = []
     for part, placeholder in skeleton.placeholders.items():
-        if variable in part.symbols:
-            inner = ONE if part.op == "symbol" else _by_rule(part, variable)
-            terms.append(_times(skeleton.restored(skeleton.expression.diff(placeholder)), inner))
+        if variable in part.symbols and (outer := skeleton.restored(skeleton.expression.diff(placeholder))) is not ZERO:
+            terms.append(_times(outer, ONE if part.op == "symbol" else _by_rule(part, variable)))
     return total(terms)
 
 
@@ -53,6 +54,10 @@ def _by_rule(part: Expr, variable: str) -> Expr:
         return _of_cases(args[0], derivative(args[1], variable), derivative(args[2], variable), variable)
     if part.op == "same":
         return derivative(args[0], variable)
+    if (part.op == "sqrt" or (part.op == "pow" and args[1] is _HALF)) and (sides := _squared(args[0])):
+        inverse = node("steep_power", args[0], -_HALF)  # A length keeps bounded slopes where it is 0.
+        cosines = (node("max", node("min", side * inverse, ONE), -ONE) for side in sides)
+        return total([_times(cosine, derivative(side, variable)) for cosine, side in zip(cosines, sides, strict=True)])
     slopes = [derivative(arg, variable) for arg in args]
     if part.op == "abs":
         return _kink(args[0], -slopes[0], slopes[0])
@@ -63,6 +68,14 @@ def _by_rule(part: Expr, variable: str) -> Expr:
     return total([_times(outer, inner) for outer, inner in zip(_partials(part), slopes, strict=True)])
 
 
+def _squared(formula: Expr) -> list[Expr]:
+    """The terms whose squares add up to `formula`, if it is written so."""
+    if formula.op == "add":
+        left, right = map(_squared, formula.args)
+        return left and right and left + right
+    return [formula.args[0]] if formula.op == "pow" and formula.args[1] is number(2) else []
+
+
 def _partials(part: Expr) -> list[Expr]:
     x = part.args[0]
     if part.op == "exp":
@@ -70,7 +83,7 @@ def _partials(part: Expr) -> list[Expr]:
     if part.op == "tanh":
         return [1 / node("cosh", x) ** 2]
     if part.op == "sqrt":
-        return [node("steep_power", x, Fraction(-1, 2)) / 2]
+        return [node("steep_power", x, -_HALF) / 2]
     if part.op == "mod":
         return [ONE, -node("floor", x / part.args[1])]
     if part.op == "call":

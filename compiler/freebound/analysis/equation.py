@@ -57,7 +57,7 @@ def normal_form(formula: Expr, unknown: Unknown) -> Equation:
     leading = tuple(form.get(term, ZERO) for term in second)
     diffusion, remainder = list(leading), form[None]
     for term in fluxes:
-        diffusion[term.axis] += term.factor * _ordinary(derivative(term.flux, unknown.spelling(term.axis)))
+        diffusion[term.axis] += term.factor * ordinary(derivative(term.flux, unknown.spelling(term.axis)))
         remainder += term.factor * _along(term.flux, term.axis, unknown)
     for axis in axes:
         if diffusion[axis] is ZERO:
@@ -69,7 +69,7 @@ def normal_form(formula: Expr, unknown: Unknown) -> Equation:
 def _along(formula: Expr, axis: int, unknown: Unknown) -> Expr:
     """The derivative along an axis, through the coordinate and through u, but not through u's slope."""
     through_u = derivative(formula, unknown.name)
-    return _ordinary(total([derivative(formula, unknown.axes[axis]), through_u * unknown.symbol(axis)]))
+    return ordinary(total([derivative(formula, unknown.axes[axis]), through_u * unknown.symbol(axis)]))
 
 
 def _resolved(call: Expr, unknown: Unknown) -> Expr:
@@ -103,7 +103,7 @@ def _differentiated(formula: Expr, axis: int, unknown: Unknown) -> Expr:
     return _keeping_domain(_along(formula, axis, unknown), formula)
 
 
-def _ordinary(slope: Expr) -> Expr:
+def ordinary(slope: Expr) -> Expr:
     """A slope formula in the operations of the model language, so that it can be differentiated again."""
 
     def rule(part: Expr) -> Expr:

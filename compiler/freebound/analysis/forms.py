@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from ..language.expression import ZERO, Expr, fold, node, number, rebuilt, substitute, walk
+from ..language.expression import ONE, ZERO, Expr, fold, node, number, rebuilt, rewrite, substitute, walk
 from .skeleton import factored
 
 _LARGEST_SPLIT = 300
@@ -15,10 +15,21 @@ def simplest_form(slope: Expr) -> Expr:
     if len(gaps) == 1 and slope.size <= _LARGEST_SPLIT and "sum" not in slope.ops:  # A sum's gap is one for each term.
         gap = gaps.pop()
         below, above = (_cancelled(_on_side(slope, gap, side)) for side in (0, 1))
-        forms.append(node("switch", gap, below, above))
+        sides = [_with_roots_of_size(below, -gap, gap), _with_roots_of_size(above, gap, gap)]
+        forms.append(sides[0] if sides[0] is sides[1] else node("switch", gap, *sides))
         if factored(below + above) is ZERO and gap not in walk(factor := factored(above / gap)):
             forms.append(node("abs", gap) * factor)
     return min(forms, key=_mentions)
+
+
+def _with_roots_of_size(side: Expr, size: Expr, gap: Expr) -> Expr:
+    """`side` with each root of `size`, which is |gap| on that side, defined on the other side too."""
+
+    def rule(part: Expr) -> Expr:
+        is_root = part.op in ("sqrt", "steep_power") or (part.op == "pow" and not part.args[1].is_integer)
+        return node(part.op, node("abs", gap), *part.args[1:]) if is_root and part.args[0] is size else part
+
+    return rewrite(side, rule)
 
 
 def _mentions(formula: Expr) -> int:
@@ -29,13 +40,24 @@ def _mentions(formula: Expr) -> int:
 
 
 def _cancelled(slope: Expr) -> Expr:
-    """`slope` factored, with x^(y − 1) written as x^y/x if that lets more cancel."""
+    """`slope` factored, with x^(y − 1) written as x^y/x, and √x² as x, if that lets more cancel."""
     quotients = {}
     for part in walk(slope):
         if part.op in ("sqrt", "pow"):
             exponent = part.args[1] if part.op == "pow" else number(Fraction(1, 2))
             quotients[node("steep_power", part.args[0], exponent - 1)] = part / part.args[0]
-    return min(map(factored, dict.fromkeys((slope, substitute(slope, quotients)))), key=_mentions)
+    forms = list(map(factored, dict.fromkeys((slope, substitute(slope, quotients)))))
+    for _ in range(2):  # Factoring may square a root again.
+        if (lowered := rewrite(forms[-1], _without_squared_root)) is not forms[-1]:
+            forms.append(factored(lowered))
+    return min(forms, key=_mentions)
+
+
+def _without_squared_root(part: Expr) -> Expr:
+    if part.op != "pow" or part.args[0].op != "sqrt" or not (part.args[1].is_integer and part.args[1].value > 1):
+        return part
+    root, (pairs, odd) = part.args[0], divmod(int(part.args[1].value), 2)
+    return root.args[0] ** pairs * (root if odd else ONE)
 
 
 def _on_side(slope: Expr, gap: Expr, side: int) -> Expr:

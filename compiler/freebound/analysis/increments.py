@@ -11,8 +11,11 @@ from ..language.expression import ZERO, Expr, fold, node, rebuilt
 Step = tuple[Expr, Expr, Expr]  # before, after, and their difference
 
 
-def increment(formula: Expr, steps: Mapping[Expr, Step]) -> Expr:
-    """`formula` after the steps less `formula` before them, in both the plain and the accurate form."""
+def increment(formula: Expr, steps: Mapping[Expr, Step], plain: Expr | None = None) -> Expr:
+    """`formula` after the steps less `formula` before them, in both the plain and the accurate form.
+
+    Slopes are taken of the plain form, which the caller may write in its own way.
+    """
 
     def combine(part: Expr, args: list[Step]) -> Step:
         if part in steps:
@@ -21,8 +24,10 @@ def increment(formula: Expr, steps: Mapping[Expr, Step]) -> Expr:
         return before, after, ZERO if before is after else _change(part, before, after, args)
 
     before, after, change = fold(formula, combine)
-    plain = after - before
-    return plain if change is plain else node("same", plain, change) + ZERO * plain  # the last term keeps the domain
+    plain = plain or after - before
+    if change is after - before:
+        return plain
+    return node("same", plain, change) + ZERO * plain  # the last term keeps the domain
 
 
 def _times(change: Expr, factor: Expr) -> Expr:

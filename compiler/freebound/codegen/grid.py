@@ -187,6 +187,7 @@ class _Writer:
         ]
         first, last = equation.diffusion[0], equation.diffusion[-1]
         ratio = ONE if first is last else last / first
+        written = [self.model._equation, *(end.formula for end in self.whole.ends.values())]
         return {
             "g_slopes": tuple_text(names),
             "g_guard": "None"
@@ -200,5 +201,5 @@ class _Writer:
                 not any(slope.reads(row.variables) for row in rows for slope in [*row.slopes, row.guard])
             ),
             "is_steep": repr(any(_is_root(part, state[0]) for part in walk(derivative(equation.g, state[0])))),
-            "has_jumps": repr(has_jumps(equation.g, state)),
+            "has_jumps": repr(any(has_jumps(formula, state) for formula in written)),
         }

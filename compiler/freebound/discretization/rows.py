@@ -8,8 +8,10 @@ from fractions import Fraction
 from freebound_runtime.errors import InputError
 
 from ..analysis.derivatives import derivative
-from ..analysis.equation import Equation, Flux
+from ..analysis.equation import Equation, Flux, ordinary
+from ..analysis.forms import simplest_form
 from ..analysis.increments import Step, increment
+from ..analysis.linear import linear_form
 from ..language.boundary import Side
 from ..language.bvp import BVP
 from ..language.expression import ONE, ZERO, Expr, node, substitute, symbol, total
@@ -18,6 +20,7 @@ from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme, Weights
 from .stencil import Stencil
 
 REACTION = "g"  # rows hold g(coordinates, u, slopes) as a call, so that its slopes can be told apart
+FLUX = "F"  # with its number, the same for a flux that is not linear in the slope
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,8 @@ class _Cell:
         terms = [substitute(a, self.here) * self._scaled_bend(axis) for axis, a in enumerate(self.equation.leading)]
         terms += [substitute(term.factor, self.here) * self._outflow(term) for term in self.equation.fluxes]
         terms.append(self.h[0] ** 2 * substitute(self.equation.rest, self.here))
-        return self._oriented(-(share * total(terms)), self.equation.diffusion[0])
+        diffusion = [f.factor * _rate(f.flux, self.unknown.symbol(0)) for f in self.equation.fluxes if not f.axis]
+        return self._oriented(-(share * total(terms)), total([self.equation.leading[0], *diffusion]))
 
     def _scaled_bend(self, axis: int) -> Expr:
         return (self.h[0] / self.h[axis]) ** 2 * self._bend(axis) if axis else self._bend(0)
@@ -139,11 +143,14 @@ class _Cell:
         axis, end = term.axis, self.position[term.axis]
         t, h = self.coordinates[axis], self.h[axis]
         west, east = (self.stencil.along(axis, k) for k in (-1, 1))
+        is_linear = linear_form(term.flux, [self.unknown.symbol(axis)]) is not None
         if not end:
             across, bend = self._difference({-1: Fraction(-1), 1: Fraction(1)}, axis), self._bend(axis)
             places = t - h / 2, t + h / 2, h
             values = (self.stencil.value(west) + self.u) / 2, (self.u + self.stencil.value(east)) / 2, across / 2
             slopes = (across - bend) / (2 * h), (across + bend) / (2 * h), bend / h
+            if not is_linear:  # so that each coupling is one slope of F
+                slopes = -self.stencil.step(west) / h, self.stencil.step(east) / h, bend / h
         else:
             inner = (self.u + self.stencil.value(west if end > 0 else east)) / 2
             places, values, slopes = (
@@ -153,7 +160,13 @@ class _Cell:
         steps = {name: (middle, middle, ZERO) for name, middle in zip(self.coordinates, self.middle, strict=True)}
         steps |= {t: places, self.u: values, self.unknown.symbol(axis): slopes}
         scale = self.h[0] ** 2 / h if axis else h
-        return ((1 + abs(end)) * scale) * increment(term.flux, steps)
+        plain = None if is_linear else self._flux(term, steps, 1) - self._flux(term, steps, 0)
+        return ((1 + abs(end)) * scale) * increment(term.flux, steps, plain)
+
+    def _flux(self, term: Flux, steps: dict[Expr, Step], face: int) -> Expr:
+        names = (*self.unknown.axes, *self.unknown.state)
+        arguments = tuple(steps[symbol(name)][face] if term.flux.reads([name]) else ZERO for name in names)
+        return Expr("call", arguments, f"{FLUX}{self.equation.fluxes.index(term)}")
 
     def _implicit(self) -> Region:
         """The condition itself, with the slope at the end found from the chord and the equation."""
@@ -162,7 +175,7 @@ class _Cell:
             return self._oriented(condition, derivative(condition, self.unknown.name))
         at_end = self.slopes[0] + end * (self.h[0] / 2) * substitute(self.equation.g, self.here)
         self.here = {slope: at_end}
-        return self._oriented(self.h[0] * substitute(condition, self.here), end * derivative(condition, slope.value))
+        return self._oriented(self.h[0] * substitute(condition, self.here), end * _rate(condition, slope))
 
     def _oriented(self, row: Expr, coefficient: Expr) -> Region:
         """`row` times the sign of `coefficient`, which is read at one state and must hold on the enclosure."""
@@ -170,7 +183,7 @@ class _Cell:
         lower, upper = model._lower, model._upper
         inside = (lower + upper) / 2 if lower and upper else lower + 1 if lower else upper - 1 if upper else ONE
         state = {symbol(name): ONE for name in self.unknown.state} | {self.u: inside}
-        sample = substitute(substitute(coefficient, state), self.here)
+        sample = substitute(substitute(ordinary(coefficient), state), self.here)
         if sample.op == "number" and sample is not ZERO:
             sign = ONE if sample.value > 0 else -ONE
         else:
@@ -180,6 +193,12 @@ class _Cell:
         if (lower or upper) and coefficient.reads(self.unknown.state):  # the row is undefined where the sign is wrong
             row += ZERO * node("sqrt", sign * substitute(coefficient, self.here))
         return Region(self.position, row)
+
+
+def _rate(formula: Expr, slope: Expr) -> Expr:
+    """The derivative in the slope, in a form that keeps its sign in intervals: 2|u′| for u′|u′|."""
+    rate = derivative(formula, slope.value)
+    return simplest_form(rate) if slope.value in rate.symbols else rate
 
 
 def _ordered(end: int, on_end: Expr, inside: Expr) -> Step:

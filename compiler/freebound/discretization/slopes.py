@@ -6,7 +6,7 @@ from ..analysis.derivatives import derivative, sharpened
 from ..analysis.domains import guards, narrowed
 from ..analysis.skeleton import factored
 from ..language.expression import ONE, ZERO, Expr, node, rewrite, substitute, symbol, total
-from .rows import REACTION, Discretization, Region
+from .rows import FLUX, REACTION, Discretization, Region
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ class Slopes:
         variables = [name for name in self._whole.stencil.definitions if name in region.row.symbols]
         value = self._written(region.row)
         slopes = [derivative(region.row, name) for name in variables]
-        slopes = slopes if "call" in region.row.ops and not any(region.position) else list(map(sharpened, slopes))
+        if self._whole.equation.fluxes or any(region.position):
+            slopes = list(map(sharpened, slopes))
         # A half cell reads g beside its node, where the node's value need not lie between obstacles that vary.
         model = self._whole.model
         varying = any(obstacle and obstacle.reads(model._unknown.axes) for obstacle in (model._lower, model._upper))
@@ -48,16 +49,19 @@ class Slopes:
         )
 
     def _written(self, formula: Expr, bounded: bool = False) -> Expr:
-        """`formula` with each call of g, or of a derivative of g, written out."""
+        """`formula` with each call of g or a flux, or of a derivative of one, written out."""
 
         def rule(part: Expr) -> Expr:
             if part.op == "mul" and ZERO in part.args and not part.partial:
                 return ZERO
             if part.op != "call":
                 return part
-            body = self._g
-            if part.value != REACTION:
-                k = int(part.value.partition("/")[2]) - len(self.arguments) + len(self._state)
+            name, _, place = part.value.partition("/")
+            body = self._g if name == REACTION else self._whole.equation.fluxes[int(name.removeprefix(FLUX))].flux
+            if place and name != REACTION:
+                body = sharpened(derivative(body, self.arguments[int(place)]))
+            elif place:
+                k = int(place) - len(self.arguments) + len(self._state)
                 body = self._of_g[k]
                 if bounded and body.reads(self._state):
                     body = node("same", symbol(self.ranges[k]), body)

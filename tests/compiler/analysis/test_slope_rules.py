@@ -52,6 +52,7 @@ def enclosure(formula, u, t=Q(1, 3)):
         *("abs(u)^t", "t^u", "abs(u)^u", "u^-3", "((1 + u^2)^2 + u)^3", "exp(t*log(u^2))", "sin(atan(u))"),
         *("mod(u^2, t)", "mod(5, 3 + u)", "min(u, u^2)", "max(u, u^3)/(1 + u^2)", "u*min(u, 1)", "u*max(t, u)"),
         *("u/(1 + abs(u))", "u/sqrt(1 + u^2)", "u*abs(u)^t", "u + sin(u)^2", "sin(u)^3*cos(u)^2", "(u^2)^t/(1 + u^2)"),
+        *("sqrt(u^2 + (t*u - 1)^2)", "(u^2 + t^2)^0.5", "u*sqrt(abs(u))", "u*sqrt(1 + u^2)^3", "sqrt(abs(u - 1))^5"),
         *("u^2 if u < t else 3*u", "u^2 if t <= u else 3*u", "u^2 if u^2 < 1 else u", "u if not u < 0 else u^2"),
     ],
 )
@@ -73,6 +74,7 @@ def test_both_forms_of_a_slope_agree_with_a_difference_quotient(text):
         ("max(0, 3*u)", (0, 1), (3, 3)),
         ("min(2*u, 3*u)", (-1, 1), (2, 3)),
         ("sqrt(u)", (0, 1), (Q(1, 2), float("inf"))),
+        ("sqrt(u^2 + (t - 1/3)^2)", (-1, 1), (-1, 1)),
         ("sqrt(max(u, 0))", (-2, -1), (0, 0)),
         ("2*u if u < 0 else 5*u", (-1, 0), (2, 2)),
         ("2*u if min(u - u, 0) < 0 else 5*u", (0, 1), (2, 5)),
