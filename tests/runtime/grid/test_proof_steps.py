@@ -213,14 +213,18 @@ def test_the_reach_bounds_every_entry():
         )
 
 
+INVERSE_BOUNDS = pytest.mark.parametrize("bounded", [grid_inverse._inverse_bound, grid_inverse._perturbation_bound])
+
+
+@INVERSE_BOUNDS
 @pytest.mark.parametrize("seed", range(12))
-def test_the_tridiagonal_inverse_is_bounded_at_the_corners_of_its_slopes(seed):
+def test_the_tridiagonal_inverse_is_bounded_at_the_corners_of_its_slopes(seed, bounded):
     n, draw = 25, np.random.default_rng(seed)
     mesh, spread = mesh_of("1", n), 2.0**-20 * (seed % 3 == 0)
     free = (mesh.states == FREE) & (draw.random(n + 2) < 0.95)
     size = draw.random(n + 2) * free * (np.arange(n + 2) % 12 == 1 if seed % 2 else 1)
     slopes = matrix_of(mesh, *draw.normal(size=(3, n + 2)), spread)
-    bound, nodes = grid_inverse._inverse_bound(slopes, free, size), np.flatnonzero(free).tolist()
+    bound, nodes = bounded(slopes, free, size), np.flatnonzero(free).tolist()
     total, west, east = (
         exact(np.where(draw.random(n + 2) < 0.5, e.lo, e.hi)) for e in (slopes.total, *slopes.couplings)
     )
@@ -232,11 +236,21 @@ def test_the_tridiagonal_inverse_is_bounded_at_the_corners_of_its_slopes(seed):
         assert truth <= float(bound[i]) <= truth * 1.1 + 1e-200
 
 
+@INVERSE_BOUNDS
 @pytest.mark.parametrize("entries", [(-2.0, -1.0, -1.0), (-1.9, -1.0, -1.0, 0.1), (math.nan, -1.0, -1.0)])
-def test_slopes_that_may_be_singular_have_no_inverse(entries):
+def test_slopes_that_may_be_singular_have_no_inverse(entries, bounded):
     mesh = mesh_of("1", 1)
     with pytest.raises(Unproved):
-        grid_inverse._inverse_bound(matrix_of(mesh, *entries), mesh.states == FREE, np.zeros(3))
+        bounded(matrix_of(mesh, *entries), mesh.states == FREE, np.zeros(3))
+
+
+def test_a_zero_pivot_does_not_stop_the_perturbation_bound():
+    mesh, size = mesh_of("1", 2), np.array([0.0, 1.0, 0.0, 0.0])
+    slopes, free = matrix_of(mesh, -2.0, -1.0, -1.0, 1 / 64), mesh.states == FREE
+    bound = grid_inverse._perturbation_bound(slopes, free, size)
+    for a, b, c, d, e, f in itertools.product((-1 / 64, 1 / 64), repeat=6):
+        inverse = np.linalg.inv([[a - b - c, c - 1], [e - 1, d - e - f]])
+        assert np.all(np.abs(inverse[:, 0]) <= bound[1:3]) and bound.max() < 1.1
 
 
 def test_the_inverses_recurrence_covers_rounding_and_underflow():
