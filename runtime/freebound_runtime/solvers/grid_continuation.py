@@ -1,15 +1,20 @@
-"""Two slower ways to a grid problem's solution, for when Newton's method fails from the first guess."""
+"""Slower ways to a grid problem's solution, for when Newton's method fails from the first guess."""
 
 import functools
+import math
 from typing import Any
+
+import numpy as np
 
 from ..grid.mesh import GIVEN
 from ..result import Array
 from .grid_linear import overlap
-from .grid_newton import Iterate, Newton, size_of
+from .grid_newton import Iterate, Newton, size_of, starting_at
 
 _MOST_STAGES = 120
 _LOOSE = 1e-8
+_STIFF = 1e12  # a row sum this far above the couplings is an exponential's, far from its root
+_HALVINGS = 16
 
 
 def _blend(newton: Newton, anchor: Array, share: float, inertia: float, at: Iterate) -> None:
@@ -34,8 +39,50 @@ def _stage(newton: Newton, point: Iterate, anchor: Array, share: float, inertia:
     return trial
 
 
+def _is_linear_system(newton: Newton) -> bool:
+    """Whether Newton's method fails from every point if it fails from one."""
+    code = newton.mesh.code
+    return code.is_linear and not (code.lower or code.upper)
+
+
+def _off_flat_spots(newton: Newton, point: Iterate) -> Iterate:
+    """The point, or where its rows are undefined, as a power of a zero slope is, that point with a lopsided bump."""
+    mesh = newton.mesh
+    bump = math.prod(s * (1 - s) * (3 + s) for s in np.ix_(*(np.linspace(0, 1, size) for size in mesh.shape)))
+    for height in (0.0, 0.1, -0.1):
+        trial = starting_at(mesh, point.x + height * (size_of(point.x) or 1.0) * bump)
+        newton.linearize(trial)
+        if np.isfinite(newton.linear.f + newton.linear.total).all():
+            return trial
+    return point
+
+
+def _relaxed(newton: Newton, point: Iterate) -> Iterate | None:
+    """The point with each stiff row solved for its own node by bisection, or None if no row is stiff.
+
+    Newton's method lowers an exponent by only 1 in each step.
+    """
+    linear, mesh = newton.linear, newton.mesh
+    newton.linearize(point)
+    stiff = (linear.total > _STIFF * np.abs(linear.couplings).sum(axis=0)) & (mesh.states != GIVEN)
+    if not stiff.any():
+        return None
+    way, reach = -np.sign(linear.f) * stiff, 2 * size_of(point.x) or 1.0
+    x = point.x
+    for halvings in range(_HALVINGS):
+        trial = starting_at(mesh, x + way * reach / 2**halvings)
+        newton.linearize(trial)
+        x = np.where(way * linear.f < 0, trial.x, x)
+    return starting_at(mesh, x)
+
+
 def from_diffusion(newton: Newton, point: Iterate, tolerance: float) -> tuple[Iterate, float]:
     """Follow the solution from plain diffusion around `point` to the problem. Also returns the share reached."""
+    if _is_linear_system(newton):
+        return point, 0.0
+    point = _off_flat_spots(newton, point)
+    if (relaxed := _relaxed(newton, point)) and (trial := newton.run(relaxed, tolerance)).converged:
+        return trial, 1.0
     anchor, reached, stride = point.x.copy(), 0.0, 0.25
     level = 0.0 if newton.mesh.code.given else 1 / max(newton.mesh.sizes) ** 2
     for _ in range(_MOST_STAGES):
@@ -56,6 +103,8 @@ def from_diffusion(newton: Newton, point: Iterate, tolerance: float) -> tuple[It
 
 def in_time(newton: Newton, point: Iterate, tolerance: float) -> Iterate:
     """Take growing implicit time steps, which pass the folds of an S-shaped curve and end at a stable solution."""
+    if _is_linear_system(newton):
+        return point
     unit, duration = 1 / max(newton.mesh.sizes) ** 2, 0.01
     limit = 1e6 * (size_of(point.x) or 1.0)
     for _ in range(_MOST_STAGES):
