@@ -3,15 +3,16 @@
 import contextlib
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..errors import Unproved
-from ..interval import Interval
+from ..interval import Interval, is_defined
 from ..options import Options
-from ..proofs import grid_bound, grid_inverse
+from ..proofs import grid_bound, grid_inverse, grid_order, grid_slopes
 from ..proofs.grid_bound import Bounded
 from ..proofs.grid_centre import Centre
 from ..result import Array, Report, largest_radius
@@ -22,7 +23,8 @@ from .mesh import FREE, GIVEN, Mesh, States
 from .system import GridSystem
 
 _SHARPENED_UP_TO = {False: 1100, True: 25_000}  # nodes, by whether a tolerance was asked for
-_GENERAL_UP_TO = 70_000  # unknowns for which the proofs of finite systems are tried last
+_GENERAL_UP_TO = 70_000  # unknowns for which the proofs of finite systems are tried
+_GENERAL_IS_QUICK_UP_TO = 1000
 
 
 @dataclass
@@ -59,7 +61,22 @@ def approximate(mesh: Mesh, options: Options, start: Array | None = None) -> Sol
         point = newton.run(starting_at(mesh, np.array(start)))
         if point.converged:
             return Solved(newton, point)
-    return grid_ladder.solve(mesh, options.progress)
+    solved = grid_ladder.solve(mesh, options.progress)
+    return _before_the_pole(solved) if mesh.code.g_guard and solved.point.converged else solved
+
+
+def _before_the_pole(solved: Solved) -> Solved:
+    """A solution with the first guess's signs, if Newton's method changed them by leaping a pole, as of u/(K + u)."""
+    mesh, x = solved.newton.mesh, solved.point.x
+    if mesh.code.has_jumps or mesh.code.is_steep or not x.min() < 0 < x.max():
+        return solved
+    first = starting_at(mesh, grid_ladder.first_guess(mesh))
+    way = Interval(np.minimum(first.x, x), np.maximum(first.x, x))
+    if not (first.x * x < 0).any() or is_defined(grid_slopes.jacobian(mesh, way).total).all():
+        return solved
+    newton = Newton(mesh)
+    point = newton.run(dataclasses.replace(first, keeps_sign=True))
+    return Solved(newton, point) if point.converged else solved
 
 
 def prove(solved: Solved, options: Options) -> Proof:
@@ -68,16 +85,25 @@ def prove(solved: Solved, options: Options) -> Proof:
         raise Unproved("Newton's method overflowed.")
     if mesh.compiled:
         options.progress("proving", 0, None)
-    routes = [_by_face_test, *([_by_inverse] * (len(mesh.shape) == 1) + [_as_finite_system]) * point.converged]
     failures = []
-    for route in routes:
+    for route in _routes(mesh) if point.converged else [_by_face_test]:
         try:
             return route(solved, options)
         except Unproved as failure:
-            failures.append(str(failure).rstrip("."))
+            failures += [str(failure).rstrip(".")] * (route is not _by_order)
     if "M-matrix" in failures[0] and len(failures) > 1:
         raise Unproved(f"{failures[0]}, and {failures[1][0].lower()}{failures[1][1:]}.")
     raise Unproved(f"{failures[0]}.")
+
+
+def _routes(mesh: Mesh) -> list[Callable[[Solved, Options], Proof]]:
+    """Ordered functions prove no uniqueness, so they go before another route only where that is slow."""
+    inverse = [_by_inverse] * (len(mesh.shape) == 1)
+    if mesh.parameters.ranges:
+        return [_by_face_test, _by_order, *inverse, _as_finite_system]
+    if math.prod(mesh.sizes) > _GENERAL_IS_QUICK_UP_TO:
+        return [_by_face_test, *inverse, _by_order, _as_finite_system]
+    return [_by_face_test, *inverse, _as_finite_system, _by_order]
 
 
 def from_bounded(bounded: Bounded, theorem: str, key: str) -> Proof:
@@ -136,6 +162,15 @@ def _sharpened(centre: Centre) -> Bounded:
     newton = Newton(mesh)
     point = newton.run(centre.point.copy(), most=1)
     return grid_bound.enclose(Centre(mesh, point, centre.pinned, exactly=True), newton.linear, newton.step)
+
+
+def _by_order(solved: Solved, _: Options) -> Proof:
+    newton, point = solved.newton, solved.point
+    newton.linearize(point)
+    newton.linear.changed()
+    box = grid_order.ordered_box(newton.mesh, point, newton.linear)
+    witness = {"theorem": "grid-order", "centre": point.x}
+    return Proof(box, "a subsolution and a supersolution", resting_in(newton.mesh, box), witness)
 
 
 def _by_inverse(solved: Solved, _: Options) -> Proof:

@@ -7,13 +7,14 @@ from fractions import Fraction
 import numpy as np
 
 from ..display.numbers import about
+from ..interval import Interval, mag
 from ..proofs import grid_slopes, grid_unique
 from ..result import Condition
 from ..solvers.grid_ladder import first_guess
 from ..solvers.grid_newton import starting_at
 from . import paper_conditions
 from .bounds import SlopeBounds
-from .mesh import Mesh, first_node
+from .mesh import FREE, Mesh, first_node
 from .paper_conditions import verdict_of
 
 JUMP_ADVICE = "a jump in the unknown is never proved across; state a limit on the unknown as `lower` or `upper`"
@@ -55,6 +56,15 @@ class Conditions:
             bounded = all(np.isfinite(coupling.lo).all() for coupling in self.slopes.couplings)
             return "signed-step" if bounded else None
         return self.uniqueness
+
+    def is_only_solution(self, box: Interval) -> bool:
+        """Whether the slopes beside a solution in this box supply what `signed-step` lacks for uniqueness."""
+        return grid_unique.is_anchored(self.slopes, self.bounds.ranges, box)
+
+    def has_free_level(self) -> bool:
+        """Whether any solution stays one when a constant is added to it."""
+        code = self.code
+        return not (code.given or code.lower or code.upper or mag(self.slopes.total).any())
 
     @functools.cached_property
     def slopes(self) -> grid_slopes.Jacobian:
@@ -120,7 +130,8 @@ class Conditions:
             return Condition("signed-step", "undecided", f"{place} is not shown to be continuous between the obstacles")
         if any(not coupling.hi[node] <= 0 for coupling in slopes.couplings):
             verdict = verdict_of(False, any(coupling.lo[node] > 0 for coupling in there.couplings))
-            remedy = finer_grid(mesh, [coupling.hi for coupling in slopes.couplings]) or "no n is known to mend it"
+            greatest = [coupling.hi for coupling in slopes.couplings]
+            remedy = finer_grid(mesh, greatest, mesh.states == FREE) or "no n is known to mend it"
             return Condition("signed-step", verdict, f"convection may outweigh diffusion in {place}; {remedy}")
         if slopes.total.lo[node] < 0:
             verdict = verdict_of(False, there.total.hi[node] < 0)
@@ -130,20 +141,31 @@ class Conditions:
                 else "it needs monotone"
             )
             return Condition("signed-step", verdict, f"{place} may fall as the unknown rises; {remedy}")
+        if self.code.given:
+            return Condition("signed-step", "undecided", f"the diffusion may vanish in {place}")
         return Condition(
             "signed-step", "undecided", f"nothing fixes the level in {place}; a given value or gamma_lower > 0 would"
         )
 
 
-def finer_grid(mesh: Mesh, couplings: list[np.ndarray]) -> str | None:
-    """Which n would make every interior coupling negative, from the largest cell Péclet number."""
+def finer_grid(mesh: Mesh, couplings: list[np.ndarray], rows: np.ndarray) -> str | None:
+    """Which n would make the interior couplings of these rows negative, from the largest cell Péclet number."""
     interior, needed = mesh.block((0,) * len(mesh.shape)), 0.0
     for offset, coupling in zip(mesh.offsets, couplings, strict=True):
-        if sum(map(abs, offset)) == 1 and (coupling[interior] > 0).any():
-            opposite = couplings[mesh.offsets.index(tuple(-k for k in offset))]
-            peclet = np.abs((coupling - opposite) / (coupling + opposite))[interior]
-            needed = max(
-                needed,
-                np.nan_to_num(peclet, nan=np.inf, posinf=np.inf).max() * (mesh.sizes[np.flatnonzero(offset)[0]] + 1),
-            )
+        ahead, behind = coupling[interior], couplings[mesh.offsets.index(tuple(-k for k in offset))][interior]
+        positive = rows[interior] & (ahead > 1e-9 * np.nan_to_num(np.abs(behind), posinf=0.0))
+        if sum(map(abs, offset)) == 1 and positive.any():
+            axis = int(np.flatnonzero(offset)[0])
+            peclet = np.nan_to_num(np.abs((ahead - behind) / (ahead + behind)), nan=np.inf, posinf=np.inf)
+            if place := _singular_end(mesh, axis, np.moveaxis(peclet, axis, 0).reshape(mesh.sizes[axis], -1).max(1)):
+                return f"no n would mend that beside {place}, where the equation is singular"
+            needed = max(needed, peclet.max() * (mesh.sizes[axis] + 1))
     return f"n >= {math.ceil(needed)} or so would do" if 0 < needed < 1e12 else None
+
+
+def _singular_end(mesh: Mesh, axis: int, peclet: np.ndarray) -> str | None:
+    """An end from which the Péclet numbers fall off as one over the distance, as they then do on every grid."""
+    for end, inward in zip(mesh.domain[axis], (peclet, peclet[::-1]), strict=True):
+        if len(inward) > 3 and 1 < inward[0] < np.inf and np.allclose(inward[2:4] * (3, 4), 2 * inward[1], 0.15):
+            return f"{mesh.code.axes[axis]} = {float(end):.6g}"
+    return None

@@ -17,7 +17,7 @@ from ..solvers.grid_newton import Newton, size_of, starting_at, working_bounds
 from . import estimate
 from .automatic import Proof
 from .conditions import JUMP_ADVICE, Conditions, finer_grid
-from .mesh import GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
+from .mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
 from .system import GridSystem
 
 _OBSTACLES = {ON_LOWER: "lower", ON_UPPER: "upper"}
@@ -61,6 +61,8 @@ def note_proof(result: Result, conditions: Conditions, proof: Proof, options: Op
         result.unique, only = "global", f"it is the only one, by the condition {name}"
     elif code.is_linear and not (code.lower or code.upper) and proof.is_nonsingular():
         result.unique, only = "global", "it is the only one on this grid, since the rows are linear and nonsingular"
+    elif conditions.is_only_solution(proof.box):
+        result.unique, only = "global", "it is the only one, by the maximum principle"
     elif proof.is_only_one():
         result.unique, only = "local", "there is no other in the enclosure, but there may be others outside it"
     else:
@@ -136,21 +138,27 @@ def note_missed_given_value(result: Result, mesh: Mesh, point: Interval, compare
 def convection_warning(conditions: Conditions, solved: Solved) -> str:
     if conditions.proved("signed-step") or conditions.code.is_compact:
         return ""
-    remedy = finer_grid(conditions.mesh, solved.newton.linear.couplings)
+    remedy = finer_grid(conditions.mesh, solved.newton.linear.couplings, solved.point.state == FREE)
     return f"; convection is too strong for this grid, so its solution may oscillate, and {remedy}" if remedy else ""
 
 
-def failure_reason(mesh: Mesh, solved: Solved, failure: str, warning: str) -> str:
+def failure_reason(conditions: Conditions, solved: Solved, failure: str, warning: str) -> str:
     """What was seen, where, and what to try."""
+    mesh = conditions.mesh
     advice = f"; {JUMP_ADVICE}" if mesh.code.has_jumps else warning
     if mesh.code.is_steep and not (advice or mesh.code.lower or mesh.code.upper):
         advice = "; if the unknown reaches the edge of a root's domain, state that edge as `lower` or `upper`"
     if mesh.code.is_steep and mesh.code.is_compact:
         advice = "; near the zero of a root, use the central scheme"
+    if conditions.has_free_level():
+        advice = (
+            f"; adding a constant to {mesh.code.unknown} changes no row, so there is no solution or there are many; "
+            "give a boundary value"
+        )
     if solved.point.converged or "not defined" in failure:
         return f"The discrete problem is not proved: {failure[0].lower()}{failure[1:-1]}{advice}."
     seen = "Newton's method did not converge"
-    if solved.stalled_at and solved.stalled_at < 0.999:
+    if solved.stalled_at and solved.stalled_at < 0.999 and not mesh.code.has_jumps:
         size = size_of(solved.point.x[solved.point.state != GIVEN])
         seen += (
             f", and continuation from plain diffusion stalled {100 * solved.stalled_at:.1f}% of the way, with the "

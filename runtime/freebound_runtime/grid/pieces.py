@@ -1,6 +1,5 @@
 """Interval parameters: the range is cut up until the hull of the pieces' enclosures is nearly as narrow as can be."""
 
-import contextlib
 import dataclasses
 import itertools
 import math
@@ -45,10 +44,7 @@ def prove(mesh: Mesh, options: Options, middle: Array) -> Proof:
             proof = automatic.prove(solved, options)
         except Unproved as failure:
             if not (may_split and solved.point.converged):
-                values = ", ".join(
-                    f"{name} in [{float(side.lo):.6g}, {float(side.hi):.6g}]" for name, side in piece.items()
-                )
-                raise Unproved(f"For {values}: {failure}") from None
+                raise _failed(piece, str(failure)) from None
             waiting += _halves(piece, whole)
             continue
         least, most = np.minimum(least, solved.point.x), np.maximum(most, solved.point.x)
@@ -60,15 +56,27 @@ def prove(mesh: Mesh, options: Options, middle: Array) -> Proof:
     return proofs[0]
 
 
+def _failed(piece: Piece, failure: str) -> Unproved:
+    values = (
+        f"{name} = {float(side):.6g}" if side.is_point else f"{name} in [{float(side.lo):.6g}, {float(side.hi):.6g}]"
+        for name, side in piece.items()
+    )
+    return Unproved(f"For {', '.join(values)}, {failure[0].lower()}{failure[1:]}")
+
+
 def _spread(whole: Piece, narrowed: Callable[[Piece], Mesh], options: Options, middle: Array) -> tuple[Array, Array]:
-    """The least and the greatest approximate solution at the range's corners."""
+    """The least and the greatest approximate solution at the range's corners. A corner that fails ends the proof."""
     found = [middle]
-    for corner in itertools.islice(itertools.product(*((side.lo, side.hi) for side in whole.values())), 32):
-        with contextlib.suppress(Unproved):
-            point = automatic.approximate(
-                narrowed(dict(zip(whole, map(Exact, corner), strict=True))), options, middle
-            ).point
-            found += [point.x] * point.converged
+    for ends in itertools.islice(itertools.product(*((side.lo, side.hi) for side in whole.values())), 32):
+        corner = dict(zip(whole, map(Exact, ends), strict=True))
+        solved = automatic.approximate(narrowed(corner), options, middle)
+        if solved.point.converged:
+            found.append(solved.point.x)
+            continue
+        try:
+            automatic.prove(solved, options)
+        except Unproved:
+            raise _failed(corner, "no solution was found, and none is ruled out.") from None
     return np.min(found, axis=0), np.max(found, axis=0)
 
 

@@ -78,7 +78,7 @@ class GridProblem:
             wide = mesh.parameters.ranges and solved.point.converged
             proof = pieces.prove(mesh, options, solved.point.x) if wide else automatic.prove(solved, options)
         except Unproved as failure:
-            result.reason = outcome.failure_reason(mesh, solved, str(failure), warning)
+            result.reason = outcome.failure_reason(conditions, solved, str(failure), warning)
             return result
         outcome.note_proof(result, conditions, proof, options, warning + stalled)
         result.converged &= solved.point.converged or options.tol is not None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..grid.mesh import FREE, GIVEN, Mesh
-from ..interval import Exact, Interval
+from ..interval import Exact, Interval, down, mig, up
 from ..solvers.grid_linear import Linearization, as_matrix
 from . import grid_slopes
 from .grid_slopes import Jacobian
@@ -44,10 +44,7 @@ def failing_rows(slopes: Jacobian) -> Any:
     An anchor is a given node or a row whose sum is positive. If no row fails, every slope matrix is weakly chained
     diagonally dominant with these signs, so an M-matrix and a P-matrix, and two solutions cannot differ.
     """
-    mesh = slopes.mesh
-    signed = slopes.total.lo >= 0
-    for coupling in slopes.couplings:
-        signed &= coupling.hi <= 0
+    mesh, signed = slopes.mesh, _signed(slopes)
     if not signed.all():
         return ~signed
     anchors = (mesh.states == GIVEN) | (slopes.total.lo > 0)
@@ -56,6 +53,33 @@ def failing_rows(slopes: Jacobian) -> Any:
     if anchors.all() or (mesh.code.has_given_ends and any(link[interior].all() for link in links)):
         return ~signed
     return ~_chained(mesh, links, anchors)
+
+
+def is_anchored(slopes: Jacobian, ranges: Sequence[Exact], box: Interval) -> bool:
+    """Whether a solution x in the box is the only one between the obstacles, though `slopes` may be singular.
+
+    Hypotheses: `slopes` has couplings ≤ 0 and row sums ≥ 0; and on a neighbourhood of the box each row is chained, as
+    in `failing_rows`, to an anchor or to a row that is not 0 at x.
+    Proof: let another solution y exceed x by most at node i; the case below x is the mirror image. Then
+    fᵢ(y) ≤ 0 ≤ fᵢ(x), and fᵢ cannot fall on the way from x to y, so it is 0 all along. On the first stretch, that makes
+    i no anchor, and makes y − x just as large at each node that i is linked to. So no chain from i ends.
+    """
+    mesh = slopes.mesh
+    if not _signed(slopes).all():
+        return False
+    lo, hi = np.maximum(down(box.lo), mesh.lower.lo), np.minimum(up(box.hi), mesh.upper.hi)
+    near = grid_slopes.jacobian(mesh, grid_slopes.with_given_values(mesh, lo, hi), [r.rounded() for r in ranges])
+    f = grid_slopes.row_ranges(mesh, np.zeros(mesh.shape), box, Interval(np.empty(mesh.shape), np.empty(mesh.shape)))
+    signed = _signed(near)
+    anchors = (mesh.states == GIVEN) | (signed & (near.total.lo > 0)) | (mig(f) > 0)
+    return bool(anchors.all() or _chained(mesh, [signed & (c.hi < 0) for c in near.couplings], anchors).all())
+
+
+def _signed(slopes: Jacobian) -> Any:
+    signed = slopes.total.lo >= 0
+    for coupling in slopes.couplings:
+        signed &= coupling.hi <= 0
+    return signed
 
 
 def _chained(mesh: Mesh, links: list[Any], anchors: Any) -> Any:

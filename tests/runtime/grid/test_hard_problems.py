@@ -182,3 +182,32 @@ def test_an_ignited_pellet_is_found_beyond_two_folds():
 def test_a_dead_core_in_the_mehrstellen_scheme_is_sent_to_the_central_one():
     result = fb.solve(line("400*sqrt(u)", (1, 1), lower=0), 199, scheme="mehrstellen")
     assert result.status == "unverified" and "central scheme" in result.reason
+
+
+def test_an_exponential_far_from_its_root_is_solved():
+    assert fb.solve(line("1e-6*(exp(40*u) - 1)", (10, 0)), 29).max_radius < 1e-14
+
+
+def test_newtons_method_does_not_leap_a_pole_to_negative_concentrations():
+    result = fb.solve(line("200*u/(0.01 + u)", (1, 1)), 49)
+    assert result.lo.min() > -1e-14 and result.max_radius < 1e-14
+
+
+def test_a_range_past_a_fold_names_the_end_that_fails():
+    result = fb.solve(line("-k*exp(u)", (0, 0), parameters={"k": {"interval": [2, 4]}}), 9)
+    assert result.status == "unverified" and "for k = 4, no solution was found" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("equation", "boundary", "keys", "said", "unsaid"),
+    [
+        ("u'' = 1", ("u'(0) = 0", "u'(1) = 0"), {}, "adding a constant to u", "start"),
+        ("u'' + 3*u'/t = u", ("u'(0) = 0", "u(1) = 1"), {}, "no n would mend that beside t = 0", "would do"),
+        ("t^2*u'' + 3*t*u' = 3*u", ("u(0) = 0.5", "u(1) = 0"), {"lower": "0.5 - t"}, "only one", "convection"),
+        ("diff(u*u', t) = -0.1", ("u(0) = 1", "u(1) = 0"), {}, "has a solution", "convection"),
+        ("u'' = 0", ("u(0) = 0", "u'(1) = (1 if u(1) < 0.5 else -1)"), {}, "a jump in the unknown", "fold"),
+    ],
+)
+def test_advice_fits_the_cause(equation, boundary, keys, said, unsaid):
+    reason = fb.solve(fb.BVP(equation, "u(t)", ("t", 0, 1), list(boundary), **keys), 19).reason
+    assert said in reason and unsaid not in reason
