@@ -1,7 +1,8 @@
 import csv
 import json
 import os
-from concurrent.futures import ThreadPoolExecutor
+import signal
+from concurrent import futures
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ def test_a_range_is_exact_and_rows_come_in_order(capsys):
 def test_failed_values_do_not_lose_the_rest(tmp_path):
     model = line("-k*exp(u)", (0, "log(k)"), parameters={"k": 1}, n=9)
     seen = []
-    with ThreadPoolExecutor(2) as pool:
+    with futures.ThreadPoolExecutor(2) as pool:
         outcome = fb.sweep(
             model,
             {"k": [1, -1, 9, 0.5]},
@@ -69,3 +70,21 @@ def test_a_dask_cluster(capsys):
     rows = json.loads(capsys.readouterr().out)["results"]
     assert status == 0 and [row["parameters"]["k"] for row in rows] == [10, 40, 70, 100]
     assert rows[-1]["contact"] == [{"obstacle": "lower", "first": 36, "last": 57}]
+
+
+def test_an_interrupt_waits_until_the_futures_locks_are_free(monkeypatch):
+    wait, steps = futures.wait, []
+
+    def interrupted_wait(*arguments, **options):
+        signal.raise_signal(signal.SIGINT)
+        steps.append("went on")
+        return wait(*arguments, **options)
+
+    monkeypatch.setattr(futures, "wait", interrupted_wait)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with futures.ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+            fb.sweep("cubic-drift", {"k": [1, 2, 3]}, executor=pool)
+        assert steps == ["went on"] and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -21,6 +21,7 @@ from freebound_runtime.scalars import spelled
 
 from ..api import Source, compile
 from ..program import Program
+from . import interrupts
 from .table import Row, Sweep, row_of
 from .values import combinations
 
@@ -135,17 +136,24 @@ def _through(
     unsent = list(points)[::-1]
     try:
         while unsent or waiting:
-            while unsent and len(waiting) < _WAITING:
-                k = unsent.pop()
-                waiting[_submitted(executor, job, points[k])] = k
-            for future in futures.wait(waiting, timeout=0.2, return_when=futures.FIRST_COMPLETED).done:
-                k, error = waiting.pop(future), futures.CancelledError() if future.cancelled() else future.exception()
-                if isinstance(error, fatal):
+            with interrupts.deferred():
+                while unsent and len(waiting) < _WAITING:
+                    k = unsent.pop()
+                    waiting[_submitted(executor, job, points[k])] = k
+                done = futures.wait(waiting, timeout=0.2, return_when=futures.FIRST_COMPLETED).done
+                outcomes = [(waiting.pop(future), _outcome(future)) for future in done]
+            for k, row in outcomes:
+                if isinstance(row, fatal):
                     return
-                yield k, _failed(f"The solve broke off: {type(error).__name__}: {error}") if error else future.result()
+                yield k, row if isinstance(row, dict) else _failed(f"The solve broke off: {type(row).__name__}: {row}")
     finally:
-        for future in waiting:
-            future.cancel()
+        with interrupts.deferred():
+            for future in waiting:
+                future.cancel()
+
+
+def _outcome(future: "futures.Future[Row]") -> Row | BaseException:
+    return futures.CancelledError() if future.cancelled() else future.exception() or future.result()
 
 
 def _submitted(executor: futures.Executor, job: Any, point: Any) -> "futures.Future[Row]":
