@@ -17,7 +17,10 @@ from .bounds import SlopeBounds
 from .mesh import FREE, Mesh, first_node
 from .paper_conditions import verdict_of
 
-JUMP_ADVICE = "a jump in the unknown is never proved across; state a limit on the unknown as `lower` or `upper`"
+JUMP_ADVICE = (
+    "a jump in the unknown is never proved across; in place of a case that switches, state a limit on the unknown as "
+    "`lower` or `upper`"
+)
 
 
 class Conditions:

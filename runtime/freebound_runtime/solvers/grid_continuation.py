@@ -57,7 +57,7 @@ def _off_flat_spots(newton: Newton, point: Iterate) -> Iterate:
     return point
 
 
-def _relaxed(newton: Newton, point: Iterate) -> Iterate | None:
+def relaxed(newton: Newton, point: Iterate) -> Iterate | None:
     """The point with each stiff row solved for its own node by bisection, or None if no row is stiff.
 
     Newton's method lowers an exponent by only 1 in each step.
@@ -81,7 +81,7 @@ def from_diffusion(newton: Newton, point: Iterate, tolerance: float) -> tuple[It
     if _is_linear_system(newton):
         return point, 0.0
     point = _off_flat_spots(newton, point)
-    if (relaxed := _relaxed(newton, point)) and (trial := newton.run(relaxed, tolerance)).converged:
+    if (eased := relaxed(newton, point)) and (trial := newton.run(eased, tolerance)).converged:
         return trial, 1.0
     anchor, reached, stride = point.x.copy(), 0.0, 0.25
     level = 0.0 if newton.mesh.code.given else 1 / max(newton.mesh.sizes) ** 2

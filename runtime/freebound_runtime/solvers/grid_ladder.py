@@ -19,6 +19,7 @@ _COARSEST = {1: 60, 2: 15}  # nodes along the longest axis
 _LONG_LINE = 4000
 _CONTINUED_UP_TO = 40_000  # nodes
 _HOPELESS_FROM = 1000
+_PATIENCE = 30  # Newton steps from a coarser grid's solution, before stiff rows are solved by themselves
 _ROUGH = 1e-6  # the tolerance on coarser grids
 
 
@@ -53,7 +54,9 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
     if below and below.converged:
         point = starting_at(mesh, _carried_over(below, mesh))
         point.curvature, point.keeps_sign = below.curvature, below.keeps_sign
-        point = newton.run(point, tolerance)
+        point = newton.run(point, tolerance, _PATIENCE)
+        if not point.converged:
+            point = newton.run(grid_continuation.relaxed(newton, point) or point, tolerance)
         if point.converged:
             return Solved(newton, point, below.x)
     point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
