@@ -46,6 +46,7 @@ class Prover:
         self.best: Approximation | None = None
         self.refinements = 0
         self.unproved: list[tuple[Approximation, str]] = []  # each point at which all proofs failed, and why
+        self.substituted_up_to = substitution.SIZE_LIMIT
         self.limits: list[str] = []  # the searches that ran out, in words
 
     @functools.cached_property
@@ -162,7 +163,7 @@ class Prover:
             yield from (by(krawczyk.KRAWCZYK), h_type, by(spectral.MONOTONE))
         if self.support:
             yield functools.partial(self.support.enclose, x, system.values(x) / self.problem.tangent(x).scale)
-        elif system.size <= substitution.SIZE_LIMIT:
+        elif system.size <= self.substituted_up_to:
             yield functools.partial(substitution.enclose, system, x)
         if system.size <= faces.SIZE_LIMIT and not system.is_linear:
             yield functools.partial(faces.enclose, system, self.region, x)

@@ -187,6 +187,8 @@ def _as_finite_system(solved: Solved, options: Options) -> Proof:
         raise Unproved("The grid is too large for the proofs that need no M-matrix.")
     system = GridSystem(mesh, point.x)
     prover = Prover(system, options, Report)
+    if mesh.parameters.ranges:  # One rational point seldom serves a whole range, and each piece of it would try.
+        prover.substituted_up_to = 0
     found = prover.prove(Approximation(point.x[system.unknown], point.tail[system.unknown], 0, 0.0))
     if found is None:
         raise Unproved(f"{prover.unproved[-1][1]}.")
