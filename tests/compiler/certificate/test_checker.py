@@ -25,7 +25,7 @@ from freebound_runtime.errors import Unproved
 
 SHARED = {
     *("freebound", "freebound.certificate", "freebound.language", "freebound_runtime"),
-    *(f"freebound.language.{name}" for name in ("tokens", "formula", "expression", "scope")),
+    *(f"freebound.language.{name}" for name in ("tokens", "formula", "expression", "scope", "missing_functions")),
     *(f"freebound_runtime.{name}" for name in ("errors", "limits", "scalars")),
 }
 SCRIPT = """
