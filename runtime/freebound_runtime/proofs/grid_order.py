@@ -17,8 +17,8 @@ from .grid_bound import need_of
 def ordered_box(mesh: Mesh, point: Iterate, linear: Linearization) -> Interval:
     """The box between a subsolution L and a supersolution H near the point, at which `linear` approximates f′.
 
-    Hypotheses: L ≤ H, L ≤ upper and lower ≤ H; f is continuous on [L, H], with couplings ≤ 0; fᵢ(H) ≥ 0 unless Hᵢ
-    reaches the upper obstacle, and fᵢ(L) ≤ 0 unless Lᵢ reaches the lower one.
+    Hypotheses: L ≤ H are finite, L ≤ upper and lower ≤ H; f is continuous on [L, H], with couplings ≤ 0; fᵢ(H) ≥ 0
+    unless Hᵢ reaches the upper obstacle, and fᵢ(L) ≤ 0 unless Lᵢ reaches the lower one.
     Conclusion: the part of [L, H] between the obstacles holds a solution. For on its upper face in i, unless that lies
     on an obstacle, fᵢ is at least fᵢ(H), and on its lower face at most fᵢ(L); the rest is as in the face test. Unlike
     that test, this one does not feel how rough the box's other points are.
@@ -48,8 +48,12 @@ def ordered_box(mesh: Mesh, point: Iterate, linear: Linearization) -> Interval:
         signed = ((above.lo >= 0) | (up >= highest.hi)) & ((below.hi <= 0) | (down <= lowest.lo))
         box = Interval(np.maximum((least + x).lo, mesh.lower.lo), np.minimum((most + x).hi, mesh.upper.hi))
         grid_slopes.put_given_values(mesh, box)
-        if (given | (ordered & signed)).all() and all(
-            (coupling.hi <= 0).all() for coupling in grid_slopes.jacobian(mesh, box).couplings
-        ):
+        bounded = np.isfinite(box.lo) & np.isfinite(box.hi)
+        if (given | (bounded & ordered & signed)).all() and _keeps_order(grid_slopes.jacobian(mesh, box)):
             return box
     raise Unproved("No subsolution and supersolution were found.")
+
+
+def _keeps_order(slopes: grid_slopes.Jacobian) -> bool:
+    """Whether every row is continuous, with couplings ≤ 0. A row without neighbours shows a jump only in its sum."""
+    return bool(is_defined(slopes.total).all() and all((coupling.hi <= 0).all() for coupling in slopes.couplings))

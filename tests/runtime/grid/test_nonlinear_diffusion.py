@@ -1,5 +1,7 @@
 """Nonlinear fluxes and gradient terms: their enclosures, their uniqueness, and wide boxes around their solutions."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -114,6 +116,26 @@ def test_ordered_functions_around_a_poor_point_hold_the_solution():
 def test_ordered_functions_are_refused_when_a_hypothesis_fails(g, x):
     with pytest.raises(Unproved):
         ordered_box(line(f"u'' = ({g})"), x)
+
+
+@pytest.mark.parametrize(
+    ("condition", "k"),
+    [
+        ("u(0) + (1e-20 if u(0) > 1 else -1e-20) = k", 1),
+        ("u(0) + (0.01 if u(0) > 1 else 0) = k", {"interval": [0.9, 1.1]}),
+    ],
+)
+def test_an_end_condition_that_jumps_over_its_root_is_not_proved(condition, k):
+    assert fb.solve(line("u'' = 0", (condition, "u(1) = 0"), parameters={"k": k}), 3).status == "unverified"
+
+
+@pytest.mark.parametrize("keys", [{}, {"lower": 0}])
+def test_functions_that_overflow_do_not_reach_a_missing_obstacle(keys):
+    code = fb.compile(line("u'' = -1", INSULATED, **keys))._problem.code  # no solution
+    mesh = Mesh(code, (1,), Parameters(code.parameters, {}))
+    overflowing = SimpleNamespace(solve=lambda _f, _floor, _ceiling, _state, step, _accuracy: step.fill(np.inf))
+    with pytest.raises(Unproved):
+        grid_order.ordered_box(mesh, starting_at(mesh, np.zeros(3)), overflowing)
 
 
 def test_a_sharp_yield_stress_is_proved_on_a_fine_grid():
