@@ -1,8 +1,6 @@
-import numpy as np
 import pytest
 
 
 @pytest.fixture(autouse=True)
-def quiet_floats():
-    with np.errstate(all="ignore"):
-        yield
+def always_quiet(quiet_floats):
+    """These tests overflow on purpose."""

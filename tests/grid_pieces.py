@@ -1,0 +1,55 @@
+"""Small meshes, centres and matrices, for testing one step of a grid proof at a time."""
+
+import functools
+from fractions import Fraction
+
+import numpy as np
+
+import freebound as fb
+from freebound_runtime.grid.mesh import FREE, GIVEN, Mesh
+from freebound_runtime.interval import Interval
+from freebound_runtime.parameters import Parameters
+from freebound_runtime.proofs import grid_slopes
+from freebound_runtime.proofs.grid_centre import Centre
+from freebound_runtime.solvers.grid_newton import Iterate
+
+exact = np.frompyfunc(Fraction, 1, 1)
+
+
+def line(g, boundary=("u(0) = 0", "u(1) = 0"), **keys):
+    return fb.BVP(g if " = " in g else f"u'' = {g}", "u(t)", ("t", 0, 1), list(boundary), **keys)
+
+
+@functools.cache
+def code_of(g, boundary, **keys):
+    return fb.compile(line(g, boundary, **keys))._problem.code
+
+
+def mesh_of(g, n, boundary=("u(0) = 0", "u(1) = 0"), **keys):
+    code = code_of(g, boundary, **keys)
+    return Mesh(code, (n,), Parameters(code.parameters, {}))
+
+
+def centre_at(mesh, x, state=FREE, tail=0.0, pinned=True, exactly=False):
+    state = np.where(mesh.states == GIVEN, GIVEN, state).astype(np.int8)
+    point = Iterate(np.full(mesh.shape, x, float), np.full(mesh.shape, tail, float), state)
+    return Centre(mesh, point, pinned, exactly)
+
+
+def blank(mesh):
+    return Interval(np.empty(mesh.shape), np.empty(mesh.shape))
+
+
+def holds(box, values):
+    return all(lo <= value <= hi for lo, value, hi in zip(box.lo.tolist(), values, box.hi.tolist(), strict=True))
+
+
+def verdicts(model, n):
+    return {condition.name: condition.verdict for condition in fb.check(model, n).conditions}
+
+
+def matrix_of(mesh, total, west, east, spread=0.0):
+    entries = [Interval(np.full(mesh.shape, v) - spread, np.full(mesh.shape, v) + spread) for v in (total, west, east)]
+    for entry in entries:
+        entry.lo[mesh.states == GIVEN] = entry.hi[mesh.states == GIVEN] = 0.0
+    return grid_slopes.Jacobian(mesh, entries[0], entries[1:])
