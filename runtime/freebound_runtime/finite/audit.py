@@ -179,7 +179,7 @@ def _measured(prover: Prover, point: Interval, enclosure: Enclosure, census: Cen
     result = verdicts.verified(prover, enclosure, census)
     gap = spread(enclosure.box - point, prover.system.size)
     worst = int(np.argmax(mig(gap) + mag(gap)))
-    result.distance = [float(mig(gap).max()) + 0.0, float(mag(gap).max())]
+    result.distance = [float(mig(gap).max()), float(mag(gap).max())]
     result.worst_component = prover.system.names[worst] if prover.system.names else worst
     return result
 

@@ -189,8 +189,8 @@ def mag(x: Interval) -> Doubles:
 
 @inlined
 def mig(x: Interval) -> Doubles:
-    """The least absolute value."""
-    return greater(0.0, greater(x.lo, -x.hi))
+    """The least absolute value, and never −0."""
+    return greater(0.0, greater(x.lo, -x.hi)) + 0.0
 
 
 @inlined

@@ -188,3 +188,8 @@ def test_a_boundary_condition_is_read_anew_for_other_parameters():
     with contextlib.suppress(fb.InputError):
         assert holds(program.solve(1, {"k": 1}), [0, 0.25, 0.5])
     assert holds(program.solve(1), [0, 0.5, 1])
+
+
+def test_a_distance_of_zero_has_no_minus_sign():
+    assert repr(fb.verify(line("0"), [0.0], n=1).distance) == "[0.0, 0.0]"
+    assert repr(fb.verify(fb.LCP([[1]], [1]), [0.0]).distance) == "[0.0, 0.0]"
