@@ -35,8 +35,10 @@ _FAILED_PROOFS = 6
 class Prover:
     """One solve's state. `best` is the best point so far."""
 
-    def __init__(self, system: System, options: Options, report: Callable[[], Report]) -> None:
-        self.system, self.options = system, options
+    def __init__(
+        self, system: System, options: Options, report: Callable[[], Report], substitutes: bool = True
+    ) -> None:
+        self.system, self.options, self._substitutes = system, options, substitutes
         try:
             self.report = report()
         except Unproved:
@@ -46,7 +48,6 @@ class Prover:
         self.best: Approximation | None = None
         self.refinements = 0
         self.unproved: list[tuple[Approximation, str]] = []  # each point at which all proofs failed, and why
-        self.substituted_up_to = substitution.SIZE_LIMIT
         self.limits: list[str] = []  # the searches that ran out, in words
 
     @functools.cached_property
@@ -69,7 +70,7 @@ class Prover:
     def support(self) -> "Support | None":
         if not isinstance(self.system, FiniteSystem) or self.is_too_large_for_fractions:
             return None
-        if (data := self.system.rational_rows()) is None:
+        if (data := self.system.rational_rows) is None:
             return None
         from ..proofs.support import Support
 
@@ -163,7 +164,7 @@ class Prover:
             yield from (by(krawczyk.KRAWCZYK), h_type, by(spectral.MONOTONE))
         if self.support:
             yield functools.partial(self.support.enclose, x, system.values(x) / self.problem.tangent(x).scale)
-        elif system.size <= self.substituted_up_to:
+        elif self._substitutes and system.size <= substitution.SIZE_LIMIT:
             yield functools.partial(substitution.enclose, system, x)
         if system.size <= faces.SIZE_LIMIT and not system.is_linear:
             yield functools.partial(faces.enclose, system, self.region, x)

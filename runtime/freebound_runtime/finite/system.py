@@ -64,13 +64,12 @@ class FiniteSystem:
         for k in np.flatnonzero(doubtful).tolist():
             a, b = lower.exact[k], upper.exact[k]
             if a.lo == np.inf or b.hi == -np.inf or functions.less_equal(a, b).lo < 1:
-                relation = (
-                    "is above"
-                    if a.lo > b.hi
-                    else "leaves no room below"
-                    if a.lo == np.inf or b.hi == -np.inf
-                    else "may be above"
-                )
+                if a.lo > b.hi:
+                    relation = "is above"
+                elif a.lo == np.inf or b.hi == -np.inf:
+                    relation = "leaves no room below"
+                else:
+                    relation = "may be above"
                 cause = (
                     f"the lower bound of {self.name(k)}, {float(a):.17g}, {relation} its upper bound, {float(b):.17g}"
                 )
@@ -173,6 +172,7 @@ class FiniteSystem:
         lower, upper = ([None if abs(end.lo) == np.inf else end for end in side.exact] for side in self._bounds)
         return lower, upper
 
+    @functools.cached_property
     def rational_rows(self) -> RationalRows | None:
         """The exact data without the matrix's zeros, if f is affine with rational coefficients and bounds."""
         if not self.is_linear:
@@ -205,7 +205,7 @@ class FiniteSystem:
         return ((i, j, v.lo.as_integer_ratio() if _is_rational(v) else None) for (i, j), v in entries.items())
 
     def rational(self) -> RationalLCP | None:
-        if (data := self.rational_rows()) is None:
+        if (data := self.rational_rows) is None:
             return None
         zero = Fraction(0)
         matrix = [[Fraction(*row[j]) if j in row else zero for j in range(self.size)] for row in data.rows]

@@ -186,9 +186,8 @@ def _as_finite_system(solved: Solved, options: Options) -> Proof:
     if math.prod(mesh.sizes) > _GENERAL_UP_TO:
         raise Unproved("The grid is too large for the proofs that need no M-matrix.")
     system = GridSystem(mesh, point.x)
-    prover = Prover(system, options, Report)
-    if mesh.parameters.ranges:  # One rational point seldom serves a whole range, and each piece of it would try.
-        prover.substituted_up_to = 0
+    # One rational point seldom serves a whole range, and each piece of it would try.
+    prover = Prover(system, options, Report, substitutes=not mesh.parameters.ranges)
     found = prover.prove(Approximation(point.x[system.unknown], point.tail[system.unknown], 0, 0.0))
     if found is None:
         raise Unproved(f"{prover.unproved[-1][1]}.")

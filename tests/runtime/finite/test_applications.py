@@ -57,7 +57,7 @@ def test_elimination_stops_when_its_work_is_used_up(monkeypatch):
 
 @pytest.mark.parametrize(("q", "solution"), [(5, 1), (-5, 3), (-2, 2)])
 def test_exact_substitution_accepts_only_the_solution(q, solution):
-    support = Support(system_of(fb.LCP([[1]], [q], lower=1, upper=3)).rational_rows())
+    support = Support(system_of(fb.LCP([[1]], [q], lower=1, upper=3)).rational_rows)
     assert [x for x in range(-5, 6) if support.confirmed([Fraction(x)])] == [solution]
 
 
@@ -124,15 +124,15 @@ def test_rows_scaled_by_irrationals_and_intervals_keep_all_solutions(seed):
 
 def test_repeated_sparse_entries_add_up_in_the_exact_rows():
     matrix = sparse.coo_array(([0.5, 0.25, 1.0, -1.0], ([0, 0, 1, 1], [1, 1, 0, 0])), shape=(2, 2))
-    assert system_of(fb.LCP(matrix, [1, 1])).rational_rows().rows == [{1: (3, 4)}, {}]
-    assert system_of(fb.LCP(matrix, [1, 1], phi="x[i+1]/4")).rational_rows().rows == [{1: (1, 1)}, {}]
+    assert system_of(fb.LCP(matrix, [1, 1])).rational_rows.rows == [{1: (3, 4)}, {}]
+    assert system_of(fb.LCP(matrix, [1, 1], phi="x[i+1]/4")).rational_rows.rows == [{1: (1, 1)}, {}]
 
 
 @pytest.mark.parametrize("entry", ["sqrt(2)", "k"])
 def test_an_entry_that_is_not_rational_leaves_no_exact_rows(entry):
     for parts in ({"M": [[entry]]}, {"q": [entry]}, {"upper": [entry]}, {"phi": f"{entry}*x"}):
         model = fb.LCP(**{"M": [[1]], **parts}, parameters={"k": {"interval": [1, 2]}})
-        assert system_of(model).rational_rows() is None
+        assert system_of(model).rational_rows is None
 
 
 def test_a_crude_bound_on_a_stiff_beam_gives_way_to_a_tight_one():

@@ -154,7 +154,7 @@ def test_substitution_holds_for_every_value_or_fails(f, lower, upper):
 
 
 def test_a_rational_point_is_confirmed_and_rounded_outward():
-    rational = Support(system_of(fb.LCP([[3]], [-1])).rational_rows())
+    rational = Support(system_of(fb.LCP([[3]], [-1])).rational_rows)
     assert encloses(rational.confirmed([Fraction(1, 3)]).box, ["1/3"])
     assert rational.confirmed([Fraction(1, 4)]) is None
 
