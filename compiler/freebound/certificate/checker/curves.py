@@ -13,7 +13,7 @@ from freebound_runtime.errors import Unproved
 
 from ...language.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 from . import fields
-from .algebra import as_cases, derivative
+from .algebra import SWITCHES, as_cases, derivative
 from .duals import Dual
 from .equation import SLOPES, STATE, Equation
 from .fields import SIDES, choice, field, typed
@@ -32,11 +32,7 @@ class Stretch:
         self.terms = [(read(equation.leading[0]), SLOPES[0])]
         self.terms += [(read(term.factor), read(term.flux)) for term in equation.fluxes]
         self.g += total([ZERO * flux for _, flux in self.terms])  # the product stays where a flux limits the domain
-        if any(
-            part.op in ("cases", "abs", "min", "max", "mod") and part.reads(STATE)
-            for _, flux in self.terms
-            for part in walk(flux)
-        ):
+        if any(part.op in SWITCHES and part.reads(STATE) for _, flux in self.terms for part in walk(flux)):
             raise Unproved("a flux may not be smooth in the unknown")
         self.pieces: list[Piece] = []
 

@@ -55,6 +55,11 @@ def plain(x: Number) -> Number:
     return x.range if isinstance(x, Dual) else x
 
 
+def gradient(f: Number) -> dict[int, Number]:
+    """The slopes in the unknowns, without those in interval parameters."""
+    return {key: slope for key, slope in parts(f)[2].items() if isinstance(key, int)}
+
+
 def varies(x: Number) -> bool:
     """Whether it may depend on an unknown."""
     return isinstance(x, Dual) and any(isinstance(key, int) for key in x.slopes)
@@ -98,6 +103,6 @@ def at_centre(f: Number) -> Number:
 
 def enclosure(f: Number, steps: Sequence[Number] | Mapping[int, Number]) -> Number:
     """f where each unknown's step from the centre lies in `steps`: its range, cut down by the mean-value form."""
-    terms = (steps[key] * slope for key, slope in parts(f)[2].items() if isinstance(key, int))
+    terms = (steps[key] * slope for key, slope in gradient(f).items())
     values = meet(f, sum(terms, at_centre(f)))
     return plain(f) if values is None else values

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from freebound_runtime.errors import Unproved
 
 from . import fields, matrices
-from .duals import Dual, at_centre, enclosure, maximum, minimum, parts
+from .duals import Dual, at_centre, enclosure, gradient, maximum, minimum, parts
 from .finite import System
 from .numbers import BELOW, INFINITY, ONE, ZERO, Number, Span, between, high, low, middle
 
@@ -64,8 +64,8 @@ class Trial:
         if low(enclosure(self.f[i], steps) * wanted) >= 0:
             return True
         fixed = {i: self.centre[i] + steps[i]}
-        for j, slope in parts(self.f[i])[2].items():
-            if isinstance(j, int) and j != i and (low(slope) >= 0 or high(slope) <= 0):
+        for j, slope in gradient(self.f[i]).items():
+            if j != i and (low(slope) >= 0 or high(slope) <= 0):
                 end = low if low(slope * wanted) >= 0 else high
                 corner = self.centre[j] + end(steps[j])
                 fixed[j] = corner if end(corner) == end(self.x[j]) else end(self.x[j])
@@ -85,7 +85,7 @@ class Trial:
 
     def linearized(self, rows: list[Number]) -> tuple[matrices.Matrix, list[Number]]:
         """The slopes in the moving unknowns, and the values at the centre."""
-        slopes = [{self.moving[j]: s for j, s in parts(f)[2].items() if isinstance(j, int)} for f in rows]
+        slopes = [{self.moving[j]: s for j, s in gradient(f).items()} for f in rows]
         return slopes, list(map(at_centre, rows))
 
     def natural(self) -> tuple[matrices.Matrix, list[Number]]:

@@ -12,7 +12,7 @@ from freebound_runtime.errors import Unproved
 from freebound_runtime.result import Array
 
 from ..checker import matrices
-from ..checker.duals import at_centre, parts
+from ..checker.duals import at_centre, gradient
 from ..checker.existence import Trial
 from ..checker.finite import System
 from ..checker.grid import Grid
@@ -134,7 +134,7 @@ def _faces(system: System, point: Point, central: bool = False) -> Iterator[Witn
 
 def _moving(trial: Trial, radius: Array) -> Any:
     """The free unknowns, and those whose pressure the others' movement could undo."""
-    slopes = [{j: s for j, s in parts(f)[2].items() if isinstance(j, int)} for f in trial.f]
+    slopes = list(map(gradient, trial.f))
     reach = floats.assembled(slopes, lambda s, diagonal: 0.0 if diagonal else floats.rough(size(s))) @ radius
     return (np.array(trial.rests) == 0) | (_pressure(trial) < 1.01 * reach)
 

@@ -10,7 +10,7 @@ from freebound_runtime.errors import Unproved
 
 from ..checker import cover
 from ..checker.cover import Cell
-from ..checker.duals import at_centre, enclosure, parts
+from ..checker.duals import at_centre, enclosure, gradient, parts
 from ..checker.existence import Solution
 from ..checker.finite import System
 from ..checker.matrices import Matrix
@@ -131,7 +131,7 @@ class _Examined:
             yield from self._by_inverse()
 
     def _slopes(self, i: int) -> dict[int, Number]:
-        return {j: s for j, s in parts(self.rows[i])[2].items() if isinstance(j, int)}
+        return gradient(self.rows[i])
 
     def _by_simplex(self) -> Iterator[dict[int, Number]]:
         """Farkas's multipliers for linear bounds on the rows, in the steps up and down from the cell's middle."""

@@ -9,7 +9,7 @@ from scipy import sparse
 from freebound_runtime.errors import Unproved
 from freebound_runtime.result import Array
 
-from ..checker.duals import Dual, parts
+from ..checker.duals import Dual, gradient, parts
 from ..checker.finite import System
 from ..checker.numbers import BELOW, INFINITY, ONE, ZERO, Number, middle
 from . import floats
@@ -45,7 +45,7 @@ def centred(x: Number) -> Number:
 def linearized(system: System, x: list[Number]) -> tuple[list[Number], list[dict[int, Number]]]:
     variables = [Dual(value, value, {i: ONE}) for i, value in enumerate(x)]
     rows = [system.row(i, variables) for i in range(len(x))]
-    return list(map(centred, rows)), [{j: s for j, s in parts(f)[2].items() if isinstance(j, int)} for f in rows]
+    return list(map(centred, rows)), list(map(gradient, rows))
 
 
 def refined(system: System, start: Array) -> Point:
