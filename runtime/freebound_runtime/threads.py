@@ -4,9 +4,11 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from .interval import require_ieee
+
+_Items = TypeVar("_Items", bound=Sequence[Any])
 
 _MOST = 8  # the kernels are bound by memory beyond this
 
@@ -22,6 +24,11 @@ def count() -> int:
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
     return ThreadPoolExecutor(workers, "freebound")
+
+
+def shared_out(items: _Items, count: int) -> list[_Items]:
+    """The items in so many runs of about equal length."""
+    return [cast(_Items, items[len(items) * k // count : len(items) * (k + 1) // count]) for k in range(count)]
 
 
 def each(job: Callable[[Any], Any], shares: Sequence[Any]) -> list[Any]:

@@ -50,5 +50,10 @@ class GridCode:
         return self.scheme == "mehrstellen"
 
     @property
+    def is_linear_system(self) -> bool:
+        """Whether the rows are linear, and there is no obstacle."""
+        return self.is_linear and not (self.lower or self.upper)
+
+    @property
     def has_given_ends(self) -> bool:
         return len(self.regions) == 1

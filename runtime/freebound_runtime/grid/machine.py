@@ -39,8 +39,7 @@ def run(kernel: Kernel, block: Block, shape: tuple[int, ...], arguments: Sequenc
         else:
             loop(share.start, share.stop, share.step, *columns, shape[1], given, taken)
 
-    count = threads.count() if nodes > _SHARED else 1
-    threads.each(job, [lines[len(lines) * k // count : len(lines) * (k + 1) // count] for k in range(count)])
+    threads.each(job, threads.shared_out(lines, threads.count() if nodes > _SHARED else 1))
 
 
 def _flat(argument: Any, shape: tuple[int, ...]) -> Any:

@@ -59,7 +59,7 @@ def note_proof(result: Result, conditions: Conditions, proof: Proof, options: Op
     result.status, result._box, result._witness = "verified", Box(proof.box.lo, proof.box.hi), proof.witness
     if name:
         result.unique, only = "global", f"it is the only one, by the condition {name}"
-    elif code.is_linear and not (code.lower or code.upper) and proof.is_nonsingular():
+    elif code.is_linear_system and proof.is_nonsingular():
         result.unique, only = "global", "it is the only one on this grid, since the rows are linear and nonsingular"
     elif conditions.is_only_solution(proof.box):
         result.unique, only = "global", "it is the only one, by the maximum principle"

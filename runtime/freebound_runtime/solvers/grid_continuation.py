@@ -39,12 +39,6 @@ def _stage(newton: Newton, point: Iterate, anchor: Array, share: float, inertia:
     return trial
 
 
-def _is_linear_system(newton: Newton) -> bool:
-    """Whether Newton's method fails from every point if it fails from one."""
-    code = newton.mesh.code
-    return code.is_linear and not (code.lower or code.upper)
-
-
 def _off_flat_spots(newton: Newton, point: Iterate) -> Iterate:
     """The point, or where its rows are undefined, as a power of a zero slope is, that point with a lopsided bump."""
     mesh = newton.mesh
@@ -78,7 +72,7 @@ def relaxed(newton: Newton, point: Iterate) -> Iterate | None:
 
 def from_diffusion(newton: Newton, point: Iterate, tolerance: float) -> tuple[Iterate, float]:
     """Follow the solution from plain diffusion around `point` to the problem. Also returns the share reached."""
-    if _is_linear_system(newton):
+    if newton.mesh.code.is_linear_system:  # Newton's method has failed from one point, and so would from any
         return point, 0.0
     point = _off_flat_spots(newton, point)
     if (eased := relaxed(newton, point)) and (trial := newton.run(eased, tolerance)).converged:
@@ -103,7 +97,7 @@ def from_diffusion(newton: Newton, point: Iterate, tolerance: float) -> tuple[It
 
 def in_time(newton: Newton, point: Iterate, tolerance: float) -> Iterate:
     """Take growing implicit time steps, which pass the folds of an S-shaped curve and end at a stable solution."""
-    if _is_linear_system(newton):
+    if newton.mesh.code.is_linear_system:
         return point
     unit, duration = 1 / max(newton.mesh.sizes) ** 2, 0.01
     limit = 1e6 * (size_of(point.x) or 1.0)

@@ -29,7 +29,7 @@ class Level:
         self.matrix = np.zeros((9, shape[0] * shape[1]))
         self.b, self.x, self.scratch, self._back, self._forth = (self.vector() for _ in range(5))
         count = _STRIPS if self.matrix.shape[1] >= _CUT_FROM and shape[0] >= 4 * _STRIPS else 1
-        self._strips = list(itertools.pairwise(shape[0] * k // count for k in range(count + 1)))
+        self._strips = [(lines.start, lines.stop) for lines in threads.shared_out(range(shape[0]), count)]
         self._seams = [first for first, _ in self._strips[1:]]  # lines that keep the strips' sweeps apart
         self._between_seams = [(first + (first > 0), last) for first, last in self._strips]
         self._axis = 0
@@ -46,8 +46,7 @@ class Level:
         loop, strips = compiled(kernel), strips or self._strips
         if len(strips) == 1:
             return [loop(*arguments, *strips[0])]
-        count = min(threads.count(), len(strips))
-        shares = [strips[len(strips) * k // count : len(strips) * (k + 1) // count] for k in range(count)]
+        shares = threads.shared_out(strips, min(threads.count(), len(strips)))
         return list(itertools.chain(*threads.each(lambda share: [loop(*arguments, *lines) for lines in share], shares)))
 
     def load(self, diagonal: Array, offsets: Sequence[tuple[int, ...]], couplings: Sequence[Array], free: Any) -> None:
