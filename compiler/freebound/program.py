@@ -16,8 +16,8 @@ from .codegen import cache
 from .language.bvp import BVP
 from .language.loading import from_text
 from .language.model import Model
-from .language.scope import reading
-from .language.tokens import canonical
+from .syntax.scope import reading
+from .syntax.tokens import canonical
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ holds every difference quotient in that variable. Elsewhere the derivative means
 import functools
 from fractions import Fraction
 
-from ..language.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
+from ..syntax.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
 from .domains import threshold
 from .forms import simplest_form
 from .linear import linear_form

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..language.expression import TRUTHS, ZERO, Expr, fold, node, rebuilt, rewrite, substitute, symbol, walk
+from ..syntax.expression import TRUTHS, ZERO, Expr, fold, node, rebuilt, rewrite, substitute, symbol, walk
 from .linear import linear_form
 from .skeleton import factored
 

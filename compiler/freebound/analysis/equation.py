@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from freebound_runtime.errors import InputError
 
-from ..language.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk
 from ..language.unknown import Unknown
+from ..syntax.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk
 from .derivatives import derivative
 from .linear import linear_form
 

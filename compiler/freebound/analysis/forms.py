@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from ..language.expression import ONE, ZERO, Expr, fold, node, number, rebuilt, rewrite, substitute, walk
+from ..syntax.expression import ONE, ZERO, Expr, fold, node, number, rebuilt, rewrite, substitute, walk
 from .skeleton import factored
 
 _LARGEST_SPLIT = 300

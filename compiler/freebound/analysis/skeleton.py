@@ -15,7 +15,7 @@ import sympy
 from freebound_runtime import limits
 from freebound_runtime.errors import InputError
 
-from ..language.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
+from ..syntax.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
 
 _SMOOTH = ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh")
 _ARITHMETIC = {**ARITHMETIC, "pow": operator.pow}

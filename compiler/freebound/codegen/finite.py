@@ -7,9 +7,9 @@ from freebound_runtime.scalars import spelled
 
 from ..analysis.linear import linear_form
 from ..language.entries import Banded, Entries, Table
-from ..language.expression import ZERO, Expr, number, rewrite, substitute, symbol, unrolled
 from ..language.finite import LCP, NCP, FiniteModel
-from ..language.scope import reading
+from ..syntax.expression import ZERO, Expr, number, rewrite, substitute, symbol, unrolled
+from ..syntax.scope import reading
 from . import module
 from .indexed import IndexPrinter
 

@@ -9,8 +9,8 @@ from ..discretization.rows import Discretization, Region, discretize
 from ..discretization.slopes import RowFormulas, Slopes
 from ..discretization.stencil import NEIGHBOURS
 from ..language.bvp import BVP
-from ..language.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
-from ..language.scope import reading
+from ..syntax.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
+from ..syntax.scope import reading
 from . import grid_steps, module
 from .printer import Printer, definition, tuple_text
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from freebound_runtime.errors import InputError
 
-from ..language.expression import Expr, fold, rebuilt, symbol, unrolled
-from ..language.notation import ATOM, Printed
-from ..language.scope import Parameter
+from ..syntax.expression import Expr, fold, rebuilt, symbol, unrolled
+from ..syntax.notation import ATOM, Printed
+from ..syntax.scope import Parameter
 from .printer import Printer
 
 _MULTIPLIED_POWERS = 8

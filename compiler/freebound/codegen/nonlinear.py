@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..analysis.derivatives import derivative, sharpened
 from ..analysis.domains import guards, narrowed
 from ..analysis.linear import linear_form
-from ..language.expression import ZERO, Expr, number, substitute, symbol, total, walk
+from ..syntax.expression import ZERO, Expr, number, substitute, symbol, total, walk
 from .indexed import IndexPrinter
 
 UNKNOWN = "#x"  # the list of unknowns, under a name that no model can use

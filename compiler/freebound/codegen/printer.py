@@ -15,9 +15,9 @@ from fractions import Fraction
 from freebound_runtime import limits
 from freebound_runtime.scalars import spelled
 
-from ..language.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
-from ..language.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
-from ..language.scope import Parameter
+from ..syntax.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
+from ..syntax.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
+from ..syntax.scope import Parameter
 
 FUNCTIONS = (
     *("absolute", "atan", "cases", "cos", "cosh", "equal", "exp", "expm1", "floor", "less", "less_equal", "log"),

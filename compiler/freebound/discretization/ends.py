@@ -9,7 +9,7 @@ from ..analysis.linear import linear_form
 from ..language.boundary import Side
 from ..language.bvp import BVP
 from ..language.constants import exact_value
-from ..language.expression import ZERO, Expr, substitute
+from ..syntax.expression import ZERO, Expr, substitute
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..analysis.increments import Step, increment
 from ..analysis.linear import linear_form
 from ..language.boundary import Side
 from ..language.bvp import BVP
-from ..language.expression import ONE, ZERO, Expr, node, substitute, symbol, total
+from ..syntax.expression import ONE, ZERO, Expr, node, substitute, symbol, total
 from .ends import End, solved
 from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme, Weights
 from .stencil import Stencil

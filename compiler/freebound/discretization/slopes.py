@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..analysis.derivatives import derivative, sharpened
 from ..analysis.domains import guards, narrowed
 from ..analysis.skeleton import factored
-from ..language.expression import ONE, ZERO, Expr, node, rewrite, substitute, symbol, total
+from ..syntax.expression import ONE, ZERO, Expr, node, rewrite, substitute, symbol, total
 from .rows import FLUX, REACTION, Discretization, Region
 
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ..language.expression import ZERO, Expr, symbol, total
+from ..syntax.expression import ZERO, Expr, symbol, total
 from .schemes import Offset
 
 NEIGHBOURS = ("south_west", "west", "north_west", "south", "here", "north", "south_east", "east", "north_east")

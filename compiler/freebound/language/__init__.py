@@ -1,1 +1,1 @@
-"""Text or sympy to a model: formulas, model files and data files."""
+"""Model files, data files, sympy and other Python values to a model."""

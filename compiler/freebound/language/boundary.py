@@ -6,8 +6,8 @@ from typing import Any
 
 from freebound_runtime.errors import InputError
 
+from ..syntax.expression import Expr, substitute, symbol, walk
 from .constants import exact_value
-from .expression import Expr, substitute, symbol, walk
 from .unknown import Unknown
 
 Side = tuple[int, int]  # the axis, and 0 for its first end or 1 for its last

@@ -7,14 +7,14 @@ from typing import Any
 from freebound_runtime.errors import InputError
 from freebound_runtime.options import SCHEMES, grid_sizes, require_choice
 
+from ..syntax.expression import Expr, node, rewrite, symbol, unrolled, walk
+from ..syntax.notation import latex
+from ..syntax.scope import Scope, described, reading
+from ..syntax.tokens import canonical
 from . import boundary as boundaries
 from .constants import exact_value, parameter_values
-from .expression import Expr, node, rewrite, symbol, unrolled, walk
 from .model import Model, require_keys
-from .notation import latex
 from .python_values import as_spec
-from .scope import Scope, described, reading
-from .tokens import canonical
 from .unknown import SYSTEMS, Unknown
 
 _REQUIRED = ("unknown", "domain", "equation", "boundary")

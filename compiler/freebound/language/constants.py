@@ -7,8 +7,8 @@ from freebound_runtime import functions
 from freebound_runtime.interval import Exact
 from freebound_runtime.parameters import Between, Parameters, element
 
-from .expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
-from .scope import Parameter
+from ..syntax.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
+from ..syntax.scope import Parameter
 
 
 def exact_value(formula: Expr, values: Mapping[str, Any]) -> Exact:

@@ -10,12 +10,12 @@ from typing import Any
 from freebound_runtime.errors import InputError
 from freebound_runtime.finite.data import Stored
 
+from ..syntax.expression import Expr
+from ..syntax.scope import Scope, described, reading
 from . import datafiles
 from .datafiles.arrays import as_kind, require_finite
 from .datafiles.numerals import infinity, numeral
-from .expression import Expr
 from .model import require_keys
-from .scope import Scope, described, reading
 
 
 @dataclass(frozen=True)

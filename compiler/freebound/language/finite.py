@@ -9,16 +9,16 @@ from freebound_runtime.errors import InputError
 from freebound_runtime.finite.sources import agreed_size
 from freebound_runtime.scalars import shortened
 
+from ..syntax.expression import FUNCTIONS, Expr, number, walk
+from ..syntax.notation import latex
+from ..syntax.scope import Scope, described, reading
+from ..syntax.tokens import canonical, is_name
 from . import datafiles
 from .datafiles.arrays import from_array, is_array
 from .entries import Banded, Entries, EntryReader, shape_of
-from .expression import FUNCTIONS, Expr, number, walk
 from .finite_values import adapted, by_position, with_elements_named
 from .model import Model, require_keys
-from .notation import latex
 from .python_values import as_spec
-from .scope import Scope, described, reading
-from .tokens import canonical, is_name
 
 _VECTORS = ("lower", "upper", "start")
 _SHARED_KEYS = (*_VECTORS, "parameters", "definitions")

@@ -7,9 +7,9 @@ import sympy
 from freebound_runtime.errors import InputError
 from freebound_runtime.scalars import rational, shortened, spelled
 
-from .expression import FUNCTIONS
-from .notation import ATOM, LOOSEST, POWER, PRODUCT, SIGN, SUM, Printed, bracketed
-from .tokens import is_name
+from ..syntax.expression import FUNCTIONS
+from ..syntax.notation import ATOM, LOOSEST, POWER, PRODUCT, SIGN, SUM, Printed, bracketed
+from ..syntax.tokens import is_name
 
 
 def formula_text(value: Any) -> str:

@@ -9,10 +9,10 @@ from typing import Any, Self
 from freebound_runtime.errors import InputError
 from freebound_runtime.scalars import require_known_parameters, suggestion
 
+from ..syntax.scope import Scope
+from ..syntax.tokens import canonical
 from . import toml
 from .python_values import as_spec
-from .scope import Scope
-from .tokens import canonical
 
 _OPTIONAL_KEYS = {"lower", "upper", "start", "n", "scheme", "size", "matrix", "q", "phi", "ends"}
 

@@ -12,7 +12,7 @@ import numpy as np
 from freebound_runtime.errors import InputError
 from freebound_runtime.scalars import rational, shortened, spelled
 
-from .scope import reading
+from ..syntax.scope import reading
 
 
 def as_spec(value: Any, key: str) -> Any:

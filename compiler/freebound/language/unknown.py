@@ -8,9 +8,9 @@ from typing import Any
 
 from freebound_runtime.errors import InputError
 
-from .expression import Expr, symbol
-from .scope import described
-from .tokens import canonical, is_name
+from ..syntax.expression import Expr, symbol
+from ..syntax.scope import described
+from ..syntax.tokens import canonical, is_name
 
 _HIGHEST = 6  # derivatives up to this order are recognised, so that they can be refused by name
 SYSTEMS = "systems of equations are not supported; state one equation for one unknown function"

@@ -13,7 +13,7 @@ from freebound_runtime.errors import InputError
 from freebound_runtime.options import whole_number
 from freebound_runtime.scalars import rational, require_known_parameters
 
-from ..language.scope import reading
+from ..syntax.scope import reading
 
 
 def combinations(vary: Mapping[Any, Any], known: Iterable[str]) -> list[dict[str, Fraction]]:

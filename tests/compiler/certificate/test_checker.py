@@ -19,13 +19,13 @@ from freebound.certificate.checker.formulas import Formulas
 from freebound.certificate.checker.numbers import ONE, Span, fmpq, high, is_exact, low
 from freebound.certificate.checker.series import TERMS
 from freebound.certificate.checker.windows import Knot, Window
-from freebound.language.expression import symbol
-from freebound.language.scope import Scope
+from freebound.syntax.expression import symbol
+from freebound.syntax.scope import Scope
 from freebound_runtime.errors import Unproved
 
 SHARED = {
-    *("freebound", "freebound.certificate", "freebound.language", "freebound_runtime"),
-    *(f"freebound.language.{name}" for name in ("tokens", "formula", "expression", "scope", "missing_functions")),
+    *("freebound", "freebound.certificate", "freebound.syntax", "freebound_runtime"),
+    *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "expression", "scope", "missing_functions")),
     *(f"freebound_runtime.{name}" for name in ("errors", "limits", "scalars")),
 }
 SCRIPT = """

@@ -12,7 +12,7 @@ import freebound as fb
 from freebound.language import loading, toml
 from freebound.language.constants import exact_value
 from freebound.language.from_sympy import formula_text
-from freebound.language.scope import Scope
+from freebound.syntax.scope import Scope
 from freebound_runtime.interval import Exact
 
 QUICK = settings(max_examples=300, derandomize=True, deadline=None, database=None)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
+from ...syntax.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
 
 SWITCHES = frozenset({"cases", "abs", "min", "max", "mod"})
 _OUTER: dict[str, Callable[[Expr], Expr]] = {

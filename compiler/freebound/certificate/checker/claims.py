@@ -13,7 +13,7 @@ import flint
 from freebound_runtime.errors import InputError, Unproved
 from freebound_runtime.scalars import shortened
 
-from ...language.tokens import canonical
+from ...syntax.tokens import canonical
 from . import cover, existence, fields, uniqueness
 from .existence import Solution
 from .fields import SIDES, choice, field, typed

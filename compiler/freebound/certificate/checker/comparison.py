@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ZERO, Expr, substitute, total, walk
+from ...syntax.expression import ZERO, Expr, substitute, total, walk
 from .algebra import derivative, is_linear, without
 from .curves import Piece, Stretch
 from .duals import Dual, parts

@@ -11,7 +11,7 @@ import flint
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
+from ...syntax.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 from . import fields
 from .algebra import SWITCHES, as_cases, derivative
 from .duals import Dual

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from freebound_runtime.errors import InputError, Unproved
 
-from ...language.expression import ZERO, Expr, node, rewrite, substitute, symbol, total, unrolled, walk
-from ...language.scope import Scope
-from ...language.tokens import canonical
+from ...syntax.expression import ZERO, Expr, node, rewrite, substitute, symbol, total, unrolled, walk
+from ...syntax.scope import Scope
+from ...syntax.tokens import canonical
 from . import fields
 from .algebra import SWITCHES, derivative, is_linear, without
 from .fields import field, typed

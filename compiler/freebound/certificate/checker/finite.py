@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 from freebound_runtime.errors import InputError, Unproved
 
-from ...language.expression import Expr, symbol
-from ...language.scope import Scope
-from ...language.tokens import canonical
+from ...syntax.expression import Expr, symbol
+from ...syntax.scope import Scope
+from ...syntax.tokens import canonical
 from . import fields
 from .duals import combination
 from .fields import LARGEST, field, typed

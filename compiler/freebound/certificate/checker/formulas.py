@@ -7,8 +7,8 @@ from typing import Any
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import Expr
-from ...language.scope import Scope
+from ...syntax.expression import Expr
+from ...syntax.scope import Scope
 from .algebra import edges, glued, nested
 from .duals import Dual, combination, either, plain, varies
 from .functions import apply

@@ -7,7 +7,7 @@ from typing import Any
 
 from freebound_runtime.errors import InputError, Unproved
 
-from ...language.expression import Expr
+from ...syntax.expression import Expr
 from . import fields
 from .algebra import derivative
 from .duals import combination, plain

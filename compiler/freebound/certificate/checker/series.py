@@ -8,7 +8,7 @@ import flint
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ARITHMETIC, COMPARISONS, Expr
+from ...syntax.expression import ARITHMETIC, COMPARISONS, Expr
 from .algebra import as_cases, nested
 from .duals import Dual, parts, plain
 from .formulas import Formulas

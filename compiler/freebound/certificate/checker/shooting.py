@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import Expr, symbol
+from ...syntax.expression import Expr, symbol
 from . import fields
 from .algebra import derivative
 from .comparison import Box, P, along, condition, fluxes_at, is_centre, on_box, own_obstacles

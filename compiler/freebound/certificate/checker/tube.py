@@ -8,7 +8,7 @@ from typing import Any
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import Expr
+from ...syntax.expression import Expr
 from . import comparison, curves, fields, shooting
 from .curves import Stretch
 from .duals import maximum, minimum

@@ -10,9 +10,9 @@ import flint
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ONE as TRUE
-from ...language.expression import ZERO as FALSE
-from ...language.expression import Expr, node, number, rebuilt, substitute, walk
+from ...syntax.expression import ONE as TRUE
+from ...syntax.expression import ZERO as FALSE
+from ...syntax.expression import Expr, node, number, rebuilt, substitute, walk
 from .algebra import as_cases
 from .duals import Dual, enclosure, parts, plain
 from .equation import Equation

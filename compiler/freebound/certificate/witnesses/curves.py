@@ -6,7 +6,7 @@ from typing import Any
 from freebound_runtime.errors import Unproved
 from freebound_runtime.result import Result
 
-from ...language.expression import ONE
+from ...syntax.expression import ONE
 from ..checker import claims, curves, fields, uniqueness
 from ..checker.comparison import along
 from ..checker.equation import Equation

@@ -8,7 +8,7 @@ from freebound_runtime.interval import Exact
 from freebound_runtime.options import Progress
 
 from ...analysis.derivatives import derivative
-from ...language.expression import Expr
+from ...syntax.expression import Expr
 from ..proof.balls import Ball, arb, sign_of
 from ..proof.formulas import Formulas, is_wide
 from ..proof.points import Point

@@ -15,7 +15,7 @@ from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Exact
 
 from ...analysis.linear import linear_form
-from ...language.expression import COMPARISONS, PI, ZERO, Expr, number, rewrite, substitute, symbol
+from ...syntax.expression import COMPARISONS, PI, ZERO, Expr, number, rewrite, substitute, symbol
 from .balls import PRECISION, Ball, arb, ball, fraction, sign_of
 from .formulas import Formulas, tidied
 from .points import Point

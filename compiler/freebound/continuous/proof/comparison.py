@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import ZERO, Expr
+from ...syntax.expression import ZERO, Expr
 from .balls import Ball, arb
 from .curves import Explicit, Piece, difference, obstacle, overlaps
 from .jets import signs, values

@@ -12,7 +12,7 @@ import flint
 
 from freebound_runtime.errors import Unproved
 
-from ...language.expression import Expr, number, symbol
+from ...syntax.expression import Expr, number, symbol
 from .balls import TERMS, Ball, Span, arb_poly, ball, fraction
 from .jets import Jet, values
 from .operations import Value

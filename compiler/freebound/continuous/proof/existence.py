@@ -9,7 +9,7 @@ from freebound_runtime.interval import Exact
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
 from ...analysis.linear import linear_form
-from ...language.expression import symbol
+from ...syntax.expression import symbol
 from .balls import Span, arb, ball
 from .comparison import require_bound, require_end_values, require_ordered
 from .curves import Piece

@@ -12,7 +12,7 @@ from ...analysis.derivatives import derivative
 from ...analysis.domains import guards, narrowed
 from ...analysis.skeleton import factored
 from ...language.constants import exact_value
-from ...language.expression import ARITHMETIC, COMPARISONS, ZERO, Expr, number, rewrite, substitute, symbol, walk
+from ...syntax.expression import ARITHMETIC, COMPARISONS, ZERO, Expr, number, rewrite, substitute, symbol, walk
 from .balls import ball
 from .operations import OPERATIONS, Value, rational_power
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Exact
 
-from ...language.expression import ZERO, Expr, node, number, substitute, symbol
+from ...syntax.expression import ZERO, Expr, node, number, substitute, symbol
 from .balls import Ball, ball, sign_of
 from .formulas import Formulas, cancels, kinks, tidied
 from .jets import Jet

@@ -11,7 +11,7 @@ from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form
 from ...analysis.linear import linear_form
 from ...language.bvp import BVP
-from ...language.expression import TRUTHS, ZERO, Expr, symbol, total, walk
+from ...syntax.expression import TRUTHS, ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
 from .jets import signs, values

@@ -9,7 +9,7 @@ from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
-from ...language.expression import Expr
+from ...syntax.expression import Expr
 from .balls import Ball, Span, arb, ball, fraction
 from .curves import Piece, obstacle
 from .points import Point

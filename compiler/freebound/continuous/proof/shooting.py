@@ -10,7 +10,7 @@ from freebound_runtime.errors import Unproved
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
-from ...language.expression import symbol
+from ...syntax.expression import symbol
 from .balls import Ball, Span, arb, ball
 from .comparison import residual
 from .curves import Piece, Polynomial, difference, obstacle

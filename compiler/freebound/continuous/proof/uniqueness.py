@@ -11,7 +11,7 @@ from freebound_runtime.result import Bounds, Unique
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
-from ...language.expression import symbol
+from ...syntax.expression import symbol
 from .balls import Span, fraction
 from .curves import Explicit, moves
 from .formulas import tidied

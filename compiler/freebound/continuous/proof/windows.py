@@ -8,7 +8,7 @@ from typing import TypeVar
 from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Exact
 
-from ...language.expression import Expr
+from ...syntax.expression import Expr
 from .balls import TERMS, Ball, arb, ball
 from .jets import Jet, signs, values
 from .operations import Value

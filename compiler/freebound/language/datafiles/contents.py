@@ -12,7 +12,7 @@ from freebound_runtime.errors import InputError
 from freebound_runtime.finite.data import Stored
 from freebound_runtime.scalars import rational, shortened, spelled
 
-from ..scope import described
+from ...syntax.scope import described
 from ..text import read_bytes, read_text
 from . import binary, matrix_market, siconos, tables
 from .arrays import from_array, require_shape

@@ -15,8 +15,8 @@ from freebound_runtime.finite.numbers import from_stored
 from freebound_runtime.interval import Interval
 from freebound_runtime.scalars import rational, shortened, spelled, suggestion
 
+from ...syntax.scope import reading
 from ..python_values import as_spec
-from ..scope import reading
 from . import labels
 from .arrays import as_kind, dense, from_array, is_array, require_finite
 from .contents import as_stored, contents
