@@ -12,12 +12,12 @@ import mpmath
 import numpy as np
 
 import freebound as fb
+from freebound_runtime.base.options import Options
 from freebound_runtime.entry import guarded
 from freebound_runtime.interval import Interval
-from freebound_runtime.options import Options
-from freebound_runtime.proofs.region import Region
-from freebound_runtime.proofs.slope_test import SlopeTest
-from freebound_runtime.solvers import three_step
+from freebound_runtime.proofs.finite.region import Region
+from freebound_runtime.proofs.finite.slope_test import SlopeTest
+from freebound_runtime.solvers.finite import three_step
 
 CAP = 20_000
 METHODS = {"I": "gamma-1", "II": "gamma-2", "III": "gamma-3"}

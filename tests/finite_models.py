@@ -3,8 +3,8 @@
 from fractions import Fraction
 
 import freebound as fb
+from freebound_runtime.base.options import Options
 from freebound_runtime.entry import guarded
-from freebound_runtime.options import Options
 
 
 def system_of(model, **options):

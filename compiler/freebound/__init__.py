@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from freebound_runtime import RELEASE as __version__
 
 if TYPE_CHECKING:
-    from freebound_runtime.errors import FreeboundError, InputError, NotVerifiedError
-    from freebound_runtime.result import Report, Result
+    from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError
+    from freebound_runtime.results.result import Report, Result
 
     from .api import check, compile, discretize, solve, verify
     from .certificate import certify, recheck
@@ -41,8 +41,8 @@ __all__ = [
 
 # Each name is imported when it is first used, so that the command line starts without numpy or sympy.
 _HOMES = {
-    "freebound_runtime.errors": ("FreeboundError", "InputError", "NotVerifiedError"),
-    "freebound_runtime.result": ("Report", "Result"),
+    "freebound_runtime.base.errors": ("FreeboundError", "InputError", "NotVerifiedError"),
+    "freebound_runtime.results.result": ("Report", "Result"),
     "freebound.api": ("check", "compile", "discretize", "solve", "verify"),
     "freebound.certificate": ("certify", "recheck"),
     "freebound.language.bvp": ("BVP",),

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from freebound_runtime import entry
-from freebound_runtime.errors import InputError, Unproved
-from freebound_runtime.result import Report, Result
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.results.result import Report, Result
 
 from .language.bvp import BVP
 from .language.loading import load
@@ -14,7 +14,7 @@ from .language.model import Model
 from .program import Program
 
 if TYPE_CHECKING:
-    from freebound_runtime.grid.discretized import Discretized
+    from freebound_runtime.drivers.grid.discretized import Discretized
 
 Source = Model | str | os.PathLike[str]
 Values = Mapping[Any, Any] | None

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from freebound_runtime import entry
-from freebound_runtime.errors import InputError, NeedsCompiling
-from freebound_runtime.options import SCHEMES, Progress, grid_sizes, require_choice
-from freebound_runtime.parameters import as_text
-from freebound_runtime.result import Report, Result
-from freebound_runtime.scalars import rational
+from freebound_runtime.base.errors import InputError, NeedsCompiling
+from freebound_runtime.base.options import SCHEMES, Progress, grid_sizes, require_choice
+from freebound_runtime.base.scalars import rational
+from freebound_runtime.problems.parameters import as_text
+from freebound_runtime.results.result import Report, Result
 
 from .codegen import cache
 from .language.bvp import BVP
@@ -49,7 +49,7 @@ class Program:
         """The emitted module, which runs on its own."""
         if not self._model._data:
             return self._source
-        from freebound_runtime.finite.data import encode
+        from freebound_runtime.problems.finite.data import encode
 
         return self._emitted(repr(encode(self._model._data)))
 
@@ -167,7 +167,7 @@ def _are_numbers(parameters: Mapping[str, Any]) -> bool:
 def _regenerate(model: str, data: Mapping[str, Any], scheme: str | None = None) -> Program:
     """The program of a module that another version emitted."""
     if data:
-        from freebound_runtime.finite.data import decode
+        from freebound_runtime.problems.finite.data import decode
 
         data = decode(dict(data))
     return Program(from_text(model, None, data), scheme)

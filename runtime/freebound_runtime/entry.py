@@ -7,12 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.options import Options
+from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.problems.parameters import as_text
+from freebound_runtime.results.result import Report, Result
+
 from .interval import require_ieee
-from .options import Options
-from .parameters import as_text
-from .result import Report, Result
-from .scalars import suggestion
 
 
 class Problem(Protocol):

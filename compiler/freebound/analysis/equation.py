@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from freebound_runtime.errors import InputError
+from freebound_runtime.base.errors import InputError
 
 from ..language.unknown import Unknown
 from ..syntax.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk

@@ -12,8 +12,8 @@ from typing import Any
 
 import sympy
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
 
 from ..syntax.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
 

@@ -7,7 +7,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from freebound_runtime.result import Result
+    from freebound_runtime.results.result import Result
 
 __all__ = ["certify", "recheck"]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError, Unproved
-from freebound_runtime.result import Box, Result
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.results.result import Box, Result
 
 from ..language.text import read_text
 from .checker import claims

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import files
-from freebound_runtime.errors import FreeboundError, InputError, NotVerifiedError, Unproved
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.result import Result
+from freebound_runtime.base import files
+from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
+from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.results.result import Result
 
 from ..language import toml
 from .checker import claims

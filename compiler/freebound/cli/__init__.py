@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from freebound_runtime.errors import FreeboundError
+from freebound_runtime.base.errors import FreeboundError
 
 from .arguments import parser
 

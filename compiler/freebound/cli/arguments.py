@@ -5,8 +5,8 @@ import re
 from typing import NoReturn
 
 from freebound_runtime import RELEASE
-from freebound_runtime.errors import InputError
-from freebound_runtime.options import ITERATION_CAP, METHODS, SCHEMES, SOLVERS
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.options import ITERATION_CAP, METHODS, SCHEMES, SOLVERS
 
 _EPILOG = (
     "Exit status: 0 proved, 1 undecided, 2 bad input, 3 proved to have no solution. Try: freebound solve cubic-drift"

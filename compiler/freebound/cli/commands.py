@@ -6,11 +6,11 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
-from freebound_runtime import files
-from freebound_runtime.display import saving
-from freebound_runtime.errors import FreeboundError, InputError
-from freebound_runtime.result import Result
-from freebound_runtime.scalars import suggestion
+from freebound_runtime.base import files
+from freebound_runtime.base.errors import FreeboundError, InputError
+from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.results import saving
+from freebound_runtime.results.result import Result
 
 from ..language import loading, toml
 from ..language.model import Model

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from freebound_runtime.display import text
-from freebound_runtime.display.notebook import COLOURS
-from freebound_runtime.options import Progress
+from freebound_runtime.base.options import Progress
+from freebound_runtime.results import text
+from freebound_runtime.results.notebook import COLOURS
 
 _PATIENCE = 0.5  # seconds of work before a progress bar appears
 

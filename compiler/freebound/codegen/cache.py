@@ -8,8 +8,8 @@ import types
 from collections.abc import Callable
 
 import freebound_runtime
-from freebound_runtime import cache, files
-from freebound_runtime.errors import InputError
+from freebound_runtime.base import cache, files
+from freebound_runtime.base.errors import InputError
 
 _LOADING = threading.Lock()
 

@@ -2,8 +2,8 @@
 
 import textwrap
 
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.scalars import spelled
+from freebound_runtime.base.scalars import spelled
+from freebound_runtime.problems.finite.data import Stored
 
 from ..analysis.linear import linear_form
 from ..language.entries import Banded, Entries, Table
@@ -14,11 +14,11 @@ from . import module
 from .indexed import IndexPrinter
 
 _IMPORTS = {
-    "finite.data": ["decode", "written"],
-    "finite.indexing": ["entry_of", "raised", "summed"],
-    "finite.phi": ["Formula"],
-    "finite.problem": ["FiniteProblem"],
-    "finite.sources": ["Diagonals", "Indexed", "Listed"],
+    "problems.finite.data": ["decode", "written"],
+    "problems.finite.indexing": ["entry_of", "raised", "summed"],
+    "problems.finite.nonlinear_part": ["Formula"],
+    "problems.finite.problem": ["FiniteProblem"],
+    "problems.finite.sources": ["Diagonals", "Indexed", "Listed"],
 }
 _RESERVED = (*module.RESERVED, "data", "entry", *(name for names in _IMPORTS.values() for name in names))
 _SHORT_SUM = 5000  # operations up to which a sum in a list of functions is written out

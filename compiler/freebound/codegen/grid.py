@@ -18,9 +18,9 @@ _INDICES = ("#i", "#j")
 _SIDES = {(-1,): "left", (1,): "right", (-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}
 _DELICATE = frozenset({*TRUTHS, "cases", "mod", "floor", "sqrt", "steep_power", "switch"})
 _IMPORTS = {
-    "grid.code": ["GridCode"],
-    "grid.problem": ["GridProblem"],
-    "grid.rows": ["Rows"],
+    "problems.grid.code": ["GridCode"],
+    "drivers.grid.driver": ["GridProblem"],
+    "problems.grid.rows": ["Rows"],
     "interval.ball": ["Ball", "as_ball", "enclosure"],
 }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from freebound_runtime.errors import InputError
+from freebound_runtime.base.errors import InputError
 
 from ..syntax.expression import Expr, fold, rebuilt, symbol, unrolled
 from ..syntax.notation import ATOM, Printed

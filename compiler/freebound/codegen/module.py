@@ -59,7 +59,12 @@ def assemble(
     """
     body = "\n\n".join(definitions)
     words = set(re.findall(r"\w+", re.sub(r'""".*?"""|#.*', "", body))) | {"entry"}
-    offered = {"": ["entry"], "functions": FUNCTIONS, "parameters": ["Between", "element", "number", "pi"], **imports}
+    offered = {
+        "": ["entry"],
+        "interval.functions": FUNCTIONS,
+        "problems.parameters": ["Between", "element", "number", "pi"],
+        **imports,
+    }
     lines = []
     for source, names in sorted(offered.items()):
         if used := ", ".join(sorted(words.intersection(names))):

@@ -12,8 +12,8 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 
-from freebound_runtime import limits
-from freebound_runtime.scalars import spelled
+from freebound_runtime.base import limits
+from freebound_runtime.base.scalars import spelled
 
 from ..syntax.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
 from ..syntax.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed

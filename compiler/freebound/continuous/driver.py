@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime import entry
-from freebound_runtime.errors import InputError, Unproved
-from freebound_runtime.options import Options
-from freebound_runtime.result import Bounds, Result
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.options import Options
+from freebound_runtime.results.result import Bounds, Result
 
 from ..language.bvp import BVP
 from . import advice, outcome

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Exact
-from freebound_runtime.options import Options
-from freebound_runtime.result import Box, Result, largest_radius
+from freebound_runtime.results.result import Box, Result, largest_radius
 
 from ..language.bvp import BVP
 from .proof.balls import fraction

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from freebound_runtime.errors import InputError
+from freebound_runtime.base.errors import InputError
 
 from ..analysis.linear import linear_form
 from ..language.boundary import Side

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from freebound_runtime.errors import InputError
+from freebound_runtime.base.errors import InputError
 
 from ..syntax.expression import Expr, substitute, symbol, walk
 from .constants import exact_value

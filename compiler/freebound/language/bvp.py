@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.options import SCHEMES, grid_sizes, require_choice
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.options import SCHEMES, grid_sizes, require_choice
 
 from ..syntax.expression import Expr, node, rewrite, symbol, unrolled, walk
 from ..syntax.notation import latex

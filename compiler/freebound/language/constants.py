@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from freebound_runtime import functions
-from freebound_runtime.interval import Exact
-from freebound_runtime.parameters import Between, Parameters, element
+from freebound_runtime.interval import Exact, functions
+from freebound_runtime.problems.parameters import Between, Parameters, element
 
 from ..syntax.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
 from ..syntax.scope import Parameter

@@ -7,8 +7,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.finite.data import Stored
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.problems.finite.data import Stored
 
 from ..syntax.expression import Expr
 from ..syntax.scope import Scope, described, reading

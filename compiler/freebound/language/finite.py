@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.finite.sources import agreed_size
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened
+from freebound_runtime.problems.finite.sources import agreed_size
 
 from ..syntax.expression import FUNCTIONS, Expr, number, walk
 from ..syntax.notation import latex

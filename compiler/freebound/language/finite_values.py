@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import suggestion
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import suggestion
 
 _DEFAULTS = {"lower": 0, "upper": "inf", "start": 0}
 _UNBOUNDED = {"lower": "-inf", "upper": "inf"}

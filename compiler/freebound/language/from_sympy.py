@@ -4,8 +4,8 @@ from typing import Any
 
 import sympy
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import rational, shortened, spelled
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational, shortened, spelled
 
 from ..syntax.expression import FUNCTIONS
 from ..syntax.notation import ATOM, LOOSEST, POWER, PRODUCT, SIGN, SUM, Printed, bracketed

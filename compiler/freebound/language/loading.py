@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import suggestion
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import suggestion
 
 from . import toml
 from .model import Model, require_keys

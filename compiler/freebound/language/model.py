@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import require_known_parameters, suggestion
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import require_known_parameters, suggestion
 
 from ..syntax.scope import Scope
 from ..syntax.tokens import canonical

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import rational, shortened, spelled
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational, shortened, spelled
 
 from ..syntax.scope import reading
 

@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from freebound_runtime.errors import InputError
+from freebound_runtime.base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

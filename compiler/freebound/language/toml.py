@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened
 
 _TABLES = ("parameters", "definitions", "grid")
 _TYPESET = str.maketrans({"“": '"', "”": '"', "„": '"', "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})

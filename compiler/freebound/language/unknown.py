@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from freebound_runtime.errors import InputError
+from freebound_runtime.base.errors import InputError
 
 from ..syntax.expression import Expr, symbol
 from ..syntax.scope import described

@@ -13,11 +13,12 @@ from concurrent import futures
 from fractions import Fraction
 from typing import Any
 
-from freebound_runtime import entry, threads
-from freebound_runtime.display import saving
-from freebound_runtime.errors import FreeboundError, InputError
-from freebound_runtime.options import Progress, whole_number
-from freebound_runtime.scalars import spelled
+from freebound_runtime import entry
+from freebound_runtime.base.errors import FreeboundError, InputError
+from freebound_runtime.base.options import Progress, whole_number
+from freebound_runtime.base.scalars import spelled
+from freebound_runtime.interval import threads
+from freebound_runtime.results import saving
 
 from ..api import Source, compile
 from ..program import Program

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import files
-from freebound_runtime.display import saving
-from freebound_runtime.display.numbers import above
-from freebound_runtime.result import Result
+from freebound_runtime.base import files
+from freebound_runtime.results import saving
+from freebound_runtime.results.numbers import above
+from freebound_runtime.results.result import Result
 
 Row = dict[str, Any]
 _WHOLE_UP_TO = 1000  # values in an enclosure that a row still carries
@@ -71,7 +71,7 @@ class Sweep:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure of the solution against the first parameter, saved when `path` is given."""
-        from freebound_runtime.display import plots
+        from freebound_runtime.results import plots
 
         return plots.plot_sweep(self.results, path)
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
-from freebound_runtime.options import whole_number
-from freebound_runtime.scalars import rational, require_known_parameters
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.options import whole_number
+from freebound_runtime.base.scalars import rational, require_known_parameters
 
 from ..syntax.scope import reading
 

@@ -26,8 +26,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
 
 T = TypeVar("T")
 

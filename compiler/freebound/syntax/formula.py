@@ -14,9 +14,9 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import decimal
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import decimal
 
 from .expression import ONE, TRUTHS, ZERO, Expr, node, number, symbol
 from .tokens import Token, mistake, tokenize

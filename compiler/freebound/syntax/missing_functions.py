@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from freebound_runtime.scalars import suggestion
+from freebound_runtime.base.scalars import suggestion
 
 from .expression import FUNCTIONS
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from freebound_runtime.scalars import spelled
+from freebound_runtime.base.scalars import spelled
 
 from .expression import Expr, fold
 

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import rational, shortened, suggestion
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational, shortened, suggestion
 
 from . import missing_functions
 from .expression import FUNCTIONS, PI, Expr, node, number, symbol

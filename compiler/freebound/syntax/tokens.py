@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened
 
 _SIGNS = {
     **dict.fromkeys("−–—‐‑﹣－", "-"),

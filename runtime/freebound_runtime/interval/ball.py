@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from freebound_runtime import functions
+from freebound_runtime.interval import functions
 from freebound_runtime.interval.core import Interval, as_interval, only_where
 from freebound_runtime.interval.primitives import Doubles, divide, greater, where
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT, sum_down, sum_up

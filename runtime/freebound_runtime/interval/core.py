@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from freebound_runtime.interval.jit import inlined
 from freebound_runtime.interval.primitives import (
     Condition,
     Doubles,
@@ -24,7 +25,6 @@ from freebound_runtime.interval.primitives import (
     where,
 )
 from freebound_runtime.interval.rounding import LARGEST, down, sum_down, sum_up, up
-from freebound_runtime.jit import inlined
 
 _FLOAT64 = np.dtype(np.float64)
 _EXACT_INTEGERS = float(1 << 53)

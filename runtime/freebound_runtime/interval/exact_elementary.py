@@ -1,6 +1,6 @@
 """Elementary functions of `Exact` intervals: exact where the value is rational, and from Arb elsewhere.
 
-Arguments are defined; `freebound_runtime.functions` passes undefined ones on before they get here.
+Arguments are defined; `freebound_runtime.interval.functions` passes undefined ones on before they get here.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Kinks, jumps and truth values on `Exact` intervals. `freebound_runtime.functions` says what each means.
+"""Kinks, jumps and truth values on `Exact` intervals. `freebound_runtime.interval.functions` says what each means.
 
 Only the branches of `cases` and `switch`, and the arguments of `same`, may be undefined.
 """

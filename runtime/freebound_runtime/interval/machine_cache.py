@@ -18,7 +18,7 @@ import numba
 from numba.core import caching, compiler, serialize
 
 import freebound_runtime
-from freebound_runtime import cache
+from freebound_runtime.base import cache
 
 _CHECKSUM_BYTES = 32
 

@@ -1,4 +1,4 @@
-"""Teaches numba the scalar `Interval`, and the functions marked in `freebound_runtime.jit`."""
+"""Teaches numba the scalar `Interval`, and the functions marked in `freebound_runtime.interval.jit`."""
 
 import functools
 import operator
@@ -89,7 +89,7 @@ def _lowered(context: Any, builder: Any, result: Any) -> Any:
 def _trace(function: Callable[..., Any], context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Run the function on symbolic arguments. An integer that meets an interval is enclosed, not just converted."""
     arguments = [_symbolic(context, builder, kind, value) for kind, value in zip(kinds, values, strict=True)]
-    is_elementary = function in _OPERATORS or function.__module__ == "freebound_runtime.functions"
+    is_elementary = function in _OPERATORS or function.__module__ == "freebound_runtime.interval.functions"
     if function in (as_interval, hull) or (INTERVAL in kinds and is_elementary):
         arguments = [
             Interval(*around_integer(argument)) if isinstance(kind, types.Integer) else argument

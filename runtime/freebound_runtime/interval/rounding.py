@@ -3,9 +3,9 @@
 import math
 import sys
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.interval.jit import inlined
 from freebound_runtime.interval.primitives import Doubles, greater, lesser
-from freebound_runtime.jit import inlined
 
 UNIT = math.ldexp(1.0, -53)
 """The unit roundoff u: a rounded result in the normal range is off by at most u times its size."""

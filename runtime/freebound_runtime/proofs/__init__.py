@@ -1,1 +1,1 @@
-"""The theorems, one to a file. With `interval`, the trusted part of the runtime."""
+"""The theorems. Each takes a problem and a witness, and returns a claim or a failure."""

@@ -2,7 +2,7 @@
 
 import time
 
-from ..options import Progress
+from freebound_runtime.base.options import Progress
 
 
 class Budget:

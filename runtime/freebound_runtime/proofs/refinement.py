@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import Unproved
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.options import Options
+from freebound_runtime.results.result import largest_radius
+
 from ..interval import Interval
-from ..options import Options
-from ..result import largest_radius
 
 DEFAULT_TOLERANCE = 1e-10
 

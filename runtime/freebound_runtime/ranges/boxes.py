@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from freebound_runtime import functions as fn
+from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.core import Interval, as_interval, is_defined, mag, mid, select
 from freebound_runtime.interval.exact import Exact
 from freebound_runtime.ranges.problem import Problem

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from freebound_runtime import functions as fn
+from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.exact import UNDEFINED, Exact
 from freebound_runtime.interval.exact_elementary import spanning
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation

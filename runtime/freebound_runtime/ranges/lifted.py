@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from freebound_runtime import functions
+from freebound_runtime.interval import functions
 
 COMPARISONS = {"less", "less_equal", "equal"}
 _OPERATORS: dict[str, Callable[..., Any]] = {

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from freebound_runtime import functions as fn
+from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.exact import Exact, as_exact
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 

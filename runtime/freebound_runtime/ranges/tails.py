@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from freebound_runtime import functions as fn
+from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.exact import Exact, as_exact
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 

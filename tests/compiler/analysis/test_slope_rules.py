@@ -10,8 +10,7 @@ from freebound.analysis.domains import guards, has_jumps, narrowed
 from freebound.analysis.linear import linear_form
 from freebound.syntax.expression import PI, RUNTIME_NAMES, ZERO, fold, node, symbol, total
 from freebound.syntax.formula import parse
-from freebound_runtime import functions
-from freebound_runtime.interval import Exact
+from freebound_runtime.interval import Exact, functions
 
 OPERATORS = {
     "add": operator.add,

@@ -21,12 +21,12 @@ from freebound.certificate.checker.series import TERMS
 from freebound.certificate.checker.windows import Knot, Window
 from freebound.syntax.expression import symbol
 from freebound.syntax.scope import Scope
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 SHARED = {
     *("freebound", "freebound.certificate", "freebound.syntax", "freebound_runtime"),
     *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "expression", "scope", "missing_functions")),
-    *(f"freebound_runtime.{name}" for name in ("errors", "limits", "scalars")),
+    *(f"freebound_runtime.base{name}" for name in ("", ".errors", ".limits", ".scalars")),
 }
 SCRIPT = """
 import json, sys

@@ -14,8 +14,8 @@ import pytest
 import freebound as fb
 from freebound.cli import main
 from freebound.language.loading import bundled
-from freebound_runtime import files
-from freebound_runtime.display import numbers, saving
+from freebound_runtime.base import files
+from freebound_runtime.results import numbers, saving
 
 COMMAND = [sys.executable, "-m", "freebound"]
 

@@ -11,8 +11,8 @@ from freebound.continuous.proof.curves import Reader
 from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.region import Band
 from freebound.continuous.proof.windows import whole
-from freebound_runtime.errors import Unproved
-from freebound_runtime.result import Bounds
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.results.result import Bounds
 from written_witnesses import FLAT, INSULATED, ON, level, line, pair, proof_of
 
 ZEROS, MIXED, WIDE = given(0, 0), ["u(0) = 0", "u'(1) = 0"], pair(level(-1), level(1))

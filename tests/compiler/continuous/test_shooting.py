@@ -7,7 +7,7 @@ from mpmath import exp, mpf
 
 from differential_problems import given
 from freebound.continuous.proof.theorems import SHOOTING
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from written_witnesses import FLAT, ON, level, line, proof_of
 
 ZEROS, FREE_START = given(0, 0), ["u'(0) = 0", "u(1) = 0"]

@@ -12,8 +12,8 @@ from freebound.continuous.proof.balls import ball, working_precision
 from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.theorems import prove
 from freebound.continuous.proof.tube import Enclosure
-from freebound_runtime.errors import Unproved
-from freebound_runtime.result import Bounds
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.results.result import Bounds
 from written_witnesses import FLAT, ON, line, pair
 
 PLACES = [Fraction(k, 17) for k in range(18)]

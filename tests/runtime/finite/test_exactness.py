@@ -9,12 +9,11 @@ import pytest
 import scipy.sparse
 
 from freebound.language.datafiles.arrays import from_array
-from freebound_runtime import functions
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.finite.numbers import from_ratios, from_stored
-from freebound_runtime.finite.products import LinearMap, total
-from freebound_runtime.finite.ratios import Ratios
-from freebound_runtime.interval import Exact, Interval
+from freebound_runtime.interval import Exact, Interval, functions
+from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.finite.numbers import from_ratios, from_stored
+from freebound_runtime.problems.finite.products import LinearMap, total
+from freebound_runtime.problems.finite.ratios import Ratios
 
 OPERATIONS = [
     *((op, op) for op in (operator.add, operator.sub, operator.mul, operator.truediv)),

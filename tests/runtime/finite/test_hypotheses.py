@@ -7,10 +7,10 @@ import pytest
 
 import freebound as fb
 from finite_models import contains, system_of
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.entry import guarded
-from freebound_runtime.errors import Unproved
 from freebound_runtime.interval import Interval
-from freebound_runtime.proofs import h_bound
+from freebound_runtime.proofs.finite import h_bound
 
 METHODS = ("gamma-1", "gamma-2", "gamma-3", "jacobi", "gauss-seidel")
 

@@ -9,10 +9,10 @@ import pytest
 
 import freebound as fb
 from brute_force import encloses
-from freebound_runtime.finite import audit, searches, verdicts
+from freebound_runtime.drivers.finite import audit, searches, verdicts
 from freebound_runtime.interval import Interval
-from freebound_runtime.proofs.enclosure import Enclosure
-from freebound_runtime.proofs.enumeration import Piece
+from freebound_runtime.proofs.finite.enclosure import Enclosure
+from freebound_runtime.proofs.finite.enumeration import Piece
 from sample_problems import laplacian, ncp
 
 TINY = Fraction(1, 10**40)

@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from freebound_runtime import functions
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.finite.numbers import Numbers, from_exact, from_ratios, from_stored, tight_sum
-from freebound_runtime.finite.products import LinearMap, gathered, product_above, total
-from freebound_runtime.finite.ratios import Ratios
-from freebound_runtime.interval import Exact, Interval, as_interval
-from freebound_runtime.proofs import definite
-from freebound_runtime.proofs.comparison import Comparison
-from freebound_runtime.system import IntervalMatrix
+from freebound_runtime.interval import Exact, Interval, as_interval, functions
+from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.finite.numbers import Numbers, from_exact, from_ratios, from_stored, tight_sum
+from freebound_runtime.problems.finite.products import LinearMap, gathered, product_above, total
+from freebound_runtime.problems.finite.ratios import Ratios
+from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.proofs.finite import definite
+from freebound_runtime.proofs.finite.comparison import Comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 U = 2.0**-53

@@ -100,7 +100,7 @@ def test_other_methods_and_solvers_enclose_the_same_solution(options):
 
 def test_the_compiled_path_agrees_with_numpy_on_any_number_of_threads(monkeypatch):
     program = fb.compile("cubic-drift")
-    monkeypatch.setattr("freebound_runtime.grid.mesh.COMPILED_FROM", 10**9)
+    monkeypatch.setattr("freebound_runtime.problems.grid.mesh.COMPILED_FROM", 10**9)
     plain = program.solve(119_999)
     monkeypatch.undo()
     for threads in ("1", "3"):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from freebound_runtime.grid import automatic, pieces
-from freebound_runtime.grid.system import GridSystem
+from freebound_runtime.drivers.grid import automatic, pieces
 from freebound_runtime.interval import Interval
+from freebound_runtime.problems.grid.as_finite import GridSystem
 from grid_pieces import holds, line, mesh_of, verdicts
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")

@@ -140,15 +140,15 @@ def test_multigrid_agrees_with_the_direct_solver(monkeypatch, equation, boundary
         return program.solve(n)
 
     direct = solved()
-    monkeypatch.setattr("freebound_runtime.grid.mesh.COMPILED_FROM", 0)
-    monkeypatch.setattr("freebound_runtime.solvers.multigrid_obstacle.ObstacleMultigrid.solve", must_converge())
+    monkeypatch.setattr("freebound_runtime.problems.grid.mesh.COMPILED_FROM", 0)
+    monkeypatch.setattr("freebound_runtime.solvers.grid.multigrid_obstacle.ObstacleMultigrid.solve", must_converge())
     fast = solved()
     assert fast.max_radius < 1e-12 and fast.contact_nodes == direct.contact_nodes and fast.contact_nodes["lower"]
     assert np.all((fast.lo <= direct.hi) & (direct.lo <= fast.hi))
 
 
 def must_converge():
-    from freebound_runtime.solvers.multigrid_obstacle import ObstacleMultigrid
+    from freebound_runtime.solvers.grid.multigrid_obstacle import ObstacleMultigrid
 
     solve = ObstacleMultigrid.solve
 

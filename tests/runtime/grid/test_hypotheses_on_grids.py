@@ -8,8 +8,10 @@ import pytest
 
 import freebound as fb
 from freebound_runtime.interval import Interval
-from freebound_runtime.parameters import Parameters
-from freebound_runtime.proofs import grid_bound, grid_slopes, grid_unique
+from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.parameters import Parameters
+from freebound_runtime.proofs.grid import face_test as grid_bound
+from freebound_runtime.proofs.grid import uniqueness as grid_unique
 from grid_pieces import blank, centre_at, holds, line, matrix_of, mesh_of, verdicts
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")

@@ -1,7 +1,7 @@
 import numpy as np
 
 import freebound as fb
-from freebound_runtime.grid import memory
+from freebound_runtime.problems.grid import memory
 
 SHAPE = (800, 800)
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from freebound_runtime.errors import Unproved
-from freebound_runtime.grid.mesh import Mesh
-from freebound_runtime.parameters import Parameters
-from freebound_runtime.proofs import grid_order
-from freebound_runtime.solvers.grid_newton import Newton, starting_at
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.problems.parameters import Parameters
+from freebound_runtime.proofs.grid import ordered_functions as grid_order
+from freebound_runtime.solvers.grid.newton import Newton, starting_at
 from grid_rows import Problem, assert_true_claims
 
 ZERO_ENDS, INSULATED = ("u(0) = 0", "u(1) = 0"), ("u'(0) = 0", "u'(1) = 0")

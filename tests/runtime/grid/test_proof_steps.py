@@ -9,13 +9,15 @@ import flint
 import numpy as np
 import pytest
 
-from freebound_runtime.errors import Unproved
-from freebound_runtime.grid import automatic
-from freebound_runtime.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.drivers.grid import automatic
 from freebound_runtime.interval import Interval
 from freebound_runtime.interval.ball import Ball, enclosure
-from freebound_runtime.proofs import grid_bound, grid_inverse, grid_slopes
-from freebound_runtime.solvers.grid_linear import Linearization
+from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER
+from freebound_runtime.proofs.grid import face_test as grid_bound
+from freebound_runtime.proofs.grid import inverse_bound as grid_inverse
+from freebound_runtime.solvers.grid.linear import Linearization
 from grid_pieces import blank, centre_at, exact, holds, matrix_of, mesh_of
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from freebound_runtime.errors import Unproved
-from freebound_runtime.grid import papers
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.options import Options
+from freebound_runtime.drivers.grid import papers
 from freebound_runtime.interval import Interval
-from freebound_runtime.options import Options
-from freebound_runtime.proofs import grid_sweeps, grid_unique
+from freebound_runtime.proofs.grid import gamma_sweeps as grid_sweeps
+from freebound_runtime.proofs.grid import uniqueness as grid_unique
 from freebound_runtime.proofs.refinement import refine
-from freebound_runtime.solvers.grid_linear import Linearization
+from freebound_runtime.solvers.grid.linear import Linearization
 from grid_pieces import centre_at, holds, line, mesh_of
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")

@@ -7,8 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from freebound_runtime import functions
-from freebound_runtime.interval import Interval
+from freebound_runtime.interval import Interval, functions
 from freebound_runtime.interval.ball import Ball, as_ball, enclosure
 
 OPERATIONS = [operator.add, operator.sub, operator.mul, operator.truediv]

@@ -8,8 +8,8 @@ from fractions import Fraction as Q
 import numpy as np
 import pytest
 
-from freebound_runtime import functions as fn
 from freebound_runtime.interval import Exact, Interval, as_interval, hull, is_defined
+from freebound_runtime.interval import functions as fn
 
 NAN, INF = math.nan, math.inf
 FUNCTIONS = [function for function in vars(fn).values() if hasattr(function, "__wrapped__")]

@@ -8,8 +8,8 @@ import mpmath
 import pytest
 
 from arithmetic_samples import ELEMENTARY, LARGEST
-from freebound_runtime import functions as fn
 from freebound_runtime.interval import Exact, Interval
+from freebound_runtime.interval import functions as fn
 
 INF = math.inf
 PI = Exact.pi()

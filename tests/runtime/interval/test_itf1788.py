@@ -7,8 +7,8 @@ import re
 import numpy as np
 import pytest
 
-from freebound_runtime import functions as fn
 from freebound_runtime.interval import Exact, Interval
+from freebound_runtime.interval import functions as fn
 
 
 def always(*_):

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from arithmetic_samples import doubles
-from freebound_runtime import cache
-from freebound_runtime import functions as fn
+from freebound_runtime.base import cache
 from freebound_runtime.interval import Interval, as_interval, hull, mag, mid, mig, rad, two_product
-from freebound_runtime.jit import compiled, inlined, is_interval_type, jitable, specialize
+from freebound_runtime.interval import functions as fn
+from freebound_runtime.interval.jit import compiled, inlined, is_interval_type, jitable, specialize
 
 FUNCTIONS = [function for function in vars(fn).values() if hasattr(function, "__wrapped__")]
 FUNCTIONS += [operator.add, operator.sub, operator.mul, operator.truediv, lambda x: x**3, lambda x: 1 - 3 * x**-2 / 7]
@@ -130,9 +130,9 @@ def test_the_cache_follows_the_source_and_the_runtime(load, monkeypatch):
 def test_processes_that_race_for_the_cache_agree(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from freebound_runtime.functions import atan\n"
+        "from freebound_runtime.interval.functions import atan\n"
         "from freebound_runtime.interval import Interval\n"
-        "from freebound_runtime.jit import compiled\n"
+        "from freebound_runtime.interval.jit import compiled\n"
         "def angle(x):\n    return Interval(x, x) + atan(x)\n"
         "print(round(compiled(angle)(1.0).lo, 3), len(compiled(angle).stats.cache_hits))\n"
     )

@@ -8,8 +8,8 @@ import pytest
 from flint import arb
 
 from arithmetic_samples import ELEMENTARY, doubles, holds, precise
-from freebound_runtime import functions as fn
 from freebound_runtime.interval import Exact, Interval, as_interval, mag, mid, mig, rad
+from freebound_runtime.interval import functions as fn
 
 INF, NAN = math.inf, math.nan
 X = doubles(150)

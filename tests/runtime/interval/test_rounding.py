@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from arithmetic_samples import LARGEST, doubles
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import down, require_ieee, sum_down, sum_up, two_product, two_sum, up
 
 X = np.concatenate([doubles(300), np.ldexp(1.0, np.arange(-1074, 1024)), -np.ldexp(1.0, np.arange(-1074, 1024))])

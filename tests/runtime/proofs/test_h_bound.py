@@ -6,9 +6,9 @@ import scipy.sparse
 
 import freebound as fb
 from finite_models import contains, system_of
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.entry import guarded
-from freebound_runtime.errors import Unproved
-from freebound_runtime.proofs import h_bound
+from freebound_runtime.proofs.finite import h_bound
 
 
 def enclose(model, x):

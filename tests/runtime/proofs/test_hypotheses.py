@@ -10,17 +10,25 @@ import pytest
 import freebound as fb
 from brute_force import encloses
 from finite_models import system_of
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact, Interval, as_interval
-from freebound_runtime.proofs import active_set, convexity, faces, infeasibility, krawczyk, spectral, substitution
-from freebound_runtime.proofs.bisection import Search
+from freebound_runtime.problems.finite.system import IntervalMatrix
 from freebound_runtime.proofs.budget import Budget
-from freebound_runtime.proofs.enclosure import Enclosure
-from freebound_runtime.proofs.rational import Rational
-from freebound_runtime.proofs.region import Region
-from freebound_runtime.proofs.slope_test import SlopeTest
-from freebound_runtime.proofs.support import Support
-from freebound_runtime.system import IntervalMatrix
+from freebound_runtime.proofs.finite import (
+    active_set,
+    convexity,
+    faces,
+    infeasibility,
+    krawczyk,
+    spectral,
+    substitution,
+)
+from freebound_runtime.proofs.finite.bisection import Search
+from freebound_runtime.proofs.finite.enclosure import Enclosure
+from freebound_runtime.proofs.finite.rational import Rational
+from freebound_runtime.proofs.finite.region import Region
+from freebound_runtime.proofs.finite.slope_test import SlopeTest
+from freebound_runtime.proofs.finite.support import Support
 from sample_problems import ncp
 
 FREE = {"lower": "-inf"}

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval
-from freebound_runtime.proofs import krawczyk, spectral
-from freebound_runtime.proofs.midrad import MidRad, Preconditioned, undefined_rows
-from freebound_runtime.proofs.region import meet, shifted
-from freebound_runtime.system import IntervalMatrix
+from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.proofs.finite import krawczyk, spectral
+from freebound_runtime.proofs.finite.midrad import MidRad, Preconditioned, undefined_rows
+from freebound_runtime.proofs.finite.region import meet, shifted
 from sample_problems import laplacian
 
 exact = np.vectorize(Fraction, otypes=[object])

@@ -4,8 +4,7 @@ from fractions import Fraction as Q
 
 import pytest
 
-from freebound_runtime import functions
-from freebound_runtime.interval import Exact, as_exact
+from freebound_runtime.interval import Exact, as_exact, functions
 from freebound_runtime.ranges import bound, is_defined
 
 INF = math.inf

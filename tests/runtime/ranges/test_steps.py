@@ -6,8 +6,8 @@ from fractions import Fraction as Q
 import numpy as np
 import pytest
 
-from freebound_runtime import functions as fn
 from freebound_runtime.interval import Exact
+from freebound_runtime.interval import functions as fn
 from freebound_runtime.ranges import bound, search
 from freebound_runtime.ranges.boxes import Boxes, tightened
 from freebound_runtime.ranges.corners import enclose_by_corners

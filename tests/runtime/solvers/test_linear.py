@@ -1,6 +1,6 @@
 import numpy as np
 
-from freebound_runtime.solvers import linear
+from freebound_runtime.solvers.finite import linear
 
 
 def test_a_dense_matrix_serves_any_number_of_right_hand_sides():

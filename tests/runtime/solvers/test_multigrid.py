@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from freebound_runtime.solvers import multigrid
+from freebound_runtime.solvers.grid import multigrid
 
 OFFSETS = [(-1, 0), (0, -1), (0, 1), (1, 0)]
 
@@ -44,7 +44,7 @@ def test_cycles_converge_and_do_not_depend_on_the_threads(monkeypatch, shape):
 
 
 def test_the_work_does_not_depend_on_the_equations_units(monkeypatch):
-    monkeypatch.setattr("freebound_runtime.grid.mesh.COMPILED_FROM", 0)
+    monkeypatch.setattr("freebound_runtime.problems.grid.mesh.COMPILED_FROM", 0)
     multiply, counts = multigrid.Level.multiply, []
 
     def counted(*arguments):

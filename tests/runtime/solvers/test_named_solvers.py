@@ -5,7 +5,7 @@ from scipy import sparse
 
 import freebound as fb
 from brute_force import encloses
-from freebound_runtime.solvers import linear, three_step
+from freebound_runtime.solvers.finite import linear, three_step
 from sample_problems import definite, from_text, laplacian, ncp
 
 SOLVERS = ["newton", "three-step", "lemke", "chks", "cosh"]

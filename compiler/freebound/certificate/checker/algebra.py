@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.errors import InputError, Unproved
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.scalars import shortened
 
 from ...syntax.tokens import canonical
 from . import cover, existence, fields, uniqueness

@@ -5,7 +5,7 @@ import functools
 import itertools
 from typing import Any, NamedTuple
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import ZERO, Expr, substitute, total, walk
 from .algebra import derivative, is_linear, without

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, Unproved
 
 from . import fields, matrices
 from .duals import Dual, combination, enclosure, parts

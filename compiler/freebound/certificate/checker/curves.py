@@ -9,7 +9,7 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 from . import fields

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, Unproved
 
 from ...syntax.expression import ZERO, Expr, node, rewrite, substitute, symbol, total, unrolled, walk
 from ...syntax.scope import Scope

@@ -4,7 +4,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from . import fields, matrices
 from .duals import Dual, at_centre, enclosure, gradient, maximum, minimum, parts

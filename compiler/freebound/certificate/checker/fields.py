@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
-from freebound_runtime.errors import InputError, Unproved
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.scalars import shortened
 
 from .numbers import Number, between, fmpq
 

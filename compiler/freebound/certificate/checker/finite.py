@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
-from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, Unproved
 
 from ...syntax.expression import Expr, symbol
 from ...syntax.scope import Scope

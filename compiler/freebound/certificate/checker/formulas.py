@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import Expr
 from ...syntax.scope import Scope

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from .duals import Dual, maximum, minimum, parts, plain, varies
 from .numbers import (

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, Unproved
 
 from ...syntax.expression import Expr
 from . import fields

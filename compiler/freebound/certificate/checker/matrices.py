@@ -6,7 +6,7 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from . import fields
 from .numbers import HALF, ZERO, Number, arb, from_ball, high, low, middle, size, to_ball

@@ -7,7 +7,7 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 Number = Any  # a rational, a Span or a Dual; the ends of a Span and a problem's bounds may also be ±INFINITY
 fmpq: Any = flint.fmpq

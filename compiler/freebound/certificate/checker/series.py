@@ -6,7 +6,7 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import ARITHMETIC, COMPARISONS, Expr
 from .algebra import as_cases, nested

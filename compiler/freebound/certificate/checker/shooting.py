@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import Expr, symbol
 from . import fields

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import Expr
 from . import comparison, curves, fields, shooting

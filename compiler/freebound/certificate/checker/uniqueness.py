@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from .algebra import derivative, is_linear, without
 from .comparison import Box, P, condition, fluxes_at, is_centre, may_jump, on_box, rising

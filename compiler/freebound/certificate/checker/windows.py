@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import flint
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import ONE as TRUE
 from ...syntax.expression import ZERO as FALSE

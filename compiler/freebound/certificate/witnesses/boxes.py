@@ -8,8 +8,8 @@ from typing import Any
 import flint
 import numpy as np
 
-from freebound_runtime.errors import Unproved
-from freebound_runtime.result import Array
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
 
 from ..checker import matrices
 from ..checker.duals import at_centre, gradient

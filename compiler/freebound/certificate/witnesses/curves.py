@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from freebound_runtime.errors import Unproved
-from freebound_runtime.result import Result
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.results.result import Result
 
 from ...syntax.expression import ONE
 from ..checker import claims, curves, fields, uniqueness

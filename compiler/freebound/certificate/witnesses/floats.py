@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from freebound_runtime.errors import Unproved
-from freebound_runtime.result import Array
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
 
 from ..checker.matrices import Matrix
 from ..checker.numbers import BELOW, INFINITY, Number, fmpq, high, low, size

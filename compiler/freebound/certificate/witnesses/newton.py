@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from freebound_runtime.errors import Unproved
-from freebound_runtime.result import Array
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
 
 from ..checker.duals import Dual, gradient, parts
 from ..checker.finite import System

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from freebound_runtime.errors import FreeboundError, Unproved
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.result import Array, Result
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import FreeboundError, Unproved
+from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.results.result import Result
 
 from ...language.loading import from_text
 from ...program import Program

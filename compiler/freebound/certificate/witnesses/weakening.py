@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ..checker.numbers import Number
 from . import floats

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.options import Progress
 from freebound_runtime.interval import Exact
-from freebound_runtime.options import Progress
 
 from ...analysis.derivatives import derivative
 from ...syntax.expression import Expr

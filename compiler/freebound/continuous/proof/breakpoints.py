@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact
 
 from ...analysis.linear import linear_form

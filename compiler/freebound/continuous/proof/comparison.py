@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import ZERO, Expr
 from .balls import Ball, arb

@@ -10,7 +10,7 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import Expr, number, symbol
 from .balls import TERMS, Ball, Span, arb_poly, ball, fraction

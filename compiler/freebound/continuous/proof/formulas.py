@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative

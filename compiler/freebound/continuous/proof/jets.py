@@ -17,7 +17,7 @@ from fractions import Fraction
 from math import comb
 from typing import Any
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 
 from .balls import NAN, TERMS, Ball, Span, arb, arb_mat, arb_series, ball
 

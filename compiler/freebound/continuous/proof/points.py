@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from fractions import Fraction
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact
 
 from ...syntax.expression import ZERO, Expr, node, number, substitute, symbol

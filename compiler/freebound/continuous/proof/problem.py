@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from freebound_runtime.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, Unproved
 
 from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from freebound_runtime.result import Bounds, Unique
+from freebound_runtime.results.result import Bounds, Unique
 
 from . import existence, shooting, uniqueness
 from .balls import Ball, arb

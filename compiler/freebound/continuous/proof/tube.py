@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import rational
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational
 
 from ...language.bvp import BVP
 from .balls import Ball, Span, ball, doubles, working_precision

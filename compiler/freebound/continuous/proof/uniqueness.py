@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from freebound_runtime.errors import Unproved
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact
-from freebound_runtime.result import Bounds, Unique
+from freebound_runtime.results.result import Bounds, Unique
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps

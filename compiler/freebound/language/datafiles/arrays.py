@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.finite.sources import require_dense_limit
-from freebound_runtime.scalars import rational, spelled
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational, spelled
+from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.finite.sources import require_dense_limit
 
 
 def is_array(value: Any) -> bool:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened
 
 from .arrays import require_shape
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import limits
-from freebound_runtime.errors import InputError
-from freebound_runtime.finite.data import Stored
-from freebound_runtime.scalars import rational, shortened, spelled
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational, shortened, spelled
+from freebound_runtime.problems.finite.data import Stored
 
 from ...syntax.scope import described
 from ..text import read_bytes, read_text

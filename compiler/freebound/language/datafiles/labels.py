@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.result import Result
-from freebound_runtime.scalars import shortened, suggestion
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened, suggestion
+from freebound_runtime.results.result import Result
 
 from ..finite_values import element_name
 

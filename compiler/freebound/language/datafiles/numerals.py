@@ -2,7 +2,7 @@
 
 import re
 
-from freebound_runtime.scalars import decimal
+from freebound_runtime.base.scalars import decimal
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
 _DECIMAL = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdDqQ]([+-]?[0-9]+))?")

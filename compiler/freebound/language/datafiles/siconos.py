@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.finite.data import Stored
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.problems.finite.data import Stored
 
 from .arrays import from_triples, require_shape
 from .words import Words

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened
 
 from .numerals import SIGNS, numeral
 

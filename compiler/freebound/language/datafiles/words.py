@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from freebound_runtime.errors import InputError
-from freebound_runtime.scalars import shortened
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import shortened
 
 from .numerals import numeral
 

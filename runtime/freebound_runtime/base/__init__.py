@@ -1,0 +1,1 @@
+"""What every other folder shares: errors, limits, exact scalars, options and files."""

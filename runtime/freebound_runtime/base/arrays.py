@@ -1,0 +1,18 @@
+"""The array types that every folder names."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Sides = NDArray[np.int8]
+"""For each unknown, -1 on its lower bound, 1 on its upper bound, and else 0."""
+
+_Entry = TypeVar("_Entry", bound=np.generic)
+
+
+def read_only(array: NDArray[_Entry]) -> NDArray[_Entry]:
+    """Take over an array that its maker has finished with. A later write to it raises an error."""
+    array.setflags(write=False)
+    return array

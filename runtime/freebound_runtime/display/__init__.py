@@ -1,1 +1,0 @@
-"""Results for people and other programs: text, notebooks, pictures and files."""

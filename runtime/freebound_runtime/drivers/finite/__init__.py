@@ -1,0 +1,1 @@
+"""The routes from a finite problem to its result."""

@@ -1,0 +1,71 @@
+"""Why nothing was proved, and what to try. No claim rests on these words."""
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.proofs.finite.region import label
+from freebound_runtime.solvers.finite import auto
+from freebound_runtime.solvers.finite.floating import CLOSE
+
+from .prover import Prover
+from .searches import BOUNDS_WOULD_HELP
+
+
+def of_failure(prover: Prover) -> str:
+    """What failed, where, and what to try."""
+    assert prover.best
+    system, x, options = prover.system, prover.best.x, prover.options
+    searched = "".join(f"; {limit}" for limit in dict.fromkeys(prover.limits))
+    if _nearly_solved(prover, CLOSE):
+        return _unproved_point(prover, x, searched.replace(BOUNDS_WOULD_HELP, ""))
+    f = system.values(x)
+    if not np.isfinite(f).all():
+        name = label(system, np.argmin(np.isfinite(f)))
+        return f"The function of {name} is undefined or overflows at every point tried; give a start in its domain."
+    worst = int(np.argmax(_residuals(prover, x) if prover.best.converged else prover.problem.errors(x, f)))
+    name = label(system, worst)
+    solver, advice = "No solver found a", "another start"
+    if options.solver != "auto":
+        solver, advice = f"The solver {options.solver} found no", "the solver auto"
+    outlook = "one exists, so try" if prover.report.guaranteed else "there may be none, or try"
+    return (
+        f"{solver} solution in {prover.problem.steps:,} steps: at the best point the function of {name} is "
+        f"{f[worst]:.3g} where {name} = {x[worst]:.6g}{searched}; {outlook} {advice}."
+    )
+
+
+def _unproved_point(prover: Prover, x: Array, searched: str) -> str:
+    system, largest = prover.system, int(np.argmax(abs(x)))
+    cause = min(prover.unproved, key=lambda entry: entry[0].error, default=(None, "no proof applies"))[1]
+    advice = "another start, or a slightly perturbed model"
+    if prover.options.method != "auto":
+        advice = "the method auto"
+    elif "singular" in cause and system.size > 1:
+        advice = "another start, or where the solutions form a continuum, as prices do, equal bounds on one unknown"
+        if system.is_linear:
+            advice = "exact data, if rounding has spoiled a singular matrix, or a small addition to its diagonal"
+    point = f"A point with {label(system, largest)} = {x[largest]:.6g}"
+    return f"{point} solves the problem approximately, but is not proved: {cause}{searched}; try {advice}."
+
+
+def of_near_miss(prover: Prover) -> str:
+    """A clause for a proof that there is no solution, where other solvers would report one."""
+    if prover.best is None or not _nearly_solved(prover, 1e-12):
+        return ""
+    residual = _residuals(prover, prover.best.x).max()
+    return f"; yet one point has a residual of only {residual:.1g}, so data that differ by a rounding may have one"
+
+
+def _nearly_solved(prover: Prover, share: float) -> bool:
+    """The solvers' relative error is small also where the point has run off, or f is steep; the residual is not."""
+    assert prover.best
+    if not prover.best.converged:
+        return False
+    usual = abs(prover.system.values(auto.starting_point(prover.problem, None))).max()
+    return bool(_residuals(prover, prover.best.x).max() <= share * (usual if usual > 0 else 1.0))
+
+
+def _residuals(prover: Prover, x: Array) -> Array:
+    """The size of each row's natural residual, free of the cancellation that far points suffer."""
+    f = prover.system.residual(x)
+    return np.maximum(abs(prover.problem.natural(x, f.lo)), abs(prover.problem.natural(x, f.hi)))

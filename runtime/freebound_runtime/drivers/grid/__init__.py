@@ -1,0 +1,1 @@
+"""The routes from a grid problem to its result."""

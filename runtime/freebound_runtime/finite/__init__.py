@@ -1,1 +1,0 @@
-"""Finite complementarity problems: their data, conditions and drivers."""

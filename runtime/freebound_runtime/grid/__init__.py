@@ -1,1 +1,0 @@
-"""Discrete boundary-value problems: the grid, its rows, and the policy that solves and proves them."""

@@ -1,0 +1,44 @@
+"""Compiled kernels on several threads. Each thread checks its own floating-point mode."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+from . import require_ieee
+
+_Items = TypeVar("_Items", bound=Sequence[Any])
+
+_MOST = 8  # the kernels are bound by memory beyond this
+
+
+def count() -> int:
+    for name in ("FREEBOUND_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if (text := os.environ.get(name, "")).isdecimal() and int(text):
+            return int(text)
+    return min(_MOST, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+@functools.cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(workers, "freebound")
+
+
+def shared_out(items: _Items, count: int) -> list[_Items]:
+    """The items in so many runs of about equal length."""
+    return [cast(_Items, items[len(items) * k // count : len(items) * (k + 1) // count]) for k in range(count)]
+
+
+def each(job: Callable[[Any], Any], shares: Sequence[Any]) -> list[Any]:
+    """The results of `job` on every share; the calling thread takes the first."""
+
+    def checked(share: Any) -> Any:
+        require_ieee()
+        return job(share)
+
+    if count() == 1:
+        return [checked(share) for share in shares]
+    pending = [_pool(count() - 1, os.getpid()).submit(checked, share) for share in shares[1:]]
+    return [checked(shares[0]), *(future.result() for future in pending)]

@@ -1,0 +1,1 @@
+"""Exact problems, their evaluation, and the witnesses that solvers may propose for them."""

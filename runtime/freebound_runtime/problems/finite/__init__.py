@@ -1,0 +1,1 @@
+"""A finite complementarity problem: its data, and its function in each arithmetic."""

@@ -1,0 +1,101 @@
+"""A compiled finite model: what its emitted module states, and the three things that can be asked of it."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from freebound_runtime.base import limits
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.options import Options, whole_number
+from freebound_runtime.interval import Exact
+from freebound_runtime.problems.parameters import Declaration, Parameters
+from freebound_runtime.proofs.finite import conditions
+from freebound_runtime.results.result import Report, Result
+
+from . import sources
+from .data import Stored, written
+from .indexing import Constants, Function, whole
+from .matrix_system import FiniteSystem
+from .nonlinear_part import Formula, Phi
+from .products import LinearMap
+from .sources import Diagonals, Setting, Source
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteProblem:
+    """`size(p)` and `ends(p, n)` give exact numbers. `data` holds the arrays and files that the model refers to."""
+
+    model: str
+    parameters: Declaration
+    constants: Function
+    data: dict[str, Stored] = field(default_factory=dict)
+    names: Sequence[str] | None = None
+    size: Function | None = None
+    matrix: Source | Diagonals | None = None
+    q: Source = written((), "0")
+    phi: Formula | None = None
+    ends: Function | None = None
+    lower: Source = written((), "0")
+    upper: Source = written((), "inf")
+    start: Source | None = None
+    encloses = "solution"
+
+    def system(self, options: Options) -> FiniteSystem:
+        try:
+            return self._built(options)
+        except InputError as error:
+            derived = self.names and error.key in ("matrix", "q", "phi")
+            raise InputError(error.cause, "functions" if derived else error.key) from None
+
+    def _built(self, options: Options) -> FiniteSystem:
+        values = Parameters(self.parameters, options.parameters).values
+        size = self._size(options.n, values)
+        setting = Setting(size, values, Constants(self.constants(values, Exact(size))))
+        ends = self.ends(values, Exact(size)) if self.ends else (Exact(0), Exact(0))
+        if not all(end.defined for end in ends):
+            raise InputError("is not defined: its formula divides by zero or leaves a function's domain", "ends")
+        return FiniteSystem(
+            LinearMap(size, *sources.matrix(self.matrix, setting)),
+            sources.vector(self.q, "q", setting),
+            Phi(self.phi, size, ends, setting.constants) if self.phi else None,
+            (sources.vector(self.lower, "lower", setting, True), sources.vector(self.upper, "upper", setting, True)),
+            sources.vector(self.start, "start", setting).head if self.start else None,
+            list(self.names) if self.names else None,
+        )
+
+    def _size(self, given: Any, parameters: dict[str, Any]) -> int:
+        shapes: dict[str, tuple[int, ...]] = {"unknowns": (len(self.names),)} if self.names else {}
+        shapes |= {key: sources.shape_of(getattr(self, key)) for key in ("matrix", "q", "lower", "upper", "start")}
+        fixed = sources.agreed_size(shapes | ({"phi": (self.phi.rows,)} if self.phi and self.phi.rows else {}))
+        key, size = "n", fixed[1] if fixed and given is None else given
+        if given is None and self.size:
+            key, stated = "size", self.size(parameters)[0]
+            size = float(stated) if whole(stated) is None else whole(stated)
+        if size is None:
+            raise InputError("this key is missing, and no list or file gives the number of unknowns", "size")
+        size = whole_number(size, key)
+        if fixed and size != fixed[1]:
+            raise InputError(f"is {size:,}, but `{fixed[0]}` fixes the number of unknowns at {fixed[1]:,}", key)
+        if size > limits.UNKNOWNS:
+            raise InputError(f"is past the limit of {limits.UNKNOWNS:,} unknowns", key)
+        return int(size)
+
+    def check(self, options: Options) -> Report:
+        return conditions.check(self.system(options))
+
+    def solve(self, options: Options) -> Result:
+        from freebound_runtime.drivers.finite import driver
+
+        return self._run(options, lambda system, report: driver.solve(system, options, report))
+
+    def verify(self, point: Any, radius: Any, options: Options) -> Result:
+        from freebound_runtime.drivers.finite import driver
+
+        return self._run(options, lambda system, report: driver.verify(system, point, radius, options, report))
+
+    def _run(self, options: Options, job: Callable[[FiniteSystem, Callable[[], Report]], Result]) -> Result:
+        system = self.system(options)
+        result = job(system, functools.cache(lambda: conditions.check(system)))
+        result._data, result._witness = self.data, result._witness | {"size": system.size}
+        return result

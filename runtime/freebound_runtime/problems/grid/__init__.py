@@ -1,0 +1,1 @@
+"""A discrete boundary-value problem: its grid, its rows and their slopes."""

@@ -1,0 +1,36 @@
+"""Whether the obstacles leave room for a solution, and for the given values."""
+
+import numpy as np
+
+from freebound_runtime.base.errors import InputError, Unproved
+
+from .code import Formula
+from .mesh import FREE, Mesh, first_node
+
+
+def require(mesh: Mesh) -> None:
+    """Prove lower ≤ upper at every unknown node, and refuse given values that lie outside the obstacles."""
+    code = mesh.code
+    if code.lower and code.upper and code.lower is not code.upper:
+        _require_ordered(mesh, code.lower, code.upper)
+    for (block, values), (_, key) in zip(mesh.sides, code.given.values(), strict=True):
+        below, above = values.hi < mesh.lower[block].lo, values.lo > mesh.upper[block].hi
+        for outside, cause in ((below, "below the lower"), (above, "above the upper")):
+            if np.any(outside):
+                place = mesh.where(first_node(outside, block))
+                raise InputError(f"the given value lies {cause} obstacle at {place}", key)
+
+
+def _require_ordered(mesh: Mesh, lower: Formula, upper: Formula) -> None:
+    crossed = np.broadcast_to(mesh.lower.lo > mesh.upper.hi, mesh.shape)
+    doubtful = (mesh.lower.hi > mesh.upper.lo) & (mesh.states == FREE)
+    nodes = np.argwhere(crossed if crossed.any() else doubtful)
+    constant = type(mesh.lower.lo) is type(mesh.upper.lo) is float
+    for node in nodes[:1] if constant else nodes:
+        place = mesh.exact_place(node.tolist())
+        below, above = lower(*place, mesh.exact), upper(*place, mesh.exact)
+        gap, where = above - below, mesh.where(node.tolist())
+        if gap.hi < 0:
+            raise InputError(f"exceeds `upper` at {where}: {float(below):.6g} > {float(above):.6g}", "lower")
+        if not (gap.defined and gap.lo >= 0):
+            raise Unproved(f"The obstacles could not be proved not to cross at {where}.")

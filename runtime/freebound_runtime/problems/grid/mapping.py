@@ -1,0 +1,100 @@
+"""Runs a straight-line kernel at every node of a block: on slices of numpy arrays, or in a compiled loop.
+
+A kernel is called as kernel(place, *arguments), where `place` holds the node's indices as doubles. An array argument,
+or an Interval of arrays, arrives as its value at the node, and one wrapped in `Near` as the tuple of its values on the
+stencil. Tuples are mapped entry by entry, except `Constants`, and anything else is passed as it is.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from freebound_runtime.interval import Interval
+
+from .rows import Rows, stencil_offsets
+
+Block = tuple[slice, ...]
+_CHUNK = 12_000  # nodes at a time, so that numpy's temporaries stay in the cache
+
+
+class Near(NamedTuple):
+    field: Any
+
+
+class Constants(tuple[Any, ...]):
+    """Scalars that are the same at every node."""
+
+    __slots__ = ()
+
+
+class Kernel(NamedTuple):
+    """A function, and the rows that it takes as its first argument, if any."""
+
+    function: Callable[..., Any]
+    rows: Rows | None = None
+
+    def __call__(self, place: Any, arguments: Any) -> tuple[Any, ...]:
+        """The function's results, with each interval as its two ends."""
+        results = self.function(self.rows, place, *arguments) if self.rows else self.function(place, *arguments)
+        if type(results) is not tuple:
+            return (results.lo, results.hi) if type(results) is Interval else (results,)
+        return tuple(end for x in results for end in (x.lo, x.hi)) if type(results[0]) is Interval else results
+
+
+class _Part(NamedTuple):
+    here: Block
+    near: list[Block | None]
+    place: tuple[Any, ...]
+
+
+class Patch:
+    """A block of a grid of some shape, on which kernels run. Only a part of a grid has stencils."""
+
+    def __init__(self, block: Block, shape: tuple[int, ...]) -> None:
+        self.block, self.shape = block, shape
+        self._needs_no_slices = math.prod(shape) <= _CHUNK and block == tuple(slice(0, size) for size in shape)
+
+    def run(self, kernel: Kernel, arguments: Sequence[Any], outputs: Sequence[Any], compiled: bool = False) -> None:
+        """Write the kernel's results to `outputs`, which have the grid's shape."""
+        if compiled:
+            from . import compiled_loops as machine
+
+            machine.run(kernel, self.block, self.shape, arguments, outputs)
+            return
+        for part in self._parts:
+            results = kernel(part.place, arguments if self._needs_no_slices else _gathered(arguments, part))
+            for output, result in zip(outputs, results, strict=True):
+                output[part.here] = result
+
+    @functools.cached_property
+    def _parts(self) -> list[_Part]:
+        first, *others = self.block
+        lines = (first.step or 1) * max(1, _CHUNK // math.prod(side.stop - side.start for side in others))
+        starts = range(first.start, first.stop, lines)
+        return [self._part((slice(start, min(start + lines, first.stop), first.step), *others)) for start in starts]
+
+    def _part(self, here: Block) -> _Part:
+        def shifted(offset: tuple[int, ...]) -> Block | None:
+            sides = tuple(slice(side.start + k, side.stop + k, side.step) for side, k in zip(here, offset, strict=True))
+            within = all(side.start >= 0 and side.stop <= size for side, size in zip(sides, self.shape, strict=True))
+            return sides if within else None
+
+        place = np.ix_(*(np.arange(side.start, side.stop, side.step, dtype=float) for side in here))
+        return _Part(here, [shifted(offset) for offset in stencil_offsets(len(here))], place)
+
+
+def _gathered(arguments: Sequence[Any], part: _Part) -> list[Any]:
+    values = []
+    for argument in arguments:
+        kind = type(argument)
+        if kind is np.ndarray or (kind is Interval and type(argument.lo) is not float):
+            argument = argument[part.here]
+        elif kind is Near:
+            argument = [block and argument.field[block] for block in part.near]
+        elif kind is tuple and argument:
+            argument = _gathered(argument, part)
+        values.append(argument)
+    return values

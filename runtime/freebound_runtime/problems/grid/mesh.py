@@ -1,0 +1,217 @@
+"""One grid of one model at given parameters: its nodes, constants, tabulated data, obstacles and given values."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import InputError, NeedsCompiling
+from freebound_runtime.interval import Exact, Interval, as_exact, mid
+from freebound_runtime.problems.parameters import Parameters
+
+from .code import Formula, GridCode
+from .fields import tabulate
+from .mapping import Block, Constants, Kernel, Patch
+from .rows import Rows, stencil_offsets
+
+FREE, ON_LOWER, ON_UPPER, GIVEN = 0, -1, 1, 2
+States = NDArray[np.int8]
+COMPILED_FROM = 100_000  # nodes; below this, loading numba costs more than it saves
+
+
+class Mesh:
+    """Arrays have a value for every node. A constant obstacle is a scalar, and a missing one is infinite."""
+
+    def __init__(
+        self, code: GridCode, sizes: tuple[int, ...], parameters: Parameters, compiled: bool | None = None
+    ) -> None:
+        self.code, self.sizes, self.parameters = code, sizes, parameters
+        self.shape = tuple(size + 2 for size in sizes)
+        self.compiled = math.prod(sizes) >= COMPILED_FROM if compiled is None else compiled
+        ends = code.domain(parameters.values)
+        self.domain: list[tuple[Exact, Exact]] = list(zip(ends[::2], ends[1::2], strict=True))
+        self.widths = [(last - first) / (size + 1) for (first, last), size in zip(self.domain, sizes, strict=True)]
+        for axis, width in zip(code.axes, self.widths, strict=True):
+            if not (width.defined and width.lo > 0):
+                raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
+        self.exact: tuple[Exact, ...] = code.constants(parameters.values, *self.widths)
+        for place, zero, text, key in code.presumed:
+            if zero != (self.exact[place].defined and self.exact[place].lo == self.exact[place].hi == 0):
+                cause = f"was compiled for {text} {'=' if zero else '!='} 0, which these parameters change"
+                raise NeedsCompiling(f"{cause}; set them in the model", key)
+        self.intervals = Constants(value.rounded() for value in self.exact)
+        self.floats = Constants(np.float64(float(value)) for value in self.exact)
+        self.everywhere: Block = tuple(slice(0, size) for size in self.shape)
+        self._ends = [(float(first), float(last)) for first, last in self.domain]
+        self._whole = Patch(self.everywhere, self.shape)
+        self.sharp = False  # whether all data are tabulated in rationals; set it before they are read
+        self._resized: dict[tuple[int, ...], Mesh] = {}
+        self.neighbours = sorted({k for rows in code.regions for k in rows.neighbours})
+        self.offsets = [stencil_offsets(len(sizes))[k] for k in self.neighbours]
+
+    def resized(self, sizes: tuple[int, ...]) -> "Mesh":
+        """The same problem on another grid."""
+        if sizes not in self._resized:
+            self._resized[sizes] = Mesh(self.code, sizes, self.parameters, self.compiled)
+        return self._resized[sizes]
+
+    def block(self, position: Sequence[int]) -> Block:
+        sides = zip(position, self.shape, strict=True)
+        return tuple(
+            slice(0, 1) if end < 0 else slice(size - 1, size) if end else slice(1, size - 1) for end, size in sides
+        )
+
+    @functools.cached_property
+    def regions(self) -> list[tuple[Rows, Patch]]:
+        return [(rows, Patch(self.block(rows.position), self.shape)) for rows in self.code.regions]
+
+    def apply(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """Run a kernel of the runtime at every node."""
+        self._whole.run(Kernel(function), arguments, outputs, self.compiled)
+
+    def apply_by_region(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """Run a kernel of the runtime that reads stencils, at every node that has a row."""
+        for rows, patch in self.regions:
+            patch.run(Kernel(function), arguments, outputs, self.compiled and rows.is_interior)
+
+    def run_step(
+        self,
+        step: Formula,
+        rows: Rows,
+        patch: Patch,
+        arguments: Sequence[Any],
+        outputs: Sequence[Any],
+        compiled: bool = False,
+    ) -> None:
+        """Run an emitted step on some of a region's rows. It gets the data and the constants after `arguments`."""
+        in_floats = step is self.code.linearize or step is self.code.row_value
+        more = (self._float_data[rows], self.floats) if in_floats else (self._data[rows], self.intervals)
+        patch.run(Kernel(step, rows), (*arguments, *more), outputs, (compiled or self.compiled) and rows.is_interior)
+
+    @functools.cached_property
+    def _data(self) -> dict[Rows, tuple[Interval, ...]]:
+        return {
+            rows: tuple(self._spread(formula, patch.block) for formula in rows.data) for rows, patch in self.regions
+        }
+
+    @functools.cached_property
+    def _float_data(self) -> dict[Rows, tuple[Any, ...]]:
+        return {rows: tuple(map(mid, data)) for rows, data in self._data.items()}
+
+    def _spread(self, formula: Formula, block: Block) -> Interval:
+        values = tabulate(formula, self, block)
+        if block == self.everywhere or type(values.lo) is float:
+            return values
+        spread = Interval(np.zeros(self.shape), np.zeros(self.shape))
+        spread.lo[block], spread.hi[block] = values.lo, values.hi
+        return spread
+
+    def axis(self, axis: int) -> Array:
+        """The nodes' coordinates, to about the nearest double."""
+        first, last = self._ends[axis]
+        nodes = np.arange(self.shape[axis], dtype=float)
+        if last - first != 1:
+            nodes *= last - first
+        if first:
+            nodes += first * (self.shape[axis] - 1)
+        nodes /= self.shape[axis] - 1
+        nodes[0], nodes[-1] = first, last
+        return nodes
+
+    def exact_place(self, node: Sequence[int]) -> tuple[Exact, ...]:
+        return tuple(map(as_exact, self.code.coordinates(*(Exact(int(k)) for k in node), self.exact)))
+
+    def exact_arguments(self, rows: Rows, node: Sequence[int], near: Sequence[Exact | None]) -> tuple[Exact, ...]:
+        """What a region's formulas take before the constants, for one node and the values on its stencil."""
+        place = self.exact_place(node)
+        return (*place, *rows.variables(near), *(formula(*place, self.exact) for formula in rows.data))
+
+    def exact_given(self, node: Sequence[int]) -> Exact:
+        sides = [f for (axis, end), (f, _) in self.code.given.items() if node[axis] == end * (self.shape[axis] - 1)]
+        return sum((formula(*self.exact_place(node), self.exact) for formula in sides), Exact(0)) / len(sides)
+
+    def rows_at(self, node: Sequence[int]) -> Rows:
+        position = tuple((k == size - 1) - (k == 0) for k, size in zip(map(int, node), self.shape, strict=True))
+        return next(rows for rows in self.code.regions if rows.position == position)
+
+    def stencil_at(self, node: Sequence[int]) -> list[tuple[int, ...] | None]:
+        """The nodes of a stencil, with None for those off the grid."""
+        nodes = (
+            tuple(int(k) + shift for k, shift in zip(node, offset, strict=True))
+            for offset in stencil_offsets(len(node))
+        )
+        return [
+            near if all(0 <= k < size for k, size in zip(near, self.shape, strict=True)) else None for near in nodes
+        ]
+
+    def where(self, node: Sequence[int]) -> str:
+        return ", ".join(
+            f"{name} = {float(x):.6g}" for name, x in zip(self.code.axes, self.exact_place(node), strict=True)
+        )
+
+    @functools.cached_property
+    def lower(self) -> Interval:
+        return self._obstacle(self.code.lower, "lower", -math.inf)
+
+    @functools.cached_property
+    def upper(self) -> Interval:
+        return self._obstacle(self.code.upper, "upper", math.inf)
+
+    def _obstacle(self, formula: Formula | None, key: str, missing: float) -> Interval:
+        if formula is None:
+            return Interval(missing, missing)
+        values = self._spread(formula, self.everywhere)
+        for block, given in self.given if np.ndim(values.lo) else ():  # no row needs an obstacle at a given node
+            unknown = ~np.isfinite(values.hi[block] - values.lo[block])
+            np.copyto(values.lo[block], given.lo, where=unknown)
+            np.copyto(values.hi[block], given.hi, where=unknown)
+        self._require_defined(values, self.everywhere, key)
+        return values
+
+    def _require_defined(self, values: Interval, block: Block, key: str) -> None:
+        defined = np.isfinite(values.hi - values.lo)
+        if not defined.all():
+            node = first_node(~defined, block)
+            raise InputError(
+                f"is not defined, or not shown to be within the doubles' range, at {self.where(node)}", key
+            )
+
+    @functools.cached_property
+    def sides(self) -> list[tuple[Block, Interval]]:
+        """The nodes and values of each side in `code.given`."""
+        sides = []
+        for (axis, end), (formula, key) in self.code.given.items():
+            line = end * (self.shape[axis] - 1)
+            block = (*self.everywhere[:axis], slice(line, line + 1), *self.everywhere[axis + 1 :])
+            sides.append((block, tabulate(formula, self, block)))
+            self._require_defined(sides[-1][1], block, key)
+        return sides
+
+    @functools.cached_property
+    def given(self) -> list[tuple[Block, Interval]]:
+        """The sides, and after them each corner between two of them, which takes their mean."""
+        corners: dict[tuple[int, ...], list[Interval]] = {}
+        for block, values in self.sides if len(self.shape) > 1 else ():
+            corners.setdefault(tuple(side.start for side in block), []).append(values[0, 0])
+            corners.setdefault(tuple(side.stop - 1 for side in block), []).append(values[-1, -1])
+        means = {node: (values[0] + values[1]) / 2 for node, values in corners.items() if len(values) == 2}
+        return self.sides + [(tuple(slice(k, k + 1) for k in node), mean) for node, mean in means.items()]
+
+    @functools.cached_property
+    def states(self) -> States:
+        """FREE at every unknown, and GIVEN elsewhere."""
+        states = np.zeros(self.shape, np.int8)
+        for block, _ in self.given:
+            states[block] = GIVEN
+        return states
+
+
+def first_node(mask: Any, block: Block | None = None) -> tuple[int, ...]:
+    """The first node at which `mask` holds. A mask of a block may be a scalar."""
+    shape = [side.stop - side.start for side in block] if block else np.shape(mask)
+    node = np.unravel_index(np.argmax(mask), shape)
+    return tuple(int(k) + (block[axis].start if block else 0) for axis, k in enumerate(node))

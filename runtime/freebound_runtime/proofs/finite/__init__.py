@@ -1,0 +1,1 @@
+"""Theorems on finite complementarity problems."""

@@ -1,0 +1,55 @@
+"""Where the solutions of an affine problem can lie, if its data are known only as intervals."""
+
+import itertools
+import math
+
+import numpy as np
+
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.interval import Interval, as_interval, mag
+from freebound_runtime.interval.core import select
+from freebound_runtime.problems.finite.system import System
+
+from .midrad import MidRad, Preconditioned, undefined_rows
+from .region import Region, is_bounded, meet
+
+
+def candidates(system: System, region: Region, most: int) -> list[Interval] | None:
+    """Bounded boxes that together hold every solution; None if there are over `most` contact sets, or a singular one.
+
+    A solution has some unknowns on their bounds, and the rest z solve Az + r = 0 with a principal block A. Then
+    z = −Rr + (I − RA)z for any R, so |Rr| + |I − RA|v < v gives |z| ≤ v, and z lies in −Rr ± |I − RA|v.
+    """
+    possible = zip(region.lower.hi > -np.inf, ~region.pinned, (region.upper.lo < np.inf) & ~region.pinned, strict=True)
+    choices = [list(itertools.compress((-1, 0, 1), states)) for states in possible]
+    if not system.is_linear or math.prod(map(len, choices)) > most:
+        return None
+    origin = as_interval(np.zeros(system.size))
+    if undefined_rows(slopes := system.slopes(origin)).size:
+        return None
+    boxes = []
+    for sides in map(np.array, itertools.product(*choices)):
+        box, free = select(sides < 0, region.lower, select(sides > 0, region.upper, origin)), np.flatnonzero(sides == 0)
+        if free.size:
+            if (found := _zero(MidRad.around(slopes, free).dense(), system.enclose(box)[free])) is None:
+                return None
+            box.lo[free], box.hi[free] = found.lo, found.hi
+        if not is_bounded(box):
+            return None
+        if (inside := meet(box, region.outer)) is not None:
+            f = system.enclose(inside)
+            if not (~region.pinned & (((sides < 0) & (f.hi < 0)) | ((sides > 0) & (f.lo > 0)))).any():
+                boxes.append(inside)
+    return boxes
+
+
+def _zero(block: MidRad, constant: Interval) -> Interval | None:
+    try:
+        matrix = Preconditioned(block)
+    except Unproved:
+        return None
+    step = -matrix.times(constant)
+    if (reach := matrix.absorbing(mag(step))) is None:
+        return None
+    error = matrix.defect(reach)
+    return step + Interval(-error, error)

@@ -1,0 +1,124 @@
+"""Positive definite and P-matrices: proofs for every matrix between two bounds, and witnesses against."""
+
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.interval import Interval, down, mid, rad, sum_down, sum_up
+from freebound_runtime.interval.rounding import UNIT
+from freebound_runtime.problems.finite.indexing import folded
+from freebound_runtime.problems.finite.products import coordinates, entries, product_above
+from freebound_runtime.problems.finite.system import IntervalMatrix, Matrix
+from freebound_runtime.results.result import Verdict
+from freebound_runtime.solvers.finite import linear
+
+from .comparison import diagonal_of, without_diagonal
+
+_CHOLESKY_WORK = 3e10
+_BAND_ENTRIES = 4e7
+
+
+def is_positive_definite(matrix: IntervalMatrix) -> bool:
+    """Whether it is proved that zᵀJz ≥ c·zᵀz, with one c > 0, for every J in `matrix`.
+
+    The diagonal may be unbounded above, so its lower end is taken. Let S be twice the symmetric part of the midpoint,
+    with the row sums of the radii taken off its diagonal (Gershgorin). Let a row of S or of its Cholesky factor have at
+    most k entries. If Cholesky's method runs through in floating point on T, then T + E is positive definite for an E
+    with |Eᵢⱼ| ≤ (k + 2)·u·√(TᵢᵢTⱼⱼ), to first order (Demmel 1989; Rump 2006); the rounding of S adds one more u. So
+    |zᵀEz| ≤ k(k + 3)·u·Σ Tᵢᵢzᵢ², and T is S with its diagonal lowered by twice that share, which also covers underflow.
+    """
+    centre, diagonal = matrix.lo, 2 * diagonal_of(matrix).lo
+    if not (diagonal > 0).all():
+        return False
+    if matrix.hi is not matrix.lo:
+        values, ones = Interval(entries(matrix.lo), entries(matrix.hi)), np.ones(len(diagonal))
+        centre, radii = without_diagonal(centre, mid(values)), without_diagonal(centre, rad(values))
+        transposed = radii.T if isinstance(radii, np.ndarray) else radii.T.tocsr()
+        diagonal = sum_down(diagonal - sum_up(product_above(radii, ones) + product_above(transposed, ones)))
+    if not ((diagonal > 1e-140) & (diagonal < 1e140)).all():
+        return False
+    twice, size = centre + centre.T, len(diagonal)
+    band = size if isinstance(twice, np.ndarray) else linear.bandwidths(twice)[0]
+    terms = min(2 * band + 1, size)
+    diagonal = down(diagonal * (1 - 2 * terms * (terms + 3) * UNIT))
+    if isinstance(twice, np.ndarray) or (3 * band > size and size**3 < 3 * _CHOLESKY_WORK):
+        return _dense_cholesky_succeeds(linear.dense(twice), diagonal)
+    affordable = size * band**2 < _CHOLESKY_WORK and size * band < max(_BAND_ENTRIES, twice.nnz)
+    return affordable and _banded_cholesky_succeeds(twice, band, diagonal)
+
+
+def _dense_cholesky_succeeds(symmetric: Array, diagonal: Array) -> bool:
+    np.fill_diagonal(symmetric, diagonal)
+    try:
+        return _has_positive_pivots(np.linalg.cholesky(symmetric.T).diagonal())  # column order is copied fastest
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _banded_cholesky_succeeds(symmetric: Matrix, band: int, diagonal: Array) -> bool:
+    from scipy.linalg import lapack
+
+    rows, columns = coordinates(symmetric)
+    bands, below = np.zeros((band + 1, len(diagonal)), order="F"), rows > columns
+    bands[(rows - columns)[below], columns[below]] = symmetric.data[below]
+    bands[0] = diagonal
+    factor, info = lapack.dpbtrf(bands, lower=True, overwrite_ab=True)
+    return info == 0 and _has_positive_pivots(factor[0])
+
+
+def _has_positive_pivots(pivots: Any) -> bool:
+    """An infinity or a NaN anywhere in the factor reaches a pivot."""
+    return bool(((pivots > 0) & (pivots < np.inf)).all())
+
+
+def leading_block(matrix: IntervalMatrix, size: int) -> IntervalMatrix:
+    """The first rows and columns, dense. What refutes a property for them refutes it for the whole."""
+    lo = np.ascontiguousarray(linear.dense(matrix.lo[:size, :size]))
+    return IntervalMatrix(
+        lo, lo if matrix.hi is matrix.lo else np.ascontiguousarray(linear.dense(matrix.hi[:size, :size]))
+    )
+
+
+def has_nonpositive_direction(matrix: IntervalMatrix) -> bool:
+    """Whether a z ≠ 0 is found with zᵀJz ≤ 0 for every J in the dense `matrix`."""
+    values = Interval(matrix.lo, matrix.hi)
+    centre = mid(values) / 2
+    if not np.isfinite(matrix.hi - matrix.lo).all():
+        return False
+    try:
+        z = np.linalg.eigh(centre + centre.T)[1][:, 0].copy()
+    except np.linalg.LinAlgError:
+        return False
+    form = folded(folded(values * z[:, None], len(z)) * z, len(z))
+    return bool(z.any() and form.hi <= 0)
+
+
+def judge_minors(matrix: Any, every: bool = True) -> Verdict:
+    """Whether all principal minors of a square array are positive, or all leading ones.
+
+    They are just when the first pivot is, and the same holds for its Schur complement and, if `every`, for the array
+    without its first row and column (Tsatsomeros and Li 2000). `matrix` is an `Interval` or an array of fractions.
+    """
+    loose = isinstance(matrix, Interval)
+    batch = matrix[None]
+    while (batch.lo if loose else batch).shape[1]:
+        pivots = batch[:, :1, :1]
+        if ((pivots.hi if loose else pivots) <= 0).any():
+            return "refuted"
+        if loose and not (pivots.lo > 0).all():
+            return "undecided"
+        rest = batch[:, 1:, 1:]
+        batch = rest - batch[:, 1:, :1] / pivots * batch[:, :1, 1:]
+        if every and loose:
+            batch = Interval(np.concatenate([rest.lo, batch.lo]), np.concatenate([rest.hi, batch.hi]))
+        elif every:
+            batch = np.concatenate([rest, batch])
+    return "proved"
+
+
+def least_diagonal(matrix: IntervalMatrix) -> Interval:
+    """A dense `matrix` with its diagonal at the lower end. Adding to the diagonal keeps a P-matrix one."""
+    hi = np.array(matrix.hi)
+    np.fill_diagonal(hi, matrix.lo.diagonal())
+    return Interval(matrix.lo, hi)

@@ -1,0 +1,57 @@
+"""Krawczyk's test on the unknowns that are not fixed at a bound."""
+
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.interval import Interval, mag, up
+
+from .active_set import Theorem
+from .midrad import MidRad, Preconditioned
+
+SIZE_LIMIT = 5000
+
+
+def bound(slopes: MidRad, residual: Interval, doubt: Any) -> tuple[Interval, Array]:
+    """Keep the promise of `Theorem`, if some v > 0 has |R f(c)| + |I − RA| v < v for all slope matrices A.
+
+    Then every A is nonsingular, so f is one-to-one on Z, and a point of c ± v with f = λ f(c), 0 ≤ λ ≤ 1, lies strictly
+    inside. By invariance of domain every such λ is attained, 0 included (Krawczyk 1969; Rump 1983).
+
+    A row in doubt gains an unknown t, with x = Π(t) its projection onto the bounds, and reads f(x) + s(t − x) = 0,
+    which is complementarity. Π has slopes in [0, 1], as in Alefeld, Chen and Potra 2002. The argument is the same.
+    """
+    size = doubt.size
+    if size + doubt.sum() > SIZE_LIMIT:
+        raise Unproved(f"Krawczyk's test is limited to {SIZE_LIMIT} unknowns off their bounds")
+    slopes = slopes.dense()
+    if doubt.any():
+        slopes = _with_projections(slopes, np.flatnonzero(doubt))
+        residual = Interval(*(np.append(end, np.zeros(doubt.sum())) for end in (residual.lo, residual.hi)))
+    matrix = Preconditioned(slopes)
+    step = -matrix.times(residual)
+    reach = matrix.absorbing(mag(step))
+    if reach is None:
+        cause = "the point is degenerate" if doubt.any() else "the Jacobian is singular or nearly so there"
+        raise Unproved(f"Krawczyk's test does not contract, as {cause}")
+    error = matrix.defect(np.minimum(reach, up(mag(step) + matrix.defect(reach))))
+    return (step + Interval(-error, error))[:size], reach[:size]
+
+
+def _with_projections(slopes: MidRad, rows: Any) -> MidRad:
+    """The slopes of (f(x) + s(t − x), x − Π(t)) in the unknowns (x, t)."""
+    extra = slopes.middle.shape[0] + np.arange(rows.size)
+    middle = np.pad(slopes.middle, (0, rows.size))
+    radius = np.zeros_like(middle) if slopes.radius is None else np.pad(slopes.radius, (0, rows.size))
+    diagonal, largest = middle[rows, rows], abs(middle[rows]).max(axis=1)
+    scale = np.where(diagonal > 0, diagonal, np.where(largest > 0, largest, 1.0))
+    lowered = Interval(diagonal, diagonal) - scale
+    middle[rows, rows], radius[rows, rows] = lowered.lo, up(radius[rows, rows] + up(lowered.hi - lowered.lo))
+    middle[rows, extra], middle[extra, rows] = scale, 1.0
+    middle[extra, extra], radius[extra, extra] = -0.5, 0.5
+    return MidRad(middle, radius)
+
+
+KRAWCZYK = Theorem("krawczyk", "Krawczyk's test on the active set", bound)

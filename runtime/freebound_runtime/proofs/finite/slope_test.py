@@ -1,0 +1,174 @@
+"""The inclusion and exclusion tests of Alefeld, Chen and Potra 2002, for two-sided bounds.
+
+The solutions are the zeros of G(x) = median(s(x − upper), f(x), s(x − lower)), for any row scales s > 0. Row i of a
+slope of G is θJᵢ + (1 − θ)s eᵢ, where J is a slope of f and θ is the share of the way from xᵢ − fᵢ(x)/s to
+yᵢ − fᵢ(y)/s that lies between the bounds.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.options import Options
+from freebound_runtime.interval import Interval, as_interval, down, mag, mid, mig, up
+from freebound_runtime.interval.core import select
+from freebound_runtime.problems.finite.products import product_above
+from freebound_runtime.problems.finite.system import IntervalMatrix, System
+from freebound_runtime.proofs.refinement import Refined, refine
+from freebound_runtime.solvers.finite import linear
+
+from .enclosure import Enclosure
+from .krawczyk import SIZE_LIMIT
+from .midrad import MidRad, Preconditioned
+from .region import Region, meet, shifted, spread
+
+PHRASE = "the slope test of Alefeld, Chen and Potra"
+
+
+class SlopeTest:
+    """The tests on one bounded box, about its middle. Where f is not proved continuous, they all fail.
+
+    The way from the centre to any point is cut into equal `pieces`, and the k-th lies in the box shrunk to k/pieces
+    of its size. The mean of those boxes' slopes holds the slopes from the centre, and is up to twice as narrow.
+    The row scales follow the diagonal if `scaled`, and are 1 as in the paper otherwise.
+    """
+
+    def __init__(self, system: System, region: Region, box: Interval, pieces: int = 1, scaled: bool = True) -> None:
+        if system.size > SIZE_LIMIT:
+            raise Unproved(f"The slope test is limited to {SIZE_LIMIT} unknowns; try the method auto.")
+        self.region, self.box, self.centre = region, box, mid(box)
+        self._steps = box - self.centre
+        self._reach = mag(self._steps) + 1e-290
+        self.slopes = self._two_point_slopes = _slopes(system, box)
+        if pieces > 1 and not system.is_linear:
+            for k in range(1, pieces):
+                shrunk = shifted(self.centre, self._steps * k / pieces)
+                self.slopes = self.slopes + _slopes(system, _both(box, shrunk))
+            self.slopes = self.slopes / pieces
+        self._at_centre = spread(system.residual(self.centre), system.size)
+        self._diagonal = _diagonal(self.slopes)
+        typical = np.where(self._diagonal.lo > 0, self._diagonal.lo, mag(self.slopes).max(axis=1))
+        self._scale = np.where(scaled & (typical > 0) & (typical < np.inf), typical, 1.0)
+        sizes = mag(self.slopes)
+        np.fill_diagonal(sizes, 0.0)
+        others = product_above(sizes, self._reach)
+        self._others = Interval(-others, others)
+        self._enclosed = system.enclose(box)
+
+    @property
+    def values(self) -> Interval:
+        """Encloses f on the box: the direct enclosure, cut by the mean value form."""
+        return _both(self._enclosed, self._at_centre + self._others + self._diagonal * self._steps)
+
+    @functools.cached_property
+    def image(self) -> Interval:
+        """L = c − R G(c) + (I − R δG)(X − c), which holds every solution in the box; NaN if it says nothing."""
+        if self._matrix is None:
+            return spread(as_interval(np.nan), self.centre.size)
+        above, below = (self._scale * (self.centre - bound) for bound in (self.region.lower, self.region.upper))
+        ends = ((self._at_centre.lo, above.lo, below.lo), (self._at_centre.hi, above.hi, below.hi))
+        natural = Interval(*(np.maximum(np.minimum(f, a), b) for f, a, b in ends))
+        error = self._matrix.defect(self._reach)
+        return shifted(self.centre, Interval(-error, error) - self._matrix.times(natural))
+
+    @property
+    def includes(self) -> bool:
+        """Whether L lies strictly inside the box. Then R is nonsingular, and Brouwer's theorem gives a solution."""
+        return bool(((self.box.lo < self.image.lo) & (self.image.hi < self.box.hi)).all())
+
+    @property
+    def excludes(self) -> bool:
+        """Whether L misses the box, which then holds no solution."""
+        return meet(self.box, self.image) is None
+
+    @property
+    def is_one_to_one(self) -> bool:
+        """Whether G's slopes between any two points of the box are nonsingular, so that it has one zero at most."""
+        share = self._share
+        matrix = self._preconditioned(self._two_point_slopes, Interval(np.floor(share.lo), np.ceil(share.hi)))
+        return matrix is not None and matrix.absorbing(self._reach + 1e-16 * self._reach.max(), 8) is not None
+
+    @functools.cached_property
+    def _matrix(self) -> Preconditioned | None:
+        return self._preconditioned(self.slopes, self._share)
+
+    @functools.cached_property
+    def _share(self) -> Interval:
+        """Encloses θ between the centre and any point of the box: the paper's [0, α] and [β, 1]."""
+        change = self._others + (self._scale - self._diagonal) * self._steps
+        shares = []
+        for sign, bound in ((1.0, self.region.lower), (-1.0, self.region.upper)):
+            gap = self._scale * (self.centre - bound) - self._at_centre
+            everywhere = _both(gap + change, self._scale * (self.box - bound) - self._enclosed)
+            share = _share_above_zero(*((gap, everywhere) if sign > 0 else (-gap, -everywhere)))
+            shares.append(select(mig(bound) < np.inf, share, as_interval(1.0)))
+        first, second = shares
+        hi = np.where(self.region.pinned, 0.0, np.minimum(first.hi, second.hi))
+        least = np.minimum(first.lo, second.lo)
+        lo = np.where(np.maximum(first.lo, second.lo) == 1, least, (first + second - 1.0).lo)
+        return Interval(np.clip(lo, 0.0, hi), hi)
+
+    def _preconditioned(self, slopes: Interval, share: Interval) -> Preconditioned | None:
+        rows = np.flatnonzero(~(share.lo == 1))
+        lo, hi = slopes.lo.copy(), slopes.hi.copy()
+        if rows.size:
+            scaled = share[rows, None] * slopes[rows]
+            diagonal = share[rows] * (_diagonal(slopes)[rows] - self._scale[rows]) + self._scale[rows]
+            lo[rows], hi[rows] = scaled.lo, scaled.hi
+            lo[rows, rows], hi[rows, rows] = diagonal.lo, diagonal.hi
+        if not np.isfinite(hi - lo).all():
+            return None
+        try:
+            return Preconditioned(MidRad.around(IntervalMatrix(lo, hi)))
+        except Unproved:
+            return None
+
+    def enclosure(self) -> Enclosure:
+        """What a passed inclusion test proves."""
+        witness = {"centre": self.centre, "tail": 0 * self.centre, "tested": [self.box.lo, self.box.hi]}
+        unique: Any = "local" if self.is_one_to_one else "unproved"
+        return Enclosure(self.region.clipped(self.image), unique, "slope", PHRASE, witness)
+
+
+def _slopes(system: System, box: Interval) -> Interval:
+    slopes = system.slopes(box)
+    lo, hi = linear.dense(slopes.lo), linear.dense(slopes.hi)
+    idle = (box.lo == box.hi) & (lo <= hi) & ((lo == -np.inf) | (hi == np.inf))  # they only ever multiply zero
+    return Interval(np.where(idle, 0.0, lo), np.where(idle, 0.0, hi))
+
+
+def _diagonal(matrix: Interval) -> Interval:
+    return Interval(np.diagonal(matrix.lo), np.diagonal(matrix.hi))
+
+
+def _both(first: Interval, second: Interval) -> Interval:
+    return Interval(np.fmax(first.lo, second.lo), np.fmin(first.hi, second.hi))
+
+
+def _share_above_zero(start: Interval, end: Interval) -> Interval:
+    """The share above zero of a segment from a point of `start` to a point of `end`, which holds the former point."""
+    most = np.where(start.hi < 0, np.fmin(1.0, up(end.hi / down(end.hi - start.hi))), 1.0)
+    least = np.where(start.lo > 0, np.fmax(0.0, down(start.lo / up(start.lo - end.lo))), 0.0)
+    most = np.where(end.hi <= 0, 0.0, np.where(most > 0, most, 1.0))
+    return Interval(np.where(end.hi <= 0, 0.0, np.where(end.lo >= 0, 1.0, least)), most)
+
+
+def enclose(system: System, region: Region, x: Array) -> Enclosure:
+    """Widen a box around x until the inclusion test passes."""
+    radius = 1e-15 * abs(x) + 1e-20 * abs(x).max() + 1e-280
+    for _ in range(15):
+        test = SlopeTest(system, region, shifted(x, Interval(-radius, radius)))
+        if test.includes:
+            return test.enclosure()
+        radius = np.maximum(radius, 2 * mag(test.image - x))
+        if not np.isfinite(radius).all():
+            raise Unproved("the slope test needs f continuous, with finite and nonsingular slopes, on both sides of it")
+    raise Unproved("the slope test passes on no box around it, as the slopes are singular or the point is degenerate")
+
+
+def refined(system: System, region: Region, box: Interval, options: Options) -> Refined:
+    """Shrink a box that holds a solution by intersecting it with its image."""
+    return refine(box, lambda current: SlopeTest(system, region, current).image, options)

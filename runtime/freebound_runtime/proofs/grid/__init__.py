@@ -1,0 +1,1 @@
+"""Theorems on the discrete problem of a grid."""

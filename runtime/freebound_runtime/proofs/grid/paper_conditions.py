@@ -1,0 +1,108 @@
+"""The conditions of Alefeld and Wang (2008). Each is proved from the bounds, and refuted only by attained values."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+from freebound_runtime.interval import Exact
+from freebound_runtime.interval.functions import cos
+from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.results.numbers import about, below
+from freebound_runtime.results.result import Condition, Verdict
+
+from .slope_bounds import Number, SlopeBounds
+
+
+def verdict_of(proved: bool, refuted: bool) -> Verdict:
+    return "proved" if proved else "refuted" if refuted else "undecided"
+
+
+def is_papers_problem(mesh: Mesh) -> bool:
+    return mesh.code.in_standard_form and mesh.code.has_given_ends and len(mesh.shape) == 1
+
+
+def judged(mesh: Mesh, bounds: SlopeBounds) -> Iterator[Condition]:
+    """Those that apply to this problem."""
+    yield _monotone(mesh, bounds)
+    if mesh.code.is_compact:
+        yield _mehrstellen_ratio(bounds)
+    elif mesh.code.in_standard_form and len(mesh.shape) == 1:
+        yield _step_size(mesh, bounds)
+        yield _step_size_as_printed(mesh.widths[0], bounds)
+    if is_papers_problem(mesh):
+        yield _m_matrix(mesh, bounds)
+
+
+def _monotone(mesh: Mesh, bounds: SlopeBounds) -> Condition:
+    least, slope = bounds.least, f"dg/d{mesh.code.unknown}"
+    verdict = verdict_of(least.bound >= 0, least.attained < 0)
+    remedy = "obstacles that exclude such values, or a larger linear term, would mend it"
+    details = {
+        "proved": f"{slope} >= {below(least.bound)}",
+        "refuted": f"{slope} = {about(least.attained)} at {least.place}; {remedy}",
+        "undecided": f"{slope} is only known to be at least {below(least.bound)}",
+    }
+    return Condition("monotone", verdict, details[verdict])
+
+
+def _relation(verdict: Verdict, holds: str, fails: str) -> str:
+    return {"proved": holds, "refuted": fails, "undecided": f"is not shown to be {holds}"}[verdict]
+
+
+def _mehrstellen_ratio(bounds: SlopeBounds) -> Condition:
+    least, greatest = bounds.least, bounds.greatest
+    verdict = verdict_of(5 * least.bound >= greatest.bound, 5 * least.attained < greatest.attained)
+    relation = _relation(verdict, ">=", "<")
+    detail = f"5*gamma_lower = {about(5 * least.bound)} {relation} gamma_upper = {about(greatest.bound)}"
+    if verdict == "refuted":
+        detail += f", from {least.place} and {greatest.place}; signed-step, or the central scheme, does without it"
+    return Condition("mehrstellen-ratio", verdict, detail)
+
+
+def _step_size(mesh: Mesh, bounds: SlopeBounds) -> Condition:
+    least, drift, h = bounds.least, bounds.drifts[0], mesh.widths[0]
+    proved = least.bound >= 0 and drift.bound <= h.lo * least.bound
+    verdict = verdict_of(proved, least.attained < 0 or drift.attained > h.hi * least.attained)
+    if least.bound < 0:
+        return Condition("step-size", verdict, "it needs monotone")
+    allowed = h.lo * least.bound
+    detail = f"tau = {about(drift.bound)} {_relation(verdict, '<=', '>')} h*gamma_lower = {about(allowed)}"
+    if not proved:
+        n = math.floor((mesh.sizes[0] + 1) * allowed / drift.bound) - 1
+        detail += f" (tau at {drift.place})" * bool(drift.place)
+        detail += f"; {f'it needs n <= {n}' if n > 0 else 'no n would do'}, but signed-step does without it"
+    return Condition("step-size", verdict, detail)
+
+
+def _step_size_as_printed(h: Exact, bounds: SlopeBounds) -> Condition:
+    greatest, drift = bounds.greatest, bounds.drifts[0]
+    proved = drift.bound == 0 or (greatest.attained > 0 and drift.bound <= h.lo * greatest.attained)
+    verdict = verdict_of(proved, greatest.bound >= 0 and drift.attained > h.hi * greatest.bound)
+    detail = f"tau/gamma_upper {_relation(verdict, '<=', '>')} h; no proof uses this misprinted form"
+    return Condition("step-size-as-printed", verdict, detail)
+
+
+def matrix_entries(mesh: Mesh, least: Number, largest: Number, tau: Number) -> tuple[Exact, Exact]:
+    """The row sum of the paper's M̃, and the size of its off-diagonal entries, from γ̲, the largest |γ| and τ."""
+    h, compact = mesh.widths[0], mesh.code.is_compact
+    extra = h**2 * largest / 12 if compact else h * tau / 2
+    return h**2 * least * (Fraction(5, 6) if compact else 1) - 2 * extra, 1 + extra
+
+
+def _least_eigenvalue(mesh: Mesh, least: Number, largest: Number, tau: Number) -> Exact:
+    """Of M̃, which is a symmetric tridiagonal Toeplitz Z-matrix, so an M-matrix exactly when this is positive."""
+    if not (math.isfinite(least) and math.isfinite(largest if mesh.code.is_compact else tau)):
+        return Exact(-math.inf, math.inf)
+    total, coupling = matrix_entries(mesh, least, largest, tau)
+    result: Exact = total + 2 * coupling * (1 - cos(Exact.pi() / (mesh.sizes[0] + 1)))
+    return result
+
+
+def _m_matrix(mesh: Mesh, bounds: SlopeBounds) -> Condition:
+    least, greatest, drift = bounds.least, bounds.greatest, bounds.drifts[0]
+    worst = _least_eigenvalue(mesh, least.bound, max(greatest.bound, -least.bound), drift.bound)
+    best = _least_eigenvalue(mesh, least.attained, max(greatest.attained, -least.attained, 0), max(drift.attained, 0))
+    verdict = verdict_of(worst.lo > 0, best.hi <= 0)
+    finding = "an unbounded entry" if worst.lo == -math.inf else f"the least eigenvalue {about(worst.lo, 3)}"
+    advice = "; only jacobi and gauss-seidel need it, and another n may mend it" * (verdict != "proved")
+    return Condition("m-matrix", verdict, f"at this n, Alefeld and Wang's matrix has {finding}{advice}")

@@ -1,0 +1,109 @@
+"""Results as .json, .npz and .csv files."""
+
+import csv
+import io
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from freebound_runtime.base import files
+from freebound_runtime.base.errors import InputError
+
+from .numbers import above, below
+from .result import Box, Result
+
+FORMAT_VERSION = 1
+RESULT_SUFFIXES = (".csv", ".npz", ".json")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def require_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = ()) -> str:
+    """The path's suffix. Call it before long work, so that a mistyped name loses nothing."""
+    suffix = Path(path).suffix.lower()
+    if suffixes and suffix not in suffixes:
+        raise InputError(f"the name must end in one of {', '.join(suffixes)}", file=str(path))
+    if os.path.isdir(path) or not os.path.isdir(Path(path).parent):
+        cause = "it is a folder" if os.path.isdir(path) else "its folder does not exist"
+        raise InputError(f"cannot be written: {cause}", file=str(path))
+    return suffix
+
+
+def as_json(content: dict[str, Any]) -> str:
+    return json.dumps({**content, "format_version": FORMAT_VERSION}, allow_nan=False)
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    suffix = require_destination(path, RESULT_SUFFIXES)
+    if suffix == ".json":
+        files.write_text(path, as_json(result.to_dict()) + "\n")
+    elif suffix == ".csv":
+        write_csv(path, _table(result))
+    else:
+        with files.replacing(path) as stream:
+            write_arrays(stream, dict(_arrays(result)))
+
+
+def write_arrays(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    """An .npz archive. Unlike `numpy.savez`, it takes any name, such as `file`."""
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, value in {**arrays, "format_version": FORMAT_VERSION}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, value, allow_pickle=False)
+
+
+def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[Any]]) -> None:
+    with files.replacing(path) as stream:
+        text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        text.detach()
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return "'" + text if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r") else text
+
+
+def _arrays(result: Result) -> Iterator[tuple[str, Any]]:
+    """Arrays and plain values under their JSON keys, each axis under `grid_NAME`, and anything nested as JSON text."""
+    nested = []
+    for key, value in result._items():
+        if key == "grid":
+            yield from ((f"grid_{name}", axis) for name, axis in value.items())
+        elif isinstance(value, np.ndarray | str | int | float) or key == "names":
+            yield key, value
+        else:
+            nested.append(key)
+    yield from ((key, json.dumps(value)) for key, value in result._plain(nested).items())
+
+
+def _table(result: Result) -> Iterator[Sequence[Any]]:
+    """One row for each node or unknown. Without a proof there are no `lo` and `hi`, only the status and the reason."""
+    if result.status != "verified":
+        yield from (["status", "reason"], [result.status, as_cell(result.reason)])
+        return
+    places: list[list[Any]]
+    if result.grid:
+        heading = [as_cell(name) for name in result.grid]
+        places = [axis.ravel().tolist() for axis in np.meshgrid(*result.grid.values(), indexing="ij")]
+    else:
+        heading = ["name"]
+        places = [[as_cell(name) for name in result.names or (f"x{k + 1}" for k in range(len(result.lo)))]]
+    boxes = result.solutions or [Box(result.lo, result.hi)]
+    yield [*heading, "lo", "hi", *["solution"] * bool(result.solutions)]
+    for count, box in enumerate(boxes, 1):
+        for *place, lo, hi in zip(*places, box.lo.ravel().tolist(), box.hi.ravel().tolist(), strict=True):
+            yield [*place, outward(lo, -1), outward(hi, 1), *[count] * bool(result.solutions)]
+
+
+def outward(value: float, direction: int) -> str:
+    """A decimal that reads back as `value` and is itself a valid bound."""
+    if not math.isfinite(value) or (Decimal(repr(value)).compare(Decimal(value))) * direction >= 0:
+        return repr(value)
+    return (above if direction > 0 else below)(value, 19)

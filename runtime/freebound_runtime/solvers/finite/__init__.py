@@ -1,0 +1,1 @@
+"""Approximations and witnesses for finite problems."""

@@ -1,0 +1,140 @@
+"""A problem in plain doubles, with the measures and the linear algebra that the solvers share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.options import Options
+from freebound_runtime.interval import Interval, mid
+from freebound_runtime.problems.finite.system import Matrix, System
+
+from . import linear
+
+Sides = NDArray[np.int8]
+"""Per unknown: -1 at its lower bound, 1 at its upper bound, 0 between."""
+
+SOLVED = 1e-14
+CLOSE = 1e-6
+_STEEP = 1e20
+_LEAST_SQUARES_SIZE = 1500
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """The point x + tail. `error` is its natural residual relative to the sizes of the terms of f."""
+
+    x: Array
+    tail: Array
+    iterations: int
+    error: float
+
+    @property
+    def converged(self) -> bool:
+        return self.error <= CLOSE
+
+
+class Tangent:
+    """A Jacobian, with a scale for each row that gives fᵢ the units of x."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, self.sizes = matrix, abs(matrix)
+        sums = self.sizes @ np.ones(matrix.shape[0])
+        self.is_tame = bool(sums.max() < _STEEP)
+        self.scale: Array = np.where((sums > 0) & (sums < np.inf), sums, 1.0)
+        self._factored: tuple[Any, linear.Solve] | None = None
+
+    def solve(self, free: Any, rhs: Array) -> Array:
+        """Solve with the principal block on `free`; if that is singular, take a short least-squares step."""
+        if not free.size:
+            return rhs
+        if self._factored is None or not np.array_equal(free, self._factored[0]):
+            self._factored = free, linear.factor(linear.block(self.matrix, free, free))
+        step = self._factored[1](rhs)
+        if np.abs(step).max() <= 1e15 * np.abs(rhs / self.scale[free]).max():
+            return step
+        return self._regularised(free, rhs)
+
+    def _regularised(self, free: Any, rhs: Array) -> Array:
+        weights = 1 / self.scale[free]
+        part = linear.blend(np.zeros(free.size), weights, linear.block(self.matrix, free, free))
+        if free.size <= _LEAST_SQUARES_SIZE and np.isfinite(linear.entries(part)).all() and np.isfinite(rhs).all():
+            return np.asarray(np.linalg.lstsq(linear.dense(part), weights * rhs)[0], dtype=np.float64)
+        return linear.factor(linear.blend(np.full(free.size, 1e-10), np.ones(free.size), part))(weights * rhs)
+
+
+class Floating:
+    """The bounds are doubles inside the true ones, so that f is defined on them."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        self.system, self.size, self.progress = system, system.size, options.progress
+        self.lower = _inner(system.lower, system.lower.hi, self.size)
+        self.upper = np.maximum(self.lower, _inner(system.upper, system.upper.lo, self.size))
+        self.steps = 0
+        self._last: tuple[Array, Tangent] | None = None
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def inside(self, x: Array, margin: Any) -> Array:
+        """The nearest point that keeps `margin`, or a quarter of the gap between the bounds, clear of them."""
+        margin = np.minimum(margin, (self.upper - self.lower) / 4)
+        return np.asarray(np.clip(x, self.lower + margin, self.upper - margin))
+
+    def count_step(self) -> None:
+        self.steps += 1
+        self.progress("solving", self.steps, None)
+
+    def tangent(self, x: Array) -> Tangent:
+        """The Jacobian at x, or just inside the bounds if it is infinite on them."""
+        if self._last is None or not (self.system.is_linear or self._last[0] is x):
+            tangent = Tangent(self.system.jacobian(x))
+            if not tangent.is_tame and not self.system.is_linear:
+                resting = (x == self.lower) | (x == self.upper)
+                tangent = Tangent(self.system.jacobian(np.where(resting, self.inside(x, 1e-10 * (1 + abs(x))), x)))
+            self._last = x, tangent
+        return self._last[1]
+
+    def natural(self, x: Array, f: Array) -> Array:
+        """median(x − upper, f, x − lower), which vanishes exactly at the solutions."""
+        return np.maximum(np.minimum(f, x - self.lower), x - self.upper)
+
+    def sides(self, x: Array, f: Array) -> Sides:
+        """Which term of the natural residual is in force. A tie counts as contact."""
+        on_lower = (f >= x - self.lower) & (self.lower > -np.inf)
+        on_upper = (f <= x - self.upper) & (self.upper < np.inf) & ~on_lower
+        return on_upper.astype(np.int8) - on_lower.astype(np.int8)
+
+    def resting(self, x: Array, sides: Sides) -> Array:
+        """x with the unknowns that are in contact put on their bounds."""
+        return np.where(sides < 0, self.lower, np.where(sides > 0, self.upper, x))
+
+    def errors(self, x: Array, f: Array) -> Array:
+        """Each row's natural residual, relative to what rounding x would change. It is infinite where f is NaN."""
+        tangent = self.tangent(x)
+        level = np.nan_to_num(tangent.sizes @ abs(x) / tangent.scale, posinf=0.0)
+        errors = abs(self.natural(x, f / tangent.scale)) / (level + (1e-4 * level.max() + 1e-20))
+        return np.where(np.isfinite(f) & np.isfinite(x) & (errors >= 0), errors, np.inf)
+
+    def rated(self, x: Array, f: Array | None = None) -> Approximation:
+        error = float(self.errors(x, self.system.values(x) if f is None else f).max())
+        return Approximation(x, np.zeros(self.size), self.steps, error)
+
+
+def better(first: Approximation, second: Approximation) -> Approximation:
+    return second if second.error < first.error else first
+
+
+def length(vector: Array) -> float:
+    """The Euclidean norm, safe from overflow, and infinite for NaN."""
+    largest = float(np.abs(vector).max(initial=0.0))
+    if 1e-140 < largest < 1e140:
+        return float(np.linalg.norm(vector))
+    return largest if largest >= 0 else np.inf
+
+
+def _inner(bound: Interval, end: Any, size: int) -> Array:
+    wide = bound.hi - bound.lo > 1e-14 * abs(end)
+    return np.array(np.broadcast_to(np.where(wide, mid(bound), end), size))

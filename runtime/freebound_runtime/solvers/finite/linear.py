@@ -1,0 +1,212 @@
+"""Approximate linear solves, by the method that suits the matrix. scipy is imported only when one needs it.
+
+Dense work stays with numpy where it can. numpy and scipy may each bring their own BLAS, whose idle threads spin, and
+taking turns between the two makes both several times slower.
+"""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.problems.finite.system import Matrix
+
+Solve = Callable[[Array], Array]
+
+_SMALL = 64
+_SOLVED_AFRESH = 3
+_DIRECT_WORK = 3e9  # operations of a sparse factorization that are always affordable
+_KRYLOV_TOLERANCE = 1e-11
+_KRYLOV_STEPS = 300
+
+
+def factor(matrix: Matrix) -> Solve:
+    """A function that solves `matrix @ x = rhs` for a vector. It gives NaN if the matrix is singular."""
+    size = matrix.shape[0]
+    if size <= _SMALL:
+        return _afresh(dense(matrix))
+    if not np.isfinite(entries(matrix)).all():
+        return _failed
+    if isinstance(matrix, np.ndarray):
+        return _dense(matrix)
+    matrix = matrix.tocsr()
+    below, above = bandwidths(matrix)
+    if (below + above + 1) * size <= 8 * max(matrix.nnz, size):
+        return _banded(matrix, below, above)
+    return _iterative(matrix) if fills_in(matrix) else _sparse_lu(matrix)
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def entries(matrix: Matrix) -> Array:
+    """The stored numbers."""
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.data)
+
+
+def block(matrix: Matrix, rows: Any, columns: Any) -> Matrix:
+    """The submatrix with these ascending indices."""
+    if isinstance(matrix, np.ndarray):
+        result = np.empty((len(rows), len(columns)), dtype=matrix.dtype)
+        for first in range(0, len(rows), _SMALL):  # a few rows at a time stay in the cache
+            some = slice(first, first + _SMALL)
+            matrix.take(rows[some], axis=0).take(columns, axis=1, out=result[some], mode="clip")
+        return result
+    part = matrix if len(rows) == matrix.shape[0] else matrix[rows]
+    return part if len(columns) == matrix.shape[1] else part[:, columns]
+
+
+def blend(diagonal: Array, weights: Array, matrix: Matrix) -> Matrix:
+    """diag(diagonal) + diag(weights) @ matrix."""
+    if isinstance(matrix, np.ndarray):
+        result = weights[:, None] * matrix
+        result[np.diag_indices_from(result)] += diagonal
+        return result
+    from scipy import sparse
+
+    scaled = sparse.csr_array((matrix.data * weights[row_numbers(matrix)], matrix.indices, matrix.indptr), matrix.shape)
+    return scaled + sparse.diags_array(diagonal, format="csr")
+
+
+def row_numbers(matrix: Matrix) -> Any:
+    """The row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+
+
+def bandwidths(matrix: Matrix) -> tuple[int, int]:
+    """How far a CSR matrix reaches below and above its diagonal."""
+    offsets = matrix.indices - row_numbers(matrix)
+    return -int(offsets.min(initial=0)), int(offsets.max(initial=0))
+
+
+def fills_in(matrix: Matrix) -> bool:
+    """Whether a factorization would cost far more than on a plane mesh, judged by the width of a level ordering."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = matrix.shape[0]
+    affordable = max(_DIRECT_WORK ** (1 / 3), 3 * math.sqrt(size))
+    if max(bandwidths(matrix)) <= affordable:
+        return False
+    counts = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=size)
+    ordinary = np.flatnonzero(counts <= 10 * math.sqrt(size))  # a few full rows and columns are eliminated last
+    if not ordinary.size:
+        return False
+    core = block(matrix, ordinary, ordinary)
+    place = np.argsort(reverse_cuthill_mckee(core))
+    return bool(np.abs(place[core.indices] - place[row_numbers(core)]).max(initial=0) > affordable)
+
+
+def _failed(rhs: Array) -> Array:
+    return np.full(rhs.shape, np.nan)
+
+
+def _afresh(matrix: Array) -> Solve:
+    def solve(rhs: Array) -> Array:
+        try:
+            return np.asarray(np.linalg.solve(matrix, rhs), dtype=np.float64)
+        except np.linalg.LinAlgError:
+            return _failed(rhs)
+
+    return solve
+
+
+def _dense(matrix: Array) -> Solve:
+    """numpy cannot keep its factors, so scipy takes over once the matrix has proved to be in demand."""
+    calls, solve = itertools.count(), _afresh(matrix)
+
+    def counted(rhs: Array) -> Array:
+        nonlocal solve
+        if next(calls) == _SOLVED_AFRESH:
+            solve = _dense_lu(matrix)
+        return solve(rhs)
+
+    return counted
+
+
+def _dense_lu(matrix: Array) -> Solve:
+    from scipy.linalg import lapack
+
+    factors, pivots, info = lapack.dgetrf(matrix.T)
+    return _failed if info else lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0]
+
+
+def _banded(matrix: Matrix, below: int, above: int) -> Solve:
+    from scipy.linalg import lapack
+
+    if below <= 1 and above <= 1:
+        *factors, info = lapack.dgttrf(matrix.diagonal(-1), matrix.diagonal(), matrix.diagonal(1))
+        return _failed if info else lambda rhs: lapack.dgttrs(*factors, rhs)[0]
+    bands = np.zeros((2 * below + above + 1, matrix.shape[0]), order="F")
+    np.add.at(bands, (below + above + row_numbers(matrix) - matrix.indices, matrix.indices), matrix.data)
+    packed, pivots, info = lapack.dgbtrf(bands, below, above, overwrite_ab=True)
+    return _failed if info else lambda rhs: lapack.dgbtrs(packed, below, above, rhs, pivots)[0]
+
+
+def _sparse_lu(matrix: Matrix) -> Solve:
+    from scipy.sparse.linalg import splu
+
+    try:
+        if (2.001 * np.abs(matrix.diagonal()) >= abs(matrix).sum(axis=1)).all():
+            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        else:
+            factors = splu(matrix.tocsc())
+    except RuntimeError:
+        return _failed
+    return lambda rhs: np.asarray(factors.solve(rhs), dtype=np.float64)
+
+
+def _iterative(matrix: Matrix) -> Solve:
+    """BiCGSTAB with the diagonal, then with algebraic multigrid, then a factorization if it is at all affordable."""
+    if not (abs(matrix) @ np.ones(matrix.shape[0])).all():
+        return _failed
+    builders = [_with_diagonal, _with_multigrid] + [_sparse_lu] * (matrix.shape[0] <= 20_000)
+    solve = builders.pop(0)(matrix)
+
+    def first_that_works(rhs: Array) -> Array:
+        nonlocal solve
+        while not np.isfinite(x := solve(rhs)).all() and builders and np.isfinite(rhs).all():
+            solve = builders.pop(0)(matrix)
+        return x
+
+    return first_that_works
+
+
+def _with_diagonal(matrix: Matrix) -> Solve:
+    diagonal = matrix.diagonal()
+    diagonal = np.where(diagonal == 0, 1.0, diagonal)
+    return _krylov(matrix, lambda rhs: rhs / diagonal)
+
+
+def _with_multigrid(matrix: Matrix) -> Solve:
+    import pyamg
+    from scipy import sparse
+
+    narrow = sparse.csr_matrix(matrix, copy=True)
+    narrow.indices, narrow.indptr = narrow.indices.astype(np.int32), narrow.indptr.astype(np.int32)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            levels = pyamg.smoothed_aggregation_solver(narrow, max_coarse=500)
+    except (ValueError, ArithmeticError):
+        return _failed
+    return _krylov(matrix, levels.aspreconditioner().matvec)
+
+
+def _krylov(matrix: Matrix, precondition: Solve) -> Solve:
+    from scipy.sparse.linalg import LinearOperator, bicgstab
+
+    operator: Any = LinearOperator(matrix.shape, precondition, dtype=np.float64)
+
+    def solve(rhs: Array) -> Array:
+        scale = np.abs(rhs).max()
+        if not 0 < scale < np.inf:
+            return rhs.copy()
+        rhs = rhs / scale
+        x, _ = bicgstab(matrix, rhs, rtol=_KRYLOV_TOLERANCE, maxiter=_KRYLOV_STEPS, M=operator)
+        return scale * x if np.linalg.norm(matrix @ x - rhs) <= 1e-6 * np.linalg.norm(rhs) else _failed(rhs)
+
+    return solve

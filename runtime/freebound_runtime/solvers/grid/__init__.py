@@ -1,0 +1,1 @@
+"""Approximations and witnesses on a grid."""

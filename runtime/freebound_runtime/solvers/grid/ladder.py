@@ -1,0 +1,145 @@
+"""A grid problem's approximate solution: from coarser grids, and by continuation where Newton's method fails."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.options import Progress
+from freebound_runtime.interval import jit, mid
+from freebound_runtime.problems.grid import memory
+from freebound_runtime.problems.grid.mesh import Mesh
+
+from . import continuation as grid_continuation
+from .newton import Iterate, Newton, size_of, starting_at, working_bounds
+
+_COARSEST = {1: 60, 2: 15}  # nodes along the longest axis
+_LONG_LINE = 4000
+_CONTINUED_UP_TO = 40_000  # nodes
+_HOPELESS_FROM = 1000
+_PATIENCE = 30  # Newton steps from a coarser grid's solution, before stiff rows are solved by themselves
+_ROUGH = 1e-6  # the tolerance on coarser grids
+
+
+@dataclass
+class Solved:
+    newton: Newton  # linearized at or near the point
+    point: Iterate
+    coarser: Array | None = None  # the solution on the next coarser grid
+    stalled_at: float | None = None  # the share of the way at which continuation gave up
+    hopeless: bool = False  # it gave up at the same share on a coarser grid
+
+
+def coarser_sizes(sizes: tuple[int, ...], finest: bool = True) -> tuple[int, ...]:
+    """On a line, long strides lose nothing; but the grid next to a modest finest one also estimates its error."""
+    ratio = 2 if len(sizes) > 1 or (finest and sizes[0] < _LONG_LINE) else min(16, max(2, sizes[0] // 100))
+    return tuple((size + 1) // ratio - 1 if size > 6 else size for size in sizes)
+
+
+def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
+    tolerance = 1e-17 if finest else _rough_tolerance(mesh)
+    below, stalled = None, None
+    if max(mesh.sizes) > _COARSEST[len(mesh.sizes)]:
+        coarse = mesh.resized(coarser_sizes(mesh.sizes, finest))
+        rough = solve(coarse, progress, finest=False)
+        below, stalled, hopeless = rough.point, rough.stalled_at, rough.hopeless
+        del rough
+        if not below.converged and math.prod(mesh.sizes) > (_HOPELESS_FROM if hopeless else _CONTINUED_UP_TO):
+            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh)), None, stalled, hopeless)
+    if mesh.compiled:
+        progress(f"solving at n = {' x '.join(map(str, mesh.sizes))}", 0, None)
+    newton = Newton(mesh)
+    if below and below.converged:
+        point = starting_at(mesh, _carried_over(below, mesh))
+        point.curvature, point.keeps_sign = below.curvature, below.keeps_sign
+        point = newton.run(point, tolerance, _PATIENCE)
+        if not point.converged:
+            point = newton.run(grid_continuation.relaxed(newton, point) or point, tolerance)
+        if point.converged:
+            return Solved(newton, point, below.x)
+    point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
+    if not point.converged and mesh.code.is_steep and not (mesh.code.lower or mesh.code.upper):
+        point = newton.run(replace(starting_at(mesh, first_guess(mesh)), keeps_sign=True), tolerance)
+    if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
+        return Solved(newton, point)
+    point, reached = grid_continuation.from_diffusion(newton, starting_at(mesh, first_guess(mesh)), tolerance)
+    if not point.converged:
+        settled = grid_continuation.in_time(newton, starting_at(mesh, first_guess(mesh)), tolerance)
+        point = settled if settled.converged else point
+    if point.converged:
+        return Solved(newton, point)
+    return Solved(newton, point, None, reached, bool(stalled and abs(reached - stalled) < 0.01))
+
+
+def _rough_tolerance(mesh: Mesh) -> float:
+    """Far below the grid's own error, so that the solution also serves to estimate that error."""
+    return 1e-17 if mesh.code.is_compact else min(_ROUGH, 1e-3 / max(mesh.sizes) ** 2)
+
+
+def _carried_over(below: Iterate, mesh: Mesh) -> Array:
+    """The coarse solution on this mesh, with the nodes between two resting ones put on the obstacle."""
+    x = refined(below.x, mesh)
+    for side, bound in zip((-1, 1), working_bounds(mesh), strict=True):
+        if np.ndim(bound):
+            np.copyto(x, bound, where=refined((below.state == side) * 1.0, mesh) > 0.499)
+    return x
+
+
+def refined(values: Array, mesh: Mesh) -> Array:
+    """Linear interpolation to another grid on the same domain."""
+    for axis, size in enumerate(mesh.shape):
+        if mesh.compiled and axis == values.ndim - 1:
+            lines, values = values.reshape(-1, values.shape[-1]), memory.empty(mesh.shape)
+            jit.compiled(_interpolate_lines)(lines, values.reshape(-1, size))
+            continue
+        places = np.arange(size) * ((values.shape[axis] - 1) / (size - 1))
+        left = np.minimum(places.astype(int), values.shape[axis] - 2)
+        first, share = values.take(left, axis), places - left
+        values = first + (values.take(left + 1, axis) - first) * (share if axis == values.ndim - 1 else share[:, None])
+    return values
+
+
+def _interpolate_lines(coarse: Any, fine: Any) -> None:
+    ratio = (coarse.shape[1] - 1) / (fine.shape[1] - 1)
+    for i in range(len(fine)):
+        for j in range(fine.shape[1]):
+            left = min(int(j * ratio), coarse.shape[1] - 2)
+            fine[i, j] = coarse[i, left] + (coarse[i, left + 1] - coarse[i, left]) * (j * ratio - left)
+
+
+def first_guess(mesh: Mesh) -> Array:
+    """The model's `start`, or else a blend of the given values that keeps off a root's singularity."""
+    code = mesh.code
+    if code.start:
+        places = np.ix_(*map(mesh.axis, range(len(mesh.shape))))
+        x = np.nan_to_num(np.broadcast_to(code.start(*places, mesh.floats), mesh.shape), posinf=0.0, neginf=0.0)
+    else:
+        x, weight = np.zeros(mesh.shape), np.full(mesh.shape, 1e-300)
+        places = np.ix_(*(np.arange(size) for size in mesh.shape))
+        for (axis, end), (block, values) in zip(code.given, mesh.sides, strict=True):
+            nearness = 1 / (np.abs(places[axis] - end * (mesh.shape[axis] - 1)) + 1e-9)
+            x, weight = x + nearness * np.broadcast_to(mid(values), x[block].shape), weight + nearness
+        x /= weight
+    x = np.array(x, dtype=float)
+    if code.is_steep or not code.start:
+        _move_into_domain(mesh, x)
+    return x
+
+
+def _move_into_domain(mesh: Mesh, x: Array) -> None:
+    lower, upper = working_bounds(mesh)
+    size = size_of(x) or 1.0
+    if mesh.code.is_steep:
+        margin = np.minimum(size / 100, (upper - lower) / 4)
+        np.clip(x, lower + margin, upper - margin, out=x)
+    if mesh.code.is_linear or (not mesh.code.is_steep and not any(rows.is_guarded for rows in mesh.code.regions)):
+        return
+    newton, original = Newton(mesh), x.copy()
+    for shift in (0.0, size / 10, size, -size / 10, -size, 10 * size):
+        x[...] = original + shift
+        newton.linearize(starting_at(mesh, x))
+        if np.isfinite(newton.linear.f + newton.linear.total).all():
+            return
+    x[...] = original
