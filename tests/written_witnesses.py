@@ -27,4 +27,4 @@ FLAT = level(0)
 
 def proof_of(equation, boundary, witness, bounds=None, **keys):
     with working_precision():
-        return prove(Problem(model_of(equation, boundary, **keys)), witness, bounds or Bounds())
+        return prove(Problem(model_of(equation, boundary, **keys).record), witness, bounds or Bounds())

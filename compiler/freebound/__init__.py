@@ -11,9 +11,8 @@ if TYPE_CHECKING:
 
     from .api import check, compile, discretize, solve, verify
     from .certificate import certify, recheck
-    from .language.bvp import BVP
-    from .language.finite import LCP, NCP
     from .language.loading import load
+    from .language.statements import BVP, LCP, NCP
     from .program import Program
     from .sweeping import sweep
 
@@ -45,8 +44,7 @@ _HOMES = {
     "freebound_runtime.results.result": ("Report", "Result"),
     "freebound.api": ("check", "compile", "discretize", "solve", "verify"),
     "freebound.certificate": ("certify", "recheck"),
-    "freebound.language.bvp": ("BVP",),
-    "freebound.language.finite": ("LCP", "NCP"),
+    "freebound.language.statements": ("BVP", "LCP", "NCP"),
     "freebound.language.loading": ("load",),
     "freebound.program": ("Program", "_regenerate"),  # modules emitted by every release call _regenerate
     "freebound.sweeping": ("sweep",),

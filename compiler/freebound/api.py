@@ -8,21 +8,21 @@ from freebound_runtime import entry
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.results.result import Report, Result
 
-from .language.bvp import BVP
+from .language.differential_model import DifferentialModel
 from .language.loading import load
-from .language.model import Model
+from .language.statements import Statement
 from .program import Program
 
 if TYPE_CHECKING:
     from freebound_runtime.drivers.grid.discretized import Discretized
 
-Source = Model | str | os.PathLike[str]
+Source = Statement | str | os.PathLike[str]
 Values = Mapping[Any, Any] | None
 
 
 def compile(model: Source, *, scheme: str | None = None) -> Program:
     """Analyse, discretize and emit the model once, for many solves."""
-    return Program(model if isinstance(model, Model) else load(model), scheme)
+    return Program(model if isinstance(model, Statement) else load(model), scheme)
 
 
 def check(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> Report:
@@ -55,7 +55,7 @@ def verify(
 def discretize(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> "Discretized":
     """The discrete problem f(x) = Mx + φ(x) of a differential problem, for a solver of your own."""
     program = compile(model, scheme=scheme)
-    if not isinstance(program._model, BVP):
+    if not isinstance(program._model, DifferentialModel):
         raise InputError("only a differential problem is discretized; this model is finite already")
 
     def job(problem: Any, values: Any) -> Any:

@@ -13,9 +13,11 @@ from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.results.result import Report, Result
 
 from .codegen import cache
-from .language.bvp import BVP
+from .language.differential_model import DifferentialModel
+from .language.finite_model import NamedModel
 from .language.loading import from_text
 from .language.model import Model
+from .language.statements import Statement
 from .syntax.scope import reading
 from .syntax.tokens import canonical
 
@@ -25,21 +27,22 @@ T = TypeVar("T")
 class Program:
     """A compiled model. `n` and the parameters are chosen for each call, and every condition is proved anew."""
 
-    def __init__(self, model: Model, scheme: str | None = None) -> None:
+    def __init__(self, model: Statement | Model, scheme: str | None = None) -> None:
+        model = model.record if isinstance(model, Statement) else model
         if scheme is not None:
             require_choice("scheme", scheme, SCHEMES)
-            if not isinstance(model, BVP):
+            if not isinstance(model, DifferentialModel):
                 raise InputError("applies only to a differential problem", "scheme")
         self._model = model
-        self._scheme = scheme or (model._scheme if isinstance(model, BVP) else None)
-        with model._located():
-            self._name, self._source = cache.source_for(f"{self._scheme}\n{model._identity()}", self._emitted)
+        self._scheme = scheme or (model.scheme if isinstance(model, DifferentialModel) else None)
+        with model.located():
+            self._name, self._source = cache.source_for(f"{self._scheme}\n{model.text}", self._emitted)
 
     def _emitted(self, data: str = "{}") -> str:
-        if isinstance(self._model, BVP):
+        if isinstance(self._model, DifferentialModel):
             from .codegen import grid
 
-            return grid.emit(self._model, self._scheme or self._model._scheme)
+            return grid.emit(self._model, self._scheme or self._model.scheme)
         from .codegen import finite
 
         return finite.emit(self._model, data)  # type: ignore[arg-type]
@@ -47,27 +50,27 @@ class Program:
     @property
     def source(self) -> str:
         """The emitted module, which runs on its own."""
-        if not self._model._data:
+        if not self._model.data:
             return self._source
         from freebound_runtime.problems.finite.data import encode
 
-        return self._emitted(repr(encode(self._model._data)))
+        return self._emitted(repr(encode(self._model.data)))
 
     @functools.cached_property
     def _problem(self) -> Any:
         module = cache.load(self._name, self._source)
-        return module.problem(self._model._data) if self._model._data else module.problem()
+        return module.problem(self._model.data) if self._model.data else module.problem()
 
     @functools.cached_property
     def _formulas(self) -> list[str]:
-        return self._model._formulas()
+        return self._model.typeset()
 
     def __getstate__(self) -> dict[str, Any]:
         return {"model": self._model, "scheme": self._scheme, "name": self._name, "source": self._source}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._model, self._scheme = state["model"], state["scheme"]
-        self._name, self._source = cache.name_for(f"{self._scheme}\n{self._model._identity()}"), state["source"]
+        self._name, self._source = cache.name_for(f"{self._scheme}\n{self._model.text}"), state["source"]
         if self._name != state["name"]:  # pickled by another version
             self._source = Program(self._model, self._scheme)._source
 
@@ -76,17 +79,17 @@ class Program:
         if isinstance(parameters, Mapping):
             parameters = {canonical(str(name)): value for name, value in parameters.items()}
         if not isinstance(parameters, Mapping) or _are_numbers(parameters):
-            with self._model._located(), contextlib.suppress(NeedsCompiling):
+            with self._model.located(), contextlib.suppress(NeedsCompiling):
                 return job(self._problem, parameters)
-        changed = Program(self._model._with_parameters(parameters), self._scheme)
-        with changed._model._located():
+        changed = Program(self._model.with_parameters(parameters), self._scheme)
+        with changed._model.located():
             return job(changed._problem, None)
 
     def _require_applicable(self, n: Any, continuous: bool) -> None:
-        if continuous and not isinstance(self._model, BVP):
+        if continuous and not isinstance(self._model, DifferentialModel):
             raise InputError("applies only to a differential problem; this model is finite", "continuous")
         if n is not None:
-            grid_sizes(n, len(self._model._unknown.axes) if isinstance(self._model, BVP) else 1)
+            grid_sizes(n, len(self._model.unknown.axes) if isinstance(self._model, DifferentialModel) else 1)
 
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
@@ -110,20 +113,20 @@ class Program:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
         self._require_applicable(n, continuous)
-        if not (continuous and isinstance(self._model, BVP)):
+        if not (continuous and isinstance(self._model, DifferentialModel)):
             return self._run(parameters, n=n, progress=progress, **chosen)
         if all:
             raise InputError("cannot be combined with `continuous`", "all")
         from .continuous import enclose
 
         options = entry.options_from(n=n, progress=progress, **chosen)
-        with self._model._located():
+        with self._model.located():
             result = enclose(
-                self._model._with_parameters(parameters or {}),
+                self._model.with_parameters(parameters or {}),
                 lambda size: self._run(parameters, n=size, method=method, solver=solver, max_iterations=max_iterations),
                 options,
             )
-        result._formulas, result._unknown = self._formulas, self._model._unknown.name
+        result._formulas, result._unknown = self._formulas, self._model.unknown.name
         return result
 
     def verify(
@@ -144,7 +147,7 @@ class Program:
                 raise InputError(f"must not be negative, but is {radius}")
         return self._run(
             parameters,
-            point=read_point(point, getattr(self._model, "_unknowns", None)),
+            point=read_point(point, self._model.unknowns if isinstance(self._model, NamedModel) else None),
             radius=exact_radius,
             n=n,
             method=method,

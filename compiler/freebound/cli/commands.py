@@ -37,7 +37,7 @@ def _model(arguments: Namespace) -> Model:
     for name, value in values.items():
         if value[0] in "[{":
             values[name] = toml.loads(f"value = {value}")["value"]
-    return loading.load(arguments.model)._with_parameters(values)
+    return loading.load(arguments.model).record.with_parameters(values)
 
 
 def _require_destinations(arguments: Namespace, results: tuple[str, ...] = saving.RESULT_SUFFIXES) -> None:
@@ -110,7 +110,7 @@ def check(arguments: Namespace) -> int:
 
 def emit(arguments: Namespace) -> int:
     _require_destinations(arguments, (".py",))
-    source = Program(_model(arguments)._with_size(arguments.n), arguments.scheme).source
+    source = Program(_model(arguments).with_size(arguments.n), arguments.scheme).source
     if arguments.out:
         files.write_text(arguments.out, source)
     else:

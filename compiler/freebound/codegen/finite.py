@@ -7,7 +7,7 @@ from freebound_runtime.problems.finite.data import Stored
 
 from ..analysis.linear import linear_form
 from ..language.entries import Banded, Entries, Table
-from ..language.finite import LCP, NCP, FiniteModel
+from ..language.finite_model import FiniteModel, MatrixModel, NamedModel
 from ..syntax.expression import ZERO, Expr, number, rewrite, substitute, symbol, unrolled
 from ..syntax.scope import reading
 from . import module
@@ -26,40 +26,40 @@ _SHORT_SUM = 5000  # operations up to which a sum in a list of functions is writ
 
 def emit(model: FiniteModel, data: str = "{}") -> str:
     """The module's text. `data` is the literal from which a module that runs on its own takes the model's data."""
-    printer = IndexPrinter(model._scope.parameters, "n" if isinstance(model, LCP) else "n#", _RESERVED)
-    entries, fields = dict(model._entries), {"data": "data"} if model._data else {}
-    if isinstance(model, NCP):
-        fields["names"] = ascii(model._unknowns)
+    printer = IndexPrinter(model.parameters, "n" if isinstance(model, MatrixModel) else "n#", _RESERVED)
+    entries, fields = dict(model.entries), {"data": "data"} if model.data else {}
+    if isinstance(model, NamedModel):
+        fields["names"] = ascii(model.unknowns)
         if linear := _linear_parts(model):
             entries |= linear
         else:
             fields["phi"] = _named_functions(model, printer)
-    elif isinstance(model, LCP):
+    elif isinstance(model, MatrixModel):
         fields |= _matrix_form(model, printer)
     for key, value in entries.items():
         with reading(key):
             fields[key] = _source(value, key, printer)
     lines = [
-        "def problem(data=None):" if model._data else "def problem():",
+        "def problem(data=None):" if model.data else "def problem():",
         '    """Find x between the bounds that is complementary to f(x) = Mx + q + phi(x)."""',
-        *["    data = data or decode(DATA)"] * bool(model._data),
+        *["    data = data or decode(DATA)"] * bool(model.data),
         "    return FiniteProblem(",
         *(f"        {text}," for text in ("MODEL", "parameters", "constants", *map("=".join, fields.items()))),
         "    )\n",
     ]
     definitions = [*printer.preamble(), *printer.definitions, "\n".join(lines)]
-    return module.assemble("A complementarity problem.", model._text, _IMPORTS, definitions, data)
+    return module.assemble("A complementarity problem.", model.text, _IMPORTS, definitions, data)
 
 
-def _matrix_form(model: LCP, printer: IndexPrinter) -> dict[str, str]:
+def _matrix_form(model: MatrixModel, printer: IndexPrinter) -> dict[str, str]:
     fields = {}
-    if model._size:
-        fields["size"] = printer.define_exact("size", [model._size], "The number of unknowns.", sized=False)
-    if model._ends:
-        fields["ends"] = printer.define_exact("ends", model._ends, "x[0] and x[n + 1].")
-    if model._phi:
+    if model.size:
+        fields["size"] = printer.define_exact("size", [model.size], "The number of unknowns.", sized=False)
+    if model.ends:
+        fields["ends"] = printer.define_exact("ends", model.ends, "x[0] and x[n + 1].")
+    if model.phi:
         with reading("phi"):
-            fields["phi"] = _phi(model._phi, printer)
+            fields["phi"] = _phi(model.phi, printer)
     return fields
 
 
@@ -80,13 +80,13 @@ def _phi(phi: Expr | list[Expr], printer: IndexPrinter) -> str:
     return formula(printer, "phi", rows, [], [f"x{k}#" for k in range(1, len(phi) + 1)])[0]
 
 
-def _named_functions(model: NCP, printer: IndexPrinter) -> str:
+def _named_functions(model: NamedModel, printer: IndexPrinter) -> str:
     from .nonlinear import component, formula
 
-    components = {symbol(name): component(number(k)) for k, name in enumerate(model._unknowns, 1)}
+    components = {symbol(name): component(number(k)) for k, name in enumerate(model.unknowns, 1)}
     with reading("functions"):
-        rows = [substitute(_written_out(function), components) for function in model._functions]
-        return formula(printer, "f", rows, [], model._unknowns)[0]
+        rows = [substitute(_written_out(function), components) for function in model.functions]
+        return formula(printer, "f", rows, [], model.unknowns)[0]
 
 
 def _written_out(formula: Expr) -> Expr:
@@ -100,13 +100,13 @@ def _written_out(formula: Expr) -> Expr:
     return rewrite(formula, rule) if "sum" in formula.ops else formula
 
 
-def _linear_parts(model: NCP) -> dict[str, Table] | None:
+def _linear_parts(model: NamedModel) -> dict[str, Table] | None:
     """M and q, if every function is written as an affine one."""
-    size = len(model._unknowns)
-    columns: dict[Expr | None, int] = {symbol(name): k for k, name in enumerate(model._unknowns)}
+    size = len(model.unknowns)
+    columns: dict[Expr | None, int] = {symbol(name): k for k, name in enumerate(model.unknowns)}
     matrix: dict[int, str | Expr] = {}
     q: list[str | Expr] = []
-    for row, function in enumerate(map(_written_out, model._functions)):
+    for row, function in enumerate(map(_written_out, model.functions)):
         form = None if "sum" in function.ops else linear_form(function, columns)  # type: ignore[arg-type]
         if form is None:
             return None

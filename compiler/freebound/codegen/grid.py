@@ -8,7 +8,7 @@ from ..analysis.equation import normal_form
 from ..discretization.rows import Discretization, Region, discretize
 from ..discretization.slopes import RowFormulas, Slopes
 from ..discretization.stencil import NEIGHBOURS
-from ..language.bvp import BVP
+from ..language.differential_model import DifferentialModel
 from ..syntax.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
 from ..syntax.scope import reading
 from . import grid_steps, module
@@ -25,13 +25,13 @@ _IMPORTS = {
 }
 
 
-def emit(model: BVP, scheme: str) -> str:
+def emit(model: DifferentialModel, scheme: str) -> str:
     with reading("equation"):
-        writer = _Writer(discretize(model, normal_form(model._equation, model._unknown), scheme))
+        writer = _Writer(discretize(model, normal_form(model.equation, model.unknown), scheme))
         problem = writer.problem()
-    title = f"A boundary-value problem for {model._unknown}, in the {scheme} scheme."
+    title = f"A boundary-value problem for {model.unknown}, in the {scheme} scheme."
     definitions = [*writer.printer.preamble(), *writer.definitions, grid_steps.STEPS, problem]
-    return module.assemble(title, model._text, _IMPORTS, definitions, scheme=scheme)
+    return module.assemble(title, model.text, _IMPORTS, definitions, scheme=scheme)
 
 
 def _is_delicate(part: Expr) -> bool:
@@ -48,7 +48,7 @@ def _is_root(part: Expr, unknown: str) -> bool:
 
 class _Writer:
     def __init__(self, whole: Discretization) -> None:
-        self.whole, self.model, self.axes = whole, whole.model, whole.model._unknown.axes
+        self.whole, self.model, self.axes = whole, whole.model, whole.model.unknown.axes
         self.slopes = Slopes(whole)
         reserved = (
             *module.RESERVED,
@@ -59,7 +59,7 @@ class _Writer:
             "entry",
             *(name for names in _IMPORTS.values() for name in names),
         )
-        self.printer = Printer(self.model._scope.parameters, [width.value for width in whole.widths], reserved)
+        self.printer = Printer(self.model.parameters, [width.value for width in whole.widths], reserved)
         self.definitions: list[str] = []
         self._functions: dict[Expr, str] = {}
 
@@ -83,21 +83,21 @@ class _Writer:
     def problem(self) -> str:
         model, whole = self.model, self.whole
         indices = _INDICES[: len(self.axes)]
-        places = [first + symbol(i) * h for (first, _), i, h in zip(model._domain, indices, whole.widths, strict=True)]
+        places = [first + symbol(i) * h for (first, _), i, h in zip(model.domain, indices, whole.widths, strict=True)]
         self.definitions.append(self.printer.function("coordinates", indices, places, "Where a node lies."))
-        ends = [end for pair in model._domain for end in pair]
+        ends = [end for pair in model.domain for end in pair]
         self.definitions.append(self.printer.exact_function("domain", [], ends, "Both ends of each axis."))
         rows = [(region, self.slopes.of_row(region)) for region in whole.regions]
         fields = {
             "model": "MODEL",
-            "unknown": ascii(model._unknown.name),
+            "unknown": ascii(model.unknown.name),
             "axes": ascii(self.axes),
-            "n": repr(model._n),
+            "n": repr(model.n),
             "scheme": repr(whole.scheme),
             **{name: name for name in ("parameters", "constants", "domain", *grid_steps.NAMES)},
-            "lower": self._field("lower_obstacle", model._lower, "The lower obstacle."),
-            "upper": self._field("upper_obstacle", model._upper, "The upper obstacle."),
-            "start": self._field("first_guess", model._start, "Where Newton's method starts."),
+            "lower": self._field("lower_obstacle", model.lower, "The lower obstacle."),
+            "upper": self._field("upper_obstacle", model.upper, "The upper obstacle."),
+            "start": self._field("first_guess", model.start, "Where Newton's method starts."),
             **self._boundary(),
             "regions": "[" + "".join(f"\n            {self._rows(*entry)}," for entry in rows) + "\n        ]",
             **self._analysis([formulas for _, formulas in rows]),
@@ -107,7 +107,7 @@ class _Writer:
 
     def _boundary(self) -> dict[str, str]:
         given = []
-        sizes = [formula - size for formula, size in self.model._n_formulas.items()]
+        sizes = [formula - size for formula, size in self.model.n_formulas.items()]
         presumed = [(self.printer.constant(gap), True, repr(gap), "grid.n") for gap in sizes]
         for (axis, end), condition in self.whole.ends.items():
             label = self._label(self.whole.stencil.along(axis, 2 * end - 1))
@@ -177,7 +177,7 @@ class _Writer:
 
     def _analysis(self, rows: list[RowFormulas]) -> dict[str, str]:
         """What the runtime needs to derive the bounds and to choose its theorems."""
-        equation, state, arguments = self.whole.equation, self.model._unknown.state, self.slopes.arguments
+        equation, state, arguments = self.whole.equation, self.model.unknown.state, self.slopes.arguments
         slopes, guard = self.slopes.over_domain()
         names = [
             self._function(
@@ -187,7 +187,7 @@ class _Writer:
         ]
         first, last = equation.diffusion[0], equation.diffusion[-1]
         ratio = ONE if first is last else last / first
-        written = [self.model._equation, *(end.formula for end in self.whole.ends.values())]
+        written = [self.model.equation, *(end.formula for end in self.whole.ends.values())]
         return {
             "g_slopes": tuple_text(names),
             "g_guard": "None"

@@ -12,7 +12,7 @@ from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.results.result import Bounds, Result
 
-from ..language.bvp import BVP
+from ..language.differential_model import DifferentialModel
 from . import advice, outcome
 from .approximation import witness as witnesses
 from .approximation.equations import Equations, Exhausted, Stuck, Target
@@ -31,9 +31,9 @@ Witness = dict[str, Any]
 Found = tuple[Witness, Proof]
 
 
-def enclose(model: BVP, solve_grid: Callable[[Any], Result], options: Options) -> Result:
+def enclose(model: DifferentialModel, solve_grid: Callable[[Any], Result], options: Options) -> Result:
     """Enclose the differential problem's solution near that of the grid, at the nodes of the caller's grid."""
-    if len(model._domain) > 1:
+    if len(model.domain) > 1:
         unsolved = Result("unverified", "", model=str(model))
         return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
     grid = solve_grid(options.n)

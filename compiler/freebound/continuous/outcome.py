@@ -10,7 +10,7 @@ from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Exact
 from freebound_runtime.results.result import Box, Result, largest_radius
 
-from ..language.bvp import BVP
+from ..language.differential_model import DifferentialModel
 from .proof.balls import fraction
 from .proof.points import Point
 from .proof.problem import OBSTACLES, Problem
@@ -39,7 +39,7 @@ def unverified(cause: str, grid: Result) -> Result:
 
 
 def verified(
-    model: BVP, problem: Problem, witness: dict[str, Any], proof: Proof, grid: Result, options: Options
+    model: DifferentialModel, problem: Problem, witness: dict[str, Any], proof: Proof, grid: Result, options: Options
 ) -> Result:
     enclosure = Enclosure(problem, proof.curves, proof.padding)
     assert grid.grid

@@ -7,8 +7,8 @@ from freebound_runtime.base.errors import InputError
 
 from ..analysis.linear import linear_form
 from ..language.boundary import Side
-from ..language.bvp import BVP
 from ..language.constants import exact_value
+from ..language.differential_model import DifferentialModel
 from ..syntax.expression import ZERO, Expr, substitute
 
 
@@ -22,13 +22,13 @@ class End:
     presumed: dict[Expr, bool]  # whether each of these constants is 0, which other parameters could change
 
 
-def solved(model: BVP, side: Side) -> End:
-    condition, unknown = model._boundary[side], model._unknown
+def solved(model: DifferentialModel, side: Side) -> End:
+    condition, unknown = model.boundary[side], model.unknown
     formula, slope, value = condition.formula, unknown.symbol(side[0]), unknown.symbol()
-    end = model._domain[side[0]][side[1]]
+    end = model.domain[side[0]][side[1]]
     presumed = {place - end: True for place in condition.places if place is not end}
     if slope.value in formula.symbols and (form := linear_form(formula, [slope])):
-        if form[slope].symbols and form[slope].symbols <= model._values.keys():
+        if form[slope].symbols and form[slope].symbols <= model.values.keys():
             presumed[form[slope]] = _vanishes(form[slope], model)
         if not _vanishes(form[slope], model):
             return End("slope", -form[None] / form[slope], condition.key, presumed)
@@ -41,13 +41,13 @@ def solved(model: BVP, side: Side) -> End:
         raise InputError(
             "in two dimensions a condition must be linear in the slope, or else in the value", condition.key
         )
-    if slope.value not in formula.symbols and (model._lower or model._upper):
+    if slope.value not in formula.symbols and (model.lower or model.upper):
         raise InputError(f"with an obstacle, give this end's value itself, as {unknown.name}({end}) = …", condition.key)
     return End("implicit", formula, condition.key, presumed)
 
 
-def _vanishes(coefficient: Expr, model: BVP) -> bool:
-    if not coefficient.symbols <= model._values.keys():
+def _vanishes(coefficient: Expr, model: DifferentialModel) -> bool:
+    if not coefficient.symbols <= model.values.keys():
         return False
-    value = exact_value(coefficient, model._values)
+    value = exact_value(coefficient, model.values)
     return value.defined and value.lo == value.hi == 0

@@ -13,7 +13,7 @@ from ..analysis.forms import simplest_form
 from ..analysis.increments import Step, increment
 from ..analysis.linear import linear_form
 from ..language.boundary import Side
-from ..language.bvp import BVP
+from ..language.differential_model import DifferentialModel
 from ..syntax.expression import ONE, ZERO, Expr, node, substitute, symbol, total
 from .ends import End, solved
 from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme, Weights
@@ -33,7 +33,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Discretization:
-    model: BVP
+    model: DifferentialModel
     equation: Equation
     scheme: str
     stencil: Stencil
@@ -42,11 +42,11 @@ class Discretization:
     regions: list[Region]
 
 
-def discretize(model: BVP, equation: Equation, scheme: str) -> Discretization:
-    axes = model._unknown.axes
-    ends = {side: solved(model, side) for side in model._boundary}
+def discretize(model: DifferentialModel, equation: Equation, scheme: str) -> Discretization:
+    axes = model.unknown.axes
+    ends = {side: solved(model, side) for side in model.boundary}
     widths = tuple(symbol("#h" + f"_{axis}" * (len(axes) > 1)) for axis in axes)
-    whole = Discretization(model, equation, scheme, Stencil(model._unknown.name, len(axes)), widths, ends, [])
+    whole = Discretization(model, equation, scheme, Stencil(model.unknown.name, len(axes)), widths, ends, [])
     if SCHEMES[scheme, len(axes)].is_compact:
         _require_plain_laplacian(equation, scheme)
     choices = [[0, *(2 * end - 1 for end in (0, 1) if ends[axis, end].kind != "value")] for axis in range(len(axes))]
@@ -70,7 +70,7 @@ class _Cell:
 
     def __init__(self, whole: Discretization, position: Offset) -> None:
         self.whole, self.position, self.stencil = whole, position, whole.stencil
-        self.unknown, self.equation, self.h = whole.model._unknown, whole.equation, whole.widths
+        self.unknown, self.equation, self.h = whole.model.unknown, whole.equation, whole.widths
         self.u = self.stencil.value(self.stencil.centre)
         self.coordinates = [symbol(axis) for axis in self.unknown.axes]
         axes = range(len(position))
@@ -180,7 +180,7 @@ class _Cell:
     def _oriented(self, row: Expr, coefficient: Expr) -> Region:
         """`row` times the sign of `coefficient`, which is read at one state and must hold on the enclosure."""
         model = self.whole.model
-        lower, upper = model._lower, model._upper
+        lower, upper = model.lower, model.upper
         inside = (lower + upper) / 2 if lower and upper else lower + 1 if lower else upper - 1 if upper else ONE
         state = {symbol(name): ONE for name in self.unknown.state} | {self.u: inside}
         sample = substitute(substitute(ordinary(coefficient), state), self.here)

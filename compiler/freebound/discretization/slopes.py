@@ -23,7 +23,7 @@ class Slopes:
 
     def __init__(self, whole: Discretization) -> None:
         self._whole = whole
-        unknown = whole.model._unknown
+        unknown = whole.model.unknown
         self._state, self.arguments = unknown.state, [*unknown.axes, *unknown.state]
         self._g = whole.equation.g
         self._of_g = [sharpened(derivative(self._g, name)) for name in unknown.state]
@@ -37,7 +37,7 @@ class Slopes:
             slopes = list(map(sharpened, slopes))
         # A half cell reads g beside its node, where the node's value need not lie between obstacles that vary.
         model = self._whole.model
-        varying = any(obstacle and obstacle.reads(model._unknown.axes) for obstacle in (model._lower, model._upper))
+        varying = any(obstacle and obstacle.reads(model.unknown.axes) for obstacle in (model.lower, model.upper))
         in_range = not (varying and any(region.position))
         watched = total(guards(value, variables))
         return RowFormulas(
@@ -85,16 +85,16 @@ class Slopes:
     def _varying_floor(self) -> Expr | None:
         """The lower obstacle, if it varies and is the only one."""
         model = self._whole.model
-        if model._lower and model._lower.reads(model._unknown.axes) and not model._upper:
-            return narrowed(model._lower, model._unknown.axes)
+        if model.lower and model.lower.reads(model.unknown.axes) and not model.upper:
+            return narrowed(model.lower, model.unknown.axes)
         return None
 
     def _between_obstacles(self, formula: Expr) -> Expr:
         model = self._whole.model
-        u = held = model._unknown.symbol()
-        for op, obstacle in (("max", model._lower), ("min", model._upper)):
-            if obstacle and obstacle.reads(model._unknown.axes):
-                held = node(op, held, narrowed(obstacle, model._unknown.axes))
+        u = held = model.unknown.symbol()
+        for op, obstacle in (("max", model.lower), ("min", model.upper)):
+            if obstacle and obstacle.reads(model.unknown.axes):
+                held = node(op, held, narrowed(obstacle, model.unknown.axes))
         lower = self._varying_floor()
         gaps = {u - lower: node("max", u - lower, ZERO)} if lower else {}  # which keeps its sign in intervals
         return substitute(formula, {u: held, **gaps})
@@ -105,7 +105,7 @@ class Slopes:
         Only one form gets a value at the pole, and only from a numerator that does not vary along the domain, so that
         no two forms can disagree there.
         """
-        axes = self._whole.model._unknown.axes
+        axes = self._whole.model.unknown.axes
 
         def rule(part: Expr) -> Expr:
             if part.op != "div" or part.args[0].reads(axes) or part.args[1].reads(self._state):

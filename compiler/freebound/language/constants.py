@@ -9,6 +9,8 @@ from freebound_runtime.problems.parameters import Between, Parameters, element
 from ..syntax.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
 from ..syntax.scope import Parameter
 
+ExactValues = Mapping[str, Any]
+
 
 def exact_value(formula: Expr, values: Mapping[str, Any]) -> Exact:
     """`formula` with each name at its Exact value, or list of them, in `values`."""

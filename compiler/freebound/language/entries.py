@@ -15,7 +15,7 @@ from ..syntax.scope import Scope, described, reading
 from . import datafiles
 from .datafiles.arrays import as_kind, require_finite
 from .datafiles.numerals import infinity, numeral
-from .model import require_keys
+from .keys import require_keys
 
 
 @dataclass(frozen=True)

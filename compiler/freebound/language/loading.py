@@ -4,14 +4,18 @@ import importlib.resources
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.problems.finite.data import Stored
 
-from . import toml
-from .model import Model, require_keys
+from . import datafiles, toml
+from .differential_model import DifferentialModel
+from .finite_model import NAMED_KEYS, MatrixModel, NamedModel
+from .keys import require_keys
+from .model import Origin
+from .statements import BVP, LCP, NCP, Statement
 from .text import read_text
 
 _BVP_KEYS = ("unknown", "domain", "equation", "boundary")
@@ -41,17 +45,15 @@ def locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"no such file or bundled model{advice}", file=str(source))
 
 
-def load(source: str | os.PathLike[str]) -> Model:
+def load(source: str | os.PathLike[str]) -> Statement:
     """Read a model file, a bundled model, or a .dat, .npz or .mat file that holds M and q."""
     path = locate(source)
     if path.suffix.lower() in (".dat", ".npz", ".mat"):
-        from .finite import from_data_file
-
-        return from_data_file(path)
+        return _from_data_file(path)
     return from_text(read_text(path, limits.MODEL_BYTES), str(path))
 
 
-def from_text(text: str, file: str | None = None, data: Mapping[str, Any] = {}) -> Model:
+def from_text(text: str, file: str | None = None, data: Mapping[str, Stored] = {}) -> Statement:
     try:
         spec = toml.loads(text)
         differential = sum(key in spec for key in _BVP_KEYS)
@@ -64,9 +66,16 @@ def from_text(text: str, file: str | None = None, data: Mapping[str, Any] = {}) 
     except InputError as error:
         raise InputError(error.cause, error.key, file) from None
     if differential > finite:
-        from .bvp import BVP
+        return BVP.of(DifferentialModel.read(Origin(spec, text, file)))
+    if spec.keys() & NAMED_KEYS:
+        return NCP.of(NamedModel.read(Origin(spec, text, file, data)))
+    return LCP.of(MatrixModel.read(Origin(spec, text, file, data)))
 
-        return BVP._from_spec(spec, text, file)
-    from .finite import from_spec
 
-    return from_spec(spec, text, file, data)
+def _from_data_file(path: Path) -> LCP:
+    """The LCP whose M and q, and perhaps bounds and start, one file holds."""
+    data = datafiles.read_problem(path)
+    try:
+        return LCP.of(MatrixModel.read(Origin({key: {"file": path.name} for key in data}, data=data)))
+    except InputError as error:
+        raise InputError(error.cause, error.key, str(path)) from None

@@ -50,8 +50,8 @@ def sweep(
     """
     program = model if isinstance(model, Program) else compile(model, scheme=scheme)
     if parameters or (scheme and scheme != program._scheme):
-        program = Program(program._model._with_parameters(parameters or {}), scheme or program._scheme)
-    points = combinations(vary, program._model._scope.parameters)
+        program = Program(program._model.with_parameters(parameters or {}), scheme or program._scheme)
+    points = combinations(vary, program._model.parameters)
     entry.options_from(**{name: value for name, value in options.items() if name != "continuous"})
     program._require_applicable(options.get("n"), bool(options.get("continuous")))
     if sum(choice is not None for choice in (executor, jobs, scheduler)) > 1:
@@ -60,7 +60,7 @@ def sweep(
         saving.require_destination(out, saving.RESULT_SUFFIXES)
     job = functools.partial(_solve_one, pickle.dumps(program), options)
     rows: dict[int, Row] = {}
-    outcome, due = Sweep(program._model._text), 0.0
+    outcome, due = Sweep(program._model.text), 0.0
 
     def save() -> float:
         began = time.monotonic()

@@ -22,11 +22,11 @@ FORMULAS = [
 
 def windows(formula):
     model = model_of("u'' = 0", given(0, 0), start=formula)
-    start, end = Problem(model).breaks
+    start, end = Problem(model.record).breaks
     for level in (2, 5, 12):
         for k in {0, 1, 2**level // 3, 2**level - 1}:
             yield from (
-                (model._start, view)
+                (model.record.start, view)
                 for view in Window(start, end, Fraction(k, 2**level), Fraction(k + 1, 2**level)).views()
             )
 

@@ -22,7 +22,7 @@ PLACES = [Fraction(k, 17) for k in range(18)]
 def proved(model, witness):
     """The tube at PLACES, and the free boundaries."""
     with working_precision():
-        problem = Problem(model)
+        problem = Problem(model.record)
         proof = prove(problem, witness, Bounds())
         tube = Enclosure(problem, proof.curves, proof.padding)
         return [tube.at(ball(t)) for t in PLACES], proof.contact.free_boundaries

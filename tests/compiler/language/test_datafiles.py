@@ -172,7 +172,7 @@ def test_wide_integers_and_long_doubles_are_not_rounded(tmp_path):
 @pytest.mark.parametrize("text", [SICONOS, BLOCKS])
 def test_siconos_is_read_by_columns(tmp_path, text):
     (tmp_path / "lcp.dat").write_text(text)
-    data = fb.load(tmp_path / "lcp.dat")._data
+    data = fb.load(tmp_path / "lcp.dat").record.data
     assert (exact(data["matrix"]), exact(data["q"])) == (fractions(MATRIX), fractions(VECTOR))
 
 

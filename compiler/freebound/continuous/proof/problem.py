@@ -10,7 +10,7 @@ from freebound_runtime.base.errors import InputError, Unproved
 from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form
 from ...analysis.linear import linear_form
-from ...language.bvp import BVP
+from ...language.differential_model import DifferentialModel
 from ...syntax.expression import TRUTHS, ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
@@ -46,17 +46,17 @@ class End:
 
 
 class Problem:
-    def __init__(self, model: BVP, tick: Callable[[int], None] = lambda _: None) -> None:
-        unknown = model._unknown
-        self.formulas = names = Formulas((unknown.axes[0], unknown.name, unknown.spelling(0)), model._values, tick)
-        self._obstacles = {side: f for side, f in ((LOWER, model._lower), (UPPER, model._upper)) if f is not None}
+    def __init__(self, model: DifferentialModel, tick: Callable[[int], None] = lambda _: None) -> None:
+        unknown = model.unknown
+        self.formulas = names = Formulas((unknown.axes[0], unknown.name, unknown.spelling(0)), model.values, tick)
+        self._obstacles = {side: f for side, f in ((LOWER, model.lower), (UPPER, model.upper)) if f is not None}
         self.sides = list(self._obstacles)
-        start, end = (Point.at(names, place) for place in model._domain[0])
+        start, end = (Point.at(names, place) for place in model.domain[0])
         for point in (start, end):
             require_sharp(point, f"the end {point.formula} of the domain")
-        equation = normal_form(model._equation, unknown)
+        equation = normal_form(model.equation, unknown)
         terms = (equation.leading[0], *(part for flux in equation.fluxes for part in (flux.factor, flux.flux)))
-        stretches = split(start, end, (model._equation, *self._obstacles.values(), *terms))
+        stretches = split(start, end, (model.equation, *self._obstacles.values(), *terms))
         fluxes = [flux for stretch in stretches for flux in stretch.formulas[-len(terms) :][2::2]]
         if any(part.reads(names.state) for flux in fluxes for part in kinks(flux)):
             raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}")
@@ -69,7 +69,7 @@ class Problem:
             left.end: self._fluxes(left.end, left.formulas[-len(terms) :], right.formulas[-len(terms) :])
             for left, right in itertools.pairwise(stretches)
         }
-        self.ends = tuple(self._end(model._boundary[0, k].formula, k) for k in (0, 1))
+        self.ends = tuple(self._end(model.boundary[0, k].formula, k) for k in (0, 1))
         self._tops = {(point, side): self._top(k, side) for k, point in enumerate(self.breaks) for side in self.sides}
 
     def obstacle_at(self, point: Point, cell: Cell, side: int) -> Expr:

@@ -8,7 +8,7 @@ from typing import Any
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational
 
-from ...language.bvp import BVP
+from ...language.differential_model import DifferentialModel
 from .balls import Ball, Span, ball, doubles, working_precision
 from .curves import Explicit, Piece
 from .points import Point
@@ -55,7 +55,9 @@ class Enclosure:
 class Tube:
     """`Result.at`. It pickles as the model and the witness, which has been proved already."""
 
-    def __init__(self, model: BVP, witness: Mapping[str, Any], padding: Fraction, built: Enclosure | None) -> None:
+    def __init__(
+        self, model: DifferentialModel, witness: Mapping[str, Any], padding: Fraction, built: Enclosure | None
+    ) -> None:
         self._model, self._witness, self._padding, self._built = model, witness, padding, built
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,0 +1,193 @@
+"""A boundary-value problem with obstacles, on an interval or a rectangle, read from its keys."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Self
+
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.options import SCHEMES, grid_sizes, require_choice
+
+from ..syntax.expression import Expr, node, rewrite, symbol, unrolled, walk
+from ..syntax.notation import latex
+from ..syntax.scope import Scope, described, reading
+from ..syntax.tokens import canonical
+from . import boundary as boundaries
+from .constants import ExactValues, exact_value, parameter_values
+from .keys import Spec, require_keys, subtable
+from .model import Model, Origin
+from .unknown import SYSTEMS, Unknown
+
+_REQUIRED = ("unknown", "domain", "equation", "boundary")
+_KEYS = (*_REQUIRED, "lower", "upper", "start", "parameters", "definitions", "grid")
+_DEFAULT_N = {1: 99, 2: 39}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DifferentialModel(Model):
+    """A second-order equation that holds where the unknown is strictly between `lower` and `upper`."""
+
+    unknown: Unknown
+    values: ExactValues  # of the parameters, where a solve overrides none
+    domain: Sequence[tuple[Expr, Expr]]  # the two ends of each axis
+    sides: tuple[Expr, Expr]  # of the equation
+    boundary: Mapping[boundaries.Side, boundaries.Boundary]
+    lower: Expr | None
+    upper: Expr | None
+    start: Expr | None
+    n: tuple[int, ...]
+    n_formulas: Mapping[Expr, int]  # the value of each formula in `n` that other parameters would change
+    scheme: str
+
+    @classmethod
+    def _parsed(cls, origin: Origin) -> Self:
+        require_keys(origin.spec, _KEYS, _REQUIRED)
+        reader = _DifferentialReader(origin.spec)
+        sides, boundary = reader.equation(), reader.boundary()
+        lower, upper, start = reader.field("lower"), reader.field("upper"), reader.field("start")
+        n, n_formulas = reader.sizes()
+        return cls(
+            origin,
+            reader.scope.parameters,
+            unknown=reader.unknown,
+            values=reader.values,
+            domain=reader.domain,
+            sides=sides,
+            boundary=boundary,
+            lower=lower,
+            upper=upper,
+            start=start,
+            n=n,
+            n_formulas=n_formulas,
+            scheme=reader.scheme(),
+        )
+
+    @property
+    def equation(self) -> Expr:
+        """The formula that is 0 where the equation holds."""
+        return node("sub", *self.sides)
+
+    def typeset(self) -> list[str]:
+        name = latex(self.unknown.symbol())
+        limits = ((self.lower, r"\ge"), (self.upper, r"\le"))
+        return [
+            " = ".join(map(latex, self.sides)),
+            *(f"{name} {sign} {latex(obstacle)}" for obstacle, sign in limits if obstacle),
+        ]
+
+
+class _DifferentialReader:
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self.unknown = unknown = Unknown.read(spec["unknown"])
+        taken = {*subtable(spec, "parameters"), *subtable(spec, "definitions")}
+        self._spellings = unknown.spellings(taken)
+        self._in_time = {f"{unknown.name}_t", f"{unknown.name}_tt"} - taken - self._spellings.keys()
+        self._names = [*unknown.axes, *self._spellings, *self._in_time]
+        self.scope = Scope(spec, self._names, callables=["diff", *self._spellings])
+        self.values = parameter_values(self.scope.parameters).values
+        self.domain = self._read_domain(spec["domain"])
+
+    def _grid(self) -> Spec:
+        grid = self._spec.get("grid", {})
+        if not isinstance(grid, dict):
+            raise InputError("must be a table with `n` and `scheme`", "grid")
+        require_keys(grid, ("n", "scheme"), within="grid")
+        return grid
+
+    def scheme(self) -> str:
+        given = self._grid().get("scheme", "central")
+        scheme = given.strip().lower() if isinstance(given, str) else given
+        require_choice("grid.scheme", scheme, SCHEMES)
+        return str(scheme)
+
+    def sizes(self) -> tuple[tuple[int, ...], dict[Expr, int]]:
+        given = self._grid().get("n", _DEFAULT_N[len(self.unknown.axes)])
+        formulas = [self._formula(entry, "grid.n") for entry in (given if isinstance(given, list) else [given])]
+        values = [exact_value(formula, self.values) for formula in formulas]
+        sizes = [int(x.lo) if x.is_point and x.lo == int(x.lo) else float(x) for x in values]
+        n = grid_sizes(sizes if isinstance(given, list) else sizes[0], len(self.unknown.axes), "grid.n")
+        return n, {formula: size for formula, size in zip(formulas, n, strict=False) if formula.symbols}
+
+    def _formula(self, value: object, key: str, allowed: Collection[str] = ()) -> Expr:
+        formula = self._plain(self.scope.formula(value, key, allowed), key)
+        if "call" in formula.ops:
+            raise InputError(f"may involve neither {self.unknown.name} nor diff", key)
+        return formula
+
+    def _plain(self, formula: Expr, key: str) -> Expr:
+        """Sums written out, and each derivative under its one name."""
+
+        def rule(part: Expr) -> Expr:
+            if part.op in ("symbol", "call") and part.value in self._in_time:
+                raise InputError(f"{part.value} is a derivative in time; time dependence is not supported")
+            if part.op in ("symbol", "call") and part.value in self._spellings:
+                return Expr(part.op, part.args, self.unknown.spelling(*self._spellings[part.value]))
+            if part.op == "sum" or (part.op == "index" and part.args[0].reads(self.scope.variables)):
+                raise InputError("in a differential problem, a sum's range and a list's index must be whole numbers")
+            return part
+
+        with reading(key):
+            return rewrite(unrolled(formula), rule)
+
+    def _read_domain(self, table: object) -> list[tuple[Expr, Expr]]:
+        axes = self.unknown.axes
+        if not isinstance(table, dict):
+            raise InputError(f"write it as {{ {axes[0]} = [0, 1] }}, not as {described(table)}", "domain")
+        table = {canonical(name): ends for name, ends in table.items()}
+        require_keys(table, axes, axes, "domain")
+        domain = []
+        for axis in axes:
+            key, ends = f"domain.{axis}", table[axis]
+            if not isinstance(ends, list) or len(ends) != 2:
+                raise InputError("must be a list of two ends, such as [0, 1]; decimals take a point", key)
+            if any(map(_infinite, ends)):
+                raise InputError("an unbounded domain is not supported; cut it off at a finite end", key)
+            first, last = (self._formula(end, key) for end in ends)
+            length = exact_value(last - first, self.values)
+            if not (length.defined and length.lo > 0):
+                raise InputError(f"the ends must be defined and increasing, but are {first} and {last}", key)
+            domain.append((first, last))
+        return domain
+
+    def equation(self) -> tuple[Expr, Expr]:
+        text = self._spec["equation"]
+        if isinstance(text, list) and len(text) > 1:
+            raise InputError(SYSTEMS, "equation")
+        coordinates = tuple(map(symbol, self.unknown.axes))
+
+        def without_arguments(part: Expr) -> Expr:
+            if part.op != "call" or part.value == "diff":
+                return part
+            if part.args != coordinates:
+                raise InputError(f"{part} is not at the current point; nonlocal terms are not supported", "equation")
+            return symbol(part.value)
+
+        sides = self.scope.equation(text[0] if isinstance(text, list) and text else text, "equation", self._names)
+        left, right = (rewrite(self._plain(side, "equation"), without_arguments) for side in sides)
+        for part in walk(left, right):
+            if part.op == "symbol" and len(self._spellings.get(part.value, ())) > 2:
+                raise InputError(f"{part} is of higher order; only second-order equations are supported", "equation")
+        return left, right
+
+    def boundary(self) -> dict[boundaries.Side, boundaries.Boundary]:
+        texts = self._spec["boundary"]
+        conditions = []
+        for k, text in enumerate(texts if isinstance(texts, list) else [texts], 1):
+            key = f"boundary[{k}]"
+            conditions.append((key, self._plain(node("sub", *self.scope.equation(text, key, self._names)), key)))
+        return boundaries.assign(conditions, self.unknown, self.domain, self.values)
+
+    def field(self, key: str) -> Expr | None:
+        value = self._spec.get(key)
+        if value is None or (key != "start" and _infinite(value) == (-1 if key == "lower" else 1)):
+            return None
+        if _infinite(value):
+            raise InputError(f"cannot be {value}", key)
+        return self._formula(value, key, self.unknown.axes)
+
+
+def _infinite(value: object) -> int:
+    """1 for inf, -1 for -inf, else 0."""
+    text = str(value).strip().lower().replace("−", "-") if isinstance(value, str | Decimal) else ""
+    return (-1 if text[0] == "-" else 1) if text.lstrip("+-") in ("inf", "infinity", "oo", "∞") else 0

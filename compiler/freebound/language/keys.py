@@ -1,0 +1,44 @@
+"""The keys of a model file. Each is read, or refused by name."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import suggestion
+
+Spec = Mapping[str, object]  # a model file's keys: strings, ints and Decimals, in lists and tables
+
+_OPTIONAL_KEYS = {"lower", "upper", "start", "n", "scheme", "size", "matrix", "q", "phi", "ends"}
+
+
+def require_keys(table: Spec, known: Collection[str], required: Collection[str] = (), within: str = "") -> None:
+    prefix = within and within + "."
+    for key in table:
+        if key not in known:
+            advice = suggestion(key, known) or f"; the keys here are {', '.join(known)}"
+            raise InputError(f"unknown key{advice}", prefix + key)
+    for key in required:
+        if key not in table:
+            raise InputError("this key is missing", prefix + key)
+
+
+def subtable(spec: Spec, key: str) -> Spec:
+    """The table under `key`, or an empty one. Whoever reads the key refuses a value of another kind."""
+    table = spec.get(key)
+    return table if isinstance(table, dict) else {}
+
+
+def require_no_stray_key(spec: Spec) -> None:
+    """In TOML, a line at the end of the file belongs to the last table. An obstacle must not get lost so."""
+    for table in ("parameters", "definitions"):
+        for name in subtable(spec, table).keys() & _OPTIONAL_KEYS:
+            if not any(re.search(rf"\b{name}\b", text) for text in _strings(spec)):
+                place = "under [grid]" if name == "scheme" else f"above [{table}]" + ", or under [grid]" * (name == "n")
+                raise InputError(f"no formula reads this; if it is the model's key, put it {place}", f"{table}.{name}")
+
+
+def _strings(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _strings(entry)

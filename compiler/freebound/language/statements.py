@@ -1,0 +1,148 @@
+"""The classes through which Python callers state a model. Each turns its arguments into the keys of a model file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+from freebound_runtime.base.errors import InputError
+
+from ..syntax.scope import reading
+from .datafiles.arrays import from_array, is_array
+from .differential_model import DifferentialModel
+from .finite_model import MatrixModel, NamedModel, unknown_names
+from .finite_values import adapted, by_position, with_elements_named
+from .model import Model, Origin
+from .python_values import as_spec
+
+
+class Statement:
+    """The base of BVP, LCP and NCP. `str(model)` is its model file."""
+
+    record: Model
+    """What the compiler reads. It is internal, and may change in any release."""
+
+    @classmethod
+    def of(cls, record: Model) -> Self:
+        """Internal: the public face of a model that has been read already."""
+        statement = cls.__new__(cls)
+        statement.record = record
+        return statement
+
+    def __repr__(self) -> str:
+        return self.record.text
+
+    def _repr_latex_(self) -> str:
+        return r"$$\begin{gathered}" + r" \\ ".join(self.record.typeset()) + r"\end{gathered}$$"
+
+
+class BVP(Statement):
+    """A second-order equation that holds where the unknown is strictly between `lower` and `upper`.
+
+    Formulas are sympy expressions or strings. `domain` is (t, a, b), a pair of those, or {"t": (a, b)}.
+    """
+
+    record: DifferentialModel
+
+    def __init__(
+        self,
+        equation: object,
+        unknown: object,
+        domain: object,
+        boundary: object,
+        *,
+        lower: object = None,
+        upper: object = None,
+        start: object = None,
+        parameters: object = None,
+        definitions: object = None,
+        n: int | Sequence[int] | None = None,
+        scheme: str | None = None,
+    ) -> None:
+        grid = {key: value for key, value in {"n": n, "scheme": scheme}.items() if value is not None}
+        given = {"unknown": unknown, "domain": domain, "equation": equation, "boundary": boundary}
+        given |= {"lower": lower, "upper": upper, "start": start, "parameters": parameters}
+        given |= {"definitions": definitions, "grid": grid or None}
+        spec = {key: as_spec(value, key) for key, value in given.items() if value is not None}
+        if isinstance(ranges := spec.get("domain"), list) and ranges:
+            ranges = ranges if isinstance(ranges[0], list) else [ranges]
+            if not all(isinstance(entry, list) and len(entry) == 3 for entry in ranges):
+                raise InputError("write the variable and its two ends, as in (t, 0, 1)", "domain")
+            spec["domain"] = {str(entry[0]): entry[1:] for entry in ranges}
+        if getattr(equation, "is_commutative", False) and not getattr(equation, "is_Relational", False):
+            spec["equation"] += " = 0"  # sympy's convention for a bare expression
+        self.record = DifferentialModel.read(Origin(spec))
+
+
+class LCP(Statement):
+    """Find x between `lower` (0) and `upper` (inf) that is complementary to f(x) = Mx + q + phi(x).
+
+    `M` is a numpy array, a scipy.sparse matrix, a list of rows, a formula in i, j and n, or {"diagonals": {…}}. `q`,
+    the bounds and `start` are arrays, lists, numbers or formulas in i and n. `phi` is one formula or a list of them,
+    in which x means x[i]; `ends` gives x[0] and x[n + 1]. `size` is needed only where nothing else gives it.
+    """
+
+    record: MatrixModel
+
+    def __init__(
+        self,
+        M: object = None,
+        q: object = None,
+        *,
+        phi: object = None,
+        size: object = None,
+        ends: object = None,
+        lower: object = None,
+        upper: object = None,
+        start: object = None,
+        parameters: object = None,
+        definitions: object = None,
+    ) -> None:
+        origin = _finite_origin(
+            **{"size": size, "matrix": M, "q": q, "phi": phi, "ends": ends},
+            **{"lower": lower, "upper": upper, "start": start, "parameters": parameters, "definitions": definitions},
+        )
+        self.record = MatrixModel.read(origin)
+
+
+class NCP(Statement):
+    """Find values of `unknowns`, between `lower` (0) and `upper` (inf), that are complementary to `functions`.
+
+    Function k is paired with unknown k. Both are sympy objects or strings. The bounds and `start` are a number, a list,
+    or a dict by unknown.
+    """
+
+    record: NamedModel
+
+    def __init__(
+        self,
+        functions: object,
+        unknowns: object,
+        *,
+        lower: object = None,
+        upper: object = None,
+        start: object = None,
+        parameters: object = None,
+        definitions: object = None,
+    ) -> None:
+        functions, unknowns = with_elements_named(functions, unknowns)
+        vectors = {"lower": lower, "upper": upper, "start": start}
+        if any(isinstance(value, Mapping) for value in vectors.values()):
+            names = unknown_names(as_spec(adapted(unknowns, "unknowns"), "unknowns"))
+            vectors = {key: by_position(value, key, names) for key, value in vectors.items()}
+        origin = _finite_origin(
+            unknowns=unknowns, functions=functions, **vectors, parameters=parameters, definitions=definitions
+        )
+        self.record = NamedModel.read(origin)
+
+
+def _finite_origin(**given: object) -> Origin:
+    """The keys for these Python values. Arrays are copied into the data."""
+    spec: dict[str, object] = {}
+    data = {}
+    for key, stated in given.items():
+        value = adapted(stated, key)
+        if key in ("matrix", "q", "lower", "upper", "start") and is_array(value):
+            with reading(key):
+                spec[key], data[key] = {"array": key}, from_array(value)
+        elif value is not None:
+            spec[key] = as_spec(value, key)
+    return Origin(spec, data=data)
