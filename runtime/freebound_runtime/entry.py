@@ -2,11 +2,13 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
+from freebound_runtime.base.breakdowns import call_back, contained
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.scalars import suggestion
@@ -39,18 +41,17 @@ def options_from(**given: Any) -> Options:
     known = [entry.name for entry in dataclasses.fields(Options)]
     for name in given.keys() - known:
         raise InputError(f"there is no option '{name}'{suggestion(name, known)}")
+    if (progress := given.get("progress")) is not None:
+        given["progress"] = functools.partial(call_back, progress)
     return Options(**{name: value for name, value in given.items() if value is not None})
 
 
 @contextlib.contextmanager
 def guarded() -> Iterator[None]:
-    """The setting in which every proof runs: checked IEEE arithmetic that overflows quietly."""
+    """The setting in which every proof runs: checked IEEE arithmetic that overflows quietly, and contained errors."""
     require_ieee()
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except MemoryError:
-        raise Unproved("The machine ran out of memory; try a smaller n.") from None
+    with contained(), np.errstate(all="ignore"):
+        yield
 
 
 def check(problem: Problem, **given: Any) -> Report:

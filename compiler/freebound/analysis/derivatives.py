@@ -26,7 +26,7 @@ def derivative(formula: Expr, variable: str) -> Expr:
     skeleton = Skeleton(formula, [variable])
     terms = []
     for part, placeholder in skeleton.placeholders.items():
-        if variable in part.symbols and (outer := skeleton.restored(skeleton.expression.diff(placeholder))) is not ZERO:
+        if variable in part.symbols and (outer := skeleton.derivative(placeholder)) is not ZERO:
             terms.append(_times(outer, ONE if part.op == "symbol" else _by_rule(part, variable)))
     return total(terms)
 

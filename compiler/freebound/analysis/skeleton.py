@@ -14,6 +14,7 @@ import sympy
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.precision import mpmath_precision
 
 from ..syntax.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
 
@@ -25,6 +26,7 @@ _SMALL_POWER = 64
 class Skeleton:
     """`formula` in sympy, as a function of the parts that read `variables` (of all parts, if that is None)."""
 
+    @mpmath_precision()
     def __init__(self, formula: Expr, variables: Collection[str] | None = None) -> None:
         self._variables = variables
         self.placeholders: dict[Expr, Any] = {}
@@ -50,6 +52,10 @@ class Skeleton:
         if not args:
             return self.placeholders.setdefault(part, sympy.Symbol(f"s{len(self.placeholders):05}"))
         return (_ARITHMETIC.get(part.op) or getattr(sympy, part.op))(*args)
+
+    @mpmath_precision()
+    def derivative(self, placeholder: object) -> Expr:
+        return self.restored(self.expression.diff(placeholder))
 
     def restored(self, value: Any) -> Expr:
         """A sympy expression in this skeleton's placeholders, as a formula."""
@@ -86,6 +92,7 @@ def _expansion_cost(part: Expr, costs: list[int]) -> int:
     return costs[0] * costs[1] + 1 if part.op in ("mul", "div") and costs else max(sum(costs), 1)
 
 
+@mpmath_precision()
 def factored(formula: Expr) -> Expr:
     """The same value with common factors drawn out and cancelled, where that is cheap; else `formula` itself."""
     if formula.size > 120 or fold(formula, _expansion_cost) > 5000:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base import files
+from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
 from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.results.result import Result
@@ -28,7 +29,7 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> dict[str, Any]
         raise NotVerifiedError(f"there is no certificate, since nothing was proved: {result.reason}")
     try:
         certificate = _problem(result) | _claims(result)
-        with claims.precision(), np.errstate(all="ignore"):
+        with contained(), claims.precision(), np.errstate(all="ignore"):
             certificate["proof"] = _proof(result, certificate)
         certificate["omitted"] = [name for name in OPTIONAL_CLAIMS if name in certificate["omitted"]]
         claims.check(certificate)

@@ -3,15 +3,15 @@
 import contextlib
 import hashlib
 import sys
-import threading
 import types
 from collections.abc import Callable
 
 import freebound_runtime
 from freebound_runtime.base import cache, files
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.locks import ProcessLock
 
-_LOADING = threading.Lock()
+_LOADING = ProcessLock()
 
 
 def _digest(*parts: str) -> str:

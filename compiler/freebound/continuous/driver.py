@@ -1,6 +1,5 @@
 """From a grid solution to a witness, and from the witness to a proof."""
 
-import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime import entry
-from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.breakdowns import contained
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
+from freebound_runtime.base.precision import flint_released
 from freebound_runtime.results.result import Bounds, Result
 
 from ..language.differential_model import DifferentialModel
@@ -36,26 +37,16 @@ def enclose(model: DifferentialModel, solve_grid: Callable[[Any], Result], optio
     if len(model.domain) > 1:
         unsolved = Result("unverified", "", model=str(model))
         return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
+    solve_grid = flint_released()(solve_grid)
     grid = solve_grid(options.n)
     try:
-        with entry.guarded(), working_precision(), _finite_numbers():
+        with entry.guarded(), working_precision():
             problem = Problem(model, lambda done: options.progress("proving the bounds", done, None))
             problem.require_regular()
             witness, proof = _search(Equations(problem, options.progress), grid, solve_grid)
             return outcome.verified(model, problem, witness, proof, grid, options)
     except Unproved as failure:
         return outcome.unverified(str(failure), grid)
-
-
-@contextlib.contextmanager
-def _finite_numbers() -> Iterator[None]:
-    """A guess may overflow or leave a formula's domain anywhere. That loses the attempt, and nothing else."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (ArithmeticError, ValueError):
-        raise Unproved("the approximation left the range of numbers, or the domain of a formula") from None
 
 
 def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Result]) -> Found:
@@ -97,7 +88,7 @@ def _best(equations: Equations, outline: Outline, bounds: Bounds) -> Found:
         failures = []
         for target in targets:
             try:
-                with _finite_numbers():
+                with contained():
                     witness = build(equations, outline, target)
                 return witness, prove(equations.problem, witness, bounds)
             except Unproved as failure:

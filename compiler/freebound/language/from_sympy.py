@@ -5,6 +5,7 @@ from typing import Any
 import sympy
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.precision import mpmath_precision
 from freebound_runtime.base.scalars import rational, shortened, spelled
 
 from ..syntax.expression import FUNCTIONS
@@ -12,6 +13,7 @@ from ..syntax.notation import ATOM, LOOSEST, POWER, PRODUCT, SIGN, SUM, Printed,
 from ..syntax.tokens import is_name
 
 
+@mpmath_precision()
 def formula_text(value: Any) -> str:
     """An equality becomes `left = right`."""
     if isinstance(value, sympy.Equality):

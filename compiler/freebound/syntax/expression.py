@@ -20,7 +20,6 @@ freebound_runtime.functions defines.
 from __future__ import annotations
 
 import operator
-import threading
 import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
@@ -28,6 +27,7 @@ from typing import Any, TypeVar
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.locks import ProcessLock
 
 T = TypeVar("T")
 
@@ -56,7 +56,7 @@ class Expr:
 
     __slots__ = ("__weakref__", "args", "depth", "op", "ops", "partial", "size", "symbols", "value")
     _known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
-    _lock = threading.Lock()
+    _lock = ProcessLock()
 
     op: str
     args: tuple[Expr, ...]

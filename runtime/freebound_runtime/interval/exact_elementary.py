@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
+from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.interval.exact import (
     LONGEST_EXACT,
     ONE,
@@ -38,15 +39,11 @@ def _from_arb(name: str, x: Fraction) -> Exact:
     """Arb's enclosure of the named function at x. The precision grows where x is huge, tiny or close to +-1."""
     import flint
 
-    saved = flint.ctx.prec
-    flint.ctx.prec = PRECISION + abs(binary_exponent(x)) + max(0, -binary_exponent(abs(x) - 1))
-    try:
+    with flint_precision(PRECISION + abs(binary_exponent(x)) + max(0, -binary_exponent(abs(x) - 1))):
         ball = getattr(flint.arb(flint.fmpq(x.numerator, x.denominator)), name)()
         if not ball.is_finite():
             return _WHOLE_LINE
         middle, radius = _dyadic(ball.mid()), _dyadic(ball.rad())
-    finally:
-        flint.ctx.prec = saved
     return between(middle - radius, middle + radius)
 
 

@@ -1,12 +1,13 @@
 """Marks that make plain functions callable from compiled code. numba is imported only by `compiled`."""
 
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from freebound_runtime.base.locks import ProcessLock
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_lock = threading.RLock()
+_lock = ProcessLock()
 _marked: set[Callable[..., Any]] = set()
 _waiting: list[tuple[str, tuple[Any, ...]]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}

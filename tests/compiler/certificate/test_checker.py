@@ -26,7 +26,7 @@ from freebound_runtime.base.errors import Unproved
 SHARED = {
     *("freebound", "freebound.certificate", "freebound.syntax", "freebound_runtime"),
     *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "expression", "scope", "missing_functions")),
-    *(f"freebound_runtime.base{name}" for name in ("", ".errors", ".limits", ".scalars")),
+    *(f"freebound_runtime.base{name}" for name in ("", ".errors", ".limits", ".locks", ".precision", ".scalars")),
 }
 SCRIPT = """
 import json, sys

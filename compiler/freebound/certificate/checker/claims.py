@@ -2,15 +2,13 @@
 
 import contextlib
 import itertools
-import threading
 import tomllib
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-import flint
-
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.base.scalars import shortened
 
 from ...syntax.tokens import canonical
@@ -26,7 +24,6 @@ from .tube import Tube
 
 FORMAT, VERSION = "freebound-certificate", 1
 Certificate = Mapping[str, Any]
-_SETTINGS = threading.RLock()
 _KEYS = {
     "any": ("format", "version", "status", "encloses", "model", "parameters", "n", "overrides", "omitted", "proof"),
     **{"solution": ("data",), "discrete": ("scheme",), "continuous": ()},
@@ -63,15 +60,9 @@ def check(certificate: Any) -> None:
                 prove(system_of(spec, certificate, piece), certificate, proof)
 
 
-@contextlib.contextmanager
-def precision() -> Iterator[None]:
-    """Arb's bits, and the terms of its series. Both are settings of the whole process."""
-    with _SETTINGS, flint.ctx.workprec(PRECISION):
-        before, flint.ctx.cap = flint.ctx.cap, TERMS + 1
-        try:
-            yield
-        finally:
-            flint.ctx.cap = before
+def precision() -> contextlib.AbstractContextManager[None]:
+    """Arb's bits, and the terms of its series."""
+    return flint_precision(PRECISION, TERMS + 1)
 
 
 def model(certificate: Certificate) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.precision import flint_precision
 
 Number = Any  # a rational, a Span or a Dual; the ends of a Span and a problem's bounds may also be ±INFINITY
 fmpq: Any = flint.fmpq
@@ -130,7 +131,7 @@ LINE, UNIT = Span(BELOW, INFINITY), Span(-ONE, ONE)
 
 @functools.cache
 def _pi() -> Number:
-    with flint.ctx.workprec(PRECISION):
+    with flint_precision(PRECISION):
         return from_ball(arb.pi())
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.solvers.finite import superlu
 
 from ..checker.matrices import Matrix
 from ..checker.numbers import BELOW, INFINITY, Number, fmpq, high, low, size
@@ -54,18 +54,13 @@ def comparison(matrix: Matrix) -> Any:
 
 
 def factored(matrix: Any) -> Any:
-    try:
-        return splu(sparse.csc_array(matrix))
-    except RuntimeError:
-        raise Unproved("the Jacobian is singular") from None
+    if (factors := superlu.factors(matrix)) is None:
+        raise Unproved("the Jacobian is singular")
+    return factors
 
 
 def vector(values: Sequence[Number]) -> Array:
     return np.array(list(map(rough, values)), float)
-
-
-def _symmetric_factors(matrix: Any) -> Any:
-    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
 def spectral(theorem: str, matrix: Matrix) -> Iterator[dict[str, Any]]:
@@ -73,9 +68,8 @@ def spectral(theorem: str, matrix: Matrix) -> Iterator[dict[str, Any]]:
     monotone = theorem == "monotone"
     centre = assembled(matrix, lambda s, diagonal: rough(low(s) if diagonal and monotone else s))
     symmetric = (centre + centre.T) / 2 if monotone else centre.T @ centre
-    try:
-        ordered = _symmetric_factors(symmetric if monotone else symmetric + sparse.diags_array(symmetric.diagonal()))
-    except RuntimeError:
+    ordered = superlu.factors(symmetric if monotone else symmetric + sparse.diags_array(symmetric.diagonal()), 0.0)
+    if ordered is None:
         return
     factors = ordered if monotone else factored(centre)
     v, least = np.random.default_rng(0).standard_normal(len(matrix)), 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import FreeboundError, Unproved
+from freebound_runtime.base.precision import flint_released
 from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.results.result import Result
 
@@ -157,7 +158,7 @@ class Builder:
         """The solver's answer near a point, at the middle of the parameters' piece."""
         values = self.result.parameters | {name: str(middle(side)) for name, side in system.formulas.ranges.items()}
         n = self.certificate["n"] if "equation" in self.spec or "size" in self.spec else None
-        with contextlib.suppress(FreeboundError):
+        with contextlib.suppress(FreeboundError), flint_released():
             again = self._program.verify(start, n=n, parameters=values)
             return again if again.status == "verified" else None
         return None

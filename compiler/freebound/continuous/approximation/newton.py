@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from freebound_runtime.solvers.finite import superlu
+
 from ..proof.balls import arb
 from . import legendre
 from .arcs import Arc
@@ -81,7 +83,6 @@ def _scales(system: Collocation, arc: Arc) -> tuple[Array, Array]:
 def _factored(system: Collocation, arc: Arc, rows: Rows, sizes: Array) -> Callable[[Rows], Array]:
     """The map from residuals to Newton's correction."""
     from scipy.sparse import coo_array, diags_array
-    from scipy.sparse.linalg import splu
 
     blocks = list(rows.blocks)
     for k, which in enumerate(system.moving(arc)):
@@ -94,10 +95,8 @@ def _factored(system: Collocation, arc: Arc, rows: Rows, sizes: Array) -> Callab
     entries = np.concatenate([block.ravel() for *_, block in blocks]) * sizes[places[1]]
     matrix = coo_array((entries, (places[0], places[1])), shape=(len(sizes), len(sizes))).tocsr()
     weights = 1 / abs(matrix).sum(axis=1)
-    try:
-        factors = splu((diags_array(weights) @ matrix).tocsc())
-    except RuntimeError:
-        raise Stuck(_SINGULAR) from None
+    if (factors := superlu.factors(diags_array(weights) @ matrix)) is None:
+        raise Stuck(_SINGULAR)
     return lambda rows: -factors.solve(np.array(list(map(float, rows.residuals))) * weights) * sizes
 
 

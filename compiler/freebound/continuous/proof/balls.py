@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 import flint
 
+from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.interval import Exact
 
 Ball: TypeAlias = Any
@@ -21,20 +21,10 @@ PRECISION = 256
 TERMS = 28
 """Taylor coefficients before the remainder."""
 NAN = arb("nan")
-_CONTEXT = threading.RLock()
 
 
-@contextlib.contextmanager
-def working_precision() -> Iterator[None]:
-    """flint's settings belong to the whole process, so one thread holds them at a time and then restores them."""
-    context: Any = flint.ctx
-    with _CONTEXT:
-        saved = context.prec, context.cap
-        context.prec, context.cap = PRECISION, TERMS + 1
-        try:
-            yield
-        finally:
-            context.prec, context.cap = saved
+def working_precision() -> contextlib.AbstractContextManager[None]:
+    return flint_precision(PRECISION, TERMS + 1)
 
 
 class Span(NamedTuple):

@@ -27,6 +27,7 @@ def of_failure(prover: Prover) -> str:
     solver, advice = "No solver found a", "another start"
     if options.solver != "auto":
         solver, advice = f"The solver {options.solver} found no", "the solver auto"
+    searched += "".join(f"; {str(last)[0].lower()}{str(last)[1:-1]}" for last in prover.problem.breakdowns[-1:])
     outlook = "one exists, so try" if prover.report.guaranteed else "there may be none, or try"
     return (
         f"{solver} solution in {prover.problem.steps:,} steps: at the best point the function of {name} is "

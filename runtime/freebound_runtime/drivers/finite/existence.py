@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.proofs.budget import Budget
 from freebound_runtime.proofs.finite.enclosure import Enclosure
 from freebound_runtime.solvers.finite import auto, lemke
@@ -59,8 +60,10 @@ def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosure | Census | Non
 def _infeasible(prover: Prover) -> Census | None:
     from freebound_runtime.proofs.finite import infeasibility
 
-    multipliers = None if prover.report.guaranteed else infeasibility.find(prover.problem, prover.rational)
-    return None if multipliers is None else searches.by_farkas(multipliers)
+    if prover.report.guaranteed:
+        return None
+    multipliers = attempted(lambda: infeasibility.find(prover.problem, prover.rational))
+    return None if multipliers is None or isinstance(multipliers, Breakdown) else searches.by_farkas(multipliers)
 
 
 def _pivoted_exactly(prover: Prover) -> Enclosure | None:

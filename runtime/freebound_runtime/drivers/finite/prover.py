@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
@@ -24,9 +25,8 @@ from freebound_runtime.proofs.finite import (
 from freebound_runtime.proofs.finite.enclosure import Enclosure
 from freebound_runtime.proofs.finite.region import Region
 from freebound_runtime.results.result import Report, largest_radius
-from freebound_runtime.solvers.finite import linear, newton
+from freebound_runtime.solvers.finite import auto, linear, newton
 from freebound_runtime.solvers.finite.floating import SOLVED, Approximation, Floating, better
-from freebound_runtime.solvers.finite.polish import polish
 
 if TYPE_CHECKING:
     from freebound_runtime.proofs.finite.rational import Rational
@@ -110,8 +110,8 @@ class Prover:
 
     def discover(self, x: Array) -> Enclosure | None:
         """A proved solution that Newton's method reaches from x."""
-        point = newton.solve(self.problem, self.problem.clip(x), patience=3)
-        if point.converged and self._is_fresh(point := polish(self.problem, point)):
+        point = self.problem.run(functools.partial(newton.solve, patience=3), self.problem.clip(x))
+        if point.converged and self._is_fresh(point := auto.polished(self.problem, point)):
             return self.prove(point)
         return None
 
@@ -133,7 +133,8 @@ class Prover:
         failures = []
         for proof in self._proofs(point, found):
             try:
-                found.append(proof())
+                with contained():
+                    found.append(proof())
             except Unproved as failure:
                 failures.append(str(failure))
                 continue

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, is_defined
@@ -92,7 +93,8 @@ def prove(solved: Solved, options: Options) -> Proof:
     failures = []
     for route in _routes(mesh) if point.converged else [_by_face_test]:
         try:
-            return route(solved, options)
+            with contained():
+                return route(solved, options)
         except Unproved as failure:
             failures += [str(failure).rstrip(".")] * (route is not _by_order)
     if "M-matrix" in failures[0] and len(failures) > 1:

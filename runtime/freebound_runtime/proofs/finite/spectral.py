@@ -10,7 +10,7 @@ from freebound_runtime.interval import Interval, down, mag, up
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT
 from freebound_runtime.problems.finite.products import product_above
 from freebound_runtime.problems.finite.system import Matrix
-from freebound_runtime.solvers.finite import linear
+from freebound_runtime.solvers.finite import linear, superlu
 
 from .active_set import Theorem
 from .midrad import MidRad, rounding_share
@@ -77,14 +77,14 @@ def _estimate(matrix: Matrix) -> float:
 
 def _cholesky(matrix: Matrix) -> tuple[Any, Matrix] | None:
     """An ordering and an approximate Cholesky factor of the reordered matrix, if it seems positive definite."""
-    try:
-        if isinstance(matrix, np.ndarray):
+    if isinstance(matrix, np.ndarray):
+        try:
             return np.arange(matrix.shape[0]), np.linalg.cholesky(matrix)
-        from scipy.sparse import csr_array
-        from scipy.sparse.linalg import splu
+        except np.linalg.LinAlgError:
+            return None
+    from scipy.sparse import csr_array
 
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    except (np.linalg.LinAlgError, RuntimeError):
+    if (factors := superlu.factors(matrix, 0.0)) is None:
         return None
     pivots, root = factors.U.diagonal(), csr_array(factors.L)
     root.data *= np.sqrt(abs(pivots))[root.indices]

@@ -7,6 +7,7 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.interval import Interval, as_interval, mag, mid, sum_up, up
 from freebound_runtime.problems.grid import slopes as grid_slopes
 from freebound_runtime.problems.grid.mesh import FREE, first_node
@@ -95,7 +96,7 @@ def _inverse_size(entries: list[Interval], free: Any) -> Callable[[Array], Array
     Eliminating from one side gives xᵢ = (1 − zᵢ)·(the next x) for a homogeneous solution. So column j of J⁻¹ is
     1/(sum of row j − west·z_left − east·z_right) on the diagonal, and shrinks by the factors 1 − z away from it.
     """
-    from flint import arb, ctx
+    from flint import arb
 
     def balls(entries: Interval) -> list[Any]:
         if not np.isfinite(entries.hi - entries.lo).all():
@@ -109,7 +110,7 @@ def _inverse_size(entries: list[Interval], free: Any) -> Callable[[Array], Array
         return np.asarray(up(np.array([float(value.abs_upper()) for value in values])))
 
     masked = (Interval(np.where(free, entry.lo, 0.0), np.where(free, entry.hi, 0.0)) for entry in entries)
-    with ctx.workprec(_BITS):
+    with flint_precision(_BITS):
         (total, west, east), flags, one = map(balls, masked), free.tolist(), arb(1)
         left = _factors(total, west, east, flags, one)
         right = _factors(total[::-1], east[::-1], west[::-1], flags[::-1], one)[::-1]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from freebound_runtime.base.options import Options
 from freebound_runtime.problems.finite.system import System
 
 from . import barrier, interior, lemke, newton, smoothing, three_step, units
-from .floating import SOLVED, Approximation, Floating, better
+from .floating import SOLVED, Approximation, Floating, Solver, better
 from .polish import polish
 
-__all__ = ["Approximation", "approximate", "first_attempts", "further_attempts", "starting_point"]
+__all__ = ["Approximation", "approximate", "first_attempts", "further_attempts", "polished", "starting_point"]
 
-_SOLVERS: dict[str, Callable[[Floating, Array], Approximation]] = {
+_SOLVERS: dict[str, Solver] = {
     "newton": functools.partial(newton.solve, patience=newton.STEP_LIMIT // 4),
     "three-step": three_step.solve,
     "lemke": lemke.solve,
@@ -55,14 +55,14 @@ def starting_point(problem: Floating, wish: Array | None) -> Array:
 def first_attempts(problem: Floating, start: Array, solver: str) -> Iterator[Approximation]:
     """The chosen solver; for `auto`, Newton, then the interior path, then both in balanced units, then Lemke."""
     if solver != "auto":
-        yield _finished(problem, _SOLVERS[solver](problem, start))
+        yield _finished(problem, problem.run(_SOLVERS[solver], start))
         return
-    point = newton.solve(problem, start, patience=6 if problem.size <= _SMOOTHING_SIZE else 4)
+    point = problem.run(functools.partial(newton.solve, patience=6 if problem.size <= _SMOOTHING_SIZE else 4), start)
     yield _finished(problem, point) if point.error <= 100 * SOLVED else point
-    yield from _with_newton(problem, interior.solve(problem, start))
+    yield from _with_newton(problem, problem.run(interior.solve, start))
     yield from _in_balanced_units(problem, start)
     if problem.system.is_linear and problem.size <= _PIVOTING_SIZE:
-        yield _finished(problem, lemke.solve(problem, start))
+        yield _finished(problem, problem.run(lemke.solve, start))
 
 
 def further_attempts(problem: Floating, start: Array, solver: str) -> Iterator[Approximation]:
@@ -70,13 +70,14 @@ def further_attempts(problem: Floating, start: Array, solver: str) -> Iterator[A
     if solver != "auto":
         return
     if problem.size <= _SMOOTHING_SIZE:
-        yield from _with_newton(problem, _SOLVERS["chks"](problem, start))
+        yield from _with_newton(problem, problem.run(_SOLVERS["chks"], start))
     last_step = problem.steps + _RESTART_STEPS
     for count, point in zip(range(restart_limit(problem.size)), _scattered(problem, start), strict=False):
         if problem.steps > last_step:
             break
         if np.isfinite(problem.system.values(point)).all():
-            yield from _with_newton(problem, interior.solve(problem, point) if count % 5 == 4 else problem.rated(point))
+            first = problem.run(interior.solve, point) if count % 5 == 4 else problem.rated(point)
+            yield from _with_newton(problem, first)
 
 
 def restart_limit(size: int) -> int:
@@ -85,7 +86,7 @@ def restart_limit(size: int) -> int:
 
 def _with_newton(problem: Floating, point: Approximation) -> Iterator[Approximation]:
     """Newton's continuation of the point; then the point itself, which lies deeper inside a continuum."""
-    continued = _finished(problem, newton.solve(problem, point.x))
+    continued = _finished(problem, problem.run(newton.solve, point.x))
     yield continued
     if point.converged and not np.array_equal(point.x, continued.x):
         yield point
@@ -100,14 +101,14 @@ def _snapped(problem: Floating, x: Array) -> Iterator[Approximation]:
         x - problem.lower <= slack, problem.lower, np.where(problem.upper - x <= slack, problem.upper, x)
     )
     if not np.array_equal(snapped, x) and (point := problem.rated(snapped)).converged:
-        yield polish(problem, point)
+        yield polished(problem, point)
 
 
 def _in_balanced_units(problem: Floating, start: Array) -> Iterator[Approximation]:
     if problem.size <= _SMOOTHING_SIZE and (found := units.balanced(problem, start)):
         other, scale = found
         other.steps = 0
-        point = newton.solve(other, interior.solve(other, start / scale).x)
+        point = other.run(newton.solve, other.run(interior.solve, start / scale).x)
         problem.steps += other.steps
         yield _finished(problem, problem.rated(point.x * scale))
 
@@ -115,7 +116,13 @@ def _in_balanced_units(problem: Floating, start: Array) -> Iterator[Approximatio
 def _finished(problem: Floating, point: Approximation) -> Approximation:
     if not point.converged:
         return point
-    return polish(problem, point if problem.system.is_linear else barrier.refined(problem, point))
+    if problem.system.is_linear:
+        return polished(problem, point)
+    return polished(problem, problem.attempt(lambda: barrier.refined(problem, point), lambda: point))
+
+
+def polished(problem: Floating, point: Approximation) -> Approximation:
+    return problem.attempt(lambda: polish(problem, point), lambda: point)
 
 
 def _alternatives(problem: Floating, start: Array) -> Iterator[Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.problems.finite.system import Matrix
 
-from . import linear
+from . import algebraic, linear
 from .floating import Floating, Sides
 
 _LEAST_SIZE = 5000
@@ -29,15 +29,12 @@ def applies(matrix: Matrix) -> bool:
 
 def contact(problem: Floating, matrix: Matrix, x: Array, f: Array) -> Sides:
     """The contact set that the coarser levels foresee for f linearised at x."""
-    from scipy import sparse
-
-    narrow = sparse.csr_array((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), copy=True)
-    return _from_coarser(narrow, f - matrix @ x, problem.lower, problem.upper)
+    return _from_coarser(matrix, f - matrix @ x, problem.lower, problem.upper)
 
 
 def _from_coarser(matrix: Matrix, q: Array, lower: Array, upper: Array) -> Sides:
     """An unknown is in contact if all that it is interpolated from are."""
-    kept, spread = _coarsening(matrix)
+    kept, spread = algebraic.coarsening(matrix)
     if not 0 < kept.size < 0.8 * q.size:
         return np.zeros(q.size, dtype=np.int8)
     gather = spread.T.tocsr()
@@ -49,18 +46,6 @@ def _from_coarser(matrix: Matrix, q: Array, lower: Array, upper: Array) -> Sides
     weights = abs(spread)
     share = weights @ sides / (weights @ np.ones(kept.size))
     return _as_sides((share < -0.999) & (lower > -np.inf), (share > 0.999) & (upper < np.inf))
-
-
-def _coarsening(matrix: Matrix) -> tuple[Any, Matrix]:
-    """The unknowns to keep, and the matrix that interpolates from them."""
-    from pyamg.classical import interpolate, split
-    from pyamg.strength import classical_strength_of_connection
-    from scipy import sparse
-
-    matrix = sparse.csr_matrix(matrix)
-    strong = classical_strength_of_connection(matrix, 0.25)
-    splitting = split.RS(strong)
-    return np.flatnonzero(splitting), sparse.csr_array(interpolate.direct_interpolation(matrix, strong, splitting))
 
 
 def _improved(matrix: Matrix, q: Array, lower: Array, upper: Array, sides: Sides, steps: int) -> Sides:

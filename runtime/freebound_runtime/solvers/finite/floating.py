@@ -1,5 +1,6 @@
 """A problem in plain doubles, with the measures and the linear algebra that the solvers share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, mid
 from freebound_runtime.problems.finite.system import Matrix, System
@@ -73,6 +75,7 @@ class Floating:
         self.lower = _inner(system.lower, system.lower.hi, self.size)
         self.upper = np.maximum(self.lower, _inner(system.upper, system.upper.lo, self.size))
         self.steps = 0
+        self.breakdowns: list[Breakdown] = []
         self._last: tuple[Array, Tangent] | None = None
 
     def clip(self, x: Array) -> Array:
@@ -82,6 +85,19 @@ class Floating:
         """The nearest point that keeps `margin`, or a quarter of the gap between the bounds, clear of them."""
         margin = np.minimum(margin, (self.upper - self.lower) / 4)
         return np.asarray(np.clip(x, self.lower + margin, self.upper - margin))
+
+    def attempt(self, solver: Callable[[], Approximation], otherwise: Callable[[], Approximation]) -> Approximation:
+        """The solver's point, unless the solver breaks down or leaves the finite numbers."""
+        point = attempted(solver)
+        if isinstance(point, Breakdown):
+            self.breakdowns.append(point)
+        elif np.isfinite(point.x).all() and np.isfinite(point.tail).all() and point.error >= 0:
+            return point
+        return otherwise()
+
+    def run(self, solver: "Solver", start: Array) -> Approximation:
+        """The solver's point; if it fails, the start."""
+        return self.attempt(lambda: solver(self, start), lambda: self.rated(start))
 
     def count_step(self) -> None:
         self.steps += 1
@@ -121,6 +137,9 @@ class Floating:
     def rated(self, x: Array, f: Array | None = None) -> Approximation:
         error = float(self.errors(x, self.system.values(x) if f is None else f).max())
         return Approximation(x, np.zeros(self.size), self.steps, error)
+
+
+Solver = Callable[[Floating, Array], Approximation]
 
 
 def better(first: Approximation, second: Approximation) -> Approximation:

@@ -6,14 +6,15 @@ taking turns between the two makes both several times slower.
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.problems.finite.system import Matrix
+from freebound_runtime.solvers.finite import algebraic, superlu
 
 Solve = Callable[[Array], Array]
 
@@ -105,14 +106,16 @@ def _failed(rhs: Array) -> Array:
     return np.full(rhs.shape, np.nan)
 
 
-def _afresh(matrix: Array) -> Solve:
-    def solve(rhs: Array) -> Array:
-        try:
-            return np.asarray(np.linalg.solve(matrix, rhs), dtype=np.float64)
-        except np.linalg.LinAlgError:
-            return _failed(rhs)
+def _surviving(solve: Solve) -> Solve:
+    def survived(rhs: Array) -> Array:
+        x = attempted(lambda: solve(rhs))
+        return _failed(rhs) if isinstance(x, Breakdown) else x
 
-    return solve
+    return survived
+
+
+def _afresh(matrix: Array) -> Solve:
+    return _surviving(lambda rhs: np.asarray(np.linalg.solve(matrix, rhs), dtype=np.float64))
 
 
 def _dense(matrix: Array) -> Solve:
@@ -148,16 +151,9 @@ def _banded(matrix: Matrix, below: int, above: int) -> Solve:
 
 
 def _sparse_lu(matrix: Matrix) -> Solve:
-    from scipy.sparse.linalg import splu
-
-    try:
-        if (2.001 * np.abs(matrix.diagonal()) >= abs(matrix).sum(axis=1)).all():
-            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-        else:
-            factors = splu(matrix.tocsc())
-    except RuntimeError:
-        return _failed
-    return lambda rhs: np.asarray(factors.solve(rhs), dtype=np.float64)
+    is_dominant = (2.001 * np.abs(matrix.diagonal()) >= abs(matrix).sum(axis=1)).all()
+    factors = superlu.factors(matrix, 0.01 if is_dominant else None)
+    return _failed if factors is None else factors.solve
 
 
 def _iterative(matrix: Matrix) -> Solve:
@@ -183,17 +179,8 @@ def _with_diagonal(matrix: Matrix) -> Solve:
 
 
 def _with_multigrid(matrix: Matrix) -> Solve:
-    import pyamg
-    from scipy import sparse
-
-    narrow = sparse.csr_matrix(matrix, copy=True)
-    narrow.indices, narrow.indptr = narrow.indices.astype(np.int32), narrow.indptr.astype(np.int32)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            levels = pyamg.smoothed_aggregation_solver(narrow, max_coarse=500)
-    except (ValueError, ArithmeticError):
-        return _failed
-    return _krylov(matrix, levels.aspreconditioner().matvec)
+    cycle = attempted(lambda: algebraic.preconditioner(matrix, _sparse_lu))
+    return _failed if cycle is None or isinstance(cycle, Breakdown) else _krylov(matrix, cycle)
 
 
 def _krylov(matrix: Matrix, precondition: Solve) -> Solve:
@@ -209,4 +196,4 @@ def _krylov(matrix: Matrix, precondition: Solve) -> Solve:
         x, _ = bicgstab(matrix, rhs, rtol=_KRYLOV_TOLERANCE, maxiter=_KRYLOV_STEPS, M=operator)
         return scale * x if np.linalg.norm(matrix @ x - rhs) <= 1e-6 * np.linalg.norm(rhs) else _failed(rhs)
 
-    return solve
+    return _surviving(solve)

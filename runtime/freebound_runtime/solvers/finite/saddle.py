@@ -11,7 +11,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.problems.finite.system import Matrix
 
-from . import linear
+from . import linear, superlu
 
 _SMALL = 300
 _ALWAYS_FACTORED = 20_000
@@ -36,15 +36,11 @@ class Factorizer:
 
     def __call__(self, matrix: Matrix) -> linear.Solve:
         """Pivot on a slightly raised diagonal, and refine. If that does not converge, the general method takes over."""
-        from scipy.sparse.linalg import splu
-
         if self._fills_in:
             return linear.factor(linear.dense(matrix))
         size, general = matrix.shape[0], functools.cache(lambda: linear.factor(matrix))
         raised = linear.blend(np.maximum(_LEAST_PIVOT - matrix.diagonal(), 0), np.ones(size), matrix)
-        try:
-            factors = splu(raised.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-        except RuntimeError:
+        if (factors := superlu.factors(raised, 0.0)) is None:
             return general()
         self._fills_in = size <= _DENSE_SIZE and factors.nnz > max(size**3 / 40_000, size**2 / 25)
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import attempted
 from freebound_runtime.problems.grid import memory
 from freebound_runtime.problems.grid.mapping import Near
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
+from freebound_runtime.solvers.finite import superlu
 
 from . import tridiagonal
 from .multigrid_obstacle import ObstacleMultigrid
@@ -69,11 +71,15 @@ class Linearization:
             )
             return
         if self.mesh.compiled and f.size > _DIRECT_UP_TO:
-            self._multigrid, guess = self._multigrid or ObstacleMultigrid(self), state.copy()
-            if self._multigrid.solve(f, floor, ceiling, state, step, accuracy):
+            guess = state.copy()
+            if attempted(lambda: bool(self._hierarchy().solve(f, floor, ceiling, state, step, accuracy))) is True:
                 return
             self._multigrid, state[...] = None, guess
         self._by_active_sets(f, floor, ceiling, state, step)
+
+    def _hierarchy(self) -> ObstacleMultigrid:
+        self._multigrid = self._multigrid or ObstacleMultigrid(self)
+        return self._multigrid
 
     def _by_active_sets(self, f: Array, floor: Array, ceiling: Array, state: States, step: Array) -> None:
         diagonal = np.abs(self.diagonal()) + (state == GIVEN)
@@ -89,17 +95,12 @@ class Linearization:
                 return
 
     def _factored(self, state: States) -> Any:
-        from scipy.sparse.linalg import splu
-
         free = state == FREE
         if self._solver is None or not np.array_equal(self._solver[0], free):
             chosen = np.flatnonzero(free)
-            try:
-                block = self.matrix()[chosen][:, chosen].tocsc()
-                solver = splu(block, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
-            except (RuntimeError, ValueError):  # singular, or not finite
+            if (factors := superlu.factors(self.matrix()[chosen][:, chosen], 0.01)) is None:
                 return lambda rhs: np.full_like(rhs, np.nan)
-            self._solver = free.view(np.int8), solver
+            self._solver = free.view(np.int8), factors.solve
         return self._solver[1]
 
 

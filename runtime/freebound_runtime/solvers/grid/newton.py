@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.interval import mid, two_sum
 from freebound_runtime.interval.primitives import clip, where
 from freebound_runtime.problems.grid import memory
@@ -129,7 +131,9 @@ class Newton:
         for _ in range(most):
             point.steps += 1
             scale = max(size_of(point.x), scale / 1000)  # the memory lets an iteration end at the solution 0
-            state, held = self._direction(point, scale, tolerance)
+            if isinstance(found := attempted(partial(self._direction, point, scale, tolerance)), Breakdown):
+                break
+            state, held = found
             length = size_of(self.step)
             if not length < math.inf:
                 break
