@@ -2,11 +2,11 @@
 
 import os
 import re
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import suggestion
 
 _DEFAULTS = {"lower": 0, "upper": "inf", "start": 0}
@@ -16,7 +16,7 @@ _FILE_NAME = re.compile(r".*\.(mtx|csv|tsv|txt|dat|npy|npz|mat|json)", re.IGNORE
 
 def adapted(value: Any, key: str) -> Any:
     """A path as {file = …}, a sympy array as a list, and None among bounds as no bound."""
-    sympy = sys.modules.get("sympy")
+    sympy = if_imported("sympy")
     if isinstance(value, os.PathLike) or (isinstance(value, str) and _FILE_NAME.fullmatch(value)):
         return {"file": os.fspath(value)}
     if sympy and isinstance(value, sympy.NDimArray | sympy.MatrixBase):
@@ -51,7 +51,7 @@ def element_name(unknown: Any) -> str:
 
 def with_elements_named(functions: Any, unknowns: Any) -> tuple[Any, Any]:
     """The same problem with a symbol for each unknown that is an element of a sympy IndexedBase or MatrixSymbol."""
-    sympy = sys.modules.get("sympy")
+    sympy = if_imported("sympy")
     if not sympy:
         return functions, unknowns
     functions, unknowns = (

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import sys
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import rational, shortened, spelled
 
 from ..syntax.scope import reading
@@ -22,7 +22,7 @@ def as_spec(value: Any, key: str) -> Any:
 
 
 def _converted(value: Any) -> Any:
-    sympy = sys.modules.get("sympy")
+    sympy = if_imported("sympy")
     if isinstance(value, str | Decimal):
         return value
     if sympy and isinstance(value, sympy.NDimArray):

@@ -9,6 +9,7 @@ import numpy as np
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import rational, spelled
 from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.sources import require_dense_limit
@@ -25,7 +26,7 @@ def is_array(value: Any) -> bool:
 
 
 def _is_sparse(value: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
+    sparse = if_imported("scipy.sparse")
     return bool(sparse and sparse.issparse(value))
 
 
