@@ -48,7 +48,7 @@ def verified(
     resting = _resting(problem, proof, steps)
     result = Result("verified", _reason(witness, proof), "continuous", proof.unique, **_carried(grid))
     result._box, result._witness, result._resting = Box(lo, hi), witness, resting
-    result._tube = Tube(model, witness, fraction(proof.padding), enclosure)
+    result._tube = Tube(model, witness, fraction(proof.padding), proof.unique == "local", enclosure)
     result.approximation = np.clip(lo / 2 + hi / 2, lo, hi)
     result.contact = _runs(resting)
     result.free_boundaries, result.undecided_contact = (

@@ -11,6 +11,7 @@ from typing import Any
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.interval import Exact
 
 from ...syntax.expression import Expr, number, symbol
 from .balls import TERMS, Ball, Span, arb_poly, ball, fraction
@@ -21,8 +22,6 @@ from .problem import OBSTACLES, Cell, Problem
 from .windows import Window, cover, failure, whole
 
 _SIDES = {name: side for side, name in OBSTACLES.items()}
-_SHARES = [Fraction(k, 1009) for k in (1, 211, 499, 787, 1008)]
-_SHARP = 2.0**-120
 
 
 class Explicit:
@@ -64,8 +63,10 @@ class Explicit:
     def at(self, t: Ball) -> Ball:
         return self.start.formulas.function(self.formula)(t)[0]
 
-    def beside_knot(self, t: Ball) -> Ball:
-        """Like `at`, for a ball that reaches past a knot at which the formula's domain ends."""
+    def near(self, t: Ball) -> Ball:
+        """Like `at`, but the ball may reach past a knot at which the formula's domain ends."""
+        if (value := self.at(t)).is_finite():
+            return value
         shares = abs(t - self.start.ball), abs(t - self.end.ball)
         knot = self.start if shares[0].mid() < shares[1].mid() else self.end
         share = fraction((shares[knot is self.end] / (self.end.ball - self.start.ball)).upper()) + Fraction(1, 2**240)
@@ -129,6 +130,8 @@ class Polynomial:
         polynomial, length = self._from(self.start)
         return polynomial((t - self.start.ball) / length)
 
+    near = at
+
 
 Piece = Explicit | Polynomial
 
@@ -144,17 +147,16 @@ def obstacle(cell: Cell, side: int) -> Explicit:
     return Explicit(cell, cell.start, cell.end, cell.obstacles[side], side)
 
 
-def moves(curve: Sequence[Piece]) -> bool:
-    """Whether the reported tube may be wider than any one band.
-
-    That is so if the curve changes with an interval parameter, or if its formulas magnify a rounding error.
-    """
-    wide = curve[0].start.formulas.wide
-    if any(formula.reads(wide) for piece in curve for knot in (piece.start, piece.end) for formula in piece.data(knot)):
-        return True
-    samples = [piece.at(Window(piece.start, piece.end, share, share).middle) for piece in curve for share in _SHARES]
-    size = Span.hull(map(Span.of, samples)).size
-    return not all(sample.rad() <= size * _SHARP for sample in samples)
+def piece_window(piece: Piece, t: Exact) -> Window | None:
+    """A window of the piece that holds all of its part within `t`, if it has one."""
+    start, end = piece.start.enclosure, piece.end.enclosure
+    if t.hi < start.lo or t.lo > end.hi:
+        return None
+    shares = (t - start) / (end - start)
+    first, last = (min(max(Fraction(share), Fraction(0)), Fraction(1)) for share in (shares.lo, shares.hi))
+    grain = Fraction(1, 2**140)
+    first, last = max(first // grain - 1, 0) * grain, min((last // grain + 1) * grain, Fraction(1))
+    return Window(piece.start, piece.end, first, last)
 
 
 def difference(a: Piece, b: Piece, window: Window) -> Value:

@@ -117,6 +117,11 @@ class Formulas:
         enclosures = [self.exact(part, *box) for part in self._guards[formula]]
         return next((enclosure for enclosure in enclosures if not enclosure.defined), enclosures[-1])
 
+    def continuous_in_slope(self, formula: Expr, *box: Exact) -> bool:
+        """Whether `formula` is proved continuous in u' on the box, at each t and u where it is defined at all."""
+        parts = guards(formula, [self.slope])
+        return all(self.exact(narrowed(part, [self.slope]), *box).defined for part in parts)
+
     def along(self, formula: Expr, value: Expr, slope: Expr) -> Expr:
         return tidied(substitute(formula, {symbol(self.u): value, symbol(self.slope): slope}))
 

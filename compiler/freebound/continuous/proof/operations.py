@@ -113,7 +113,7 @@ def _cases(condition: Value, if_true: Value, if_false: Value) -> Value:
 
 def _tanh(x: Value) -> Value:
     if not isinstance(x, Jet):
-        return x.tanh()
+        return x.tanh() if x.is_finite() else NAN
     side = arb(-1 if x.at[0] < 0 else 1)
     return side * (_divided(arb(2), exp(x * (-2 * side)) + arb(1)) - arb(1))
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact
 
-from ...syntax.expression import ZERO, Expr, node, number, substitute, symbol
+from ...syntax.expression import COMPARISONS, ZERO, Expr, node, number, substitute, symbol, walk
 from .balls import Ball, ball, sign_of
 from .formulas import Formulas, cancels, kinks, tidied
 from .jets import Jet
@@ -68,6 +68,26 @@ class Point:
     def at_least(self, a: Expr, b: Expr, side: int = 1) -> bool:
         """Whether a >= b is proved, or with `side` = -1, a <= b."""
         return self.compare(a, b) in (0, side)
+
+    def is_continuous(self, formula: Expr) -> bool:
+        """Whether a formula in t is proved to have a value here, and to tend to it wherever it is defined nearby.
+
+        Each operation is continuous on its domain, except a comparison at a tie, `mod` at a whole quotient, and a
+        power with a varying exponent at 0^0 or at a negative base.
+        """
+        varying = [part for part in walk(formula) if self.formulas.t in part.symbols]
+        return bool(self.value(formula).is_finite()) and not any(map(self._may_jump, varying))
+
+    def _may_jump(self, part: Expr) -> bool:
+        if part.op in COMPARISONS:
+            return not sign_of(self.value(part.args[0] - part.args[1]))
+        if part.op == "mod":
+            quotient = self.value(part.args[0] / part.args[1])
+            return not quotient.is_finite() or bool(quotient.contains_integer())
+        if part.op == "pow" and self.formulas.t in part.args[1].symbols:
+            base, exponent = (self.sign(operand) for operand in part.args)
+            return not (base == 1 or (base == 0 and exponent == 1))
+        return False
 
     def sharpened(self, part: Expr, value: Value) -> Value:
         """The jet of a formula in t, on a window from here, with the zeros that rounding had hidden."""

@@ -11,7 +11,7 @@ from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form
 from ...analysis.linear import linear_form
 from ...language.differential_model import DifferentialModel
-from ...syntax.expression import TRUTHS, ZERO, Expr, symbol, total, walk
+from ...syntax.expression import ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
 from .jets import signs, values
@@ -64,6 +64,8 @@ class Problem:
             Cell(s.start, s.end, _g(s, equation), dict(zip(self.sides, s.formulas[1:], strict=False)))
             for s in stretches
         ]
+        self.partial_flux = any(part.op == "call" and part.args[0].partial for part in walk(model.equation))
+        """Whether a formula inside diff(…) has a domain. Where g is undefined, that formula may then jump."""
         self.breaks = [start, *(cell.end for cell in self.cells)]
         self.fluxes = {
             left.end: self._fluxes(left.end, left.formulas[-len(terms) :], right.formulas[-len(terms) :])
@@ -79,11 +81,12 @@ class Problem:
     def _top(self, index: int, side: int) -> Expr:
         point, obstacle = self.breaks[index], self._obstacles[side]
         candidates = [cell.obstacles[side] for cell in self.cells[max(index - 1, 0) : index + 1]]
-        if obstacle.ops.isdisjoint({"mod", *TRUTHS}) and point.value(obstacle).is_finite():
+        if point.is_continuous(obstacle):
             point.add_root(candidates[0] - candidates[-1])
             return candidates[0]
+        limits_exist = all(map(point.is_continuous, candidates))
         candidates.append(at_point(obstacle, point))
-        if not all(point.value(candidate).is_finite() for candidate in candidates):
+        if not (limits_exist and point.value(candidates[-1]).is_finite()):
             raise Unproved(f"the {OBSTACLES[side]} obstacle is not shown to be defined on both sides of {point}")
         top = candidates[0]
         for other in candidates[1:]:

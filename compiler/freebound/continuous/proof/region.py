@@ -11,7 +11,7 @@ from freebound_runtime.interval import Exact
 from ...analysis.derivatives import derivative
 from ...syntax.expression import Expr
 from .balls import Ball, Span, arb, ball, fraction
-from .curves import Piece, obstacle
+from .curves import Piece, obstacle, piece_window
 from .points import Point
 from .problem import LOWER, Cell, Problem
 from .windows import Window, cover, failure, whole
@@ -42,13 +42,15 @@ class Band:
         """The values of the band and the slopes of its curves on a window, and the obstacles that it may touch."""
         t = window.interval
         pieces = [piece for piece in (*self.lower, *self.upper) if piece.cell is cell]
-        found = [piece.spans(part) for piece in pieces if (part := _restricted(piece, t))]
+        found = [piece.spans(part) for piece in pieces if (part := piece_window(piece, t))]
         u, slope = (Span.hull(spans).exact() for spans in zip(*found, strict=True))
         if not (u.defined and slope.defined):
             return None
         lo, hi, touched = u.lo - self.slack, u.hi + self.slack, []
         for side in self.problem.sides:
             limit = window.range_of(cell.obstacles[side])
+            if not limit.defined:
+                return None
             if not (lo > limit.hi if side == LOWER else hi < limit.lo):
                 touched.append(side)
             lo, hi = (max(lo, limit.lo), hi) if side == LOWER else (lo, min(hi, limit.hi))
@@ -95,23 +97,16 @@ class Band:
         return all(map(problem.formulas.affine, [*formulas, *(f for pair in problem.fluxes.values() for f in pair)]))
 
 
-def _restricted(piece: Piece, t: Exact) -> Window | None:
-    """A window of the piece that holds all of its part within `t`, if it has one."""
-    start, end = piece.start.enclosure, piece.end.enclosure
-    if t.hi < start.lo or t.lo > end.hi:
-        return None
-    shares = (t - start) / (end - start)
-    first, last = (min(max(Fraction(share), Fraction(0)), Fraction(1)) for share in (shares.lo, shares.hi))
-    grain = Fraction(1, 2**140)
-    first, last = max(first // grain - 1, 0) * grain, min((last // grain + 1) * grain, Fraction(1))
-    return Window(piece.start, piece.end, first, last)
-
-
 def orientation(problem: Problem, formulas: Sequence[Expr], point: Point, boxes: Sequence[Box]) -> int:
-    """1 or -1 as the formulas, each continuous on its box at the point, all rise or all fall strictly with u'."""
+    """1 or -1 as the formulas, each continuous on its box at the point, all rise or all fall strictly with u'.
+
+    A derivative's enclosure holds the difference quotients within a box, and a single slope has none: at u' = 0 alone
+    that of sqrt(abs(u'))^2 reads 0·∞ = 0. So a single slope is widened.
+    """
     names, found = problem.formulas, set()
     for formula, box in zip(formulas, boxes, strict=True):
-        arguments = point.enclosure, box.u, box.slope
+        slopes = box.slope + Exact(-_SHORTEST, _SHORTEST) if box.slope.is_point else box.slope
+        arguments = point.enclosure, box.u, slopes
         rate = names.exact(derivative(formula, names.slope), *arguments)
         continuous = names.continuous(formula, *arguments).defined
         found.add(0 if not continuous else 1 if rate.lo > 0 else -1 if rate.hi < 0 else 0)

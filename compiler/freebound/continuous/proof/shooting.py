@@ -17,7 +17,7 @@ from .curves import Piece, Polynomial, difference, obstacle
 from .formulas import kinks, restrictions
 from .jets import signs, values
 from .problem import OBSTACLES, End, Problem
-from .uniqueness import ROUNDING
+from .strips import Margin
 from .windows import Window, cover, failure, require_sign, whole
 
 _PARTS = 4
@@ -72,8 +72,8 @@ def prove(problem: Problem, shot: Shot) -> Ball:
     shift = abs(miss / rate).upper() + arb(2) ** -240 * radius
     distance = error / weight + shift * (max(s.variation for s in samples) + mismatch / weight)
     slope_distance = error + shift * (max(s.variation_slope for s in samples) + mismatch)
-    size = Span.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in shot.curve).size
-    if not (distance + (size + distance) * ball(ROUNDING) + arb(2) ** -1070 < radius and slope_distance < reach):
+    rounding = ball(Margin.around([shot.curve], distance).total) if distance.is_finite() else distance
+    if not (distance + rounding < radius and slope_distance < reach):
         raise Unproved(f"errors grow too fast, by a factor of up to {float(gain):.1e}")
     _require_confined_slopes(problem, shot, samples)
     for side in problem.sides:
@@ -108,10 +108,23 @@ def _require_smooth(problem: Problem, shot: Shot) -> None:
         for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)
     ):
         raise Unproved(f"the equation or a boundary condition may jump with {names.u}")
+    if problem.partial_flux:
+        _require_defined_at_knots(shot)
     flat = first.point.sign(shot.curve[0].data(first.point)[1]) == 0
     centred = flat and problem.is_symmetric(first) and not derivative(first.cell.g, names.slope).reads(names.state)
     if problem.is_singular(last) or (problem.is_singular(first) and not centred):
         raise Unproved("a singular end is covered only if it is the first, and a centre of symmetry")
+
+
+def _require_defined_at_knots(shot: Shot) -> None:
+    """Windows leave the knots out. A flux that is undefined at one may jump there, as t/sqrt(t^2) does at 0."""
+    for left, right in itertools.pairwise(shot.curve):
+        knot = left.end
+        for piece in (left, right):
+            u, slope = (knot.value(formula) for formula in piece.data(knot))
+            g = knot.formulas.function(piece.cell.g)
+            if not g(knot.ball, u + _around(shot.radius), slope + _around(shot.slope_radius))[0].is_finite():
+                raise failure("the formulas inside diff(…) are defined", knot)
 
 
 def _samples(problem: Problem, shot: Shot, w: Piece, y: Piece) -> list[_Sample]:

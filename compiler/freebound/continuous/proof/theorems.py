@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from freebound_runtime.base.errors import Unproved
 from freebound_runtime.results.result import Bounds, Unique
 
 from . import existence, shooting, uniqueness
 from .balls import Ball, arb
 from .contact import Contact, locate
-from .curves import Piece, Reader, moves
+from .curves import Piece, Reader
 from .problem import LOWER, UPPER, Problem
+from .strips import Margin, strips
 
 COMPARISON, SHOOTING = "continuous-comparison", "continuous-shooting"
 
@@ -40,8 +42,17 @@ def prove(problem: Problem, witness: Mapping[str, Any], bounds: Bounds) -> Proof
         curve, variation = (reader.curve(witness[key]) for key in ("approximation", "variation"))
         constants = (Fraction(witness[key]) for key in ("radius", "slope_radius", "weight", "defect"))
         distance = shooting.prove(problem, shooting.Shot(curve, variation, *constants))
-        unique: Unique = "global" if shooting.is_linear(problem) else "unproved" if moves(curve) else "local"
+        unique: Unique = "global" if shooting.is_linear(problem) else _local(curve, distance)
         return Proof(dict.fromkeys((LOWER, UPPER), curve), distance, unique, Contact())
     curves = curves_of(problem, witness)
     band = existence.prove(problem, curves[LOWER], curves[UPPER])
     return Proof(curves, arb(0), uniqueness.judge(band, bounds), locate(problem, curves))
+
+
+def _local(curve: Sequence[Piece], distance: Ball) -> Unique:
+    """Theorem 4 leaves a margin within its radius, which the reported bounds must keep to."""
+    try:
+        strips(curve, Margin.around([curve], distance).tolerance)
+    except Unproved:
+        return "unproved"
+    return "local"

@@ -1,6 +1,7 @@
 """The proved enclosure at any point, as doubles."""
 
 import bisect
+import functools
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -9,10 +10,11 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational
 
 from ...language.differential_model import DifferentialModel
-from .balls import Ball, Span, ball, doubles, working_precision
-from .curves import Explicit, Piece
+from .balls import Ball, Span, ball, doubles, fraction, working_precision
+from .curves import Piece
 from .points import Point
 from .problem import LOWER, UPPER, Problem
+from .strips import Margin, Strip, strips
 from .theorems import curves_of
 
 
@@ -24,6 +26,21 @@ class Enclosure:
     def at(self, t: Ball) -> tuple[float, float]:
         """Bounds on u at whichever point of the domain the ball stands for."""
         return doubles(Span(self._bound(t, LOWER).lo, self._bound(t, UPPER).hi))
+
+    def within_margin(self, t: Point) -> tuple[float, float]:
+        """Like `at` for a rational inside the domain, and never further from the curves than their `Margin`."""
+        place, spans = Fraction(t.enclosure.lo), {}
+        for side, covering in self._strips.items():
+            strip = next(strip for strip in covering if strip.first <= place <= strip.last)
+            spans[side] = Span.around(strip.at(place) + fraction(self._padding) * side)
+        narrow_lo, narrow_hi = doubles(Span(spans[LOWER].lo, spans[UPPER].hi))
+        lo, hi = self.at(t.ball)
+        return max(lo, narrow_lo), min(hi, narrow_hi)
+
+    @functools.cached_property
+    def _strips(self) -> dict[int, list[Strip]]:
+        margin = Margin.around(list(self._curves.values()), self._padding)
+        return {side: strips(curve, margin.tolerance) for side, curve in self._curves.items()}
 
     def at_end(self, index: int) -> tuple[float, float]:
         """Like `at` for the first (0) or last (-1) end, where a given value is known exactly."""
@@ -40,10 +57,7 @@ class Enclosure:
         return spans[0] if first == last else Span.hull(spans)
 
     def _piece_bound(self, piece: Piece, t: Ball, side: int) -> Span:
-        value = piece.at(t)
-        if not value.is_finite() and isinstance(piece, Explicit):
-            value = piece.beside_knot(t)
-        value += self._padding * side
+        value = piece.near(t) + self._padding * side
         if side in self.problem.sides and not piece.resting:
             (limit,) = self.problem.formulas.function(piece.cell.obstacles[side])(t)
             if limit.is_finite() and value.is_finite() and not (limit - value) * side > 0:
@@ -56,12 +70,18 @@ class Tube:
     """`Result.at`. It pickles as the model and the witness, which has been proved already."""
 
     def __init__(
-        self, model: DifferentialModel, witness: Mapping[str, Any], padding: Fraction, built: Enclosure | None
+        self,
+        model: DifferentialModel,
+        witness: Mapping[str, Any],
+        padding: Fraction,
+        local: bool,
+        built: Enclosure | None,
     ) -> None:
         self._model, self._witness, self._padding, self._built = model, witness, padding, built
+        self._local = local
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tube, (self._model, self._witness, self._padding, None)
+        return Tube, (self._model, self._witness, self._padding, self._local, None)
 
     def __call__(self, place: Any) -> tuple[float, float]:
         with working_precision():
@@ -74,4 +94,6 @@ class Tube:
             if first < 0 or last > 0:
                 ends = " to ".join(str(end.point.formula) for end in problem.ends)
                 raise InputError(f"{place} is outside the domain, which runs from {ends}", problem.formulas.t)
-            return self._built.at(t.ball) if first and last else self._built.at_end(-1 if first else 0)
+            if not (first and last):
+                return self._built.at_end(-1 if first else 0)
+            return self._built.within_margin(t) if self._local else self._built.at(t.ball)

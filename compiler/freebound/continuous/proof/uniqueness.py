@@ -10,19 +10,17 @@ from freebound_runtime.interval import Exact
 from freebound_runtime.results.result import Bounds, Unique
 
 from ...analysis.derivatives import derivative
-from ...analysis.domains import has_jumps
 from ...syntax.expression import symbol
-from .balls import Span, fraction
-from .curves import Explicit, moves
+from .balls import arb
+from .curves import Explicit
 from .formulas import tidied
 from .jets import signs, values
 from .problem import LOWER, UPPER, Cell, Problem
 from .region import ANY, Band, Box, at_knot, orientation
+from .strips import Margin, strips
 from .windows import Window, cover, whole
 
 _PARTS = 32
-ROUNDING = Fraction(1, 2**50)
-"""Rounding a bound outward to a double moves it by less than this share of its size."""
 
 
 def judge(band: Band, bounds: Bounds) -> Unique:
@@ -49,12 +47,12 @@ def _globally(band: Band, bounds: Bounds) -> bool:
 
 def _locally(band: Band, _: Bounds) -> bool:
     problem, names = band.problem, band.problem.formulas
-    if any(map(problem.is_singular, problem.ends)) or moves(band.lower) or moves(band.upper):
+    if any(map(problem.is_singular, problem.ends)):
         return False
-    size = Span.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in (*band.lower, *band.upper)).size
-    if not size.is_finite():
-        return False
-    band = replace(band, slack=fraction(size) * ROUNDING + Fraction(1, 2**1070))
+    margin = Margin.around((band.lower, band.upper), arb(0))
+    for curve in (band.lower, band.upper):
+        strips(curve, margin.tolerance)
+    band = replace(band, slack=margin.total)
     shares = [(Fraction(k, _PARTS), Fraction(k + 1, _PARTS)) for k in range(_PARTS)]
     boxes = [
         [box for share in shares for box in band.boxes(cell, Window(cell.start, cell.end, *share), tight=True)]
@@ -131,7 +129,7 @@ def _drift_is_tame(problem: Problem, box: Box) -> bool:
     """Whether ∂g/∂u' is bounded on compact sets, except at an end with a given value, or one where it damps."""
     names, cell = problem.formulas, box.cell
     drift = tidied(derivative(cell.g, names.slope))
-    if has_jumps(cell.g, [names.slope]):
+    if not names.continuous_in_slope(cell.g, box.t, box.u, box.slope):
         return False
     if drift.reads(names.state):
         return names.exact(drift, box.t, box.u, box.slope).defined
