@@ -1,0 +1,1 @@
+"""Seeded searches for false claims. `run.py` runs any of them for as long as one likes."""
