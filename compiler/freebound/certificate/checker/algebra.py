@@ -74,6 +74,21 @@ def is_linear(formula: Expr, names: frozenset[str]) -> bool:
     return not formula.reads(names) or (allowed and all(is_linear(arg, names) for arg in formula.args))
 
 
+def coefficient(formula: Expr, variable: Expr) -> Expr:
+    """The factor of a symbol in a formula that is linear in it. A part that may be undefined stays, even beside 0."""
+    if variable.value not in formula.symbols or formula is variable:
+        return ONE if formula is variable else ZERO
+    if formula.op == "cases":
+        return node("cases", formula.args[0], *(coefficient(branch, variable) for branch in formula.args[1:]))
+    a, b = formula.args[0], formula.args[-1]
+    of_a, of_b = coefficient(a, variable), coefficient(b, variable)
+    if formula.op == "mul":
+        return b * of_a if variable.value in a.symbols else a * of_b
+    if formula.op == "div":
+        return (1 / b) * of_a
+    return {"add": of_a + of_b, "sub": of_a - of_b, "neg": -of_a, "pow": of_a}[formula.op]
+
+
 def without(formula: Expr, names: frozenset[str]) -> Expr:
     """The rest of a formula that is linear in those symbols."""
     if not formula.reads(names) or formula.op == "symbol":
@@ -102,7 +117,7 @@ def edges(condition: Expr) -> list[tuple[Expr, Expr, Expr]]:
     """Each way to read an inequality as rate·(x − level) > 0, or ≥ 0, for one of its parts x."""
     gap, names = node("sub", *condition.args[::-1]), frozenset(["#edge"])
     forms = [(x, substitute(gap, {x: symbol("#edge")})) for x in walk(gap) if condition.op != "equal"]
-    rates = [(x, form, derivative(form, symbol("#edge"))) for x, form in forms if is_linear(form, names)]
+    rates = [(x, form, coefficient(form, symbol("#edge"))) for x, form in forms if is_linear(form, names)]
     return [(x, rate, _tidy(-without(form, names) / rate)) for x, form, rate in rates]
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import ZERO, Expr, substitute, total, walk
-from .algebra import derivative, is_linear, without
+from .algebra import coefficient, is_linear, without
 from .curves import Piece, Stretch
 from .duals import Dual, parts
 from .equation import SLOPES, STATE, Equation, U
@@ -156,7 +156,7 @@ class _Slopes:
             return None
         flat = end is not None and all(stretch.knots[end].ties(stretch.jet(formula)[1]) for formula in near)
         if end is not None and flat and is_centre(stretch, end) and not own_obstacles(stretch.knots[end], [stretch]):
-            terms = derivative(stretch.g, P), without(stretch.g, _SLOPE)
+            terms = coefficient(stretch.g, P), without(stretch.g, _SLOPE)
             drift, rest = (window.germ(formula, end, {U: u}).range for formula in terms)
             if low(drift * (2 * end - 1)) >= 0 and size(rest) is not INFINITY and size(drift) is INFINITY:
                 return Box(u, fmpq(0))

@@ -73,9 +73,10 @@ def read(equation: Equation, curves: Sequence[Any]) -> list[Stretch]:
         [Stretch(a, b, polynomials) for a, b in itertools.pairwise(order)],
         {knot: k for k, knot in enumerate(order)},
     )
-    smooth = [side for side, formula in equation.obstacles.items() if not formula.ops & {"cases", "mod"}]
     for left, right in itertools.pairwise(stretches):
-        left.knots[1].limits = [{left.obstacles[side], right.obstacles[side]} for side in smooth]
+        knot = left.knots[1]
+        joined = [side for side, formula in equation.obstacles.items() if knot.is_continuous(formula)]
+        knot.limits = [{left.obstacles[side], right.obstacles[side]} for side in joined]
     for curve in entries:
         cuts = [0, *(rank[knots[_name(entry.get("to"))]] for entry in curve)]
         if cuts != sorted(set(cuts)) or cuts[-1] != len(stretches):

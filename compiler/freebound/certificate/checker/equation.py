@@ -10,7 +10,7 @@ from ...syntax.expression import ZERO, Expr, node, rewrite, substitute, symbol, 
 from ...syntax.scope import Scope
 from ...syntax.tokens import canonical
 from . import fields
-from .algebra import SWITCHES, derivative, is_linear, without
+from .algebra import SWITCHES, coefficient, derivative, is_linear, without
 from .fields import field, typed
 from .formulas import Formulas, Piece, infinite
 from .numbers import BELOW, INFINITY, is_zero, low
@@ -80,8 +80,8 @@ class Equation:
         names = frozenset(term.value for term in (*BENDS, *fluxes.values()))
         if not is_linear(formula, names):
             raise InputError("must be linear in the second derivatives", "equation")
-        self.leading = [derivative(formula, bend) for bend in BENDS[: len(self.axes)]]
-        self.fluxes = [Flux(derivative(formula, term), *key) for key, term in fluxes.items()]
+        self.leading = [coefficient(formula, bend) for bend in BENDS[: len(self.axes)]]
+        self.fluxes = [Flux(coefficient(formula, term), *key) for key, term in fluxes.items()]
         self.rest = without(formula, names)
         across = (term.factor * derivative(term.flux, SLOPES[0]) for term in self.fluxes if term.axis == 0)
         self.diffusion = total([self.leading[0], *across])
@@ -137,7 +137,7 @@ class Equation:
                 continue
             if not is_linear(formula, names):
                 break
-            factor, formula = derivative(formula, term), without(formula, names)
+            factor, formula = coefficient(formula, term), without(formula, names)
             if not (self.formulas.is_constant(factor) and is_zero(self.formulas.value(factor, {}))):
                 return Condition(kind, -formula / factor)
         if self.axes[1:] or not formula.reads(STATE) or (self.obstacles and SLOPES[0].value not in formula.symbols):

@@ -82,6 +82,7 @@ class _Shot:
     def is_clear(self, stretch: Stretch, side: int, window: Window) -> bool:
         """The tube misses the obstacle; or it leaves, ever more steeply, a given end value that is not beyond it."""
         w, limit = stretch.pieces[0].jet, stretch.jet(stretch.obstacles[side])
+        window.range(limit[0])  # it is defined
         for k in window.touched:
             kind, given = self.equation.conditions[0, 2 * k - 1]
             leaves = kind == "value" and low(window.range((limit[1] - w[1]) * (side * (1 - 2 * k)))) > self.reach

@@ -6,7 +6,7 @@ import itertools
 
 from freebound_runtime.base.errors import Unproved
 
-from .algebra import derivative, is_linear, without
+from .algebra import coefficient, derivative, is_linear, without
 from .comparison import Box, P, condition, fluxes_at, is_centre, may_jump, on_box, rising
 from .curves import Stretch
 from .duals import parts
@@ -24,8 +24,8 @@ def _growth(stretch: Stretch, ends: list[int], window: Window) -> list[Number] |
     """The least ∂g/∂u, if it is ≥ 0 and ∂g/∂u' is bounded, or free of u near a centre or a given value."""
     equation, box, g = window.equation, _region(stretch, window), stretch.g
     for k in (k for k in ends if window.touched == [k]):
-        drift, slope = derivative(g, P), frozenset([P.value])
-        if is_linear(g, slope) and U.value not in drift.symbols and not may_jump(g):
+        slope = frozenset([P.value])
+        if is_linear(g, slope) and U.value not in (drift := coefficient(g, P)).symbols and not may_jump(g):
             damping = low(window.range(drift) * (2 * k - 1)) >= 0 and is_centre(stretch, k)
             if damping or equation.conditions[0, 2 * k - 1].kind == "value":
                 g = without(g, slope)

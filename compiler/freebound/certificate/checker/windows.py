@@ -21,6 +21,7 @@ from .numbers import (
     ONE,
     ZERO,
     Number,
+    Span,
     arb,
     fmpq,
     from_ball,
@@ -31,6 +32,7 @@ from .numbers import (
     meet,
     middle,
     sign,
+    size,
     to_ball,
 )
 from .series import TERMS, Germ, arb_series, expanded
@@ -39,6 +41,7 @@ T = TypeVar("T")
 arb_poly: Any = flint.arb_poly
 Polynomials = dict[Expr, Any]  # for each symbol of a piece: its polynomial in x, the piece's two knots, its exact data
 _NARROWEST, _MOST_WINDOWS = fmpq(1, 2**140), 6000
+_NEIGHBOURHOOD = fmpq(1, 2**200)
 
 
 class _Refuted(Exception):
@@ -118,6 +121,16 @@ class Knot:
     def value(self, formula: Expr) -> Number:
         known = {self.equation.axes[0]: self.t} | dict.fromkeys(self.zeros(formula), ZERO)
         return enclosure(self.equation.formulas.value(formula, known), [])
+
+    def is_continuous(self, formula: Expr) -> bool:
+        """Whether the formula is proved to be defined and continuous on an interval around the knot."""
+        room = (size(self.t) or ONE) * _NEIGHBOURHOOD
+        around = Span(low(self.t) - room, high(self.t) + room)
+        try:
+            self.equation.formulas.value(formula, {self.equation.axes[0]: Dual(middle(around), around, {0: ONE})})
+        except Unproved:
+            return False
+        return True
 
     def ties(self, a: Expr, b: Expr = FALSE) -> bool:
         """Whether the two are proved equal here."""
