@@ -143,13 +143,15 @@ def _solutions(system: System, certificate: Certificate, proof: Mapping[str, Any
 
 def require_contact(system: System, certificate: Certificate, solution: Solution) -> None:
     states = {system.places[i]: state for i, state in solution.states.items()}
+    fixed = {system.places[i] for i in system.fixed}  # these rest on both obstacles
     if system.shape[1:] and "contact" in certificate:
         raise Unproved("runs of contact belong on a line")
     for side, first, last in fields.runs(field(certificate, "contact", list, []), system.shape[0]):
-        if not all(states.get(k) == side for k in range(first, last + 1)):
+        if not all(states.get(k) == side or k in fixed for k in range(first, last + 1)):
             raise Unproved(f"nodes {first} to {last} are not shown to rest on the obstacle")
     for name, count in field(certificate, "contact_nodes", dict, {}).items():
-        resting = list(states.values()).count(SIDES[choice(name, SIDES, "contact_nodes")])
+        side = SIDES[choice(name, SIDES, "contact_nodes")]
+        resting = len(fixed | {place for place, state in states.items() if state == side})
         if not 0 <= typed(count, int, "contact_nodes") <= resting:
             raise Unproved(f"only {resting:,} nodes are shown to rest on the {name} obstacle")
 

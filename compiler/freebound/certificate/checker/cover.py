@@ -16,6 +16,7 @@ from .numbers import (
     ZERO,
     Number,
     Span,
+    WithPi,
     high,
     hull,
     is_exact,
@@ -88,7 +89,9 @@ def differences(system: System, cell: Cell, known: Solution) -> tuple[matrices.M
     shared = {i: state for i, state in cell.states.items() if state in _states(system, known, i)}
     both = Cell(list(map(hull, cell.box, known.box)), shared)
     x, steps = both.variables()
-    rows = {i: system.row(i, x) for i, side in enumerate(both.box) if not (is_exact(side) or shared.get(i))}
+    agree = {i for i, side in enumerate(both.box) if is_exact(side) or shared.get(i)}
+    agree |= {i for i in system.fixed if not isinstance(system.lower[i], WithPi)}  # version 1 gives those a weight
+    rows = {i: system.row(i, x) for i in range(len(x)) if i not in agree}
     columns = {i: k for k, i in enumerate(i for i, f in rows.items() if not sign(enclosure(f, steps)))}
     slopes = [{columns[j]: s for j, s in parts(rows[i])[2].items() if j in columns} for i in columns]
     return slopes, [both.has_sign(system, i, 1) and both.has_sign(system, i, -1) for i in columns]

@@ -47,6 +47,8 @@ class Equation:
         self.axes, self._spellings = tuple(map(symbol, axes)), _spellings(spec, self.name, axes)
         self._scope = Scope(spec, [*axes, *self._spellings], callables=["diff", *self._spellings])
         self.formulas, self.grid = Formulas(self._scope, piece), field(spec, "grid", dict, {})
+        for key in self.grid.keys() - {"n", "scheme"}:
+            raise InputError(f"has the unknown key {key!r}", "grid")
         ends = {canonical(name): value for name, value in field(spec, "domain", dict).items()}
         self.ends = [[self._field(end, []) for end in fields.sized(ends.get(axis), 2, "domain")] for axis in axes]
         self.domain = [[self.formulas.value(end, {}) for end in pair] for pair in self.ends]

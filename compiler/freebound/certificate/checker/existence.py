@@ -8,7 +8,7 @@ from freebound_runtime.base.errors import Unproved
 
 from . import fields, matrices
 from .duals import Dual, at_centre, enclosure, gradient, maximum, minimum, parts
-from .finite import System
+from .finite import System, row_or_range
 from .numbers import BELOW, INFINITY, ONE, ZERO, Number, Span, between, high, low, middle
 
 
@@ -42,13 +42,13 @@ class Trial:
             self.x.append(Dual(at_middle, between(lo, hi), slopes | {i: ONE}) if r else c)
             self._steps[i] = Span(ZERO if cut and side < 0 else -r, ZERO if cut and side > 0 else r)
         self.moving = {i: k for k, i in enumerate(i for i, r in enumerate(self.radius) if r)}
-        self.f = [system.row(i, self.x) for i in range(n)]
+        self.f = [system.row(i, self.x) if r else row_or_range(system, i, self.x) for i, r in enumerate(self.radius)]
 
     def reaches(self, i: int, side: int) -> bool:
         """Whether c ± r is proved to be on or beyond the bound on that side."""
         c, r = self.centre[i], self.radius[i]
         beyond = high(c) - r <= low(self.system.lower[i]) if side < 0 else low(c) + r >= high(self.system.upper[i])
-        return self.rests[i] == side or bool(beyond)
+        return self.rests[i] == side or (self.rests[i] != 0 and i in self.system.fixed) or bool(beyond)
 
     def is_inside(self, i: int) -> bool:
         c, r = self.centre[i], self.radius[i]

@@ -10,9 +10,9 @@ from ...syntax.expression import Expr, symbol
 from ...syntax.scope import Scope
 from ...syntax.tokens import canonical
 from . import fields
-from .duals import combination
+from .duals import combination, plain
 from .fields import LARGEST, field, typed
-from .formulas import Formulas, Known, Piece, infinite, require_ordered
+from .formulas import Formulas, Known, Piece, fixed_unknowns, infinite
 from .numbers import ONE, Number, fmpq, is_zero
 
 _X, _I, _J, _N = map(symbol, "xijn")
@@ -27,8 +27,17 @@ class System(Protocol):
     given: dict[int, Number]  # the values at all other places
     lower: list[Number]
     upper: list[Number]
+    fixed: frozenset[int]  # the unknowns whose bounds are proved equal
 
     def row(self, i: int, x: Sequence[Number]) -> Number: ...
+
+
+def row_or_range(system: System, i: int, x: Sequence[Number]) -> Number:
+    """The row with its slopes. A row that may jump still has a range."""
+    try:
+        return system.row(i, x)
+    except Unproved:
+        return system.row(i, list(map(plain, x)))
 
 
 class _Entries:
@@ -57,7 +66,7 @@ class Finite:
         self.lower, self.upper, self._q = (
             self._vector(spec.get(key, default), key, range(n)) for key, default in _DEFAULTS.items()
         )
-        require_ordered(self.lower, self.upper)
+        self.fixed = fixed_unknowns(self.lower, self.upper, lambda i: self._are_alike(spec, i))
         self._matrix: list[list[tuple[int, Number]]] = [[] for _ in range(n)]
         for i, j, entry in self._matrix_entries(spec["matrix"]) if "matrix" in spec else ():
             self._matrix[i] += [] if is_zero(entry) else [(j, entry)]
@@ -76,6 +85,14 @@ class Finite:
             known |= {_X: x[i], "x": _Entries(x, self._ends)}
         terms = [(entry, x[j]) for j, entry in self._matrix[i]]
         return combination([*terms, (ONE, self._q[i]), (ONE, self.formulas.value(phi, known))])
+
+    def _are_alike(self, spec: Mapping[str, Any], i: int) -> bool:
+        texts = [spec.get(key) for key in ("lower", "upper")]
+        texts = [text[i] if isinstance(text, list) and len(text) == self._size else text for text in texts]
+        if not all(isinstance(text, str) for text in texts):
+            return False
+        a, b = (self.formulas.branch(self._formula(text, "lower", "in"), self._indices(i, i)) for text in texts)
+        return a is b
 
     def _indices(self, i: int, j: int) -> Known:
         return {} if self.names else {_I: fmpq(i + 1), _J: fmpq(j + 1), _N: fmpq(self._size)}

@@ -1,7 +1,7 @@
 """A model's parameters, and the values of its formulas."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -9,8 +9,8 @@ from freebound_runtime.base.errors import Unproved
 
 from ...syntax.expression import Expr
 from ...syntax.scope import Scope
-from .algebra import edges, glued, nested
-from .duals import Dual, combination, either, plain, varies
+from .algebra import as_cases, edges, glued, nested
+from .duals import Dual, combination, either, varies
 from .functions import apply
 from .numbers import (
     BELOW,
@@ -69,6 +69,12 @@ class Formulas:
                 self._constants[formula] = found
         return found
 
+    def branch(self, formula: Expr, known: Known) -> Expr:
+        """The formula without the cases, min and max at its top that are decided at this point."""
+        while (cases := as_cases(formula)).op == "cases" and is_exact(truth := self.value(cases.args[0], known)):
+            formula = cases.args[1] if truth else cases.args[2]
+        return formula
+
     def whole(self, formula: Expr, known: Known) -> int:
         found = self.value(formula, known)
         if not (is_exact(found) and found.q == 1):
@@ -118,7 +124,17 @@ def infinite(value: Any) -> Number | None:
     return found and (BELOW if found[1] else INFINITY)
 
 
-def require_ordered(lower: list[Number], upper: list[Number]) -> None:
-    for a, b in zip(lower, upper, strict=True):
-        if a is INFINITY or b is BELOW or not (high(a) <= low(b) or low(plain(b - a)) >= 0):
-            raise Unproved("a lower bound is not shown to lie below its upper bound")
+def fixed_unknowns(lower: list[Number], upper: list[Number], are_alike: Callable[[int], bool]) -> frozenset[int]:
+    """Prove lower ≤ upper, and return where they are equal. `are_alike` says whether they are one formula there."""
+    fixed = set()
+    for i, (a, b) in enumerate(zip(lower, upper, strict=True)):
+        if a is not INFINITY and b is not BELOW:
+            if high(a) < low(b):
+                continue
+            if is_zero(b - a) or are_alike(i):
+                fixed.add(i)
+                continue
+            if high(a) <= low(b) or low(b - a) >= 0:
+                continue
+        raise Unproved("a lower bound is not shown to lie below its upper bound")
+    return frozenset(fixed)

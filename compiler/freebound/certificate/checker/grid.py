@@ -13,7 +13,7 @@ from .algebra import derivative
 from .duals import combination, plain
 from .equation import SLOPES, STATE, Equation, U
 from .fields import LARGEST, field, typed
-from .formulas import Known, Piece, require_ordered
+from .formulas import Known, Piece, fixed_unknowns
 from .numbers import BELOW, HALF, INFINITY, ONE, Number, fmpq, low, reciprocal, sign
 
 Node = tuple[int, ...]
@@ -57,7 +57,11 @@ class Grid:
             else [absent] * len(self.places)
             for side, absent in ((-1, BELOW), (1, INFINITY))
         )
-        require_ordered(self.lower, self.upper)
+        self.fixed = fixed_unknowns(self.lower, self.upper, self._are_alike)
+
+    def _are_alike(self, i: int) -> bool:
+        a, b = (self.formulas.branch(self.equation.obstacles[side], self._at(self._nodes[i])) for side in (-1, 1))
+        return a is b
 
     def _at(self, node: Node) -> Known:
         return {name: axis[k] for name, axis, k in zip(self.equation.axes, self._axes, node, strict=True)}

@@ -24,6 +24,7 @@ Witness = dict[str, Any]
 _EXACT_UP_TO = 120
 _SMALL = 400
 _ROUNDS = 8
+_UNMOVABLE = 1e300  # the pressure on an unknown between equal bounds, whose row may have either sign
 
 
 def candidates(system: System, start: Array, hint: Mapping[str, Any], box: list[Number] | None) -> Iterator[Witness]:
@@ -36,7 +37,7 @@ def candidates(system: System, start: Array, hint: Mapping[str, Any], box: list[
     if box and all(map(is_exact, box)):
         yield substitution(system, box)
     elif box and system.formulas.ranges and n <= _SMALL and not isinstance(system, Grid):
-        yield _whole(box)
+        yield _whole(system, box)
     point = newton.refined(system, start)
     searches: list[Callable[[System, Point], Iterator[Witness]]] = [_exact, _faces] if n <= _EXACT_UP_TO else [_faces]
     searches += (
@@ -48,18 +49,21 @@ def candidates(system: System, start: Array, hint: Mapping[str, Any], box: list[
         with contextlib.suppress(Unproved):
             yield from search(system, point)
     if box and not system.formulas.ranges and n <= _SMALL:
-        yield _whole(box)
+        yield _whole(system, box)
 
 
-def _whole(box: list[Number]) -> Witness:
+def _whole(system: System, box: list[Number]) -> Witness:
     """The face test on the claimed box itself."""
     centre, radius = ([str((high(side) + way * low(side)) / 2) for side in box] for way in (1, -1))
-    return {"theorem": "faces", "rests": [0] * len(box), "centre": [centre], "radius": radius}
+    rests = [-1 if i in system.fixed else 0 for i in range(len(box))]
+    radius = ["0" if side else r for side, r in zip(rests, radius, strict=True)]
+    return {"theorem": "faces", "rests": rests, "centre": [centre], "radius": radius}
 
 
 def substitution(system: System, x: list[Number]) -> Witness:
     bounds = zip(x, map(newton.centred, system.lower), map(newton.centred, system.upper), strict=True)
     rests = [-1 if value == a else int(value == b) for value, a, b in bounds]
+    rests = [-1 if i in system.fixed else side for i, side in enumerate(rests)]
     centre = [0 if side else str(value) for value, side in zip(x, rests, strict=True)]
     return {"theorem": "faces", "rests": rests, "centre": [centre], "radius": [0] * len(x)}
 
@@ -67,6 +71,7 @@ def substitution(system: System, x: list[Number]) -> Witness:
 def _grid_witness(system: System, hint: Mapping[str, Any]) -> Witness:
     x, tail, state, radius = (np.ravel(hint[key])[system.places] for key in ("centre", "tail", "state", "radius"))
     rests = state * bool(hint["pinned"])
+    rests[list(system.fixed)], radius[list(system.fixed)] = -1, 0
     centre = [np.where(rests == 0, term, 0.0).tolist() for term in (x, tail)]
     return {"theorem": "faces", "rests": rests.tolist(), "centre": centre, "radius": radius.tolist()}
 
@@ -90,7 +95,8 @@ def _exact(system: System, point: Point) -> Iterator[Witness]:
 
 
 def _probe(system: System, point: Point, radius: Array, cut: bool) -> Trial:
-    return Trial(system, point.witness() | {"radius": radius.tolist()}, cut)
+    radii = [0.0 if i in system.fixed else r for i, r in enumerate(radius.tolist())]
+    return Trial(system, point.witness() | {"radius": radii}, cut)
 
 
 def _tiny(point: Point, share: float = 1e-30) -> Array:
@@ -102,7 +108,9 @@ def _tiny(point: Point, share: float = 1e-30) -> Array:
 def _pressure(trial: Trial) -> Array:
     """How hard each row is proved to press on its bound; in a free row, minus the residual's size."""
     values = zip(map(at_centre, trial.f), trial.rests, strict=True)
-    return floats.vector([low(f * -side) if side else -size(f) for f, side in values])
+    pressure = floats.vector([low(f * -side) if side else -size(f) for f, side in values])
+    pressure[list(trial.system.fixed)] = _UNMOVABLE
+    return pressure
 
 
 def _faces(system: System, point: Point, central: bool = False) -> Iterator[Witness]:

@@ -195,12 +195,14 @@ class _Examined:
 
     def _undecided(self) -> list[int]:
         signs = set(self.signs)
-        return [i for i in self.indices if i not in self.cell.states and not {(i, -1), (i, 1)} <= signs]
+        decided = self.cell.states.keys() | self.system.fixed
+        return [i for i in self.indices if i not in decided and not {(i, -1), (i, 1)} <= signs]
 
     def _cut(self) -> Step:
         if undecided := self._undecided():
             return {"cut": max(undecided, key=self._violation)}
         spans = [j for j in self.indices if not is_exact(self.cell.box[j]) and not self.cell.states.get(j)]
+        spans = [j for j in spans if j not in self.system.fixed]
         if self.is_linear or not spans:
             raise Unproved("a linear cell holds solutions that are not among the known ones")
         j = max(spans, key=self._looseness)

@@ -44,7 +44,7 @@ def centred(x: Number) -> Number:
 
 def linearized(system: System, x: list[Number]) -> tuple[list[Number], list[dict[int, Number]]]:
     variables = [Dual(value, value, {i: ONE}) for i, value in enumerate(x)]
-    rows = [system.row(i, variables) for i in range(len(x))]
+    rows = [ZERO if i in system.fixed else system.row(i, variables) for i in range(len(x))]
     return list(map(centred, rows)), list(map(gradient, rows))
 
 
@@ -57,7 +57,7 @@ def refined(system: System, start: Array) -> Point:
 
     x = clipped(list(map(floats.exact, start.tolist())))
     best, least = (
-        Point(x, [(value == b) - (value == a != b) for value, a, b in zip(x, lower, upper, strict=True)]),
+        Point(x, [-1 if value == a else int(value == b) for value, a, b in zip(x, lower, upper, strict=True)]),
         np.inf,
     )
     with contextlib.suppress(Unproved):
@@ -68,7 +68,7 @@ def refined(system: System, start: Array) -> Point:
                 scale = np.minimum(abs(jacobian).max(axis=1).toarray().ravel(), 1e100)
                 scale[scale == 0] = 1
             else:
-                f = [centred(system.row(i, x)) for i in range(len(x))]
+                f = [ZERO if i in system.fixed else centred(system.row(i, x)) for i in range(len(x))]
             moved = [value - row / floats.exact(d) for value, row, d in zip(x, f, scale.tolist(), strict=True)]
             target = clipped(moved)
             rests = [-1 if new == a else int(new == b) for new, a, b in zip(target, lower, upper, strict=True)]
