@@ -4,6 +4,7 @@ A breakdown is a kind of `Unproved`, so a driver goes on to its next solver or t
 """
 
 import contextlib
+import os
 import traceback
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -28,6 +29,8 @@ def contained() -> Iterator[None]:
     except _NUMERICAL as error:
         if isinstance(error, FreeboundError | RecursionError) or _is_the_callers(error):
             raise
+        if os.environ.get("FREEBOUND_DEBUG"):
+            traceback.print_exception(error)
         if isinstance(error, MemoryError):
             raise Breakdown("The machine ran out of memory; try a smaller n.") from error
         words = " ".join(str(error).split()).rstrip(".")

@@ -2,14 +2,18 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from . import require_ieee
 
-_Items = TypeVar("_Items", bound=Sequence[Any])
+_Items = TypeVar("_Items", bound=Sequence[object])
+_Share = TypeVar("_Share")
+_Value = TypeVar("_Value")
 
+_NAME = "freebound-kernel"
 _MOST = 8  # the kernels are bound by memory beyond this
 
 
@@ -23,7 +27,12 @@ def count() -> int:
 @functools.cache
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(workers, "freebound")
+    return ThreadPoolExecutor(workers, _NAME)
+
+
+def is_kernel_thread(thread: threading.Thread) -> bool:
+    """Such a thread holds no lock, except while another thread waits for it in `each`."""
+    return thread.name.startswith(_NAME)
 
 
 def shared_out(items: _Items, count: int) -> list[_Items]:
@@ -31,10 +40,10 @@ def shared_out(items: _Items, count: int) -> list[_Items]:
     return [cast(_Items, items[len(items) * k // count : len(items) * (k + 1) // count]) for k in range(count)]
 
 
-def each(job: Callable[[Any], Any], shares: Sequence[Any]) -> list[Any]:
+def each(job: Callable[[_Share], _Value], shares: Sequence[_Share]) -> list[_Value]:
     """The results of `job` on every share; the calling thread takes the first."""
 
-    def checked(share: Any) -> Any:
+    def checked(share: _Share) -> _Value:
         require_ieee()
         return job(share)
 

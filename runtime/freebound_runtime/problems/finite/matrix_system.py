@@ -11,6 +11,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_interval, functions, is_defined
+from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.core import only_where, select
 from freebound_runtime.interval.piecewise import absolute
 
@@ -54,6 +55,7 @@ class FiniteSystem:
         self.is_linear = phi is None or phi.is_affine
         self.has_matrix = phi is None or len(matrix.numbers.head) > 0
         self._require_ordered_bounds()
+        require_ieee_in_blas(self.size)
 
     def name(self, k: int) -> str:
         return self.names[k] if self.names else f"x[{k + 1}]"

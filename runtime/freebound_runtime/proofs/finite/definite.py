@@ -6,6 +6,7 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, down, mid, rad, sum_down, sum_up
+from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.rounding import UNIT
 from freebound_runtime.problems.finite.indexing import folded
 from freebound_runtime.problems.finite.products import coordinates, entries, product_above
@@ -49,6 +50,7 @@ def is_positive_definite(matrix: IntervalMatrix) -> bool:
 
 
 def _dense_cholesky_succeeds(symmetric: Array, diagonal: Array) -> bool:
+    require_ieee_in_blas(len(diagonal))
     np.fill_diagonal(symmetric, diagonal)
     try:
         return _has_positive_pivots(np.linalg.cholesky(symmetric.T).diagonal())  # column order is copied fastest
@@ -57,8 +59,9 @@ def _dense_cholesky_succeeds(symmetric: Array, diagonal: Array) -> bool:
 
 
 def _banded_cholesky_succeeds(symmetric: Matrix, band: int, diagonal: Array) -> bool:
-    from scipy.linalg import lapack
+    from scipy.linalg import blas, lapack
 
+    require_ieee_in_blas(band + 1, lambda left, right: blas.dgemm(1.0, left, right))  # scipy has a BLAS of its own
     rows, columns = coordinates(symmetric)
     bands, below = np.zeros((band + 1, len(diagonal)), order="F"), rows > columns
     bands[(rows - columns)[below], columns[below]] = symmetric.data[below]
