@@ -1,16 +1,22 @@
 """Slopes of formulas. sympy differentiates the smooth parts; kinks, cases and roots have the rules below.
 
 On any box where `domains.guards` shows a formula to be defined and continuous, the interval value of its derivative
-holds every difference quotient in that variable. Elsewhere the derivative means nothing.
+holds every difference quotient in that variable. For on each line through the box the two agree at all but countably
+many points, and the mean value theorem needs no more. At a root's zero the chain rule has the factor `steep_power`; if
+the base stays 0 along a stretch, its slope is 0 there, and so is the product.
+
+At a single point the value need be no slope, nor a limit of slopes: that of √(x²) at 0 is 0·∞ = 0, and a case may hold
+at that point alone. So it means nothing on a box without width in the variable. docs/slopes.md has the whole argument.
 """
 
 import functools
 from fractions import Fraction
 
 from ..syntax.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
-from .domains import threshold
+from .domains import by_comparisons, threshold
 from .forms import simplest_form
 from .linear import linear_form
+from .roots import with_merged_roots
 from .skeleton import Skeleton
 
 _HALF = number(Fraction(1, 2))
@@ -21,6 +27,7 @@ def derivative(formula: Expr, variable: str) -> Expr:
     """∂formula/∂variable. A `call` of f gives calls of f/0, f/1, …, its derivatives in each argument."""
     if variable not in formula.symbols:
         return ZERO
+    formula = with_merged_roots(formula, variable)
     if (form := linear_form(formula, [symbol(variable)])) is not None:
         return form.get(symbol(variable), ZERO)
     skeleton = Skeleton(formula, [variable])
@@ -32,7 +39,11 @@ def derivative(formula: Expr, variable: str) -> Expr:
 
 
 def sharpened(slope: Expr) -> Expr:
-    """`slope` beside its simplest form, where a name occurs twice and intervals would overestimate."""
+    """`slope` beside its simplest form, where a name occurs twice and intervals would overestimate.
+
+    Both forms hold every difference quotient on a box, so their enclosures may be intersected. They may differ at the
+    zero of a root, which is why `ranges` takes the slope of a `same` only where both forms are continuous.
+    """
     uses = [arg for part in walk(slope) for arg in part.args if arg.symbols]
     if len(uses) == len(set(uses)):
         return slope
@@ -51,7 +62,10 @@ def _kink(gap: Expr, below: Expr, above: Expr) -> Expr:
 def _by_rule(part: Expr, variable: str) -> Expr:
     args = part.args
     if part.op == "cases":
-        return _of_cases(args[0], derivative(args[1], variable), derivative(args[2], variable), variable)
+        if_true, if_false = derivative(args[1], variable), derivative(args[2], variable)
+        if if_true is if_false:
+            return if_true
+        return by_comparisons(args[0], if_true, if_false, [variable], lambda c, a, b: _of_cases(c, a, b, variable))
     if part.op == "same":
         return derivative(args[0], variable)
     if (part.op == "sqrt" or (part.op == "pow" and args[1] is _HALF)) and (sides := _squared(args[0])):

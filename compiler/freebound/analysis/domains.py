@@ -1,12 +1,13 @@
 """Where a formula is defined and continuous, in terms that interval evaluation can decide."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-from ..syntax.expression import TRUTHS, ZERO, Expr, fold, node, rebuilt, rewrite, substitute, symbol, walk
+from ..syntax.expression import ZERO, Expr, fold, node, rebuilt, rewrite, substitute, symbol, walk
 from .linear import linear_form
 from .skeleton import factored
 
 _ORDERS = ("less", "less_equal")
+_LARGEST_NESTED = 1000
 _WATCHES = ("steady", "same")  # what `guards` wraps around a condition or a step
 
 
@@ -26,7 +27,10 @@ def guards(formula: Expr, variables: Collection[str]) -> list[Expr]:
 
 
 def has_jumps(formula: Expr, variables: Collection[str]) -> bool:
-    """Whether `formula` may jump as `variables` change."""
+    """Whether a step or a change of case may make `formula` jump as `variables` change.
+
+    False does not mean continuous: tanh(1/u) jumps at its pole. Only evaluating `guards` proves continuity.
+    """
     return any("steady" in guard.ops for guard in guards(formula, variables))
 
 
@@ -37,22 +41,44 @@ def _watching_jumps(part: Expr, args: list[Expr], variables: Collection[str]) ->
     if part.op == "mod" and part.reads(variables):
         return args[0] - args[1] * node("steady", node("floor", args[0] / args[1]))
     if part.op == "cases" and part.args[0].reads(variables):
-        return _watched_cases(args[0], args[1], args[2], variables)
+        return by_comparisons(
+            args[0], args[1], args[2], variables, lambda c, a, b: _watched_comparison(c, a, b, variables)
+        )
     return rebuilt(part, args)
 
 
-def _watched_cases(condition: Expr, if_true: Expr, if_false: Expr, variables: Collection[str]) -> Expr:
-    first, last = condition.args[0], condition.args[-1]
-    if not condition.reads(variables):
-        return node("cases", condition, if_true, if_false)
-    if condition.op == "not":
-        return _watched_cases(first, if_false, if_true, variables)
-    if (sides := _without_abs(condition)) is not None and if_true.size + if_false.size < 1000:
-        return _watched_cases(sides, if_true, if_false, variables)
-    if condition.op in TRUTHS[3:] and if_true.size + if_false.size < 1000:
-        inner = _watched_cases(last, if_true, if_false, variables)
-        branches = (inner, if_false) if condition.op == "and" else (if_true, inner)
-        return _watched_cases(first, *branches, variables)
+def by_comparisons(
+    condition: Expr,
+    if_true: Expr,
+    if_false: Expr,
+    variables: Collection[str],
+    choice: Callable[[Expr, Expr, Expr], Expr],
+) -> Expr:
+    """A choice by `condition`, as nested choices by one comparison each, so that each edge is treated by itself.
+
+    `choice` builds one of them. It gets a compound condition only where nesting would make the formula too large.
+    """
+
+    def nested(test: Expr, a: Expr, b: Expr) -> Expr:
+        first, last = test.args[0], test.args[-1]
+        if not test.reads(variables):
+            return a if a is b and not test.partial else node("cases", test, a, b)
+        if test.op == "not":
+            return nested(first, b, a)
+        if a.size + b.size >= _LARGEST_NESTED:
+            return choice(test, a, b)
+        if test.op == "and":
+            return nested(first, nested(last, a, b), b)
+        if test.op == "or":
+            return nested(first, a, nested(last, a, b))
+        sides = _without_abs(test)
+        return choice(test, a, b) if sides is None else nested(sides, a, b)
+
+    return nested(condition, if_true, if_false)
+
+
+def _watched_comparison(condition: Expr, if_true: Expr, if_false: Expr, variables: Collection[str]) -> Expr:
+    """The choice, undefined on a box where it is undecided, unless the branches are shown to meet on the edge."""
     watched = node("steady", condition)
     if condition.op in _ORDERS:
         gaps = [factored(_plain(substitute(if_true - if_false, edge))) for edge in _on_edge(condition, variables)]

@@ -9,7 +9,12 @@ _LARGEST_SPLIT = 300
 
 
 def simplest_form(slope: Expr) -> Expr:
-    """The form that mentions names least often. Where both are defined, it encloses what `slope` stands for."""
+    """The form that mentions names least often.
+
+    The two are equal wherever both are defined and no root's base is 0. Where a base stays 0 along a stretch, each term
+    that came from that root keeps the root or the base's slope as a factor, so both forms are right there too. At an
+    isolated zero they may differ: √x·x^(−1/2) is 0·∞ = 0 there, and its cancelled form is 1.
+    """
     forms = [_cancelled(slope)]
     gaps = {part.args[0] for part in walk(slope) if part.op == "switch"}
     if len(gaps) == 1 and slope.size <= _LARGEST_SPLIT and "sum" not in slope.ops:  # A sum's gap is one for each term.

@@ -189,6 +189,9 @@ class _Writer:
         ratio = ONE if first is last else last / first
         written = [self.model.equation, *(end.formula for end in self.whole.ends.values())]
         return {
+            "g": self._function(
+                "right_side", arguments, equation.g, "g itself. A witness must lie where it is defined."
+            ),
             "g_slopes": tuple_text(names),
             "g_guard": "None"
             if guard is ZERO

@@ -34,6 +34,9 @@ class Range:
     greatest: Witness | None = None
     undefined_at: Point | None = None
     """A point near which the formula could not be shown to be defined."""
+    low_places: tuple[Point, ...] = ()
+    """The point of `least`, and one in the lowest box. They differ where the infimum is a limit at a kink."""
+    high_places: tuple[Point, ...] = ()
 
 
 def is_defined(function: Callable[..., Any], box: Sequence[Exact], *constants: Exact) -> Range:
@@ -64,7 +67,15 @@ def bound(function: Callable[..., Any], box: Sequence[Exact], *constants: Exact)
             problem.effort = 0
             with np.errstate(all="ignore"):
                 search.run()
-    return Range(low.floor, -high.floor, True, _witness(low), _witness(high))
+    least, greatest = _witness(low), _witness(high)
+    return Range(low.floor, -high.floor, True, least, greatest, None, _places(low, least), _places(high, greatest))
+
+
+def _places(search: Search, best: Witness | None) -> tuple[Point, ...]:
+    places = [best.point] if best else []
+    if search.in_lowest_box and not search.settled:
+        places.append(search.problem.witness(search.in_lowest_box, search.value).point)
+    return tuple(dict.fromkeys(places))
 
 
 def _first_look(problem: Problem) -> Range:

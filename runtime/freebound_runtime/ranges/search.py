@@ -34,6 +34,7 @@ class Search:
         self.floor: End = enclosure.lo if sign > 0 else -enclosure.hi
         self.point: Point | None = None
         self.value = Exact(math.inf)
+        self.in_lowest_box: Point | None = None
         self._scale: End = 0
         self._hulls_left = 0
         self._lowest: object = None
@@ -127,15 +128,16 @@ class Search:
         """Look for a better witness: at simple points of the most promising boxes, and at the best centre."""
         best = int(np.argmin(np.where(np.isnan(at_centres), math.inf, at_centres)))
         lowest = int(np.argmin(fresh.floor))
-        for box in (fresh[lowest : lowest + 1], fresh[best : best + 1]):
-            self._try(box.exact_hull(self.problem.sides))
+        self.in_lowest_box = self._try(fresh[lowest : lowest + 1].exact_hull(self.problem.sides))
+        self._try(fresh[best : best + 1].exact_hull(self.problem.sides))
         if at_centres[best] < self._goal():
             centre = boxes.centres()[best : best + 1]
             self._try(Boxes(centre, centre, at_centres, centre).exact_hull(self.problem.sides))
 
-    def _try(self, box: Sequence[Exact]) -> None:
+    def _try(self, box: Sequence[Exact]) -> Point:
         point = tuple(map(simplest, box))
         self.offer(point, self.problem.value_at(point))
+        return point
 
     def _may_be_attained(self) -> bool:
         """Whether the best point may be where the infimum is attained, so that an exact proof could reach its value."""

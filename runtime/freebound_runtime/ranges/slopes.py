@@ -1,7 +1,15 @@
 """Forward differentiation over a box, in any enclosing arithmetic, itself included.
 
-Where a value and one of its slopes are both defined, the slope encloses every divided difference along that variable
-within the box. So it covers kinks, and is undefined where the value may jump.
+Where a value and one of its slopes are both defined, the value is continuous along that variable on the closed box, and
+the slope encloses every divided difference along it. Callers rely on the first part when they go to a face, a corner or
+the centre. docs/slopes.md gives the proofs of these rules.
+
+- The chain rule holds where the outer function is continuous on the range of its arguments, which for every function in
+  `_PARTIALS` follows from its value and its partials being defined. A partial may be unbounded, as that of x^(1/3) is.
+  Its product with a slope of exactly 0 is 0, since the argument then does not move.
+- A step, a change of branch, and the pole of `steep_power` are jumps, and leave the slope undefined.
+- The slopes of the forms in `same` are intersected only if both forms are continuous. Forms of a slope agree only
+  almost everywhere, so one of them may be wrong at just the point to which the other's slope would lead.
 """
 
 from __future__ import annotations
@@ -19,6 +27,11 @@ _STEPS = {*COMPARISONS, "negation", "floor", "steady"}
 
 def _in_base(value: Any, x: Any, y: Any) -> Any:
     return y * fn.same(value / x, fn.steep_power(x, y - 1))
+
+
+def _off_the_pole(partial: Any, x: Any, y: Any) -> Any:
+    """`partial`, undefined where steep_power(x, y) may be at its pole. Its value there is no limit: 0 times it is 0."""
+    return partial + 0 * fn.power(x, y)
 
 
 # For each argument, the partial derivative in terms of the value and the arguments.
@@ -39,7 +52,7 @@ _PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
     "tanh": (lambda v, x: fn.cosh(x) ** -2,),
     "absolute": (lambda v, x: fn.switch(x, -1, 1),),
     "power": (_in_base, lambda v, x, y: v * fn.log(x)),
-    "steep_power": (_in_base, lambda v, x, y: v * fn.log(x)),
+    "steep_power": (lambda v, x, y: _off_the_pole(_in_base(v, x, y), x, y), lambda v, x, y: v * fn.log(x)),
     "mod": (lambda v, a, m: 1 + _level(fn.floor(a / m)), lambda v, a, m: -fn.steady(fn.floor(a / m))),
 }
 
@@ -95,8 +108,9 @@ def _slope(name: str, value: Any, operands: list[Dual], variable: int) -> Any:
         return operation(name)(*slopes)
     if name in ("minimum", "maximum"):
         return fn.switch(first.value - operands[1].value, *(slopes if name == "minimum" else slopes[::-1]))
-    if name == "same":  # A form that is undefined on the box says nothing about the slope.
-        return fn.same(*(slope + 0 * operand.value for slope, operand in zip(slopes, operands, strict=True)))
+    if name == "same":
+        zero_if_both_continuous = 0 * first.value + 0 * slopes[0] + 0 * operands[1].value + 0 * slopes[1]
+        return fn.same(*slopes) + zero_if_both_continuous
     branch = operation(name)  # What remains is `cases` and `switch`, which jump where they change branch.
     slope = branch(first.value, *slopes[1:])
     return slope + _level(branch(first.value, 0, 1)) if variable in first.slopes else slope

@@ -49,7 +49,9 @@ def test_tails_hold_the_values_along_them(function, start, places):
 def test_slopes_are_undefined_across_jumps_and_outside_the_domain():
     assert not derivative(lambda u: u + fn.floor(u), 0)(UNIT).defined
     assert not derivative(fn.log, 0)(Exact(-2, -1)).defined
-    assert derivative(lambda u: fn.same(fn.absolute(u), u + fn.log(Exact(0))), 0)(Exact(-2, -1)) == Exact(-1)
+    assert not derivative(lambda u: fn.same(fn.absolute(u), u + fn.log(Exact(0))), 0)(Exact(-2, -1)).defined
+    assert not derivative(lambda u: fn.steep_power(u, Exact(-0.5)), 0)(UNIT).defined
+    assert derivative(lambda u: fn.steep_power(u, Exact(0.5)), 0)(UNIT).lo == 0.5
 
 
 def test_corners_keep_what_happens_on_a_face_alone():

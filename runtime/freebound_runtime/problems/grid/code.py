@@ -37,6 +37,7 @@ class GridCode:
     given: dict[tuple[int, int], tuple[Formula, str]]  # by axis and end: the value, and its key in the model
     presumed: Sequence[tuple[int, bool, str, str]]  # a constant's place in `c`, whether it is 0, its text, and its key
     regions: Sequence[Rows]  # the interior comes first
+    g: Formula  # of the coordinates, u and its first derivatives
     g_slopes: Sequence[Formula]  # in u, then in each first derivative
     g_guard: Formula | None
     diffusion_ratio: Formula | None  # the coefficient of u_yy over that of u_xx, unless it is 1

@@ -15,6 +15,7 @@ from freebound_runtime.problems.finite.indexing import Function
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.nonlinear_part import Phi
 from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.proofs.witness_boxes import witness_box
 
 _LANDMARKS = (0.0, 1.0, -1.0, 10.0, 0.5, 2.0, -10.0, 4.0, 1e3, -1e3)
 _RANDOM_SAMPLES = 4
@@ -70,7 +71,7 @@ class Survey:
         if not continuous.all():
             return terms, continuous
         found = [ranges.bound(picked(formula.slopes, k), sides, *constants) for k in range(len(formula.pattern))]
-        points = (x for each in found if each.least for x in each.least.point)
+        points = (x for each in found for place in each.low_places for x in place)
         self._suspects = [float(x) for x in points if abs(x) < 1e100]
         lo = phi.terms([doubles_around(each.lower)[0] if each.defined else math.nan for each in found])
         hi = phi.terms([doubles_around(each.upper)[1] if each.defined else math.nan for each in found])
@@ -84,8 +85,7 @@ class Survey:
         lower, upper, samples = self.system.lower.hi, self.system.upper.lo, []
         most = max(_SAMPLED_ENTRIES // self.throughout.of_f.lo.size, 2)
         for _, x in zip(range(most), self._points(), strict=False):
-            reach = 2.0**-40 * np.maximum(abs(x), 1)
-            box = Interval(np.maximum(x - reach, lower), np.minimum(x + reach, upper))
+            box = witness_box(x, lower, upper)
             if is_defined(box).all() and is_defined(of_phi := self.system.phi_slopes(box)).all():
                 shown = ", ".join(f"{value:.6g}" for value in x[:4]) + ", …" * (len(x) > 4)
                 samples.append(self._slopes(of_phi, f" near x = {f'({shown})' if len(x) > 1 else shown}"))

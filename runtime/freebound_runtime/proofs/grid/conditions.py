@@ -9,6 +9,7 @@ import numpy as np
 from freebound_runtime.interval import Interval, mag
 from freebound_runtime.problems.grid import slopes as grid_slopes
 from freebound_runtime.problems.grid.mesh import FREE, Mesh, first_node
+from freebound_runtime.proofs.witness_boxes import witness_box
 from freebound_runtime.results.numbers import about
 from freebound_runtime.results.result import Condition
 from freebound_runtime.solvers.grid.ladder import first_guess
@@ -129,7 +130,7 @@ class Conditions:
     def _failing_row(self, node: tuple[int, ...]) -> Condition:
         mesh, slopes = self.mesh, self.slopes
         x = starting_at(mesh, first_guess(mesh)).x
-        there = grid_slopes.jacobian(mesh, grid_slopes.with_given_values(mesh, x, x))
+        there = grid_slopes.jacobian(mesh, witness_box(x, mesh.lower.hi, mesh.upper.lo))
         place = f"the row at {mesh.where(node)}"
         if not slopes.total.lo[node] <= slopes.total.hi[node]:
             return Condition("signed-step", "undecided", f"{place} is not shown to be continuous between the obstacles")

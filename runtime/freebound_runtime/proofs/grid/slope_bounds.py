@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,17 +14,20 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, as_exact
 from freebound_runtime.problems.grid.code import Formula
 from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.ranges.problem import Point
 from freebound_runtime.results.result import Bounds
+
+from .slope_witnesses import slopes_beside
 
 Number = Fraction | float  # a float only when it is infinite
 _EVERYTHING = Exact(-math.inf, math.inf)
 _VAST = Fraction(10**200)
-_NUDGE = Fraction(1, 2**200)
+_SLIGHT = Fraction(1, 10**9)
 
 
 @dataclass(frozen=True)
 class Extreme:
-    """An infimum or a supremum. It lies between `bound` and `attained`, which the formula reaches at `place`."""
+    """An infimum or a supremum. It lies between `bound` and `attained`, a slope that g has at or beside `place`."""
 
     bound: Number
     attained: Number
@@ -60,14 +64,15 @@ def derive(mesh: Mesh) -> SlopeBounds:
     code, region = mesh.code, _Region(mesh)
     unknown = Extreme(-math.inf, math.inf, "")
     trouble = region.trouble(code.g_guard) if code.g_guard else None
-    found = [(unknown, -unknown) if trouble else region.extremes(slope) for slope in code.g_slopes]
+    found = [(unknown, -unknown) if trouble else region.extremes(k) for k in range(len(code.g_slopes))]
     drifts = [
         Extreme(max(-low.bound, high.bound), *max((-low.attained, low.place), (high.attained, high.place)))
         for low, high in found[1:]
     ]
     ratio = Exact(1)
     if code.diffusion_ratio:
-        ratio = Exact(*(extreme.bound for extreme in region.extremes(code.diffusion_ratio)))
+        spread = region.range_of(code.diffusion_ratio)
+        ratio = Exact(_tamed(spread.lower, -1), _tamed(spread.upper, 1))
         if ratio.hi <= 0:
             cause = "the second derivatives' coefficients do not have one sign, so the equation is not elliptic"
             raise InputError(f"{cause}; waves and other time dependence are not supported", "equation")
@@ -94,8 +99,8 @@ class _Region:
         lower, upper = (obstacle if obstacle.defined else _EVERYTHING for obstacle in (lower, upper))
         self.box = [*axes, Exact(min(lower.lo, upper.hi), upper.hi), *[_EVERYTHING] * len(axes)]
         pairs = ((lower, mesh.lower), (upper, mesh.upper))
-        self._rims = [exact for exact, values in pairs if exact is not _EVERYTHING and not np.ndim(values.lo)]
-        sides = [*mesh.domain, *[(lower, upper)] * (len(self._rims) == 2)]
+        rims = [exact for exact, values in pairs if exact is not _EVERYTHING and not np.ndim(values.lo)]
+        sides = [*mesh.domain, *[(lower, upper)] * (len(rims) == 2)]
         self._mapped = {k: (a, b - a) for k, (a, b) in enumerate(sides) if not (a.is_point and b.is_point)}
         self._mapped = {} if mesh.parameters.ranges else self._mapped
         self.box = [Exact(0, 1) if k in self._mapped else side for k, side in enumerate(self.box)]
@@ -103,19 +108,12 @@ class _Region:
     def _true(self, point: Any) -> list[Any]:
         return [self._mapped[k][0] + self._mapped[k][1] * x if k in self._mapped else x for k, x in enumerate(point)]
 
-    def _inside(self, point: Any) -> list[Exact]:
-        """The true point. A coordinate within the enclosure of an end or a constant obstacle stands for that.
-
-        If g has a domain, u and its slopes are moved a little: at the zero of a root, 0·∞ = 0 is no slope of g.
-        """
+    def _inside(self, point: Point) -> list[Exact]:
+        """The true point. A coordinate within the enclosure of an end of the domain stands for that end."""
         true = self._true(map(Exact, point))
-        for k, rims in enumerate([*self.mesh.domain, self._rims]):
+        for k, ends in enumerate(self.mesh.domain):
             if k not in self._mapped:
-                true[k] = next((rim for rim in rims if rim.lo <= point[k] <= rim.hi), true[k])
-        for k in range(len(self.mesh.domain), len(true)) if self.mesh.code.g_guard else ():
-            below, above = (min(room, 1) for room in (point[k] - self.box[k].lo, self.box[k].hi - point[k]))
-            step = _NUDGE / k * (above if above >= below else -below)
-            true[k] += step * self._mapped[k][1] if k in self._mapped else step
+                true[k] = next((end for end in ends if end.lo <= point[k] <= end.hi), true[k])
         return true
 
     def _flat(self, formula: Formula) -> Formula:
@@ -125,27 +123,50 @@ class _Region:
         found = ranges.is_defined(self._flat(guard), self.box, *self.mesh.exact)
         return None if found.defined else self.named(found.undefined_at or ())
 
-    def extremes(self, formula: Formula) -> tuple[Extreme, Extreme]:
-        found = ranges.bound(self._flat(formula), self.box, *self.mesh.exact)
-        extremes = []
-        for bound, witness, sign in ((found.lower, found.least, 1), (found.upper, found.greatest, -1)):
-            # Evaluated again, since a witness may pair constants that no one value of an interval parameter gives.
-            value = witness and as_exact(formula(*self._inside(witness.point), self.mesh.exact))
-            if witness and value and value.defined:
-                attained = value.hi if sign > 0 else value.lo
-                extremes.append(Extreme(_tamed(bound, -sign), _tamed(attained, sign), self.named(witness.point)))
-            else:
-                extremes.append(Extreme(_tamed(bound, -sign), sign * math.inf, ""))
-        return extremes[0], extremes[1]
+    def range_of(self, formula: Formula) -> ranges.Range:
+        return ranges.bound(self._flat(formula), self.box, *self.mesh.exact)
+
+    def extremes(self, variable: int) -> tuple[Extreme, Extreme]:
+        """The least and the greatest slope of g in u (variable 0) or in a first derivative."""
+        found = self.range_of(self.mesh.code.g_slopes[variable])
+        least = self._least(variable, 1, found.lower, found.low_places)
+        return least, -self._least(variable, -1, -found.upper, found.high_places)
+
+    def _least(self, variable: int, sign: int, bound: Number, hints: Sequence[Point]) -> Extreme:
+        """The infimum of sign times a slope. The search's points only hint at where g has such a slope."""
+        attained: Number = math.inf
+        place = ""
+        witnesses = (witness for hint in hints for witness in slopes_beside(self.mesh, self._inside(hint), variable))
+        for witness in witnesses:
+            value = (witness.slope * sign).hi
+            if value < attained and not (place and _ties(value, attained)):
+                attained, place = value, self._listed([_shown(x) for x in witness.point])
+            if _ties(attained, bound):
+                break
+        return Extreme(_tamed(bound, -1), _tamed(attained, 1), place)
 
     def named(self, point: Any) -> str:
+        """A point of the box, with u moved between the obstacles."""
         code, dimensions = self.mesh.code, len(self.mesh.shape)
-        slopes = [code.unknown + "'"] if dimensions == 1 else [f"{code.unknown}_{axis}" for axis in code.axes]
         point = self._true(map(Exact, point))
-        values = [float(max(min(x.lo, 1e300), -1e300)) for x in point]
+        values = [_shown(x) for x in point]
         for obstacle, choose in ((code.lower, max), (code.upper, min)):
             if obstacle and values:
                 there = as_exact(obstacle(*point[:dimensions], self.mesh.exact))
                 values[dimensions] = choose(values[dimensions], float(there))
+        return self._listed(values)
+
+    def _listed(self, values: Sequence[float]) -> str:
+        code = self.mesh.code
+        slopes = [code.unknown + "'"] if len(code.axes) == 1 else [f"{code.unknown}_{axis}" for axis in code.axes]
         pairs = zip((*code.axes, code.unknown, *slopes), values, strict=False)
         return ", ".join(f"{name} = {value:.6g}" for name, value in pairs if value or name not in slopes)
+
+
+def _ties(a: Number, b: Number) -> bool:
+    """Whether two slopes are too close for the difference to be worth another witness."""
+    return isinstance(a, Fraction) and isinstance(b, Fraction) and abs(a - b) <= _SLIGHT * abs(b)
+
+
+def _shown(x: Exact) -> float:
+    return float(max(min(x.lo, 1e300), -1e300))
