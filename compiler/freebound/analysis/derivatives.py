@@ -12,10 +12,11 @@ at that point alone. So it means nothing on a box without width in the variable.
 import functools
 from fractions import Fraction
 
-from ..syntax.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
+from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
+from freebound_runtime.formulas.linear import linear_form
+
 from .domains import by_comparisons, threshold
 from .forms import simplest_form
-from .linear import linear_form
 from .roots import with_merged_roots
 from .skeleton import Skeleton
 

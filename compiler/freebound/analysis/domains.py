@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Collection
 
-from ..syntax.expression import ZERO, Expr, fold, node, rebuilt, rewrite, substitute, symbol, walk
-from .linear import linear_form
+from freebound_runtime.formulas.expression import ZERO, Expr, fold, node, rebuilt, rewrite, substitute, symbol, walk
+from freebound_runtime.formulas.linear import linear_form
+
 from .skeleton import factored
 
 _ORDERS = ("less", "less_equal")

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk
+from freebound_runtime.formulas.linear import linear_form
 
 from ..language.unknown import Unknown
-from ..syntax.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk
 from .derivatives import derivative
-from .linear import linear_form
 
 _NOT_SMOOTH = frozenset({"cases", "abs", "min", "max", "mod"})
 _HIGHER = "only second-order equations are supported"

@@ -2,7 +2,19 @@
 
 from fractions import Fraction
 
-from ..syntax.expression import ONE, ZERO, Expr, fold, node, number, rebuilt, rewrite, substitute, walk
+from freebound_runtime.formulas.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    fold,
+    node,
+    number,
+    rebuilt,
+    rewrite,
+    substitute,
+    walk,
+)
+
 from .skeleton import factored
 
 _LARGEST_SPLIT = 300

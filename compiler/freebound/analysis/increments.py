@@ -6,7 +6,7 @@ wherever they are defined, and keep the relative accuracy of Δ.
 
 from collections.abc import Mapping
 
-from ..syntax.expression import ZERO, Expr, fold, node, rebuilt
+from freebound_runtime.formulas.expression import ZERO, Expr, fold, node, rebuilt
 
 Step = tuple[Expr, Expr, Expr]  # before, after, and their difference
 

@@ -4,7 +4,7 @@ import collections
 import functools
 from fractions import Fraction
 
-from ..syntax.expression import ONE, Expr, node, rewrite
+from freebound_runtime.formulas.expression import ONE, Expr, node, rewrite
 
 _HALF = Fraction(1, 2)
 _LARGEST_PRODUCT = 300

@@ -15,8 +15,7 @@ import sympy
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.precision import mpmath_precision
-
-from ..syntax.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
+from freebound_runtime.formulas.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
 
 _SMOOTH = ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh")
 _ARITHMETIC = {**ARITHMETIC, "pow": operator.pow}

@@ -3,12 +3,12 @@
 import textwrap
 
 from freebound_runtime.base.scalars import spelled
+from freebound_runtime.formulas.expression import ZERO, Expr, number, rewrite, substitute, symbol, unrolled
+from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.problems.finite.data import Stored
 
-from ..analysis.linear import linear_form
 from ..language.entries import Banded, Entries, Table
 from ..language.finite_model import FiniteModel, MatrixModel, NamedModel
-from ..syntax.expression import ZERO, Expr, number, rewrite, substitute, symbol, unrolled
 from ..syntax.scope import reading
 from . import module
 from .indexed import IndexPrinter

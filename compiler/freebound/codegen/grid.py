@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from freebound_runtime.formulas.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
+
 from ..analysis.derivatives import derivative
 from ..analysis.domains import has_jumps
 from ..analysis.equation import normal_form
@@ -9,7 +11,6 @@ from ..discretization.rows import Discretization, Region, discretize
 from ..discretization.slopes import RowFormulas, Slopes
 from ..discretization.stencil import NEIGHBOURS
 from ..language.differential_model import DifferentialModel
-from ..syntax.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
 from ..syntax.scope import reading
 from . import grid_steps, module
 from .printer import Printer, definition, tuple_text

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import Expr, fold, rebuilt, symbol, unrolled
+from freebound_runtime.formulas.notation import ATOM, Printed
 
-from ..syntax.expression import Expr, fold, rebuilt, symbol, unrolled
-from ..syntax.notation import ATOM, Printed
 from ..syntax.scope import Parameter
 from .printer import Printer
 

@@ -14,9 +14,9 @@ from fractions import Fraction
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.scalars import spelled
+from freebound_runtime.formulas.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
+from freebound_runtime.formulas.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
 
-from ..syntax.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
-from ..syntax.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
 from ..syntax.scope import Parameter
 
 FUNCTIONS = (

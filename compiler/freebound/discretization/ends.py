@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import ZERO, Expr, substitute
+from freebound_runtime.formulas.linear import linear_form
 
-from ..analysis.linear import linear_form
 from ..language.boundary import Side
 from ..language.constants import exact_value
 from ..language.differential_model import DifferentialModel
-from ..syntax.expression import ZERO, Expr, substitute
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, substitute, symbol, total
+from freebound_runtime.formulas.linear import linear_form
 
 from ..analysis.derivatives import derivative
 from ..analysis.equation import Equation, Flux, ordinary
 from ..analysis.forms import simplest_form
 from ..analysis.increments import Step, increment
-from ..analysis.linear import linear_form
 from ..language.boundary import Side
 from ..language.differential_model import DifferentialModel
-from ..syntax.expression import ONE, ZERO, Expr, node, substitute, symbol, total
 from .ends import End, solved
 from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme, Weights
 from .stencil import Stencil

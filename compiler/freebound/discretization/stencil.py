@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ..syntax.expression import ZERO, Expr, symbol, total
+from freebound_runtime.formulas.expression import ZERO, Expr, symbol, total
+
 from .schemes import Offset
 
 NEIGHBOURS = ("south_west", "west", "north_west", "south", "here", "north", "south_east", "east", "north_east")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import Expr, substitute, symbol, walk
 
-from ..syntax.expression import Expr, substitute, symbol, walk
 from .constants import exact_value
 from .unknown import Unknown
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from freebound_runtime.formulas.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
 from freebound_runtime.interval import Exact, functions
 from freebound_runtime.problems.parameters import Between, Parameters, element
 
-from ..syntax.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
 from ..syntax.scope import Parameter
 
 ExactValues = Mapping[str, Any]

@@ -7,9 +7,9 @@ from typing import Self
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import SCHEMES, grid_sizes, require_choice
+from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
+from freebound_runtime.formulas.notation import latex
 
-from ..syntax.expression import Expr, node, rewrite, symbol, unrolled, walk
-from ..syntax.notation import latex
 from ..syntax.scope import Scope, described, reading
 from ..syntax.tokens import canonical
 from . import boundary as boundaries

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.problems.finite.data import Stored
 
-from ..syntax.expression import Expr
 from ..syntax.scope import Scope, described, reading
 from . import datafiles
 from .datafiles.arrays import as_kind, require_finite

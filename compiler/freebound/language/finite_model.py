@@ -7,10 +7,10 @@ from typing import Self
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
+from freebound_runtime.formulas.expression import FUNCTIONS, Expr, number, walk
+from freebound_runtime.formulas.notation import latex
 from freebound_runtime.problems.finite.sources import agreed_size
 
-from ..syntax.expression import FUNCTIONS, Expr, number, walk
-from ..syntax.notation import latex
 from ..syntax.scope import Scope, described
 from ..syntax.tokens import canonical, is_name
 from .entries import Banded, Entries, EntryReader, shape_of

@@ -7,9 +7,9 @@ import sympy
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.precision import mpmath_precision
 from freebound_runtime.base.scalars import rational, shortened, spelled
+from freebound_runtime.formulas.expression import FUNCTIONS
+from freebound_runtime.formulas.notation import ATOM, LOOSEST, POWER, PRODUCT, SIGN, SUM, Printed, bracketed
 
-from ..syntax.expression import FUNCTIONS
-from ..syntax.notation import ATOM, LOOSEST, POWER, PRODUCT, SIGN, SUM, Printed, bracketed
 from ..syntax.tokens import is_name
 
 

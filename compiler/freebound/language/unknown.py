@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import Expr, symbol
 
-from ..syntax.expression import Expr, symbol
 from ..syntax.scope import described
 from ..syntax.tokens import canonical, is_name
 

@@ -17,8 +17,8 @@ from typing import Protocol, TypeVar
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import decimal
+from freebound_runtime.formulas.expression import ONE, TRUTHS, ZERO, Expr, node, number, symbol
 
-from .expression import ONE, TRUTHS, ZERO, Expr, node, number, symbol
 from .tokens import Token, mistake, tokenize
 
 T = TypeVar("T")

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 from freebound_runtime.base.scalars import suggestion
-
-from .expression import FUNCTIONS
+from freebound_runtime.formulas.expression import FUNCTIONS
 
 _IDENTITIES = {
     "log10": "log(x)/log(10)",

@@ -10,9 +10,9 @@ from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, suggestion
+from freebound_runtime.formulas.expression import FUNCTIONS, PI, Expr, node, number, symbol
 
 from . import missing_functions
-from .expression import FUNCTIONS, PI, Expr, node, number, symbol
 from .formula import NameMistake, parse, parse_equation
 from .tokens import canonical, is_name, tokenize
 

@@ -19,13 +19,14 @@ from freebound.certificate.checker.formulas import Formulas
 from freebound.certificate.checker.numbers import ONE, Span, fmpq, high, is_exact, low
 from freebound.certificate.checker.series import TERMS
 from freebound.certificate.checker.windows import Knot, Window
-from freebound.syntax.expression import symbol
 from freebound.syntax.scope import Scope
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import symbol
 
 SHARED = {
     *("freebound", "freebound.certificate", "freebound.syntax", "freebound_runtime"),
-    *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "expression", "scope", "missing_functions")),
+    *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions")),
+    *("freebound_runtime.formulas", "freebound_runtime.formulas.expression"),
     *(f"freebound_runtime.base{name}" for name in ("", ".errors", ".limits", ".locks", ".precision", ".scalars")),
 }
 SCRIPT = """

@@ -4,8 +4,7 @@ import functools
 from collections.abc import Callable
 
 from freebound_runtime.base.errors import Unproved
-
-from ...syntax.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
+from freebound_runtime.formulas.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
 
 SWITCHES = frozenset({"cases", "abs", "min", "max", "mod"})
 _OUTER: dict[str, Callable[[Expr], Expr]] = {

@@ -6,8 +6,8 @@ import itertools
 from typing import Any, NamedTuple
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ZERO, Expr, substitute, total, walk
 
-from ...syntax.expression import ZERO, Expr, substitute, total, walk
 from .algebra import coefficient, is_linear, without
 from .curves import Piece, Stretch
 from .duals import Dual, parts

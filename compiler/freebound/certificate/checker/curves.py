@@ -10,8 +10,8 @@ from typing import Any
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 
-from ...syntax.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 from . import fields
 from .algebra import SWITCHES, as_cases, derivative
 from .duals import Dual

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.formulas.expression import ZERO, Expr, node, rewrite, substitute, symbol, total, unrolled, walk
 
-from ...syntax.expression import ZERO, Expr, node, rewrite, substitute, symbol, total, unrolled, walk
 from ...syntax.scope import Scope
 from ...syntax.tokens import canonical
 from . import fields

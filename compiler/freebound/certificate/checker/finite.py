@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.formulas.expression import Expr, symbol
 
-from ...syntax.expression import Expr, symbol
 from ...syntax.scope import Scope
 from ...syntax.tokens import canonical
 from . import fields

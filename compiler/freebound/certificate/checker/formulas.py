@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import Expr
 
-from ...syntax.expression import Expr
 from ...syntax.scope import Scope
 from .algebra import as_cases, edges, glued, nested
 from .duals import Dual, combination, either, varies

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.formulas.expression import Expr
 
-from ...syntax.expression import Expr
 from . import fields
 from .algebra import derivative
 from .duals import combination, plain

@@ -7,8 +7,8 @@ from typing import Any
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ARITHMETIC, COMPARISONS, Expr
 
-from ...syntax.expression import ARITHMETIC, COMPARISONS, Expr
 from .algebra import as_cases, nested
 from .duals import Dual, parts, plain
 from .formulas import Formulas

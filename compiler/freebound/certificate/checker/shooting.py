@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import Expr, symbol
 
-from ...syntax.expression import Expr, symbol
 from . import fields
 from .algebra import derivative
 from .comparison import Box, P, along, condition, fluxes_at, is_centre, on_box, own_obstacles

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import Expr
 
-from ...syntax.expression import Expr
 from . import comparison, curves, fields, shooting
 from .curves import Stretch
 from .duals import maximum, minimum

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ONE as TRUE
+from freebound_runtime.formulas.expression import ZERO as FALSE
+from freebound_runtime.formulas.expression import Expr, node, number, rebuilt, substitute, walk
 
-from ...syntax.expression import ONE as TRUE
-from ...syntax.expression import ZERO as FALSE
-from ...syntax.expression import Expr, node, number, rebuilt, substitute, walk
 from .algebra import as_cases
 from .duals import Dual, enclosure, parts, plain
 from .equation import Equation

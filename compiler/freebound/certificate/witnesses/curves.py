@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ONE
 from freebound_runtime.results.result import Result
 
-from ...syntax.expression import ONE
 from ..checker import claims, curves, fields, uniqueness
 from ..checker.comparison import along
 from ..checker.equation import Equation

@@ -5,10 +5,10 @@ from typing import Any
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Progress
+from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
-from ...syntax.expression import Expr
 from ..proof.balls import Ball, arb, sign_of
 from ..proof.formulas import Formulas, is_wide
 from ..proof.points import Point

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import COMPARISONS, PI, ZERO, Expr, number, rewrite, substitute, symbol
+from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.interval import Exact
 
-from ...analysis.linear import linear_form
-from ...syntax.expression import COMPARISONS, PI, ZERO, Expr, number, rewrite, substitute, symbol
 from .balls import PRECISION, Ball, arb, ball, fraction, sign_of
 from .formulas import Formulas, tidied
 from .points import Point

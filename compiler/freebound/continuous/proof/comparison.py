@@ -5,8 +5,8 @@ import itertools
 from collections.abc import Sequence
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ZERO, Expr
 
-from ...syntax.expression import ZERO, Expr
 from .balls import Ball, arb
 from .curves import Explicit, Piece, difference, obstacle, overlaps
 from .jets import signs, values

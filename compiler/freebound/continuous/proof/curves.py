@@ -11,9 +11,9 @@ from typing import Any
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import Expr, number, symbol
 from freebound_runtime.interval import Exact
 
-from ...syntax.expression import Expr, number, symbol
 from .balls import TERMS, Ball, Span, arb_poly, ball, fraction
 from .jets import Jet, values
 from .operations import Value

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import symbol
+from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
-from ...analysis.linear import linear_form
-from ...syntax.expression import symbol
 from .balls import Span, arb, ball
 from .comparison import require_bound, require_end_values, require_ordered
 from .curves import Piece

@@ -6,13 +6,23 @@ from fractions import Fraction
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import (
+    ARITHMETIC,
+    COMPARISONS,
+    ZERO,
+    Expr,
+    number,
+    rewrite,
+    substitute,
+    symbol,
+    walk,
+)
 from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import guards, narrowed
 from ...analysis.skeleton import factored
 from ...language.constants import exact_value
-from ...syntax.expression import ARITHMETIC, COMPARISONS, ZERO, Expr, number, rewrite, substitute, symbol, walk
 from .balls import ball
 from .operations import OPERATIONS, Value, rational_power
 

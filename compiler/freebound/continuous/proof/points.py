@@ -6,9 +6,9 @@ import itertools
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import COMPARISONS, ZERO, Expr, node, number, substitute, symbol, walk
 from freebound_runtime.interval import Exact
 
-from ...syntax.expression import COMPARISONS, ZERO, Expr, node, number, substitute, symbol, walk
 from .balls import Ball, ball, sign_of
 from .formulas import Formulas, cancels, kinks, tidied
 from .jets import Jet

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.formulas.expression import ZERO, Expr, symbol, total, walk
+from freebound_runtime.formulas.linear import linear_form
 
 from ...analysis.derivatives import derivative
 from ...analysis.equation import Equation, normal_form
-from ...analysis.linear import linear_form
 from ...language.differential_model import DifferentialModel
-from ...syntax.expression import ZERO, Expr, symbol, total, walk
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
 from .jets import signs, values

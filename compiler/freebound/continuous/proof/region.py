@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
 
 from ...analysis.derivatives import derivative
-from ...syntax.expression import Expr
 from .balls import Ball, Span, arb, ball, fraction
 from .curves import Piece, obstacle, piece_window
 from .points import Point

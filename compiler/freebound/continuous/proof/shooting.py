@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import symbol
 
 from ...analysis.derivatives import derivative
 from ...analysis.domains import has_jumps
-from ...syntax.expression import symbol
 from .balls import Ball, Span, arb, ball
 from .comparison import residual
 from .curves import Piece, Polynomial, difference, obstacle

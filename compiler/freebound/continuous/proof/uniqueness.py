@@ -6,11 +6,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import symbol
 from freebound_runtime.interval import Exact
 from freebound_runtime.results.result import Bounds, Unique
 
 from ...analysis.derivatives import derivative
-from ...syntax.expression import symbol
 from .balls import arb
 from .curves import Explicit
 from .formulas import tidied

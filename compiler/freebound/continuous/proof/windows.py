@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import TypeVar
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
 
-from ...syntax.expression import Expr
 from .balls import TERMS, Ball, arb, ball
 from .jets import Jet, signs, values
 from .operations import Value

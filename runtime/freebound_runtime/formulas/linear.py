@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from ..syntax.expression import ONE, ZERO, Expr, fold, node
+from .expression import ONE, ZERO, Expr, fold, node
 
 Linear = dict[Expr | None, Expr]  # each term's coefficient, and the rest under None
 
