@@ -1,5 +1,7 @@
 """Certificates for a differential problem, written by hand so that exactly one hypothesis fails."""
 
+from pathlib import Path
+
 import pytest
 
 import freebound as fb
@@ -155,3 +157,30 @@ def test_each_hypothesis_of_shooting():
     kinked[0]["slopes"] = [0, "1/100"]
     assert "continuous slopes" in shot("u'' = 1/100", curve=kinked).reason
     assert "g rises with u" in shot("u'' = -u^3/100", unique="global").reason
+
+
+def test_a_false_certificate_that_release_0_1_0_accepted():
+    """It claims u(1/2) = 3, and the truth is 139/63."""
+    result = fb.recheck(Path(__file__).parent / "false_samples" / "pole-in-an-obstacle.json")
+    assert result.status == "unverified" and "a curve is continuous" in result.reason
+
+
+@pytest.mark.parametrize("pole", ["9/(t - 1/3)", "2*tanh(9/(t - 1/3))", "2*atan(9/(t - 1/3))"])
+def test_an_obstacle_may_jump_without_cases(pole):
+    curve = [{"kind": "upper", "to": "1/3"}, {"kind": "upper", "to": "end"}]
+    problem = "u'' = 0", ["u(0) = -1", "u(1) = 1"], f'upper = "max(-1, min(1, {pole}))"'
+    assert "a curve is continuous" in rechecked(*problem, curves=[curve, curve]).reason
+    assert rechecked(*problem, curves=[level(-1, "1/3"), level(1, "1/3")]).status == "verified"
+
+
+@pytest.mark.parametrize("term", ["0*u''*log(t - 1/2)", "(u'' - u'')/(t - 1/2)", "0*(u''/(t - 1/2))"])
+def test_a_derivative_times_zero_hides_no_undefined_factor(term):
+    assert rechecked(f"u'' = u + {term.replace('1/2', '-1')}").status == "verified"
+    assert rechecked(f"u'' = u + {term}").status == "unverified"
+
+
+@pytest.mark.parametrize("kink", ["sqrt(abs(u))^2", "sqrt(max(u, 0))*sqrt(abs(u))", "(abs(u)^(1/3))^3"])
+def test_a_root_of_a_kink_has_slopes(kink):
+    """The reaction starts with the slope −100 and is bounded, so there is a positive solution beside 0."""
+    problem = f"u'' = -100*{kink}/(1 + 1e4*abs(u))", ZERO_ENDS, "lower = 0", [ON_LOWER] * 2
+    assert "g rises with u" in rechecked(*problem, unique="global").reason
