@@ -4,7 +4,7 @@ from differential_problems import model_of
 from freebound.continuous.proof.balls import working_precision
 from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.theorems import COMPARISON, prove
-from freebound_runtime.results.result import Bounds
+from freebound_runtime.results.report import Bounds
 
 INSULATED = ["u'(0) = 0", "u'(1) = 0"]
 

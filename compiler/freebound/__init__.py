@@ -7,7 +7,8 @@ from freebound_runtime import RELEASE as __version__
 
 if TYPE_CHECKING:
     from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError
-    from freebound_runtime.results.result import Report, Result
+    from freebound_runtime.results.report import Report
+    from freebound_runtime.results.result import Result
 
     from .api import check, compile, discretize, solve, verify
     from .certificate import certify, recheck
@@ -41,7 +42,8 @@ __all__ = [
 # Each name is imported when it is first used, so that the command line starts without numpy or sympy.
 _HOMES = {
     "freebound_runtime.base.errors": ("FreeboundError", "InputError", "NotVerifiedError"),
-    "freebound_runtime.results.result": ("Report", "Result"),
+    "freebound_runtime.results.report": ("Report",),
+    "freebound_runtime.results.result": ("Result",),
     "freebound.api": ("check", "compile", "discretize", "solve", "verify"),
     "freebound.certificate": ("certify", "recheck"),
     "freebound.language.statements": ("BVP", "LCP", "NCP"),

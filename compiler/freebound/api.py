@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from freebound_runtime import entry
 from freebound_runtime.base.errors import InputError, Unproved
-from freebound_runtime.results.result import Report, Result
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
 
 from .language.differential_model import DifferentialModel
 from .language.loading import load

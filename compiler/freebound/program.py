@@ -1,6 +1,7 @@
 """The compiler's driver: a model becomes a module, and the module a program that solves it."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -10,7 +11,8 @@ from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.base.options import SCHEMES, Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
 from freebound_runtime.problems.parameters import as_text
-from freebound_runtime.results.result import Report, Result
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
 
 from .codegen import cache
 from .language.differential_model import DifferentialModel
@@ -94,8 +96,7 @@ class Program:
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
         report = self._call(parameters, lambda problem, values: entry.check(problem, n=n, parameters=values))
-        report._formulas = self._formulas
-        return report
+        return dataclasses.replace(report, formulas=tuple(self._formulas))
 
     def solve(
         self,
@@ -126,8 +127,7 @@ class Program:
                 lambda size: self._run(parameters, n=size, method=method, solver=solver, max_iterations=max_iterations),
                 options,
             )
-        result._formulas, result._unknown = self._formulas, self._model.unknown.name
-        return result
+        return dataclasses.replace(result, formulas=tuple(self._formulas))
 
     def verify(
         self,
@@ -155,8 +155,7 @@ class Program:
 
     def _run(self, parameters: Any, **options: Any) -> Result:
         result = self._call(parameters, lambda problem, values: entry.solve(problem, parameters=values, **options))
-        result._formulas = self._formulas
-        return result
+        return dataclasses.replace(result, formulas=tuple(self._formulas))
 
 
 def _are_numbers(parameters: Mapping[str, Any]) -> bool:

@@ -13,7 +13,10 @@ from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.problems.parameters import as_text
-from freebound_runtime.results.result import Report, Result
+from freebound_runtime.problems.subject import Kind, Subject
+from freebound_runtime.results.draft import Draft, DraftReport
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
 
 from .interval import require_ieee
 
@@ -26,14 +29,14 @@ class Problem(Protocol):
         """The model file's text."""
 
     @property
-    def encloses(self) -> Any:
+    def encloses(self) -> Kind:
         """'discrete' or 'solution'."""
 
-    def check(self, options: Options) -> Report: ...
+    def check(self, options: Options) -> Report | DraftReport: ...
 
-    def solve(self, options: Options) -> Result: ...
+    def solve(self, options: Options) -> Result | Draft: ...
 
-    def verify(self, point: Any, radius: Any, options: Options) -> Result:
+    def verify(self, point: Any, radius: Any, options: Options) -> Result | Draft:
         """`point` is an Interval of arrays that holds the user's exact numbers; `radius` is a Fraction or None."""
 
 
@@ -57,7 +60,8 @@ def guarded() -> Iterator[None]:
 def check(problem: Problem, **given: Any) -> Report:
     try:
         with guarded():
-            return problem.check(options_from(**given))
+            report = problem.check(options_from(**given))
+        return report.finished(Subject(problem.encloses, problem.model)) if isinstance(report, DraftReport) else report
     except Unproved as failure:
         return Report(reason=str(failure))
 
@@ -69,6 +73,7 @@ def solve(problem: Problem, point: Any = None, radius: Any = None, **given: Any)
         with guarded():
             result = problem.solve(options) if point is None else problem.verify(point, radius, options)
     except Unproved as failure:
-        result = Result("unverified", str(failure), problem.encloses)
-    result.model, result.parameters = problem.model, as_text(options.parameters)
-    return result
+        return Result(
+            subject=Subject(problem.encloses, problem.model, as_text(options.parameters)), reason=str(failure)
+        )
+    return result.finished(problem.model, as_text(options.parameters)) if isinstance(result, Draft) else result

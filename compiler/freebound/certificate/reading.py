@@ -8,7 +8,10 @@ import numpy as np
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError, Unproved
-from freebound_runtime.results.result import Box, Result
+from freebound_runtime.problems.subject import Subject
+from freebound_runtime.results.draft import Draft
+from freebound_runtime.results.result import ListedSolution as Box
+from freebound_runtime.results.result import Result
 
 from ..language.text import read_text
 from .checker import claims
@@ -42,7 +45,8 @@ def read(source: str | os.PathLike[str] | dict[str, Any]) -> Result:
         claims.check(certificate)
         return _result(certificate)
     except Unproved as failure:
-        return Result("unverified", f"The certificate does not prove its claims: {failure}.", _subject(certificate))
+        reason = f"The certificate does not prove its claims: {failure}."
+        return Result(subject=Subject(_subject(certificate), ""), reason=reason)
     except InputError as error:
         raise InputError(error.cause, error.key, file) from None
     except (RecursionError, MemoryError):
@@ -73,8 +77,8 @@ def _subject(certificate: dict[str, Any]) -> Any:
 
 def _result(certificate: dict[str, Any]) -> Result:
     status, subject, spec = certificate["status"], _subject(certificate), claims.model(certificate)
-    result = Result(status, "", subject, converged=True, model=certificate["model"])
-    result.parameters = {name: _shown(value) for name, value in certificate.get("parameters", {}).items()}
+    result = Draft(status, "", subject, converged=True)
+    parameters = {name: _shown(value) for name, value in certificate.get("parameters", {}).items()}
     if subject == "solution":
         result.names = unknowns(spec) or None
     else:
@@ -89,14 +93,14 @@ def _result(certificate: dict[str, Any]) -> Result:
     left = [name for name in OPTIONAL_CLAIMS if isinstance(omitted, list) and name in omitted]
     remark = f"; of the first result, this is not rechecked and is left out: {', '.join(left)}" if left else ""
     result.reason = f"Rechecked in exact rationals and ball arithmetic: {each}{claim}{remark}."
-    return result
+    return result.finished(certificate["model"], parameters)
 
 
 def _shown(value: Any) -> Any:
     return value if isinstance(value, str | list | dict) else str(value)
 
 
-def _note_solution(result: Result, certificate: dict[str, Any]) -> str:
+def _note_solution(result: Draft, certificate: dict[str, Any]) -> str:
     result._box = _box(certificate)
     result.approximation = result.lo / 2 + result.hi / 2
     result.unique = certificate.get("unique", "unproved")

@@ -11,7 +11,9 @@ import numpy as np
 from freebound_runtime.base import files
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
+from freebound_runtime.base.records import plain
 from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.results.draft import draft_witness
 from freebound_runtime.results.result import Result
 
 from ..language import toml
@@ -71,10 +73,12 @@ def _problem(result: Result) -> dict[str, Any]:
             "scheme": grid.get("scheme", "central"),
         }
     else:
-        problem["n"] = result._witness["size"]
+        problem["n"] = result.subject.sizes[0]
         own = {"n": stated_size(spec, {}) or problem["n"]}
     problem["overrides"] = [key for key, value in own.items() if problem.get(key, value) != value]
-    return problem | ({"data": {key: _stored(value) for key, value in result._data.items()}} if result._data else {})
+    return problem | (
+        {"data": {key: _stored(value) for key, value in result.subject.data.items()}} if result.subject.data else {}
+    )
 
 
 def _standard(text: str) -> str:
@@ -96,8 +100,10 @@ def _stored(stored: Stored) -> dict[str, Any]:
 
 def _claims(result: Result) -> dict[str, Any]:
     if result.status != "verified":
-        box = result._witness.get("box") if result.status == "excluded" else None
+        box = draft_witness(result).get("box") if result.status == "excluded" else None
         return {"omitted": []} | ({"box": {"lo": box[0].tolist(), "hi": box[1].tolist()}} if box else {})
     carried = [key for key in _CARRIED if getattr(result, key) is not None]
     made = [key for key in OPTIONAL_CLAIMS if getattr(result, key) not in (None, [], "unproved")]
-    return result._plain(["lo", "hi", *carried]) | {"omitted": [key for key in made if key not in carried]}
+    return {key: plain(getattr(result, key)) for key in ("lo", "hi", *carried)} | {
+        "omitted": [key for key in made if key not in carried]
+    }

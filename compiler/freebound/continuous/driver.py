@@ -11,7 +11,9 @@ from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.precision import flint_released
-from freebound_runtime.results.result import Bounds, Result
+from freebound_runtime.problems.subject import Subject
+from freebound_runtime.results.report import Bounds
+from freebound_runtime.results.result import Result
 
 from ..language.differential_model import DifferentialModel
 from . import advice, outcome
@@ -35,7 +37,7 @@ Found = tuple[Witness, Proof]
 def enclose(model: DifferentialModel, solve_grid: Callable[[Any], Result], options: Options) -> Result:
     """Enclose the differential problem's solution near that of the grid, at the nodes of the caller's grid."""
     if len(model.domain) > 1:
-        unsolved = Result("unverified", "", model=str(model))
+        unsolved = Result(subject=Subject("discrete", model.text))
         return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
     solve_grid = flint_released()(solve_grid)
     grid = solve_grid(options.n)

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from freebound_runtime.base.arrays import largest_radius
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Exact
-from freebound_runtime.results.result import Box, Result, largest_radius
+from freebound_runtime.results.draft import Draft
+from freebound_runtime.results.result import ListedSolution as Box
+from freebound_runtime.results.result import Result
 
 from ..language.differential_model import DifferentialModel
 from .proof.balls import fraction
@@ -17,7 +20,7 @@ from .proof.problem import OBSTACLES, Problem
 from .proof.theorems import COMPARISON, Proof
 from .proof.tube import Enclosure, Tube
 
-_CARRIED = ("approximation", "grid", "bounds", "conditions", "model", "parameters", "_obstacles", "_data")
+_CARRIED = ("approximation", "grid", "bounds", "conditions")
 _UNIQUE = {
     "global": ", and it is the only one",
     "local": ", and the tube holds no other",
@@ -26,7 +29,10 @@ _UNIQUE = {
 
 
 def _carried(grid: Result) -> dict[str, Any]:
-    return {key: getattr(grid, key) for key in _CARRIED}
+    return {key: getattr(grid, key) for key in _CARRIED} | {
+        "_obstacles": grid.layout.obstacles,
+        "_unknown": grid.layout.unknown,
+    }
 
 
 def unverified(cause: str, grid: Result) -> Result:
@@ -35,7 +41,7 @@ def unverified(cause: str, grid: Result) -> Result:
         reason += f"; and on the grid: {grid.reason}"
     else:
         reason += "; solve without `continuous` for a proof about the discrete problem."
-    return Result("unverified", reason, "continuous", **_carried(grid))
+    return Draft("unverified", reason, "continuous", **_carried(grid)).finished(grid.model, grid.parameters)
 
 
 def verified(
@@ -46,7 +52,7 @@ def verified(
     steps = len(next(iter(grid.grid.values()))) - 1
     lo, hi = _at_nodes(enclosure, steps, options)
     resting = _resting(problem, proof, steps)
-    result = Result("verified", _reason(witness, proof), "continuous", proof.unique, **_carried(grid))
+    result = Draft("verified", _reason(witness, proof), "continuous", proof.unique, **_carried(grid))
     result._box, result._witness, result._resting = Box(lo, hi), witness, resting
     result._tube = Tube(model, witness, fraction(proof.padding), proof.unique == "local", enclosure)
     result.approximation = np.clip(lo / 2 + hi / 2, lo, hi)
@@ -61,7 +67,7 @@ def verified(
         result.discretization_error_bound = math.nextafter(
             float(np.max(np.maximum(hi - grid.lo, grid.hi - lo))), math.inf
         )
-    return result
+    return result.finished(grid.model, grid.parameters)
 
 
 def _reason(witness: dict[str, Any], proof: Proof) -> str:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base import files
+from freebound_runtime.base.records import plain
 from freebound_runtime.results import saving
 from freebound_runtime.results.numbers import above
-from freebound_runtime.results.result import Result
+from freebound_runtime.results.result import Result, entries
 
 Row = dict[str, Any]
 _WHOLE_UP_TO = 1000  # values in an enclosure that a row still carries
@@ -31,13 +32,13 @@ _KEPT = (
 
 def row_of(result: Result) -> Row:
     """The result without its large arrays. `least` and `greatest` enclose the extremes over nodes or unknowns."""
-    keys = [key for key, _ in result._items() if key in _KEPT]
+    row = {key: plain(value) for key, value in entries(result, _KEPT)}
     if result.status != "verified":
-        return result._plain(keys)
+        return row
     whole = ["lo", "hi", *["names"] * bool(result.names)] * (result.lo.size <= _WHOLE_UP_TO)
     ends = (result.lo, result.hi)
     extremes = {"least": [float(end.min()) for end in ends], "greatest": [float(end.max()) for end in ends]}
-    return result._plain(keys + whole) | extremes
+    return row | {key: plain(value) for key, value in entries(result, whole)} | extremes
 
 
 @dataclass(repr=False)

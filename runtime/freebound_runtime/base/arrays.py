@@ -1,5 +1,6 @@
 """The array types that every folder names."""
 
+import math
 from typing import TypeVar
 
 import numpy as np
@@ -16,3 +17,9 @@ def read_only(array: NDArray[_Entry]) -> NDArray[_Entry]:
     """Take over an array that its maker has finished with. A later write to it raises an error."""
     array.setflags(write=False)
     return array
+
+
+def largest_radius(lo: Array, hi: Array) -> float:
+    """Half the largest width of a box, rounded up."""
+    width = float(np.max(hi - lo, initial=0.0))
+    return math.nextafter(width / 2, math.inf) if width else 0.0

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from freebound_runtime.base.errors import FreeboundError, Unproved
+from freebound_runtime.base.failures import Cause
 
 _Outcome = TypeVar("_Outcome")
 
@@ -32,9 +33,11 @@ def contained() -> Iterator[None]:
         if os.environ.get("FREEBOUND_DEBUG"):
             traceback.print_exception(error)
         if isinstance(error, MemoryError):
-            raise Breakdown("The machine ran out of memory; try a smaller n.") from error
+            raise Breakdown("The machine ran out of memory; try a smaller n.", Cause.TOO_LARGE) from error
         words = " ".join(str(error).split()).rstrip(".")
-        raise Breakdown(f"A numerical routine broke down ({type(error).__name__}: {words}).") from error
+        raise Breakdown(
+            f"A numerical routine broke down ({type(error).__name__}: {words}).", Cause.BREAKDOWN
+        ) from error
 
 
 def attempted(job: Callable[[], _Outcome]) -> _Outcome | Breakdown:
@@ -42,7 +45,7 @@ def attempted(job: Callable[[], _Outcome]) -> _Outcome | Breakdown:
         with contained():
             return job()
     except Breakdown as breakdown:
-        return Breakdown(str(breakdown))  # without the traceback, which would keep the attempt's arrays alive
+        return Breakdown(str(breakdown), breakdown.failure.cause)  # a traceback would keep the arrays alive
 
 
 def call_back(callback: Callable[..., object], *arguments: object) -> None:

@@ -1,5 +1,7 @@
 """The project's exceptions. Nothing else may escape to a user."""
 
+from .failures import Cause, Failure
+
 
 class FreeboundError(Exception):
     """The root of every error that freebound raises."""
@@ -27,4 +29,8 @@ class NotVerifiedError(FreeboundError):
 
 
 class Unproved(FreeboundError):
-    """A proof could not be completed. The message is the reason, and drivers turn it into an unverified result."""
+    """Ends a proof from deep inside it. The proof returns `failure`, and drivers try another or say `unverified`."""
+
+    def __init__(self, text: str, cause: Cause = Cause.HYPOTHESIS) -> None:
+        super().__init__(text)
+        self.failure = Failure(cause, text)

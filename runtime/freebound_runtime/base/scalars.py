@@ -1,6 +1,7 @@
 """Numbers as users give them, read exactly, and the parameters of one solve."""
 
 import difflib
+import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
@@ -70,3 +71,16 @@ def require_known_parameters(given: Mapping[str, Any], known: Iterable[str]) -> 
         if name not in names:
             hint = suggestion(str(name), names) or f"; it has {', '.join(names) or 'none'}"
             raise InputError(f"the model has no parameter '{name}'{hint}", "parameters")
+
+
+def fraction_text(value: Fraction) -> str:
+    """'p/q', however many digits that takes; Python's own conversion refuses long numbers."""
+    top, bottom = str(Decimal(value.numerator)), str(Decimal(value.denominator))
+    return top if value.denominator == 1 else f"{top}/{bottom}"
+
+
+def nearest_double(value: Fraction) -> float:
+    try:
+        return value.numerator / value.denominator
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf

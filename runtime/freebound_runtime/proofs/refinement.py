@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from freebound_runtime.base.arrays import largest_radius
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
-from freebound_runtime.results.result import largest_radius
 
 from ..interval import Interval
 

@@ -1,8 +1,8 @@
 """A report or a result as HTML, with the model's formulas for MathJax to typeset."""
 
 from html import escape
-from typing import Any
 
+from .report import Findings
 from .text import lines
 
 COLOURS = {
@@ -11,8 +11,8 @@ COLOURS = {
 }
 
 
-def html(subject: Any) -> str:
-    formulas = "".join(f"<div>$${escape(formula, quote=False)}$$</div>" for formula in subject._formulas)
+def html(subject: Findings) -> str:
+    formulas = "".join(f"<div>$${escape(formula, quote=False)}$$</div>" for formula in subject.formulas)
     rows = []
     for label, text, verdict in lines(subject):
         lead = verdict and f'<b style="color:{COLOURS.get(verdict.rstrip(":"), "darkorange")}">{verdict}</b> '

@@ -11,9 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from freebound_runtime.base import files
+from freebound_runtime.proofs.claims import Contact
 
 from .numbers import above
-from .result import Result
+from .result import ListedSolution, Result
 from .saving import PICTURE_SUFFIXES, require_destination
 
 _SOLUTION, _FAILED, _BOUNDARY = "#1f5fa8", "#c0392b", "#7b3294"
@@ -42,13 +43,13 @@ class _Figure(Figure):
 
 def plot(result: Result, path: Path) -> Figure:
     flat = bool(result.grid and len(result.grid) == 2)
-    proved, history = result.status == "verified", len(result._history) > 1
-    count = 1 + proved * (1 + (flat and bool(result._obstacles)) + history)
+    proved, history = result.status == "verified", len(result.diagnostics.history) > 1
+    count = 1 + proved * (1 + (flat and bool(result.layout.obstacles)) + history)
     figure = _Figure((4.2 * count + 0.6, 4.2) if flat else (7.5, 2.6 + 1.7 * count), layout="constrained")
     heights = None if flat else [2.2] + [1] * (count - 1)
     panels = list(np.ravel(figure.subplots(*((1, count) if flat else (count, 1)), height_ratios=heights)))
     if proved and history:
-        _convergence(panels.pop(), result._history)
+        _convergence(panels.pop(), result.diagnostics.history)
     if result.status in ("no-solution", "excluded") or result.approximation is None:
         panels[0].set_axis_off()
         panels[0].text(0.5, 0.5, result.reason, ha="center", va="center", wrap=True, parse_math=False)
@@ -108,7 +109,7 @@ def _line(panels: list[Any], result: Result) -> None:
     if proved:
         top.fill_between(t[shown], result.lo[shown], result.hi[shown], color=_SOLUTION, alpha=0.25, linewidth=0)
     low, high = top.get_ylim()
-    for side, obstacle in result._obstacles.items():
+    for side, obstacle in result.layout.obstacles.items():
         top.plot(t[shown], obstacle[shown], "--", color=_OBSTACLES[side][1], linewidth=1.2, label=f"{side} obstacle")
     top.set_ylim(max(top.get_ylim()[0], low - (high - low) / 2), min(top.get_ylim()[1], high + (high - low) / 2))
     for run in result.contact or []:
@@ -121,7 +122,7 @@ def _line(panels: list[Any], result: Result) -> None:
     for lo, hi in result.undecided_contact or []:
         top.axvspan(lo, hi, color="grey", alpha=0.4, label="undecided contact")
     _legend(top)
-    top.set_ylabel(result._unknown)
+    top.set_ylabel(result.layout.unknown)
     if proved:
         panels[1].sharex(top)
         _radius(panels[1], t, result, "-")
@@ -147,13 +148,13 @@ def _rectangle(panels: list[Any], result: Result) -> None:
     def with_scale(picture: Any) -> None:
         picture.figure.colorbar(picture, cax=picture.axes.inset_axes((1.04, 0, 0.04, 1)))
 
-    with_scale(image(panels[0], result.approximation, result._unknown))
+    with_scale(image(panels[0], result.approximation, result.layout.unknown))
     if result.status != "verified":
         return
-    if result._obstacles:
+    if result.layout.obstacles and (contact := result.claim(Contact)):
         colours = ListedColormap([_OBSTACLES["lower"][1], "#f2f2f2", _OBSTACLES["upper"][1]])
-        image(panels[1], result._resting, "proved contact", cmap=colours, vmin=-1.5, vmax=1.5)
-        keys = [Patch(color=_OBSTACLES[side][1], label=f"{side} obstacle") for side in result._obstacles]
+        image(panels[1], contact.resting, "proved contact", cmap=colours, vmin=-1.5, vmax=1.5)
+        keys = [Patch(color=_OBSTACLES[side][1], label=f"{side} obstacle") for side in result.layout.obstacles]
         panels[1].figure.legend(handles=keys, frameon=False, loc="outside lower center", ncols=2)
     radius = np.ma.masked_equal((result.hi - result.lo) / 2, 0.0)
     largest = result.max_radius or 1e-16
@@ -165,7 +166,7 @@ def _components(panels: list[Any], result: Result) -> None:
     places, shown = np.arange(1, len(values) + 1), _thinned(len(values))
     style = "o" if len(values) <= 60 else "."
     if result.status == "verified":
-        for count, box in enumerate(result.solutions or [result._enclosure()], 1):
+        for count, box in enumerate(result.solutions or [ListedSolution(result.lo, result.hi)], 1):
             middle = (box.lo / 2 + box.hi / 2)[shown]
             label = f"solution {count}" if result.solutions and count < 9 else None
             (line,) = top.plot(places[shown], middle, style, color=None if result.solutions else _SOLUTION, label=label)

@@ -1,161 +1,238 @@
-"""What `check` and `solve` return."""
+"""What `solve` returns. Each attribute that asserts anything is read from a claim, here and nowhere else."""
 
 from __future__ import annotations
 
-import math
+import functools
+import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, largest_radius
 from freebound_runtime.base.errors import InputError, NotVerifiedError
+from freebound_runtime.base.records import Keyed, plain
+from freebound_runtime.base.scalars import fraction_text, nearest_double
+from freebound_runtime.problems.subject import Kind, Layout, ParameterText, Subject
+from freebound_runtime.proofs import claims
 
-Verdict = Literal["proved", "refuted", "undecided"]
+from .diagnostics import Diagnostics
+from .report import Findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Status = Literal["verified", "no-solution", "unverified", "excluded"]
-Unique = Literal["global", "local", "unproved"]
+Uniqueness = Literal["global", "local", "unproved"]
+OBSTACLES = {-1: "lower", 1: "upper"}
+
+_ENCLOSURE_KEYS = ("max_radius", "lo", "hi")
+_KEYS = (
+    *("status", "reason", "encloses", "unique", *_ENCLOSURE_KEYS, "approximation", "names", "grid", "scheme"),
+    *("contact", "contact_nodes", "free_boundaries", "undecided_contact"),
+    *("discretization_error_estimate", "discretization_error_bound", "bounds", "conditions"),
+    *("iterations", "converged", "solver_iterations", "residual", "distance", "worst_component"),
+    *("solutions", "continua", "complete", "model", "parameters"),
+)
 
 
-class _Record:
-    """Fields read as attributes or by their JSON keys."""
+class ContactRun(TypedDict):
+    """The nodes from `first` to `last`, counted from 0, which rest on an obstacle."""
 
-    def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
-
-
-@dataclass(frozen=True)
-class Condition(_Record):
-    """A theorem's hypothesis and how it was judged. `refuted` always rests on a witness."""
-
-    name: str
-    verdict: Verdict
-    detail: str
-
-
-@dataclass(frozen=True)
-class Bounds(_Record):
-    """Proved bounds on the nonlinearity's slopes, rounded outward; None where one was not derived."""
-
-    gamma_lower: float | None = None
-    gamma_upper: float | None = None
-    tau: float | None = None
-
-    def to_dict(self) -> dict[str, float | None]:
-        return {key: _plain(value) for key, value in vars(self).items() if value is not None}
+    obstacle: str
+    first: int
+    last: int
 
 
 @dataclass(frozen=True)
-class Box(_Record):
+class ListedSolution(Keyed):
     """One enclosure among several."""
 
     lo: Array
     hi: Array
 
 
-class _Shown:
-    def __repr__(self) -> str:
-        from . import text
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result(Findings):
+    """The outcome of a solve. The properties are the keys of the JSON object, with None for an absent key.
 
-        return text.plain(self)
+    The first `Exists` among the claims is the solution that the result encloses. Arrays that a user gets are copies.
+    """
 
-    def _repr_html_(self) -> str:
-        from . import notebook
+    subject: Subject
+    layout: Layout = field(default_factory=Layout)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
-        return notebook.html(self)
+    def __post_init__(self) -> None:
+        solution = self.claim(claims.Exists)
+        for claim in self.claims:
+            if not _is_about(claim, self.subject):
+                raise AssertionError(f"the claim by {claim.theorem.key} is about another problem")
+            if isinstance(claim, claims.OfSolution) and claim.solution is not solution:
+                raise AssertionError(f"the claim by {claim.theorem.key} is about another solution")
 
-
-@dataclass(repr=False)
-class Report(_Shown):
-    """The derived bounds and each condition's verdict. `guaranteed` says that some theorem promises a solution."""
-
-    bounds: Bounds = field(default_factory=Bounds)
-    conditions: list[Condition] = field(default_factory=list)
-    guaranteed: bool = False
-    reason: str = ""
-    _formulas: list[str] = field(default_factory=list)  # the model, in LaTeX
-
-    def _verdict(self, name: str) -> Verdict | None:
-        return next((condition.verdict for condition in self.conditions if condition.name == name), None)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "bounds": self.bounds.to_dict(),
-            "conditions": _plain(self.conditions),
-            "guaranteed": self.guaranteed,
-            "reason": self.reason,
-        }
-
-
-@dataclass(repr=False, eq=False)
-class Result(_Shown):
-    """The outcome of a solve. The fields are those of the JSON object, with None for an absent key."""
-
-    status: Status
-    reason: str
-    encloses: Literal["discrete", "continuous", "solution"] = "solution"
-    unique: Unique = "unproved"
-    approximation: Array | None = None
-    names: list[str] | None = None
-    grid: dict[str, Array] | None = None
-    scheme: str | None = None
-    contact: list[dict[str, Any]] | None = None
-    contact_nodes: dict[str, int] | None = None
-    free_boundaries: list[list[float]] | None = None
-    undecided_contact: list[list[float]] | None = None
-    discretization_error_estimate: float | None = None
-    discretization_error_bound: float | None = None
-    bounds: Bounds = field(default_factory=Bounds)
-    conditions: list[Condition] = field(default_factory=list)
-    iterations: int = 0
-    converged: bool = False
-    solver_iterations: int = 0
-    residual: float | None = None
-    distance: list[float] | None = None
-    worst_component: int | str | None = None
-    solutions: list[Box] | None = None
-    continua: list[dict[str, Any]] | None = None
-    complete: bool | None = None
-    model: str = ""
-    parameters: dict[str, Any] = field(default_factory=dict)  # those that override the model's
-    _box: Box | None = None
-    _unknown: str = "u"  # a differential problem's unknown function
-    _history: list[float] = field(default_factory=list)  # the largest radius before each refinement step, and after
-    _witness: dict[str, Any] = field(default_factory=dict)  # what a certificate needs; "theorem" names the proof
-    _obstacles: dict[str, Array] = field(default_factory=dict)  # "lower" and "upper", for pictures
-    _resting: NDArray[np.int8] | None = None  # per node: -1 proved on the lower obstacle, 1 on the upper, else 0
-    _tube: Callable[[Any], tuple[float, float]] | None = None
-    _data: dict[str, Any] = field(default_factory=dict)  # the arrays and files that the model refers to
-    _formulas: list[str] = field(default_factory=list)
-
-    def _enclosure(self) -> Box:
-        if self.status != "verified" or self._box is None:
-            raise NotVerifiedError(f"there is no enclosure, since the result is {self.status}: {self.reason}")
-        return self._box
+    # What is proved.
 
     @property
+    def status(self) -> Status:
+        if self.claim(claims.Exists):
+            return "verified"
+        if absent := self.claim(claims.NoSolution):
+            return "no-solution" if absent.within is None else "excluded"
+        return "unverified"
+
+    @property
+    def solution(self) -> claims.Exists:
+        if solution := self.claim(claims.Exists):
+            return solution
+        raise NotVerifiedError(f"there is no enclosure, since the result is {self.status}: {self.reason}")
+
+    @functools.cached_property
     def lo(self) -> Array:
-        return self._enclosure().lo
+        return self.solution.enclosure.lo + 0.0  # a copy, and without a negative zero
 
-    @property
+    @functools.cached_property
     def hi(self) -> Array:
-        return self._enclosure().hi
+        return self.solution.enclosure.hi + 0.0
 
-    @property
+    @functools.cached_property
     def max_radius(self) -> float:
         """Half the largest width of the enclosure, rounded up."""
-        return largest_radius(self.lo, self.hi)
+        return largest_radius(self.solution.enclosure.lo, self.solution.enclosure.hi)
 
-    def at(self, t: Any) -> tuple[float, float]:
+    def at(self, t: object) -> tuple[float, float]:
         """Bounds on the differential problem's solution at any point of the domain."""
-        self._enclosure()
-        if self._tube is None:
+        if self.solution.curve is None:
             raise InputError("only a result of solve(..., continuous=True) encloses the solution between the nodes")
-        return self._tube(t)
+        return self.solution.curve.at(t)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+    @property
+    def unique(self) -> Uniqueness:
+        if self.status == "verified" and self.claim(claims.Unique):
+            return "global"
+        return "local" if self.claim(claims.Isolated) else "unproved"
+
+    @property
+    def contact(self) -> list[ContactRun] | None:
+        contact = self.claim(claims.Contact)
+        if contact is None or contact.resting.ndim != 1:
+            return None
+        resting = contact.resting
+        changes = (np.flatnonzero(resting[1:] != resting[:-1]) + 1).tolist()
+        return [
+            ContactRun(obstacle=OBSTACLES[int(resting[first])], first=first, last=after - 1)
+            for first, after in itertools.pairwise([0, *changes, len(resting)])
+            if resting[first]
+        ]
+
+    @property
+    def contact_nodes(self) -> dict[str, int] | None:
+        contact = self.claim(claims.Contact)
+        if contact is None or contact.resting.ndim == 1:
+            return None
+        return {OBSTACLES[side]: int(np.count_nonzero(contact.resting == side)) for side in contact.obstacles}
+
+    @property
+    def free_boundaries(self) -> list[list[float]] | None:
+        located = self.claim(claims.FreeBoundaries)
+        return None if located is None else [list(ends) for ends in located.found]
+
+    @property
+    def undecided_contact(self) -> list[list[float]] | None:
+        located = self.claim(claims.FreeBoundaries)
+        return None if located is None or located.undecided is None else [list(ends) for ends in located.undecided]
+
+    @property
+    def discretization_error_bound(self) -> float | None:
+        error = self.claim(claims.GridError)
+        return None if error is None else error.bound
+
+    @property
+    def distance(self) -> list[float] | None:
+        distance = self.claim(claims.Distance)
+        return None if distance is None else [distance.least, distance.most]
+
+    @property
+    def worst_component(self) -> int | str | None:
+        if (distance := self.claim(claims.Distance)) is None:
+            return None
+        return self.layout.names[distance.worst] if self.layout.names else distance.worst
+
+    @functools.cached_property
+    def solutions(self) -> list[ListedSolution] | None:
+        if (listing := self.claim(claims.Listing)) is None:
+            return None
+        return [ListedSolution(member.enclosure.lo + 0.0, member.enclosure.hi + 0.0) for member in listing.members]
+
+    @functools.cached_property
+    def continua(self) -> list[dict[str, list[list[float]] | list[list[str]]]] | None:
+        listing = self.claim(claims.Listing)
+        return None if listing is None or listing.continua is None else list(map(_described, listing.continua))
+
+    @property
+    def complete(self) -> bool | None:
+        listing = self.claim(claims.Listing)
+        return None if listing is None else listing.complete
+
+    # Which problem it is.
+
+    @property
+    def encloses(self) -> Kind:
+        return self.subject.kind
+
+    @property
+    def model(self) -> str:
+        return self.subject.model
+
+    @property
+    def parameters(self) -> dict[str, ParameterText]:
+        return dict(self.subject.parameters)
+
+    @property
+    def scheme(self) -> str | None:
+        error = self.claim(claims.GridError)
+        return self.subject.scheme if error is None else error.scheme
+
+    @functools.cached_property
+    def names(self) -> list[str] | None:
+        return list(self.layout.names) if self.layout.names else None
+
+    @property
+    def grid(self) -> dict[str, Array] | None:
+        return dict(self.layout.grid) if self.layout.grid else None
+
+    # What is not proved.
+
+    @property
+    def approximation(self) -> Array | None:
+        return self.diagnostics.approximation
+
+    @property
+    def residual(self) -> float | None:
+        return self.diagnostics.residual
+
+    @property
+    def solver_iterations(self) -> int:
+        return self.diagnostics.solver_iterations
+
+    @property
+    def iterations(self) -> int:
+        return self.diagnostics.iterations
+
+    @property
+    def converged(self) -> bool:
+        return self.diagnostics.converged
+
+    @property
+    def discretization_error_estimate(self) -> float | None:
+        return self.diagnostics.error_estimate
+
+    # Other forms.
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """A matplotlib figure of the result, saved as .png, .svg or .pdf when `path` is given."""
         from . import plots
 
@@ -167,36 +244,38 @@ class Result(_Shown):
 
         saving.save(self, path)
 
-    def _items(self) -> Iterator[tuple[str, Any]]:
-        for key, value in vars(self).items():
-            if key == "approximation" and self.status == "verified":
-                yield from {"max_radius": self.max_radius, "lo": self.lo, "hi": self.hi}.items()
-            if value is not None and not key.startswith("_"):
-                yield key, value
-
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The object that `--json` prints."""
-        return self._plain([key for key, _ in self._items()])
-
-    def _plain(self, keys: list[str]) -> dict[str, Any]:
-        return {key: _plain(getattr(self, key)) for key in keys}
+        return {key: plain(value) for key, value in entries(self)}
 
 
-def largest_radius(lo: Array, hi: Array) -> float:
-    width = float(np.max(hi - lo, initial=0.0))
-    return math.nextafter(width / 2, math.inf) if width else 0.0
+def entries(result: Result, keys: Sequence[str] = _KEYS) -> Iterator[tuple[str, object]]:
+    """Each of the JSON keys that applies to the result, with its value."""
+    for key in keys:
+        applies = result.status == "verified" or key not in _ENCLOSURE_KEYS
+        if applies and (value := getattr(result, key)) is not None:
+            yield key, value
 
 
-def _plain(value: Any) -> Any:
-    """`value` in JSON's types, with null for a number that is not finite."""
-    if isinstance(value, Bounds):
-        return value.to_dict()
-    if isinstance(value, _Record):
-        return _plain(vars(value))
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _is_about(claim: claims.Claim, subject: Subject) -> bool:
+    """The differential problem's result also shows the bounds and conditions of the grid that it started from."""
+    if subject.kind == "continuous" and isinstance(claim, claims.SlopeBounds | claims.Judgement):
+        return claim.subject.has_model_of(subject)
+    return claim.subject == subject
+
+
+def _described(continuum: claims.Continuum) -> dict[str, list[list[float]] | list[list[str]]]:
+    """A continuum in doubles, and in exact fractions."""
+
+    def doubles(vectors: Sequence[Sequence[Fraction]]) -> list[list[float]]:
+        return [list(map(nearest_double, vector)) for vector in vectors]
+
+    def texts(vectors: Sequence[Sequence[Fraction]]) -> list[list[str]]:
+        return [list(map(fraction_text, vector)) for vector in vectors]
+
+    return {
+        "vertices": doubles(continuum.vertices),
+        "rays": doubles(continuum.rays),
+        "exact_vertices": texts(continuum.vertices),
+        "exact_rays": texts(continuum.rays),
+    }

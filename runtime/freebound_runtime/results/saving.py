@@ -15,9 +15,10 @@ import numpy as np
 
 from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.records import plain
 
 from .numbers import above, below
-from .result import Box, Result
+from .result import ListedSolution, Result, entries
 
 FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".csv", ".npz", ".json")
@@ -73,14 +74,14 @@ def as_cell(text: str) -> str:
 def _arrays(result: Result) -> Iterator[tuple[str, Any]]:
     """Arrays and plain values under their JSON keys, each axis under `grid_NAME`, and anything nested as JSON text."""
     nested = []
-    for key, value in result._items():
-        if key == "grid":
-            yield from ((f"grid_{name}", axis) for name, axis in value.items())
+    for key, value in entries(result):
+        if key == "grid" and result.grid:
+            yield from ((f"grid_{name}", axis) for name, axis in result.grid.items())
         elif isinstance(value, np.ndarray | str | int | float) or key == "names":
             yield key, value
         else:
-            nested.append(key)
-    yield from ((key, json.dumps(value)) for key, value in result._plain(nested).items())
+            nested.append((key, value))
+    yield from ((key, json.dumps(plain(value))) for key, value in nested)
 
 
 def _table(result: Result) -> Iterator[Sequence[Any]]:
@@ -95,7 +96,7 @@ def _table(result: Result) -> Iterator[Sequence[Any]]:
     else:
         heading = ["name"]
         places = [[as_cell(name) for name in result.names or (f"x{k + 1}" for k in range(len(result.lo)))]]
-    boxes = result.solutions or [Box(result.lo, result.hi)]
+    boxes = result.solutions or [ListedSolution(result.lo, result.hi)]
     yield [*heading, "lo", "hi", *["solution"] * bool(result.solutions)]
     for count, box in enumerate(boxes, 1):
         for *place, lo, hi in zip(*places, box.lo.ravel().tolist(), box.hi.ravel().tolist(), strict=True):

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .numbers import about, above, below, interval
-from .result import Bounds, Report, Result
+from .report import Bounds, Findings, Report
+from .result import Result
 
 _LISTED = 12
 _SUBJECTS = {"discrete": " (discrete problem)", "continuous": " (differential problem)", "solution": ""}
@@ -23,16 +24,17 @@ class Line(NamedTuple):
     verdict: str = ""  # a word that leads the text and may be coloured
 
 
-def plain(subject: Any) -> str:
+def plain(subject: Findings) -> str:
     rows = list(lines(subject))
     width = max(len(row.label) for row in rows)
     return "\n".join(f"{row.label:{width}}  {f'{row.verdict} {row.text}'.strip()}".rstrip() for row in rows)
 
 
-def lines(subject: Report | Result) -> Iterator[Line]:
-    if isinstance(subject, Report):
+def lines(subject: Findings) -> Iterator[Line]:
+    if not isinstance(subject, Result):
+        guaranteed = isinstance(subject, Report) and subject.guaranteed
         yield from _analysis(subject)
-        yield Line("solution", subject.reason, "guaranteed:" if subject.guaranteed else "not guaranteed:")
+        yield Line("solution", subject.reason, "guaranteed:" if guaranteed else "not guaranteed:")
         return
     yield Line("status", _SUBJECTS[subject.encloses].strip(), subject.status)
     if subject.grid:
@@ -49,7 +51,7 @@ def lines(subject: Report | Result) -> Iterator[Line]:
     yield Line("reason" if subject.status == "unverified" else "proved", subject.reason)
 
 
-def _analysis(subject: Report | Result) -> Iterator[Line]:
+def _analysis(subject: Findings) -> Iterator[Line]:
     if text := _bounds(subject.bounds):
         yield Line("bounds", text)
     for condition in subject.conditions:
@@ -73,7 +75,7 @@ def _contact(result: Result) -> Iterator[Line]:
             f"({name} = {nodes[run['first']]:.6g} to {nodes[run['last']]:.6g}) on the {run['obstacle']} obstacle"
             for run in result.contact
         ]
-        if result._obstacles:
+        if result.layout.obstacles:
             yield from _listed("contact", runs or ["no node is proved to rest on an obstacle"])
     elif result.contact_nodes:
         counts = [f"{count:,} nodes on the {side} obstacle" for side, count in result.contact_nodes.items() if count]

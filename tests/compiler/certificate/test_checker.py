@@ -27,7 +27,8 @@ SHARED = {
     *("freebound", "freebound.certificate", "freebound.syntax", "freebound_runtime"),
     *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions")),
     *("freebound_runtime.formulas", "freebound_runtime.formulas.expression"),
-    *(f"freebound_runtime.base{name}" for name in ("", ".errors", ".limits", ".locks", ".precision", ".scalars")),
+    *(f"freebound_runtime.base.{name}" for name in ("errors", "failures", "limits", "locks", "precision", "scalars")),
+    "freebound_runtime.base",
 }
 SCRIPT = """
 import json, sys

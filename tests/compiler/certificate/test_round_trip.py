@@ -100,7 +100,7 @@ def test_nothing_is_written_without_a_proof(tmp_path):
     with pytest.raises(fb.NotVerifiedError):
         fb.certify(fb.solve(line("u'' + 9*exp(u) = 0")), tmp_path / "proof.json")
     forged = fb.solve("fishery")
-    forged._box.lo[0], forged._box.hi[0] = forged.lo[0] + 1, forged.hi[0] + 1
+    forged.lo[0], forged.hi[0] = forged.lo[0] + 1, forged.hi[0] + 1
     with pytest.raises(fb.FreeboundError, match="no certificate was made"):
         fb.certify(forged, tmp_path / "proof.json")
     assert not list(tmp_path.iterdir())

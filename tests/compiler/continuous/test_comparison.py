@@ -12,7 +12,7 @@ from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.region import Band
 from freebound.continuous.proof.windows import whole
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.results.result import Bounds
+from freebound_runtime.results.report import Bounds
 from written_witnesses import FLAT, INSULATED, ON, level, line, pair, proof_of
 
 ZEROS, MIXED, WIDE = given(0, 0), ["u(0) = 0", "u'(1) = 0"], pair(level(-1), level(1))

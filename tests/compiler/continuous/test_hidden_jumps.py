@@ -13,7 +13,7 @@ from freebound.continuous.proof.problem import LOWER, Problem
 from freebound.continuous.proof.strips import strips
 from freebound.continuous.proof.theorems import SHOOTING
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.results.result import Bounds
+from freebound_runtime.results.report import Bounds
 from written_witnesses import FLAT, ON, level, line, pair, proof_of
 
 ZEROS = given(0, 0)

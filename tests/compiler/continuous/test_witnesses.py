@@ -13,7 +13,8 @@ from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.theorems import prove
 from freebound.continuous.proof.tube import Enclosure
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.results.result import Bounds
+from freebound_runtime.results.draft import draft_witness
+from freebound_runtime.results.report import Bounds
 from written_witnesses import FLAT, ON, line, pair
 
 PLACES = [Fraction(k, 17) for k in range(18)]
@@ -51,7 +52,7 @@ def parabolas(t):
 )
 def test_a_spoiled_approximation_is_rejected_or_still_right(problem, keys, exact):
     obstacle = {"lower": 0} if exact is parabolas else {}
-    model, witness = model_of(*problem, **obstacle), enclosed(*problem, **obstacle)._witness
+    model, witness = model_of(*problem, **obstacle), draft_witness(enclosed(*problem, **obstacle))
     draw, rejected = random.Random(1), 0
     for _ in range(60):
         try:

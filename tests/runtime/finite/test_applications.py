@@ -16,6 +16,7 @@ from freebound_runtime.base.errors import Unproved
 from freebound_runtime.proofs.finite import contact_sets, elimination
 from freebound_runtime.proofs.finite.region import Region, meet
 from freebound_runtime.proofs.finite.support import Support
+from freebound_runtime.results.draft import draft_witness
 
 
 def test_a_degenerate_transport_problem_past_the_dense_limit():
@@ -24,14 +25,14 @@ def test_a_degenerate_transport_problem_past_the_dense_limit():
     rows, demand, costs = sparse.vstack(sums), draw.integers(10, 50, markets), draw.integers(1, 9, plants * markets)
     spare = np.append(np.full(plants, demand.sum() // plants + 5), -demand)
     result = fb.solve(fb.LCP(sparse.block_array([[None, -rows.T], [rows, None]]), np.append(costs, spare)))
-    shipped = np.array([Fraction(text) for text in result._witness["point"][: costs.size]])
+    shipped = np.array([Fraction(text) for text in draft_witness(result)["point"][: costs.size]])
     assert shipped @ costs == round(optimize.linprog(costs, -rows, spare).fun)
 
 
 def test_a_floating_string_of_1500_unknowns_is_solved_exactly():
     matrix = {"diagonals": {"0": "1 if i == 1 or i == n else 2", "1": -1, "-1": -1}}
     result = fb.solve(fb.LCP(matrix, "1/3 if i == 1 else -1/3 if i == n else 0", size=1500))
-    assert set(np.diff([Fraction(text) for text in result._witness["point"]])) == {Fraction(1, 3)}
+    assert set(np.diff([Fraction(text) for text in draft_witness(result)["point"]])) == {Fraction(1, 3)}
     assert result.unique == "unproved"
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 import freebound as fb
 from brute_force import encloses
+from freebound_runtime.results.draft import draft_witness
 from sample_problems import TRIANGULAR, definite, from_text, laplacian, ncp, planted, triangular_solution
 
 ROOT_2 = "1.41421356237309504880168872"
@@ -148,7 +149,7 @@ def test_a_large_infeasible_problem():
     grid = laplacian(32)
     floating = grid - sparse.diags_array(grid.sum(axis=1))
     result = fb.solve(fb.LCP(floating, -np.ones(32 * 32)))
-    y = np.array([float(Fraction(text)) for text in result._witness["multipliers"]])
+    y = np.array([float(Fraction(text)) for text in draft_witness(result)["multipliers"]])
     assert result.status == "no-solution" and (y > 0).all() and not (y @ floating).any()
 
 
@@ -156,14 +157,14 @@ def test_a_linear_program_is_globally_unique_by_convexity():
     constraints, zero = np.random.default_rng(4).integers(1, 50, (30, 30)), np.zeros((30, 30))
     matrix, q = np.block([[zero, -constraints.T], [constraints, zero]]), np.append(100 + np.arange(30), -np.ones(30))
     result = fb.solve(fb.LCP(matrix, q))
-    assert (result.unique, result._witness["unique_by"]) == ("global", "semidefinite")
+    assert (result.unique, draft_witness(result)["unique_by"]) == ("global", "semidefinite")
 
 
 def test_a_large_continuum_is_solved_exactly():
     root = np.random.default_rng(5).integers(-3, 4, (120, 40))
     matrix = root @ root.T
     result = fb.solve(fb.LCP(matrix, -matrix @ np.ones(120, dtype=int)))
-    x = np.array([Fraction(text) for text in result._witness["point"]])
+    x = np.array([Fraction(text) for text in draft_witness(result)["point"]])
     assert result.unique == "unproved" and (x >= 0).all() and not (matrix.astype(object) @ (x - 1)).any()
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import ONE
+from freebound_runtime.results.draft import draft_witness
 from freebound_runtime.results.result import Result
 
 from ..checker import claims, curves, fields, uniqueness
@@ -18,7 +19,7 @@ _CONSTANTS = ("radius", "slope_radius", "weight", "defect")
 
 
 def proof(result: Result, certificate: dict[str, Any]) -> dict[str, Any]:
-    witness = result._witness
+    witness = draft_witness(result)
     knots = ["start", *map(_knot, witness["breakpoints"][1:-1]), "end"]
     compared = "subsolution" in witness
     found: dict[str, Any] = {"theorem": "comparison" if compared else "shooting"}

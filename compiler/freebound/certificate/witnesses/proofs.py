@@ -10,7 +10,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import FreeboundError, Unproved
 from freebound_runtime.base.precision import flint_released
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.results.draft import draft_witness
 from freebound_runtime.results.result import Result
 
 from ...language.loading import from_text
@@ -44,7 +44,7 @@ class Builder:
         self.result, self.certificate, self.spec = result, certificate, claims.model(certificate)
         self.whole = claims.system_of(self.spec, certificate, {})
         self.size, self.leaves = len(self.whole.places), list[tuple[System, list[_Found], Proof]]()
-        self.budget = max(min(_MOST_PIECES, _PIECES // self.size), 8, 2 * len(result._witness.get("pieces", ())))
+        self.budget = max(min(_MOST_PIECES, _PIECES // self.size), 8, 2 * len(draft_witness(result).get("pieces", ())))
 
     def proof(self) -> Proof:
         if self.result.status != "verified":
@@ -118,7 +118,7 @@ class Builder:
         self, system: System, box: list[Number], own: bool, may_cut: bool
     ) -> Iterator[tuple[Array, Mapping[str, Any]]]:
         """Approximations and the solver's witnesses: the result's own, and then those of a new solve."""
-        hint, centre = self.result._witness if own else {}, floats.vector(box)
+        hint, centre = draft_witness(self.result) if own else {}, floats.vector(box)
         ranges = {name: [str(low(side)), str(high(side))] for name, side in system.formulas.ranges.items()}
         for piece, witness in hint.get("pieces", ()):
             if piece == ranges:
@@ -130,7 +130,7 @@ class Builder:
         elif not own and not ranges:
             yield centre, {"point": point} if (point := self._listed_point(box)) else {}
         if not (may_cut and system is self.whole and own) and (again := self._solved_from(system, centre)):
-            yield self._unknowns(again.approximation), {} if ranges else again._witness
+            yield self._unknowns(again.approximation), {} if ranges else draft_witness(again)
 
     def _listed_point(self, box: list[Number]) -> list[str] | None:
         return self._points.get(tuple((floats.rough(low(side)), floats.rough(high(side))) for side in box))
@@ -138,7 +138,7 @@ class Builder:
     @functools.cached_property
     def _points(self) -> dict[tuple[tuple[float, float], ...], list[str]]:
         """The exact solutions that the solver listed, by their enclosures."""
-        listed = self.result._witness.get("all", {}).get("points", [])
+        listed = draft_witness(self.result).get("all", {}).get("points", [])
         exact = ([fields.number(text, "point") for text in point] for point in listed)
         return {
             tuple((floats.rounded(v, -1), floats.rounded(v, 1)) for v in x): point
@@ -151,7 +151,7 @@ class Builder:
 
     @functools.cached_property
     def _program(self) -> Program:
-        data: dict[str, Stored] = self.result._data
+        data = self.result.subject.data
         return Program(from_text(self.result.model, None, data), self.certificate.get("scheme"))
 
     def _solved_from(self, system: System, start: Array) -> Result | None:
@@ -214,7 +214,7 @@ class Builder:
         return True
 
     def _absence(self, piece: Piece, depth: int) -> Proof:
-        system, hint = self._system(piece), self.result._witness
+        system, hint = self._system(piece), draft_witness(self.result)
         box = fields.box(self.certificate["box"], (self.size,), "box") if "box" in self.certificate else None
         try:
             witnesses, known = self._elsewhere(system, box) if box and "elsewhere" in hint else ([], [])
@@ -228,7 +228,7 @@ class Builder:
 
     def _elsewhere(self, system: System, box: list[Number]) -> tuple[list[boxes.Witness], list[Solution]]:
         """The only solution, which lies outside the box."""
-        hint = self.result._witness
+        hint = draft_witness(self.result)
         for witness in boxes.candidates(system, self._unknowns(hint["centre"]), hint, None):
             with contextlib.suppress(Unproved):
                 if claims.are_apart(box, (solution := existence.prove(system, witness)).box):

@@ -6,7 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.results.result import Bounds, Unique
+from freebound_runtime.results.report import Bounds
+from freebound_runtime.results.result import Uniqueness as Unique
 
 from . import existence, shooting, uniqueness
 from .balls import Ball, arb

@@ -8,7 +8,8 @@ from fractions import Fraction
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import symbol
 from freebound_runtime.interval import Exact
-from freebound_runtime.results.result import Bounds, Unique
+from freebound_runtime.results.report import Bounds
+from freebound_runtime.results.result import Uniqueness as Unique
 
 from ...analysis.derivatives import derivative
 from .balls import arb

@@ -13,7 +13,7 @@ from freebound_runtime.interval import Exact, Interval, mag, mid, mig
 from freebound_runtime.proofs.finite import bisection, slope_test, substitution
 from freebound_runtime.proofs.finite.enclosure import Enclosure
 from freebound_runtime.proofs.finite.region import holds, meet, shifted, spread
-from freebound_runtime.results.result import Result
+from freebound_runtime.results.draft import Draft as Result
 
 from . import existence, searches, verdicts
 from .prover import Prover

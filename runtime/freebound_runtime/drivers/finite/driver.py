@@ -33,7 +33,8 @@ from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.system import System
 from freebound_runtime.proofs.finite.enclosure import Enclosure
 from freebound_runtime.proofs.finite.region import holds
-from freebound_runtime.results.result import Report, Result
+from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.solvers.finite import auto
 
 from . import audit, existence, searches, verdicts

@@ -11,7 +11,9 @@ from freebound_runtime.proofs.finite.comparison import Comparison
 from freebound_runtime.proofs.finite.conditions import Judge
 from freebound_runtime.proofs.finite.h_bound import Centre
 from freebound_runtime.proofs.refinement import refine
-from freebound_runtime.results.result import Box, Condition, Result
+from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.results.report import Condition
+from freebound_runtime.results.result import ListedSolution as Box
 
 _TITLES = {
     "gamma-1": "Method I of Alefeld and Wang (2005)",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, largest_radius
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
@@ -24,7 +24,7 @@ from freebound_runtime.proofs.finite import (
 )
 from freebound_runtime.proofs.finite.enclosure import Enclosure
 from freebound_runtime.proofs.finite.region import Region
-from freebound_runtime.results.result import Report, largest_radius
+from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.solvers.finite import auto, linear, newton
 from freebound_runtime.solvers.finite.floating import SOLVED, Approximation, Floating, better
 

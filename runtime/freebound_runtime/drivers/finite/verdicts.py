@@ -7,7 +7,10 @@ import numpy as np
 from freebound_runtime.proofs.finite import convexity, substitution
 from freebound_runtime.proofs.finite.enclosure import Enclosure
 from freebound_runtime.proofs.finite.region import holds, meet
-from freebound_runtime.results.result import Box, Result, Status, Unique
+from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.results.result import ListedSolution as Box
+from freebound_runtime.results.result import Status
+from freebound_runtime.results.result import Uniqueness as Unique
 
 from . import diagnosis, searches
 from .prover import Prover, radius

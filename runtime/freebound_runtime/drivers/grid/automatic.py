@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, largest_radius
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
@@ -22,7 +22,7 @@ from freebound_runtime.proofs.grid import inverse_bound as grid_inverse
 from freebound_runtime.proofs.grid import ordered_functions as grid_order
 from freebound_runtime.proofs.grid.centre import Centre
 from freebound_runtime.proofs.grid.face_test import Bounded
-from freebound_runtime.results.result import Report, largest_radius
+from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.solvers.grid import ladder as grid_ladder
 from freebound_runtime.solvers.grid.ladder import Solved
 from freebound_runtime.solvers.grid.newton import Newton, size_of, starting_at

@@ -14,10 +14,12 @@ from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.code import GridCode
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.problems.parameters import Parameters, as_text
+from freebound_runtime.problems.subject import Kind
 from freebound_runtime.proofs.grid import slope_bounds as bounds
 from freebound_runtime.proofs.grid.centre import Centre
 from freebound_runtime.proofs.grid.conditions import Conditions
-from freebound_runtime.results.result import Report, Result
+from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.solvers.grid import ladder as grid_ladder
 from freebound_runtime.solvers.grid.newton import starting_at
 
@@ -31,7 +33,7 @@ _KEPT_UP_TO = 50_000  # nodes; a larger mesh would hold too much memory
 class GridProblem:
     """Implements `entry.Problem`. It remembers the analysis, never a solution, of its last few calls."""
 
-    encloses = "discrete"
+    encloses: Kind = "discrete"
 
     def __init__(self, code: GridCode) -> None:
         self.code, self.model = code, code.model

@@ -14,7 +14,8 @@ from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
 from freebound_runtime.proofs.grid.conditions import JUMP_ADVICE, Conditions, finer_grid
 from freebound_runtime.proofs.refinement import DEFAULT_TOLERANCE
-from freebound_runtime.results.result import Box, Result
+from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.results.result import ListedSolution as Box
 from freebound_runtime.solvers.grid import ladder as grid_ladder
 from freebound_runtime.solvers.grid.ladder import Solved
 from freebound_runtime.solvers.grid.newton import Newton, size_of, starting_at, working_bounds

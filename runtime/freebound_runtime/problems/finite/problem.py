@@ -11,7 +11,8 @@ from freebound_runtime.base.options import Options, whole_number
 from freebound_runtime.interval import Exact
 from freebound_runtime.problems.parameters import Declaration, Parameters
 from freebound_runtime.proofs.finite import conditions
-from freebound_runtime.results.result import Report, Result
+from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.results.draft import DraftReport as Report
 
 from . import sources
 from .data import Stored, written

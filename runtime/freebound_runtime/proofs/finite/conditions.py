@@ -10,8 +10,10 @@ from freebound_runtime.interval import Interval, mag, mig
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.products import entries
 from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.proofs.claims import Verdict
+from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.results.numbers import below
-from freebound_runtime.results.result import Bounds, Condition, Report, Verdict
+from freebound_runtime.results.report import Bounds, Condition
 
 from . import definite
 from .comparison import Comparison, diagonal_of

@@ -11,7 +11,7 @@ from freebound_runtime.interval.rounding import UNIT
 from freebound_runtime.problems.finite.indexing import folded
 from freebound_runtime.problems.finite.products import coordinates, entries, product_above
 from freebound_runtime.problems.finite.system import IntervalMatrix, Matrix
-from freebound_runtime.results.result import Verdict
+from freebound_runtime.proofs.claims import Verdict
 from freebound_runtime.solvers.finite import linear
 
 from .comparison import diagonal_of, without_diagonal

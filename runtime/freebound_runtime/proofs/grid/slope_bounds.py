@@ -15,7 +15,7 @@ from freebound_runtime.interval import Exact, as_exact
 from freebound_runtime.problems.grid.code import Formula
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.ranges.problem import Point
-from freebound_runtime.results.result import Bounds
+from freebound_runtime.results.report import Bounds
 
 from .slope_witnesses import slopes_beside
 

@@ -1,0 +1,45 @@
+"""Which problem a claim is about, and what its unknowns are called."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from freebound_runtime.base.arrays import Array
+
+if TYPE_CHECKING:
+    from .finite.data import Stored
+
+Kind = Literal["discrete", "continuous", "solution"]
+ParameterText = str | list[str] | dict[str, list[str]]
+"""A parameter's exact value as a model file states it: a number, a list of numbers, or {"interval": [a, b]}."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """All that determines one problem. Two problems with equal subjects have the same solutions.
+
+    It holds no code and no work arrays, so a claim is cheap to keep and can be pickled.
+    """
+
+    kind: Kind
+    model: str
+    parameters: Mapping[str, ParameterText] = field(default_factory=dict)  # those that override the model's
+    sizes: tuple[int, ...] = ()  # the interior nodes on each axis, or the number of unknowns
+    scheme: str | None = None
+    data: Mapping[str, Stored] = field(default_factory=dict)  # the arrays and files that the model refers to
+
+    def has_model_of(self, other: Subject) -> bool:
+        """Whether both come from one model with the same values, though perhaps on different grids."""
+        return (self.model, self.parameters, self.data) == (other.model, other.parameters, other.data)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The labels of an enclosure's entries, for text, files and pictures."""
+
+    names: tuple[str, ...] | None = None  # of a finite model's unknowns
+    grid: Mapping[str, Array] | None = None  # each axis's nodes, as the nearest doubles
+    unknown: str = "u"  # a differential problem's unknown function
+    obstacles: Mapping[str, Array] = field(default_factory=dict)  # "lower" and "upper" at the nodes, roughly

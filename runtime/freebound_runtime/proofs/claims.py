@@ -1,0 +1,157 @@
+"""The statements that freebound can prove. Only `proofs/` makes them, and a result reports nothing else.
+
+A claim is about the exact problem that its `subject` names. With interval parameters it holds for each of their values.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, Protocol
+
+from freebound_runtime.base.arrays import Array, Sides, read_only
+from freebound_runtime.base.records import Keyed
+from freebound_runtime.problems.subject import Subject
+from freebound_runtime.problems.witness import Witness
+
+from .theorem import Theorem
+
+Verdict = Literal["proved", "refuted", "undecided"]
+Ends = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Box(Keyed):
+    """The points x with lo ≤ x ≤ hi. It takes both arrays over, and nobody can change them afterwards."""
+
+    lo: Array
+    hi: Array
+
+    def __post_init__(self) -> None:
+        read_only(self.lo)
+        read_only(self.hi)
+
+
+class BoundedCurve(Protocol):
+    """Proved bounds on one function of one variable."""
+
+    def at(self, t: object) -> Ends:
+        """Bounds on its value at t, which is a number or a formula. Raises InputError outside the domain."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Claim:
+    """`theorem` proves the claim from `witness` and from the claims in `premises`."""
+
+    subject: Subject
+    theorem: Theorem
+    witness: Witness | None = None
+    premises: tuple[Claim, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlopeBounds(Claim):
+    """Between the obstacles, γ̲ ≤ ∂g/∂u ≤ γ̄ and |∂g/∂u′| ≤ τ. None stands for a bound that was not derived."""
+
+    gamma_lower: float | None = None
+    gamma_upper: float | None = None
+    tau: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Judgement(Claim):
+    """The condition `name` holds if it is `proved`, and fails if it is `refuted`. `undecided` asserts nothing."""
+
+    name: str
+    verdict: Verdict
+    detail: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solvable(Claim):
+    """The problem has a solution somewhere between its bounds."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Exists(Claim):
+    """A solution lies in `enclosure`. For a differential problem that is at the nodes, and `curve` bounds it all."""
+
+    enclosure: Box
+    curve: BoundedCurve | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Unique(Claim):
+    """The problem has at most one solution between its bounds."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoSolution(Claim):
+    """No solution lies in `within`, or anywhere between the bounds if that is None."""
+
+    within: Box | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Continuum:
+    """The convex combinations of `vertices`, plus any nonnegative multiples of `rays`."""
+
+    vertices: tuple[tuple[Fraction, ...], ...]
+    rays: tuple[tuple[Fraction, ...], ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Listing(Claim):
+    """The members are different solutions, and every point of a continuum is one. If `complete`, there is no other."""
+
+    members: tuple[Exists, ...]
+    continua: tuple[Continuum, ...] | None = None  # None where none were looked for
+    complete: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OfSolution(Claim):
+    """A claim about the very solution that `solution` encloses."""
+
+    solution: Exists
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Isolated(OfSolution):
+    """Its enclosure holds no other solution, and no others come arbitrarily near to it from outside."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contact(OfSolution):
+    """It rests on the lower obstacle at each node where `resting` is -1, and on the upper one where that is 1."""
+
+    resting: Sides
+    obstacles: tuple[int, ...]  # those that the problem has, as -1 and 1
+
+    def __post_init__(self) -> None:
+        read_only(self.resting)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FreeBoundaries(OfSolution):
+    """Each interval in `found` holds a free boundary. Any other lies in one of `undecided`, unless that is None."""
+
+    found: tuple[Ends, ...]
+    undecided: tuple[Ends, ...] | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Distance(OfSolution):
+    """Its largest difference from the user's point lies in [least, most]. `worst` is where that seems to be."""
+
+    least: float
+    most: float
+    worst: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridError(OfSolution):
+    """At every node it is within `bound` of a solution of the discrete problem in `scheme`."""
+
+    bound: float
+    scheme: str | None
