@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from freebound.checker import checking as claims
+from freebound.checker.core.numbers import middle
+from freebound.checker.finite.model import unknowns
+from freebound.checker.grid.equation import Equation
+from freebound.checker.grid.rows import nodes
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.problems.subject import Subject
@@ -14,11 +19,6 @@ from freebound_runtime.results.result import ListedSolution as Box
 from freebound_runtime.results.result import Result
 
 from ..language.text import read_text
-from .checker import claims
-from .checker.equation import Equation
-from .checker.finite import unknowns
-from .checker.grid import nodes
-from .checker.numbers import middle
 
 OPTIONAL_CLAIMS = (
     *("unique", "contact", "contact_nodes", "solutions", "complete", "continua", "distance"),

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from freebound.checker import checking as claims
+from freebound.checker.finite.model import stated_size
 from freebound_runtime.base import files
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
@@ -17,8 +19,6 @@ from freebound_runtime.results.draft import draft_witness
 from freebound_runtime.results.result import Result
 
 from ..language import toml
-from .checker import claims
-from .checker.finite import stated_size
 from .reading import OPTIONAL_CLAIMS
 
 _CARRIED = ("unique", "contact", "contact_nodes", "solutions", "complete", "free_boundaries")

@@ -8,15 +8,15 @@ from typing import Any
 import flint
 import numpy as np
 
+from freebound.checker.core.duals import at_centre, gradient
+from freebound.checker.core.numbers import ZERO, Number, fmpq, high, is_exact, low, middle, size
+from freebound.checker.finite import matrices
+from freebound.checker.finite.existence import Trial
+from freebound.checker.finite.model import System
+from freebound.checker.grid.rows import Grid
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 
-from ..checker import matrices
-from ..checker.duals import at_centre, gradient
-from ..checker.existence import Trial
-from ..checker.finite import System
-from ..checker.grid import Grid
-from ..checker.numbers import ZERO, Number, fmpq, high, is_exact, low, middle, size
 from . import floats, newton
 from .newton import Point
 

@@ -6,15 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from freebound.checker.core.duals import at_centre, enclosure, gradient, parts
+from freebound.checker.core.numbers import (
+    BELOW,
+    INFINITY,
+    ONE,
+    ZERO,
+    Number,
+    fmpq,
+    high,
+    is_exact,
+    low,
+    middle,
+    sign,
+    size,
+)
+from freebound.checker.finite import cover
+from freebound.checker.finite.cover import Cell
+from freebound.checker.finite.existence import Solution
+from freebound.checker.finite.matrices import Matrix
+from freebound.checker.finite.model import System
 from freebound_runtime.base.errors import Unproved
 
-from ..checker import cover
-from ..checker.cover import Cell
-from ..checker.duals import at_centre, enclosure, gradient, parts
-from ..checker.existence import Solution
-from ..checker.finite import System
-from ..checker.matrices import Matrix
-from ..checker.numbers import BELOW, INFINITY, ONE, ZERO, Number, fmpq, high, is_exact, low, middle, sign, size
 from . import floats, simplex
 
 Step = dict[str, Any]

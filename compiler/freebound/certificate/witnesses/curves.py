@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from freebound.checker import checking as claims
+from freebound.checker.core import fields
+from freebound.checker.core.numbers import fmpq, sign
+from freebound.checker.grid.equation import Equation
+from freebound.checker.ode import curves, uniqueness
+from freebound.checker.ode.comparison import along
+from freebound.checker.ode.tube import Tube
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import ONE
 from freebound_runtime.results.draft import draft_witness
 from freebound_runtime.results.result import Result
 
-from ..checker import claims, curves, fields, uniqueness
-from ..checker.comparison import along
-from ..checker.equation import Equation
-from ..checker.numbers import fmpq, sign
-from ..checker.tube import Tube
 from .weakening import omit, widen
 
 _CONSTANTS = ("radius", "slope_radius", "weight", "defect")

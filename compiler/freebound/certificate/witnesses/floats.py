@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from freebound.checker.core.numbers import BELOW, INFINITY, Number, fmpq, high, low, size
+from freebound.checker.finite.matrices import Matrix
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.solvers.finite import superlu
 
-from ..checker.matrices import Matrix
-from ..checker.numbers import BELOW, INFINITY, Number, fmpq, high, low, size
 from ..reading import nearest
 
 DENSE_UP_TO = 1500

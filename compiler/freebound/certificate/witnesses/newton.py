@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from freebound.checker.core.duals import Dual, gradient, parts
+from freebound.checker.core.numbers import BELOW, INFINITY, ONE, ZERO, Number, middle
+from freebound.checker.finite.model import System
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 
-from ..checker.duals import Dual, gradient, parts
-from ..checker.finite import System
-from ..checker.numbers import BELOW, INFINITY, ONE, ZERO, Number, middle
 from . import floats
 
 _STEPS = 12

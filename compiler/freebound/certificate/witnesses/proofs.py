@@ -7,6 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from freebound.checker import checking as claims
+from freebound.checker.core import fields
+from freebound.checker.core.formulas import Piece
+from freebound.checker.core.numbers import Number, high, low, meet, middle
+from freebound.checker.finite import cover, existence
+from freebound.checker.finite.existence import Solution
+from freebound.checker.finite.model import System
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import FreeboundError, Unproved
 from freebound_runtime.base.precision import flint_released
@@ -15,11 +22,6 @@ from freebound_runtime.results.result import Result
 
 from ...language.loading import from_text
 from ...program import Program
-from ..checker import claims, cover, existence, fields
-from ..checker.existence import Solution
-from ..checker.finite import System
-from ..checker.formulas import Piece
-from ..checker.numbers import Number, high, low, meet, middle
 from . import boxes, cells, floats
 from .weakening import omit, widen
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..checker.numbers import ONE, ZERO, Number
+from freebound.checker.core.numbers import ONE, ZERO, Number
 
 
 def infeasibility(

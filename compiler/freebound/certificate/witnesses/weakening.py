@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from freebound.checker.core.numbers import Number
 from freebound_runtime.base.errors import Unproved
 
-from ..checker.numbers import Number
 from . import floats
 
 

@@ -4,12 +4,13 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from freebound.checker.core import fields
+from freebound.checker.core.duals import Dual, at_centre, enclosure, gradient, maximum, minimum, parts
+from freebound.checker.core.numbers import BELOW, INFINITY, ONE, ZERO, Number, Span, between, high, low, middle
 from freebound_runtime.base.errors import Unproved
 
-from . import fields, matrices
-from .duals import Dual, at_centre, enclosure, gradient, maximum, minimum, parts
-from .finite import System, row_or_range
-from .numbers import BELOW, INFINITY, ONE, ZERO, Number, Span, between, high, low, middle
+from . import matrices
+from .model import System, row_or_range
 
 
 class Solution(NamedTuple):

@@ -6,14 +6,11 @@ from typing import Any
 
 import flint
 
-from freebound_runtime.base.errors import Unproved
-from freebound_runtime.formulas.expression import ARITHMETIC, COMPARISONS, Expr
-
-from .algebra import as_cases, nested
-from .duals import Dual, parts, plain
-from .formulas import Formulas
-from .functions import apply, power
-from .numbers import (
+from freebound.checker.core.algebra import as_cases, nested
+from freebound.checker.core.duals import Dual, parts, plain
+from freebound.checker.core.formulas import Formulas
+from freebound.checker.core.functions import apply, power
+from freebound.checker.core.numbers import (
     HALF,
     INFINITY,
     ONE,
@@ -29,6 +26,8 @@ from .numbers import (
     size,
     to_ball,
 )
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ARITHMETIC, COMPARISONS, Expr
 
 TERMS = 26
 arb_series: Any = flint.arb_series

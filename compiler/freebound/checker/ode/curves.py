@@ -9,15 +9,15 @@ from typing import Any
 
 import flint
 
+from freebound.checker.core import fields
+from freebound.checker.core.algebra import SWITCHES, as_cases, derivative
+from freebound.checker.core.duals import Dual
+from freebound.checker.core.fields import SIDES, choice, field, typed
+from freebound.checker.core.numbers import ONE, Span, high, low, sign, to_ball
+from freebound.checker.grid.equation import SLOPES, STATE, Equation
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import COMPARISONS, ZERO, Expr, number, symbol, total, walk
 
-from . import fields
-from .algebra import SWITCHES, as_cases, derivative
-from .duals import Dual
-from .equation import SLOPES, STATE, Equation
-from .fields import SIDES, choice, field, typed
-from .numbers import ONE, Span, high, low, sign, to_ball
 from .windows import Knot, Polynomials, Window, arb_poly, resolved
 
 

@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
+from freebound.checker.core import fields
+from freebound.checker.core.duals import combination, plain
+from freebound.checker.core.fields import LARGEST, field, typed
+from freebound.checker.core.formulas import Formulas, Known, Piece, fixed_unknowns, infinite
+from freebound.checker.core.numbers import ONE, Number, fmpq, is_zero
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.expression import Expr, symbol
 
 from ...syntax.scope import Scope
 from ...syntax.tokens import canonical
-from . import fields
-from .duals import combination, plain
-from .fields import LARGEST, field, typed
-from .formulas import Formulas, Known, Piece, fixed_unknowns, infinite
-from .numbers import ONE, Number, fmpq, is_zero
 
 _X, _I, _J, _N = map(symbol, "xijn")
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import flint
 
+from freebound.checker.core import fields
+from freebound.checker.core.numbers import HALF, ZERO, Number, arb, from_ball, high, low, middle, size, to_ball
 from freebound_runtime.base.errors import Unproved
-
-from . import fields
-from .numbers import HALF, ZERO, Number, arb, from_ball, high, low, middle, size, to_ball
 
 Matrix = Sequence[Mapping[int, Number]]
 Balls = list[dict[int, Any]]

@@ -6,17 +6,18 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
+from freebound.checker.core import fields
+from freebound.checker.core.duals import maximum, minimum
+from freebound.checker.core.fields import choice
+from freebound.checker.core.formulas import Piece
+from freebound.checker.core.numbers import BELOW, UNIT, ZERO, Number, from_ball, high, hull, is_zero, low, meet, to_ball
+from freebound.checker.grid.equation import Equation
+from freebound.checker.grid.rows import nodes
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import Expr
 
-from . import comparison, curves, fields, shooting
+from . import comparison, curves, shooting
 from .curves import Stretch
-from .duals import maximum, minimum
-from .equation import Equation
-from .fields import choice
-from .formulas import Piece
-from .grid import nodes
-from .numbers import BELOW, UNIT, ZERO, Number, from_ball, high, hull, is_zero, low, meet, to_ball
 from .windows import Knot
 
 

@@ -8,15 +8,9 @@ from typing import Any, TypeVar
 
 import flint
 
-from freebound_runtime.base.errors import Unproved
-from freebound_runtime.formulas.expression import ONE as TRUE
-from freebound_runtime.formulas.expression import ZERO as FALSE
-from freebound_runtime.formulas.expression import Expr, node, number, rebuilt, substitute, walk
-
-from .algebra import as_cases
-from .duals import Dual, enclosure, parts, plain
-from .equation import Equation
-from .numbers import (
+from freebound.checker.core.algebra import as_cases
+from freebound.checker.core.duals import Dual, enclosure, parts, plain
+from freebound.checker.core.numbers import (
     LINE,
     ONE,
     ZERO,
@@ -35,6 +29,12 @@ from .numbers import (
     size,
     to_ball,
 )
+from freebound.checker.grid.equation import Equation
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ONE as TRUE
+from freebound_runtime.formulas.expression import ZERO as FALSE
+from freebound_runtime.formulas.expression import Expr, node, number, rebuilt, substitute, walk
+
 from .series import TERMS, Germ, arb_series, expanded
 
 T = TypeVar("T")

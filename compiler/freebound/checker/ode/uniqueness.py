@@ -4,14 +4,14 @@ import contextlib
 import functools
 import itertools
 
+from freebound.checker.core.algebra import coefficient, derivative, is_linear, without
+from freebound.checker.core.duals import parts
+from freebound.checker.core.numbers import INFINITY, LINE, ZERO, Number, Span, high, low, sign, size
+from freebound.checker.grid.equation import STATE, U
 from freebound_runtime.base.errors import Unproved
 
-from .algebra import coefficient, derivative, is_linear, without
 from .comparison import Box, P, condition, fluxes_at, is_centre, may_jump, on_box, rising
 from .curves import Stretch
-from .duals import parts
-from .equation import STATE, U
-from .numbers import INFINITY, LINE, ZERO, Number, Span, high, low, sign, size
 from .windows import Window
 
 

@@ -12,19 +12,20 @@ import flint
 import mpmath
 import pytest
 
-from freebound.certificate.checker import claims, matrices
-from freebound.certificate.checker.duals import Dual, parts
-from freebound.certificate.checker.equation import Equation
-from freebound.certificate.checker.formulas import Formulas
-from freebound.certificate.checker.numbers import ONE, Span, fmpq, high, is_exact, low
-from freebound.certificate.checker.series import TERMS
-from freebound.certificate.checker.windows import Knot, Window
+from freebound.checker import checking as claims
+from freebound.checker.core.duals import Dual, parts
+from freebound.checker.core.formulas import Formulas
+from freebound.checker.core.numbers import ONE, Span, fmpq, high, is_exact, low
+from freebound.checker.finite import matrices
+from freebound.checker.grid.equation import Equation
+from freebound.checker.ode.series import TERMS
+from freebound.checker.ode.windows import Knot, Window
 from freebound.syntax.scope import Scope
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import symbol
 
 SHARED = {
-    *("freebound", "freebound.certificate", "freebound.syntax", "freebound_runtime"),
+    *("freebound", "freebound.syntax", "freebound_runtime"),
     *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions")),
     *("freebound_runtime.formulas", "freebound_runtime.formulas.expression"),
     *(f"freebound_runtime.base.{name}" for name in ("errors", "failures", "limits", "locks", "precision", "scalars")),
@@ -32,7 +33,7 @@ SHARED = {
 }
 SCRIPT = """
 import json, sys
-from freebound.certificate.checker import claims
+from freebound.checker import checking as claims
 for path in sys.argv[1:]:
     claims.check(json.load(open(path)))
 print(json.dumps(list(sys.modules)))
@@ -65,14 +66,14 @@ FORMULAS = [
 
 
 def test_only_the_parser_is_shared():
-    samples = (Path(__file__).parent / "samples").glob("*.json")
+    samples = (Path(__file__).parents[1] / "certificate" / "samples").glob("*.json")
     loaded = json.loads(
         subprocess.run([sys.executable, "-c", SCRIPT, *samples], capture_output=True, check=True).stdout
     )
-    ours = {name for name in loaded if name.startswith("freebound") and ".certificate.checker" not in name}
+    ours = {name for name in loaded if name.startswith("freebound") and ".checker" not in name}
     assert ours == SHARED
     assert not {"numpy", "scipy", "sympy", "numba", "mpmath"} & set(loaded)
-    for source in Path(claims.__file__).parent.glob("*.py"):
+    for source in Path(claims.__file__).parent.rglob("*.py"):
         assert not re.search(r"(?m)^ +(from \S+ )?import ", source.read_text()), "an import that runs only sometimes"
 
 

@@ -5,14 +5,9 @@ import functools
 import itertools
 from typing import Any, NamedTuple
 
-from freebound_runtime.base.errors import Unproved
-from freebound_runtime.formulas.expression import ZERO, Expr, substitute, total, walk
-
-from .algebra import coefficient, is_linear, without
-from .curves import Piece, Stretch
-from .duals import Dual, parts
-from .equation import SLOPES, STATE, Equation, U
-from .numbers import (
+from freebound.checker.core.algebra import coefficient, is_linear, without
+from freebound.checker.core.duals import Dual, parts
+from freebound.checker.core.numbers import (
     INFINITY,
     LINE,
     ONE,
@@ -30,6 +25,11 @@ from .numbers import (
     size,
     to_ball,
 )
+from freebound.checker.grid.equation import SLOPES, STATE, Equation, U
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import ZERO, Expr, substitute, total, walk
+
+from .curves import Piece, Stretch
 from .windows import Knot, Window, resolved
 
 P = SLOPES[0]

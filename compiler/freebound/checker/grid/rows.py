@@ -5,16 +5,16 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from freebound.checker.core import fields
+from freebound.checker.core.algebra import derivative
+from freebound.checker.core.duals import combination, plain
+from freebound.checker.core.fields import LARGEST, field, typed
+from freebound.checker.core.formulas import Known, Piece, fixed_unknowns
+from freebound.checker.core.numbers import BELOW, HALF, INFINITY, ONE, Number, fmpq, low, reciprocal, sign
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.expression import Expr
 
-from . import fields
-from .algebra import derivative
-from .duals import combination, plain
 from .equation import SLOPES, STATE, Equation, U
-from .fields import LARGEST, field, typed
-from .formulas import Known, Piece, fixed_unknowns
-from .numbers import BELOW, HALF, INFINITY, ONE, Number, fmpq, low, reciprocal, sign
 
 Node = tuple[int, ...]
 _TWELFTH = fmpq(1, 12)

@@ -5,17 +5,30 @@ import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from freebound.checker.core import fields
+from freebound.checker.core.algebra import derivative
+from freebound.checker.core.duals import parts, plain
+from freebound.checker.core.functions import apply
+from freebound.checker.core.numbers import (
+    HALF,
+    INFINITY,
+    UNIT,
+    ZERO,
+    Number,
+    from_ball,
+    high,
+    low,
+    reciprocal,
+    sign,
+    size,
+    to_ball,
+)
+from freebound.checker.grid.equation import U
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import Expr, symbol
 
-from . import fields
-from .algebra import derivative
 from .comparison import Box, P, along, condition, fluxes_at, is_centre, on_box, own_obstacles
 from .curves import Stretch
-from .duals import parts, plain
-from .equation import U
-from .functions import apply
-from .numbers import HALF, INFINITY, UNIT, ZERO, Number, from_ball, high, low, reciprocal, sign, size, to_ball
 from .windows import Knot, Window, arb_poly
 
 _TUBE = symbol("#tube0"), symbol("#tube1")  # any numbers within the radius, and within the slope's radius

@@ -7,20 +7,21 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
+from freebound.checker.core import fields
+from freebound.checker.core.fields import SIDES, choice, field, typed
+from freebound.checker.core.formulas import Piece
+from freebound.checker.core.numbers import BELOW, INFINITY, LINE, PRECISION, Number, Span, high, low, meet
+from freebound.checker.finite import cover, existence
+from freebound.checker.finite.existence import Solution
+from freebound.checker.finite.model import Finite, System
+from freebound.checker.grid.rows import Grid
+from freebound.checker.ode import uniqueness
+from freebound.checker.ode.series import TERMS
+from freebound.checker.ode.tube import Tube
+from freebound.syntax.tokens import canonical
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.base.scalars import shortened
-
-from ...syntax.tokens import canonical
-from . import cover, existence, fields, uniqueness
-from .existence import Solution
-from .fields import SIDES, choice, field, typed
-from .finite import Finite, System
-from .formulas import Piece
-from .grid import Grid
-from .numbers import BELOW, INFINITY, LINE, PRECISION, Number, Span, high, low, meet
-from .series import TERMS
-from .tube import Tube
 
 FORMAT, VERSION = "freebound-certificate", 1
 Certificate = Mapping[str, Any]

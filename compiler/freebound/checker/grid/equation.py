@@ -4,16 +4,16 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from freebound.checker.core import fields
+from freebound.checker.core.algebra import SWITCHES, coefficient, derivative, is_linear, without
+from freebound.checker.core.fields import field, typed
+from freebound.checker.core.formulas import Formulas, Piece, infinite
+from freebound.checker.core.numbers import BELOW, INFINITY, is_zero, low
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.expression import ZERO, Expr, node, rewrite, substitute, symbol, total, unrolled, walk
 
 from ...syntax.scope import Scope
 from ...syntax.tokens import canonical
-from . import fields
-from .algebra import SWITCHES, coefficient, derivative, is_linear, without
-from .fields import field, typed
-from .formulas import Formulas, Piece, infinite
-from .numbers import BELOW, INFINITY, is_zero, low
 
 U = symbol("#u")
 SLOPES, BENDS = ((symbol(f"#{kind}0"), symbol(f"#{kind}1")) for kind in ("slope", "bend"))

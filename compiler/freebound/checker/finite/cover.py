@@ -3,13 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from freebound_runtime.base.errors import InputError, Unproved
-
-from . import fields, matrices
-from .duals import Dual, combination, enclosure, parts
-from .existence import Solution, row_scale
-from .finite import System
-from .numbers import (
+from freebound.checker.core import fields
+from freebound.checker.core.duals import Dual, combination, enclosure, parts
+from freebound.checker.core.numbers import (
     BELOW,
     INFINITY,
     ONE,
@@ -27,6 +23,11 @@ from .numbers import (
     sign,
     size,
 )
+from freebound_runtime.base.errors import InputError, Unproved
+
+from . import matrices
+from .existence import Solution, row_scale
+from .model import System
 
 TESTS = ("dominance", "monotone", "inverse", "singular-value")
 
