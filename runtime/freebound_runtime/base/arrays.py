@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Sides = NDArray[np.int8]
 """For each unknown, -1 on its lower bound, 1 on its upper bound, and else 0."""
 

@@ -15,7 +15,7 @@ import freebound as fb
 from finite_models import system_of
 from freebound.language.loading import from_text
 from freebound_runtime.interval import Interval
-from freebound_runtime.solvers.finite.linear import dense
+from freebound_runtime.interval.matrices import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 A = [mpmath.mpf(k) / 8 for k in (0, 1, -3, 5, 2, 7)]

@@ -10,10 +10,11 @@ import scipy.sparse
 
 from freebound.language.datafiles.arrays import from_array
 from freebound_runtime.interval import Exact, Interval, functions
+from freebound_runtime.interval.numbers import from_ratios
+from freebound_runtime.interval.products import LinearMap, total
+from freebound_runtime.interval.ratios import Ratios
 from freebound_runtime.problems.finite.data import Stored
-from freebound_runtime.problems.finite.numbers import from_ratios, from_stored
-from freebound_runtime.problems.finite.products import LinearMap, total
-from freebound_runtime.problems.finite.ratios import Ratios
+from freebound_runtime.problems.finite.stored_numbers import from_stored
 
 OPERATIONS = [
     *((op, op) for op in (operator.add, operator.sub, operator.mul, operator.truediv)),

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import freebound as fb
 from finite_models import system_of
 from freebound_runtime.interval import Interval
-from freebound_runtime.solvers.finite.linear import dense
+from freebound_runtime.interval.matrices import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 WEIGHTS = [Fraction(k, 10) for k in (3, -7, 11, 0, 5, -1)]

@@ -7,11 +7,12 @@ import pytest
 import scipy.sparse
 
 from freebound_runtime.interval import Exact, Interval, as_interval, functions
+from freebound_runtime.interval.matrices import IntervalMatrix
+from freebound_runtime.interval.numbers import Numbers, from_exact, from_ratios, tight_sum
+from freebound_runtime.interval.products import LinearMap, gathered, product_above, total
+from freebound_runtime.interval.ratios import Ratios
 from freebound_runtime.problems.finite.data import Stored
-from freebound_runtime.problems.finite.numbers import Numbers, from_exact, from_ratios, from_stored, tight_sum
-from freebound_runtime.problems.finite.products import LinearMap, gathered, product_above, total
-from freebound_runtime.problems.finite.ratios import Ratios
-from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.problems.finite.stored_numbers import from_stored
 from freebound_runtime.proofs.finite import definite
 from freebound_runtime.proofs.finite.comparison import Comparison
 

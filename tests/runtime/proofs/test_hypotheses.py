@@ -12,7 +12,7 @@ from brute_force import encloses
 from finite_models import system_of
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact, Interval, as_interval
-from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.proofs.budget import Budget
 from freebound_runtime.proofs.finite import (
     active_set,

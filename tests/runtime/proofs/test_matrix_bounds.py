@@ -8,7 +8,7 @@ from scipy import sparse
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval
-from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.proofs.finite import krawczyk, spectral
 from freebound_runtime.proofs.finite.midrad import MidRad, Preconditioned, undefined_rows
 from freebound_runtime.proofs.finite.region import meet, shifted

@@ -13,7 +13,7 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, spelled, suggestion
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.finite.data import Stored
-from freebound_runtime.problems.finite.numbers import from_stored
+from freebound_runtime.problems.finite.stored_numbers import from_stored
 
 from ...syntax.scope import reading
 from ..python_values import as_spec

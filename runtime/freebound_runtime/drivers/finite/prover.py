@@ -10,6 +10,7 @@ from freebound_runtime.base.arrays import Array, largest_radius
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
+from freebound_runtime.interval import matrices
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.system import System
 from freebound_runtime.proofs.finite import (
@@ -182,7 +183,7 @@ class Prover:
     def _seems_regular(self, x: Array, free: Any) -> bool:
         """Whether a dense inverse of the sparse Jacobian is worth its cost: it is regular, and Newton's step short."""
         tangent, noise = self.problem.tangent(x), np.random.default_rng(0).standard_normal(free.size)
-        solve = linear.factor(linear.block(tangent.matrix, free, free))
+        solve = linear.factor(matrices.block(tangent.matrix, free, free))
         response, step = solve(noise * tangent.scale[free]), solve(self.system.values(x)[free])
         is_near = self.system.is_linear or abs(step).max() <= 1e-2 * abs(x).max()
         return bool(is_near and abs(response).mean() < _HOPELESS_CONDITION)

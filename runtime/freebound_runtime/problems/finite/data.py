@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freebound_runtime.base import limits
+from freebound_runtime.base.arrays import Integers
 from freebound_runtime.base.errors import InputError
 
-Integers = NDArray[np.int64]
 _VERSION = 1
 
 

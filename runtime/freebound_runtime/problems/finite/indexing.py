@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freebound_runtime.base import limits
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_exact, functions
 from freebound_runtime.interval.exact import UNDEFINED
-
-from .data import Integers
-from .ratios import Ratios, lifted
+from freebound_runtime.interval.ratios import Ratios, lifted
 
 Function = Callable[..., tuple[Any, ...]]
 Objects = NDArray[np.object_]

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_interval, functions, is_defined
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.core import only_where, select
+from freebound_runtime.interval.matrices import IntervalMatrix, Matrix, assembled, interval_matrix, with_entries
+from freebound_runtime.interval.numbers import Numbers, from_exact, tight_sum
 from freebound_runtime.interval.piecewise import absolute
+from freebound_runtime.interval.products import LinearMap, Split, gathered, total
 
-from .data import Integers
 from .nonlinear_part import Phi
-from .numbers import Numbers, from_exact, tight_sum
-from .products import LinearMap, Split, assembled, gathered, interval_matrix, total, with_entries
-from .system import IntervalMatrix, Matrix, RationalLCP
+from .system import RationalLCP
 
 _EXACT_EVALUATIONS = 250  # up to here, a residual takes Φ in exact arithmetic
 _ALWAYS_DENSE = 100

@@ -8,13 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_interval, functions, is_defined, mid
 from freebound_runtime.interval.core import only_where, select
 from freebound_runtime.interval.exact import UNDEFINED
+from freebound_runtime.interval.numbers import from_exact
+from freebound_runtime.interval.ratios import Ratios, lifted, stacked
 
-from .data import Integers
 from .indexing import (
     Constants,
     Function,
@@ -26,8 +27,6 @@ from .indexing import (
     positions,
     summation_index,
 )
-from .numbers import from_exact
-from .ratios import Ratios, lifted, stacked
 
 Mode = Literal["doubles", "intervals", "continuous", "exact"]  # "continuous" is NaN also where a formula may jump
 _ZERO = Interval(0.0, 0.0)

@@ -9,6 +9,7 @@ from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import Options, whole_number
 from freebound_runtime.interval import Exact
+from freebound_runtime.interval.products import LinearMap
 from freebound_runtime.problems.parameters import Declaration, Parameters
 from freebound_runtime.proofs.finite import conditions
 from freebound_runtime.results.draft import Draft as Result
@@ -19,7 +20,6 @@ from .data import Stored, written
 from .indexing import Constants, Function, whole
 from .matrix_system import FiniteSystem
 from .nonlinear_part import Formula, Phi
-from .products import LinearMap
 from .sources import Diagonals, Setting, Source
 
 

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base import limits
+from freebound_runtime.base.arrays import Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact
+from freebound_runtime.interval.numbers import Numbers, from_exact, from_ratios, joined
+from freebound_runtime.interval.ratios import Ratios, lifted
+from freebound_runtime.problems.finite.stored_numbers import from_stored
 
-from .data import Integers, Stored, entry_name
+from .data import Stored, entry_name
 from .indexing import Constants, Function, counting, exact_elements, whole
-from .numbers import Numbers, from_exact, from_ratios, from_stored, joined
-from .ratios import Ratios, lifted
 
 _ENTRIES_AT_ONCE = 1 << 18
 

@@ -10,16 +10,7 @@ from typing import Any, Protocol
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval
-
-Matrix = Any  # a two-dimensional numpy array, or a scipy.sparse.csr_array
-
-
-@dataclass(frozen=True)
-class IntervalMatrix:
-    """Entrywise bounds: both dense, or both CSR with one pattern. `hi is lo` for a matrix of doubles."""
-
-    lo: Matrix
-    hi: Matrix
+from freebound_runtime.interval.matrices import IntervalMatrix, Matrix
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Exact, Interval, as_exact, as_interval, mid
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
-from freebound_runtime.problems.finite.system import IntervalMatrix
+from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.solvers.grid.linear import Linearization, as_matrix
 
 from . import slopes as grid_slopes

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.interval import Interval, hull, mag, mid, mig
+from freebound_runtime.interval import Interval, hull, mag, matrices, mid, mig
 from freebound_runtime.problems.finite.system import System
 from freebound_runtime.proofs.budget import Budget
-from freebound_runtime.solvers.finite import linear
 
 from . import contact_sets
 from .enclosure import Enclosure
@@ -124,7 +123,7 @@ class Search:
         """Try the mean value form about the corner nearest the origin; then cut a tail, or a wide finite side."""
         corner = np.clip(0.0, box.lo, box.hi)
         slopes = self.system.slopes(box)
-        terms = Interval(linear.dense(slopes.lo), linear.dense(slopes.hi)) * (box - corner)[None, :]
+        terms = Interval(matrices.dense(slopes.lo), matrices.dense(slopes.hi)) * (box - corner)[None, :]
         f = spread(self.system.residual(corner), corner.size)
         for j in range(corner.size):
             f = f + terms[:, j]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.interval import Interval, down, mag, mig, sum_down, sum_up, up
+from freebound_runtime.interval import Interval, down, mag, matrices, mig, sum_down, sum_up, up
+from freebound_runtime.interval.matrices import IntervalMatrix, Matrix, coordinates, entries, row_lengths, with_entries
+from freebound_runtime.interval.products import product_above
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT
-from freebound_runtime.problems.finite.products import coordinates, entries, product_above, row_lengths, with_entries
-from freebound_runtime.problems.finite.system import IntervalMatrix, Matrix
 from freebound_runtime.solvers.finite import linear
 
 _NEGLIGIBLE = 1e-270
@@ -55,7 +55,7 @@ class Comparison:
     def restricted(self, kept: Any) -> Comparison:
         """The principal submatrix with these ascending indices."""
         whole = len(kept) == len(self.diagonal)
-        return self if whole else Comparison(self.diagonal[kept], linear.block(self.off, kept, kept))
+        return self if whole else Comparison(self.diagonal[kept], matrices.block(self.off, kept, kept))
 
     def symmetrized(self) -> Comparison:
         """A lower bound of A + Aᵀ."""
@@ -64,7 +64,7 @@ class Comparison:
 
     @functools.cached_property
     def _solve(self) -> linear.Solve:
-        return linear.factor(linear.blend(self.diagonal, -np.ones(len(self.diagonal)), self.off))
+        return linear.factor(matrices.blend(self.diagonal, -np.ones(len(self.diagonal)), self.off))
 
     @functools.cached_property
     def _plausible(self) -> bool:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.interval import Interval, mag, mig
+from freebound_runtime.interval.matrices import IntervalMatrix, entries
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
-from freebound_runtime.problems.finite.products import entries
-from freebound_runtime.problems.finite.system import IntervalMatrix
 from freebound_runtime.proofs.claims import Verdict
 from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.results.numbers import below

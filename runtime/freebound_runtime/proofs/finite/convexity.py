@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from freebound_runtime.problems.finite.system import IntervalMatrix
-from freebound_runtime.solvers.finite import linear
+from freebound_runtime.interval import matrices
+from freebound_runtime.interval.matrices import IntervalMatrix
 
 from .definite import is_positive_definite
 
@@ -24,23 +24,23 @@ def is_semidefinite(matrix: IntervalMatrix, rational: Callable[[], "Rational | N
     sums = matrix.lo + matrix.hi.T
     empty = abs(sums) @ np.ones(sums.shape[0]) == 0
     zero, rest = np.flatnonzero(empty), np.flatnonzero(~empty)
-    lo, hi = (linear.block(end, rest, rest) for end in (matrix.lo, matrix.hi))
+    lo, hi = (matrices.block(end, rest, rest) for end in (matrix.lo, matrix.hi))
     if (matrix.lo.diagonal() < 0).any():
         return False
     definite = not rest.size or is_positive_definite(IntervalMatrix(lo, hi))
-    if definite and np.array_equal(linear.entries(matrix.lo), linear.entries(matrix.hi)):
+    if definite and np.array_equal(matrices.entries(matrix.lo), matrices.entries(matrix.hi)):
         return True
     if not (definite or _seems_semidefinite(lo)) or (exact := rational()) is None:
         return False
     if (exact.matrix[zero] + exact.matrix.T[zero]).any():
         return False
-    return definite or _has_no_negative_eigenvalue(linear.block(exact.matrix, rest, rest))
+    return definite or _has_no_negative_eigenvalue(matrices.block(exact.matrix, rest, rest))
 
 
 def _seems_semidefinite(matrix: Any) -> bool:
     if matrix.shape[0] > _EXACT_SIZE or not abs(matrix).max() < 1e300:
         return False
-    values = np.linalg.eigvalsh(linear.dense(matrix + matrix.T))
+    values = np.linalg.eigvalsh(matrices.dense(matrix + matrix.T))
     return bool(values[0] >= -1e-13 * values[-1])
 
 

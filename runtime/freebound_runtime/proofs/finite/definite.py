@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.interval import Interval, down, mid, rad, sum_down, sum_up
+from freebound_runtime.interval import Interval, down, matrices, mid, rad, sum_down, sum_up
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
+from freebound_runtime.interval.matrices import IntervalMatrix, Matrix, coordinates, entries
+from freebound_runtime.interval.products import product_above
 from freebound_runtime.interval.rounding import UNIT
 from freebound_runtime.problems.finite.indexing import folded
-from freebound_runtime.problems.finite.products import coordinates, entries, product_above
-from freebound_runtime.problems.finite.system import IntervalMatrix, Matrix
 from freebound_runtime.proofs.claims import Verdict
-from freebound_runtime.solvers.finite import linear
 
 from .comparison import diagonal_of, without_diagonal
 
@@ -40,11 +39,11 @@ def is_positive_definite(matrix: IntervalMatrix) -> bool:
     if not ((diagonal > 1e-140) & (diagonal < 1e140)).all():
         return False
     twice, size = centre + centre.T, len(diagonal)
-    band = size if isinstance(twice, np.ndarray) else linear.bandwidths(twice)[0]
+    band = size if isinstance(twice, np.ndarray) else matrices.bandwidths(twice)[0]
     terms = min(2 * band + 1, size)
     diagonal = down(diagonal * (1 - 2 * terms * (terms + 3) * UNIT))
     if isinstance(twice, np.ndarray) or (3 * band > size and size**3 < 3 * _CHOLESKY_WORK):
-        return _dense_cholesky_succeeds(linear.dense(twice), diagonal)
+        return _dense_cholesky_succeeds(matrices.dense(twice), diagonal)
     affordable = size * band**2 < _CHOLESKY_WORK and size * band < max(_BAND_ENTRIES, twice.nnz)
     return affordable and _banded_cholesky_succeeds(twice, band, diagonal)
 
@@ -77,9 +76,9 @@ def _has_positive_pivots(pivots: Any) -> bool:
 
 def leading_block(matrix: IntervalMatrix, size: int) -> IntervalMatrix:
     """The first rows and columns, dense. What refutes a property for them refutes it for the whole."""
-    lo = np.ascontiguousarray(linear.dense(matrix.lo[:size, :size]))
+    lo = np.ascontiguousarray(matrices.dense(matrix.lo[:size, :size]))
     return IntervalMatrix(
-        lo, lo if matrix.hi is matrix.lo else np.ascontiguousarray(linear.dense(matrix.hi[:size, :size]))
+        lo, lo if matrix.hi is matrix.lo else np.ascontiguousarray(matrices.dense(matrix.hi[:size, :size]))
     )
 
 

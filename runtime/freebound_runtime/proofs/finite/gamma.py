@@ -7,9 +7,9 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval, mid, rad
+from freebound_runtime.interval.matrices import IntervalMatrix, coordinates, entries
+from freebound_runtime.interval.products import gathered, product_above
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
-from freebound_runtime.problems.finite.products import coordinates, entries, gathered, product_above
-from freebound_runtime.problems.finite.system import IntervalMatrix
 
 from .comparison import Comparison, diagonal_of
 from .h_bound import projected

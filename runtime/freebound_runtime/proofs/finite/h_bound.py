@@ -9,10 +9,10 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval, is_defined, sum_down, sum_up
 from freebound_runtime.interval.core import select
-from freebound_runtime.problems.finite.numbers import tight_sum
-from freebound_runtime.problems.finite.products import entries, product_above
+from freebound_runtime.interval.matrices import block, entries
+from freebound_runtime.interval.numbers import tight_sum
+from freebound_runtime.interval.products import product_above
 from freebound_runtime.problems.finite.system import System
-from freebound_runtime.solvers.finite.linear import block
 
 from .comparison import Comparison
 from .enclosure import Enclosure

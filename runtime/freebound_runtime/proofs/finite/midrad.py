@@ -11,11 +11,10 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.interval import Interval, mid, rad, up
+from freebound_runtime.interval import Interval, matrices, mid, rad, up
+from freebound_runtime.interval.matrices import IntervalMatrix, Matrix
+from freebound_runtime.interval.products import product_above
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT
-from freebound_runtime.problems.finite.products import product_above
-from freebound_runtime.problems.finite.system import IntervalMatrix, Matrix
-from freebound_runtime.solvers.finite import linear
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class MidRad:
         """Encloses `bounds`, or its principal block on the indices `part`."""
 
         def cut(matrix: Matrix) -> Matrix:
-            return matrix if part is None else linear.block(matrix, part, part)
+            return matrix if part is None else matrices.block(matrix, part, part)
 
         if bounds.hi is bounds.lo:
             return MidRad(cut(bounds.lo), None)
@@ -42,7 +41,7 @@ class MidRad:
         return MidRad(cut(middle), cut(radius))
 
     def dense(self) -> "MidRad":
-        return MidRad(linear.dense(self.middle), None if self.radius is None else linear.dense(self.radius))
+        return MidRad(matrices.dense(self.middle), None if self.radius is None else matrices.dense(self.radius))
 
 
 def rounding_share(matrix: Matrix) -> float:
@@ -53,10 +52,10 @@ def rounding_share(matrix: Matrix) -> float:
 
 def undefined_rows(bounds: IntervalMatrix) -> Any:
     """The indices of the rows that hold a NaN."""
-    missing = ~(linear.entries(bounds.lo) <= linear.entries(bounds.hi))
+    missing = ~(matrices.entries(bounds.lo) <= matrices.entries(bounds.hi))
     if isinstance(bounds.lo, np.ndarray):
         return np.flatnonzero(missing.any(axis=1))
-    return np.unique(linear.row_numbers(bounds.lo)[missing])
+    return np.unique(matrices.row_numbers(bounds.lo)[missing])
 
 
 class Preconditioned:

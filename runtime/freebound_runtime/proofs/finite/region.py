@@ -8,7 +8,7 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval
 from freebound_runtime.interval.exact import linear_form
-from freebound_runtime.problems.finite.numbers import tight_sum
+from freebound_runtime.interval.numbers import tight_sum
 from freebound_runtime.problems.finite.system import System
 
 

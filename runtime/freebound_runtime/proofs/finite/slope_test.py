@@ -13,12 +13,12 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
-from freebound_runtime.interval import Interval, as_interval, down, mag, mid, mig, up
+from freebound_runtime.interval import Interval, as_interval, down, mag, matrices, mid, mig, up
 from freebound_runtime.interval.core import select
-from freebound_runtime.problems.finite.products import product_above
-from freebound_runtime.problems.finite.system import IntervalMatrix, System
+from freebound_runtime.interval.matrices import IntervalMatrix
+from freebound_runtime.interval.products import product_above
+from freebound_runtime.problems.finite.system import System
 from freebound_runtime.proofs.refinement import Refined, refine
-from freebound_runtime.solvers.finite import linear
 
 from .enclosure import Enclosure
 from .krawczyk import SIZE_LIMIT
@@ -135,7 +135,7 @@ class SlopeTest:
 
 def _slopes(system: System, box: Interval) -> Interval:
     slopes = system.slopes(box)
-    lo, hi = linear.dense(slopes.lo), linear.dense(slopes.hi)
+    lo, hi = matrices.dense(slopes.lo), matrices.dense(slopes.hi)
     idle = (box.lo == box.hi) & (lo <= hi) & ((lo == -np.inf) | (hi == np.inf))  # they only ever multiply zero
     return Interval(np.where(idle, 0.0, lo), np.where(idle, 0.0, hi))
 

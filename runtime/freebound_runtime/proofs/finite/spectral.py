@@ -6,10 +6,10 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.interval import Interval, down, mag, up
+from freebound_runtime.interval import Interval, down, mag, matrices, up
+from freebound_runtime.interval.matrices import Matrix
+from freebound_runtime.interval.products import product_above
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT
-from freebound_runtime.problems.finite.products import product_above
-from freebound_runtime.problems.finite.system import Matrix
 from freebound_runtime.solvers.finite import linear, superlu
 
 from .active_set import Theorem
@@ -51,14 +51,14 @@ def least_eigenvalue(matrix: Matrix) -> float:
     For any shift σ and any G, A = σI + GGᵀ + E gives λ = σ − ‖E‖. G is an approximate Cholesky factor of A − σI.
     """
     matrix, size = _by_rows(matrix), matrix.shape[0]
-    if not (np.isfinite(linear.entries(matrix)).all() and (matrix.diagonal() > 0).all()):
+    if not (np.isfinite(matrices.entries(matrix)).all() and (matrix.diagonal() > 0).all()):
         return -np.inf
     if not isinstance(matrix, np.ndarray) and linear.fills_in(matrix):
         raise Unproved("a factorization of the Jacobian would fill in past the limit")
     shift = _estimate(matrix)
     for _ in range(3):
         shift /= 4
-        shifted = linear.blend(np.full(size, -shift), np.ones(size), matrix)
+        shifted = matrices.blend(np.full(size, -shift), np.ones(size), matrix)
         if shift > 0 and (found := _cholesky(shifted)) is not None:
             order, root = found
             difference = up(_norm_bound(abs(shifted[order][:, order] - root @ root.T)) * (1 + 4 * UNIT))

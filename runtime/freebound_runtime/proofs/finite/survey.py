@@ -11,10 +11,10 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Exact, Interval, is_defined
 from freebound_runtime.interval.core import doubles_around
+from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.problems.finite.indexing import Function
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.nonlinear_part import Phi
-from freebound_runtime.problems.finite.system import IntervalMatrix
 from freebound_runtime.proofs.witness_boxes import witness_box
 
 _LANDMARKS = (0.0, 1.0, -1.0, 10.0, 0.5, 2.0, -10.0, 4.0, 1e3, -1e3)

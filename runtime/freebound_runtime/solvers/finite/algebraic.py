@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import jit
-from freebound_runtime.problems.finite.system import Matrix
+from freebound_runtime.interval.matrices import Matrix
 
 Indices = NDArray[np.intp]
 _Solve = Callable[[Array], Array]

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.problems.finite.system import Matrix
+from freebound_runtime.interval import matrices
+from freebound_runtime.interval.matrices import Matrix
 
 from . import algebraic, linear
 from .floating import Floating, Sides
@@ -54,7 +55,7 @@ def _improved(matrix: Matrix, q: Array, lower: Array, upper: Array, sides: Sides
     for _ in range(steps):
         x, free = np.where(sides < 0, lower, np.where(sides > 0, upper, 0.0)), np.flatnonzero(sides == 0)
         if free.size:
-            x[free] = linear.factor(linear.block(matrix, free, free))(-(matrix @ x + q)[free])
+            x[free] = linear.factor(matrices.block(matrix, free, free))(-(matrix @ x + q)[free])
         target = x - (matrix @ x + q) / diagonal
         before, sides = sides, _as_sides(target < lower, target > upper)
         if np.array_equal(before, sides):

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.base.options import Options
-from freebound_runtime.interval import Interval, mid
-from freebound_runtime.problems.finite.system import Matrix, System
+from freebound_runtime.interval import Interval, matrices, mid
+from freebound_runtime.interval.matrices import Matrix
+from freebound_runtime.problems.finite.system import System
 
 from . import linear
 
@@ -53,7 +54,7 @@ class Tangent:
         if not free.size:
             return rhs
         if self._factored is None or not np.array_equal(free, self._factored[0]):
-            self._factored = free, linear.factor(linear.block(self.matrix, free, free))
+            self._factored = free, linear.factor(matrices.block(self.matrix, free, free))
         step = self._factored[1](rhs)
         if np.abs(step).max() <= 1e15 * np.abs(rhs / self.scale[free]).max():
             return step
@@ -61,10 +62,10 @@ class Tangent:
 
     def _regularised(self, free: Any, rhs: Array) -> Array:
         weights = 1 / self.scale[free]
-        part = linear.blend(np.zeros(free.size), weights, linear.block(self.matrix, free, free))
-        if free.size <= _LEAST_SQUARES_SIZE and np.isfinite(linear.entries(part)).all() and np.isfinite(rhs).all():
-            return np.asarray(np.linalg.lstsq(linear.dense(part), weights * rhs)[0], dtype=np.float64)
-        return linear.factor(linear.blend(np.full(free.size, 1e-10), np.ones(free.size), part))(weights * rhs)
+        part = matrices.blend(np.zeros(free.size), weights, matrices.block(self.matrix, free, free))
+        if free.size <= _LEAST_SQUARES_SIZE and np.isfinite(matrices.entries(part)).all() and np.isfinite(rhs).all():
+            return np.asarray(np.linalg.lstsq(matrices.dense(part), weights * rhs)[0], dtype=np.float64)
+        return linear.factor(matrices.blend(np.full(free.size, 1e-10), np.ones(free.size), part))(weights * rhs)
 
 
 class Floating:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.interval import matrices
 
 from . import linear, saddle
 from .floating import SOLVED, Approximation, Floating, better, length
@@ -40,7 +41,7 @@ class _Path:
         """Take one step, and say whether that was possible."""
         stiffness = self.forces / self.gaps
         diagonal = stiffness[0] + stiffness[1] + np.where(self.moving, 1e-15, 1.0)
-        solve = self.factor(linear.blend(diagonal, self.weights, self.problem.tangent(self.x).matrix))
+        solve = self.factor(matrices.blend(diagonal, self.weights, self.problem.tangent(self.x).matrix))
 
         def toward(products: Array | float) -> tuple[Array, Array, Array, float]:
             pull = self.bounded * products / self.gaps

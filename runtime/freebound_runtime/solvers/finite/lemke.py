@@ -7,9 +7,9 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.interval import matrices
 from freebound_runtime.problems.finite.standard_form import StandardForm
 
-from . import linear
 from .floating import Approximation, Floating
 
 SIZE_LIMIT = 3000
@@ -25,7 +25,7 @@ def solve(problem: Floating, start: Array) -> Approximation:
     tangent = problem.tangent(start)
     lower, upper = ([end if np.isfinite(end) else None for end in ends] for ends in (problem.lower, problem.upper))
     q = problem.system.values(np.zeros(problem.size))
-    form = StandardForm(linear.dense(tangent.matrix) / tangent.scale[:, None], q / tangent.scale, lower, upper)
+    form = StandardForm(matrices.dense(tangent.matrix) / tangent.scale[:, None], q / tangent.scale, lower, upper)
 
     def go_on() -> bool:
         problem.count_step()

@@ -13,7 +13,7 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import Breakdown, attempted
-from freebound_runtime.problems.finite.system import Matrix
+from freebound_runtime.interval.matrices import Matrix, bandwidths, block, dense, entries, row_numbers
 from freebound_runtime.solvers.finite import algebraic, superlu
 
 Solve = Callable[[Array], Array]
@@ -39,50 +39,6 @@ def factor(matrix: Matrix) -> Solve:
     if (below + above + 1) * size <= 8 * max(matrix.nnz, size):
         return _banded(matrix, below, above)
     return _iterative(matrix) if fills_in(matrix) else _sparse_lu(matrix)
-
-
-def dense(matrix: Matrix) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
-
-
-def entries(matrix: Matrix) -> Array:
-    """The stored numbers."""
-    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.data)
-
-
-def block(matrix: Matrix, rows: Any, columns: Any) -> Matrix:
-    """The submatrix with these ascending indices."""
-    if isinstance(matrix, np.ndarray):
-        result = np.empty((len(rows), len(columns)), dtype=matrix.dtype)
-        for first in range(0, len(rows), _SMALL):  # a few rows at a time stay in the cache
-            some = slice(first, first + _SMALL)
-            matrix.take(rows[some], axis=0).take(columns, axis=1, out=result[some], mode="clip")
-        return result
-    part = matrix if len(rows) == matrix.shape[0] else matrix[rows]
-    return part if len(columns) == matrix.shape[1] else part[:, columns]
-
-
-def blend(diagonal: Array, weights: Array, matrix: Matrix) -> Matrix:
-    """diag(diagonal) + diag(weights) @ matrix."""
-    if isinstance(matrix, np.ndarray):
-        result = weights[:, None] * matrix
-        result[np.diag_indices_from(result)] += diagonal
-        return result
-    from scipy import sparse
-
-    scaled = sparse.csr_array((matrix.data * weights[row_numbers(matrix)], matrix.indices, matrix.indptr), matrix.shape)
-    return scaled + sparse.diags_array(diagonal, format="csr")
-
-
-def row_numbers(matrix: Matrix) -> Any:
-    """The row of each stored entry of a CSR matrix."""
-    return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
-
-
-def bandwidths(matrix: Matrix) -> tuple[int, int]:
-    """How far a CSR matrix reaches below and above its diagonal."""
-    offsets = matrix.indices - row_numbers(matrix)
-    return -int(offsets.min(initial=0)), int(offsets.max(initial=0))
 
 
 def fills_in(matrix: Matrix) -> bool:

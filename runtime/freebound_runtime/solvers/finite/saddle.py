@@ -9,7 +9,8 @@ import functools
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.problems.finite.system import Matrix
+from freebound_runtime.interval import matrices
+from freebound_runtime.interval.matrices import Matrix
 
 from . import linear, superlu
 
@@ -37,9 +38,9 @@ class Factorizer:
     def __call__(self, matrix: Matrix) -> linear.Solve:
         """Pivot on a slightly raised diagonal, and refine. If that does not converge, the general method takes over."""
         if self._fills_in:
-            return linear.factor(linear.dense(matrix))
+            return linear.factor(matrices.dense(matrix))
         size, general = matrix.shape[0], functools.cache(lambda: linear.factor(matrix))
-        raised = linear.blend(np.maximum(_LEAST_PIVOT - matrix.diagonal(), 0), np.ones(size), matrix)
+        raised = matrices.blend(np.maximum(_LEAST_PIVOT - matrix.diagonal(), 0), np.ones(size), matrix)
         if (factors := superlu.factors(raised, 0.0)) is None:
             return general()
         self._fills_in = size <= _DENSE_SIZE and factors.nnz > max(size**3 / 40_000, size**2 / 25)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.interval import matrices
 
 from . import linear
 from .floating import SOLVED, Approximation, Floating, better, length
@@ -50,7 +51,7 @@ def solve(problem: Floating, start: Array, corner: Corner) -> Approximation:
         if best.error <= SOLVED or not width > 1e-18 * abs(z).max():
             break
         matrix = problem.tangent(x).matrix
-        dx = linear.factor(linear.blend((1 - slope) / slope + 1e-15, weights, matrix))(-value)
+        dx = linear.factor(matrices.blend((1 - slope) / slope + 1e-15, weights, matrix))(-value)
         dz = np.where(slope > 1e-3, dx / slope, dx - value - weights * (matrix @ dx))
         share, before = 1.0, length(value)
         while share > 1e-9 and not (after := length(normal_map(z + share * dz, width)[0])) <= before * (

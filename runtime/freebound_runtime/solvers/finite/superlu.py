@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from freebound_runtime.base.breakdowns import Breakdown, attempted
-from freebound_runtime.problems.finite.system import Matrix
+from freebound_runtime.interval.matrices import Matrix
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import SuperLU

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.interval import matrices
 
 from . import interior, linear
 from .floating import SOLVED, Approximation, Floating, better
@@ -67,4 +68,4 @@ class _Products:
 
     def inverse(self, z: Array) -> linear.Solve:
         gap, f = self._factors(z)
-        return linear.factor(linear.blend(self.bounded * f, self.moving * gap, self.system.jacobian(z)))
+        return linear.factor(matrices.blend(self.bounded * f, self.moving * gap, self.system.jacobian(z)))

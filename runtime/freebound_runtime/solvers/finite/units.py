@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.problems.finite.system import Matrix, System
+from freebound_runtime.interval import matrices
+from freebound_runtime.interval.matrices import Matrix
+from freebound_runtime.problems.finite.system import System
 
-from . import linear
 from .floating import Floating
 
 _ROUNDS = 12
@@ -36,7 +37,7 @@ class _Rescaled:
 def balanced(problem: Floating, x: Array) -> tuple[Floating, Array] | None:
     """The problem in the powers of two that balance its Jacobian at x, and those units; None if they are much alike."""
     sizes, units = problem.tangent(x).sizes, np.ones(problem.size)
-    if not np.isfinite(linear.entries(sizes)).all():
+    if not np.isfinite(matrices.entries(sizes)).all():
         return None
     for _ in range(_ROUNDS):
         units = _inverse(_inverse(sizes @ units) @ sizes)

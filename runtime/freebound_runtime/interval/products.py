@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.interval import Interval, as_interval, mag, mid, rad, sum_down, sum_up, two_product, two_sum, up
+from freebound_runtime.interval.matrices import IntervalMatrix, Matrix
 from freebound_runtime.interval.rounding import LARGEST, SMALLEST_NORMAL, UNIT
 
-from .data import Integers
+from .matrices import assembled, coordinates, interval_matrix, row_lengths, with_entries
 from .numbers import Numbers
-from .system import IntervalMatrix, Matrix
 
 _FEW_ENTRIES = 20_000
 _BY_ENDS = 2000  # entries up to which a product is formed from the ends, and not from midpoints and radii
@@ -26,43 +26,6 @@ _EXACT_PRODUCTS = 2.0**-960
 _LEAST_UNIT = -500  # the product of two units must not underflow
 
 Split = tuple[list[Array], Interval]  # a vector as a sum of arrays of doubles and a small interval
-
-
-def assembled(size: int, values: Array, places: Integers | None) -> Matrix:
-    """The matrix with these entries: all of them row by row, or those at `places`."""
-    if places is None:
-        return values.reshape(size, size)
-    import scipy.sparse
-
-    starts = np.searchsorted(places, np.arange(size + 1) * size)
-    return scipy.sparse.csr_array((values, places % size, starts), shape=(size, size))
-
-
-def with_entries(pattern: Matrix, values: Array) -> Matrix:
-    if isinstance(pattern, np.ndarray):
-        return values.reshape(pattern.shape)
-    return type(pattern)((values, pattern.indices, pattern.indptr), shape=pattern.shape)
-
-
-def entries(matrix: Matrix) -> Array:
-    result: Array = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
-    return result
-
-
-def coordinates(matrix: Matrix) -> tuple[Integers, Integers]:
-    """The row and the column of each of `entries(matrix)`."""
-    if isinstance(matrix, np.ndarray):
-        return np.divmod(np.arange(matrix.size), matrix.shape[1])
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices
-
-
-def interval_matrix(pattern: Matrix, values: Interval) -> IntervalMatrix:
-    lo = with_entries(pattern, values.lo)
-    return IntervalMatrix(lo, lo if values.hi is values.lo else with_entries(pattern, values.hi))
-
-
-def row_lengths(matrix: Matrix) -> Any:
-    return matrix.shape[1] if isinstance(matrix, np.ndarray) else np.diff(matrix.indptr)
 
 
 def product_above(matrix: Matrix, x: Array) -> Array:
