@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, cast
 
-from . import require_ieee
+from freebound_runtime.interval.rounding import require_ieee
 
 _Items = TypeVar("_Items", bound=Sequence[object])
 _Share = TypeVar("_Share")

@@ -54,7 +54,7 @@ def undefined_rows(bounds: IntervalMatrix) -> Any:
     """The indices of the rows that hold a NaN."""
     missing = ~(matrices.entries(bounds.lo) <= matrices.entries(bounds.hi))
     if isinstance(bounds.lo, np.ndarray):
-        return np.flatnonzero(missing.any(axis=1))
+        return np.flatnonzero(missing.reshape(bounds.lo.shape).any(axis=1))
     return np.unique(matrices.row_numbers(bounds.lo)[missing])
 
 
