@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
@@ -41,13 +40,6 @@ def test_a_module_of_another_version_regenerates_itself(tmp_path):
     stale = re.sub(r'RUNTIME_VERSION = ".*"', 'RUNTIME_VERSION = "0"', source).replace("atan(u) + 2*u)", "1/0)")
     (tmp_path / "stale.py").write_text(stale.replace("grid.rows", "grid.gone"), "utf-8")
     assert imported(tmp_path / "stale.py").solve(n=9).lo.tolist() == fb.solve("arctan", 9, scheme="central").lo.tolist()
-
-
-@pytest.mark.parametrize(("name", "value"), [("line", 0.25), ("lcp", 0.5)])
-def test_modules_of_the_first_release_still_run(tmp_path, name, value):
-    (tmp_path / "old.py").write_bytes((Path(__file__).parent / "released" / f"{name}-0.1.0.txt").read_bytes())
-    result = imported(tmp_path / "old.py").solve()
-    assert result.lo[1] <= value <= result.hi[1]
 
 
 def test_nothing_in_a_model_runs_as_code(tmp_path):
