@@ -1,26 +1,17 @@
-"""Slopes of formulas. sympy differentiates the smooth parts; kinks, cases and roots have the rules below.
+"""Slopes of formulas. sympy differentiates the smooth parts, and so collects like terms.
 
-On any box where `domains.guards` shows a formula to be defined and continuous, the interval value of its derivative
-holds every difference quotient in that variable. For on each line through the box the two agree at all but countably
-many points, and the mean value theorem needs no more. At a root's zero the chain rule has the factor `steep_power`; if
-the base stays 0 along a stretch, its slope is 0 there, and so is the product.
-
-At a single point the value need be no slope, nor a limit of slopes: that of √(x²) at 0 is 0·∞ = 0, and a case may hold
-at that point alone. So it means nothing on a box without width in the variable. docs/slopes.md has the whole argument.
+Kinks, cases and roots follow `freebound_runtime.formulas.slope_rules`, which says what a slope means.
 """
 
 import functools
-from fractions import Fraction
 
-from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, number, symbol, total, walk
+from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, symbol, total, walk
 from freebound_runtime.formulas.linear import linear_form
+from freebound_runtime.formulas.roots import with_merged_roots
+from freebound_runtime.formulas.slope_rules import by_rule, times
 
-from .domains import by_comparisons, threshold
 from .forms import simplest_form
-from .roots import with_merged_roots
 from .skeleton import Skeleton
-
-_HALF = number(Fraction(1, 2))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -35,7 +26,7 @@ def derivative(formula: Expr, variable: str) -> Expr:
     terms = []
     for part, placeholder in skeleton.placeholders.items():
         if variable in part.symbols and (outer := skeleton.derivative(placeholder)) is not ZERO:
-            terms.append(_times(outer, ONE if part.op == "symbol" else _by_rule(part, variable)))
+            terms.append(times(outer, ONE if part.op == "symbol" else by_rule(part, variable, derivative)))
     return total(terms)
 
 
@@ -50,68 +41,3 @@ def sharpened(slope: Expr) -> Expr:
         return slope
     other = simplest_form(slope)
     return slope if other is slope else node("same", slope, other)
-
-
-def _times(a: Expr, b: Expr) -> Expr:
-    return ZERO if ZERO in (a, b) else a * b
-
-
-def _kink(gap: Expr, below: Expr, above: Expr) -> Expr:
-    return below if below is above else node("switch", gap, below, above)
-
-
-def _by_rule(part: Expr, variable: str) -> Expr:
-    args = part.args
-    if part.op == "cases":
-        if_true, if_false = derivative(args[1], variable), derivative(args[2], variable)
-        if if_true is if_false:
-            return if_true
-        return by_comparisons(args[0], if_true, if_false, [variable], lambda c, a, b: _of_cases(c, a, b, variable))
-    if part.op == "same":
-        return derivative(args[0], variable)
-    if (part.op == "sqrt" or (part.op == "pow" and args[1] is _HALF)) and (sides := _squared(args[0])):
-        inverse = node("steep_power", args[0], -_HALF)  # A length keeps bounded slopes where it is 0.
-        cosines = (node("max", node("min", side * inverse, ONE), -ONE) for side in sides)
-        return total([_times(cosine, derivative(side, variable)) for cosine, side in zip(cosines, sides, strict=True)])
-    slopes = [derivative(arg, variable) for arg in args]
-    if part.op == "abs":
-        return _kink(args[0], -slopes[0], slopes[0])
-    if part.op in ("min", "max"):
-        return _kink(args[0] - args[1], *(slopes if part.op == "min" else slopes[::-1]))
-    if part.op == "sum":
-        return ZERO if slopes[0] is ZERO else node("sum", slopes[0], *args[1:], value=part.value)
-    return total([_times(outer, inner) for outer, inner in zip(_partials(part), slopes, strict=True)])
-
-
-def _squared(formula: Expr) -> list[Expr]:
-    """The terms whose squares add up to `formula`, if it is written so."""
-    if formula.op == "add":
-        left, right = map(_squared, formula.args)
-        return left and right and left + right
-    return [formula.args[0]] if formula.op == "pow" and formula.args[1] is number(2) else []
-
-
-def _partials(part: Expr) -> list[Expr]:
-    x = part.args[0]
-    if part.op == "exp":
-        return [part]
-    if part.op == "tanh":
-        return [1 / node("cosh", x) ** 2]
-    if part.op == "sqrt":
-        return [node("steep_power", x, -_HALF) / 2]
-    if part.op == "mod":
-        return [ONE, -node("floor", x / part.args[1])]
-    if part.op == "call":
-        return [Expr("call", part.args, f"{part.value}/{k}") for k in range(len(part.args))]
-    if part.op == "pow":
-        y = part.args[1]
-        lowered = x ** (y - 1) if y.is_integer else node("steep_power", x, y - 1)
-        return [_times(y, lowered), part * node("log", x)]
-    raise NotImplementedError(f"no slope rule for {part.op}")
-
-
-def _of_cases(condition: Expr, if_true: Expr, if_false: Expr, variable: str) -> Expr:
-    """A kink may ignore what happens on its edge only if that is a single value of the variable, not a stretch."""
-    if threshold(condition, [variable]):
-        return _kink(condition.args[0] - condition.args[1], if_true, if_false)
-    return if_true if if_true is if_false else node("cases", condition, if_true, if_false)

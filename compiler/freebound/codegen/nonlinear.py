@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from freebound_runtime.formulas.continuity import narrowed
 from freebound_runtime.formulas.expression import ZERO, Expr, number, substitute, symbol, total, walk
 from freebound_runtime.formulas.linear import linear_form
 
 from ..analysis.derivatives import derivative, sharpened
-from ..analysis.domains import guards, narrowed
+from ..analysis.domains import guards
 from .indexed import IndexPrinter
 
 UNKNOWN = "#x"  # the list of unknowns, under a name that no model can use

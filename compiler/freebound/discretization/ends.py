@@ -6,9 +6,9 @@ from typing import Literal
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import ZERO, Expr, substitute
 from freebound_runtime.formulas.linear import linear_form
+from freebound_runtime.problems.exact_values import exact_value
 
 from ..language.boundary import Side
-from ..language.constants import exact_value
 from ..language.differential_model import DifferentialModel
 
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from freebound_runtime.formulas.continuity import narrowed
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, rewrite, substitute, symbol, total
 
 from ..analysis.derivatives import derivative, sharpened
-from ..analysis.domains import guards, narrowed
+from ..analysis.domains import guards
 from ..analysis.skeleton import factored
 from .rows import FLUX, REACTION, Discretization, Region
 

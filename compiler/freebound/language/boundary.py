@@ -6,8 +6,8 @@ from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import Expr, substitute, symbol, walk
+from freebound_runtime.problems.exact_values import exact_value
 
-from .constants import exact_value
 from .unknown import Unknown
 
 Side = tuple[int, int]  # the axis, and 0 for its first end or 1 for its last

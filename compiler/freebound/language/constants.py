@@ -1,29 +1,13 @@
-"""The exact value of a formula, for checking a model as it is read."""
+"""The values of a model's own parameters, for checking it as it is read."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from freebound_runtime.formulas.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold, unrolled
-from freebound_runtime.interval import Exact, functions
-from freebound_runtime.problems.parameters import Between, Parameters, element
+from freebound_runtime.formulas.expression import Expr
+from freebound_runtime.problems.exact_values import exact_value
+from freebound_runtime.problems.parameters import Between, Parameters
 
 from ..syntax.scope import Parameter
-
-ExactValues = Mapping[str, Any]
-
-
-def exact_value(formula: Expr, values: Mapping[str, Any]) -> Exact:
-    """`formula` with each name at its Exact value, or list of them, in `values`."""
-
-    def combine(part: Expr, args: list[Exact]) -> Any:
-        if part.op in ("number", "pi"):
-            return Exact.pi() if part.op == "pi" else Exact(part.value)
-        if part.op in ("symbol", "index"):
-            return element(values[part.value], args[0]) if args else values[part.value]
-        return (ARITHMETIC.get(part.op) or getattr(functions, RUNTIME_NAMES.get(part.op, part.op)))(*args)
-
-    result: Exact = fold(unrolled(formula), combine)
-    return result
 
 
 def parameter_values(parameters: Mapping[str, Parameter]) -> Parameters:

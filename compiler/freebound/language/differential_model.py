@@ -9,11 +9,12 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import SCHEMES, grid_sizes, require_choice
 from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
 from freebound_runtime.formulas.notation import latex
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
 
 from ..syntax.scope import Scope, described, reading
 from ..syntax.tokens import canonical
 from . import boundary as boundaries
-from .constants import ExactValues, exact_value, parameter_values
+from .constants import parameter_values
 from .keys import Spec, require_keys, subtable
 from .model import Model, Origin
 from .unknown import SYSTEMS, Unknown

@@ -6,8 +6,9 @@ from fractions import Fraction as Q
 import pytest
 
 from freebound.analysis.derivatives import derivative, sharpened
-from freebound.analysis.domains import guards, has_jumps, narrowed
+from freebound.analysis.domains import guards, has_jumps
 from freebound.syntax.formula import parse
+from freebound_runtime.formulas.continuity import narrowed
 from freebound_runtime.formulas.expression import PI, RUNTIME_NAMES, ZERO, fold, node, symbol, total
 from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.interval import Exact, functions

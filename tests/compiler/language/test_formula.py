@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import freebound as fb
 from freebound.language import loading, toml
-from freebound.language.constants import exact_value
 from freebound.language.from_sympy import formula_text
 from freebound.syntax.scope import Scope
 from freebound_runtime.interval import Exact
+from freebound_runtime.problems.exact_values import exact_value
 
 QUICK = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.continuity import narrowed
 from freebound_runtime.formulas.expression import (
     ARITHMETIC,
     COMPARISONS,
@@ -18,11 +19,11 @@ from freebound_runtime.formulas.expression import (
     walk,
 )
 from freebound_runtime.interval import Exact
+from freebound_runtime.problems.exact_values import exact_value
 
 from ...analysis.derivatives import derivative
-from ...analysis.domains import guards, narrowed
+from ...analysis.domains import guards
 from ...analysis.skeleton import factored
-from ...language.constants import exact_value
 from .balls import ball
 from .operations import OPERATIONS, Value, rational_power
 
