@@ -56,7 +56,7 @@ def verify(
 def discretize(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> "Discretized":
     """The discrete problem f(x) = Mx + φ(x) of a differential problem, for a solver of your own."""
     program = compile(model, scheme=scheme)
-    if not isinstance(program._model, DifferentialModel):
+    if not isinstance(program.record, DifferentialModel):
         raise InputError("only a differential problem is discretized; this model is finite already")
 
     def job(problem: Any, values: Any) -> Any:

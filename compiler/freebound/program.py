@@ -3,10 +3,12 @@
 import contextlib
 import dataclasses
 import functools
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from freebound_runtime import entry
+from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.base.options import SCHEMES, Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
@@ -50,6 +52,14 @@ class Program:
         return finite.emit(self._model, data)  # type: ignore[arg-type]
 
     @property
+    def record(self) -> Model:
+        return self._model
+
+    @property
+    def scheme(self) -> str | None:
+        return self._scheme
+
+    @property
     def source(self) -> str:
         """The emitted module, which runs on its own."""
         if not self._model.data:
@@ -87,12 +97,6 @@ class Program:
         with changed._model.located():
             return job(changed._problem, None)
 
-    def _require_applicable(self, n: Any, continuous: bool) -> None:
-        if continuous and not isinstance(self._model, DifferentialModel):
-            raise InputError("applies only to a differential problem; this model is finite", "continuous")
-        if n is not None:
-            grid_sizes(n, len(self._model.unknown.axes) if isinstance(self._model, DifferentialModel) else 1)
-
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
         report = self._call(parameters, lambda problem, values: entry.check(problem, n=n, parameters=values))
@@ -113,7 +117,7 @@ class Program:
     ) -> Result:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
-        self._require_applicable(n, continuous)
+        require_applicable(self._model, n, continuous)
         if not (continuous and isinstance(self._model, DifferentialModel)):
             return self._run(parameters, n=n, progress=progress, **chosen)
         if all:
@@ -127,7 +131,7 @@ class Program:
                 lambda size: self._run(parameters, n=size, method=method, solver=solver, max_iterations=max_iterations),
                 options,
             )
-        return dataclasses.replace(result, formulas=tuple(self._formulas))
+        return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
 
     def verify(
         self,
@@ -145,17 +149,27 @@ class Program:
             exact_radius = None if radius is None else rational(radius)
             if exact_radius is not None and exact_radius < 0:
                 raise InputError(f"must not be negative, but is {radius}")
-        return self._run(
+        result = self._run(
             parameters,
             point=read_point(point, self._model.unknowns if isinstance(self._model, NamedModel) else None),
             radius=exact_radius,
             n=n,
             method=method,
         )
+        if isinstance(point, str | os.PathLike):
+            return dataclasses.replace(result, inputs=result.inputs | files.located(point))
+        return result
 
     def _run(self, parameters: Any, **options: Any) -> Result:
         result = self._call(parameters, lambda problem, values: entry.solve(problem, parameters=values, **options))
-        return dataclasses.replace(result, formulas=tuple(self._formulas))
+        return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
+
+
+def require_applicable(model: Model, n: object, continuous: bool) -> None:
+    if continuous and not isinstance(model, DifferentialModel):
+        raise InputError("applies only to a differential problem; this model is finite", "continuous")
+    if n is not None:
+        grid_sizes(n, len(model.unknown.axes) if isinstance(model, DifferentialModel) else 1)
 
 
 def _are_numbers(parameters: Mapping[str, Any]) -> bool:

@@ -3,6 +3,7 @@
 `checker` is trusted. `witnesses` and `writing` search for what it needs, and are not.
 """
 
+import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,9 @@ def certify(result: "Result", path: str | os.PathLike[str] | None = None) -> dic
 
 def recheck(source: str | os.PathLike[str] | dict[str, Any]) -> "Result":
     """Prove a certificate's claims again. If one fails, the result is unverified, and its reason names the step."""
+    from freebound_runtime.base import files
+
     from .reading import read
 
-    return read(source)
+    result = read(source)
+    return result if isinstance(source, dict) else dataclasses.replace(result, inputs=files.located(source))

@@ -27,6 +27,8 @@ _CARRIED = ("unique", "contact", "contact_nodes", "solutions", "complete", "free
 def write(result: Result, path: str | os.PathLike[str] | None) -> dict[str, Any]:
     if not isinstance(result, Result):
         raise InputError(f"expected the result of solve or verify, found a {type(result).__name__}")
+    if path is not None:
+        files.require_no_input(path, result.inputs)
     if result.status == "unverified":
         raise NotVerifiedError(f"there is no certificate, since nothing was proved: {result.reason}")
     try:

@@ -1,23 +1,25 @@
 """One function for each command. Each returns its exit status."""
 
-import os
+import contextlib
+import functools
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from freebound_runtime.base import files
 from freebound_runtime.base.errors import FreeboundError, InputError
+from freebound_runtime.base.options import Progress
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.results import saving
+from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
 from ..language import loading, toml
 from ..language.model import Model
 from ..program import Program
-from . import terminal
+from . import exit_status, outputs, streams, terminal
 
-_EXIT = {"verified": 0, "unverified": 1, "no-solution": 3, "excluded": 3}
 _SOLVE_OPTIONS = ("method", "solver", "tol", "max_iterations", "continuous")
 
 
@@ -33,25 +35,27 @@ def _assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
 
 def _model(arguments: Namespace) -> Model:
     """The model with every --set applied. A value is a formula, or a list or an interval as a model file has it."""
-    values: dict[str, Any] = _assignments(arguments.set, "--set")
-    for name, value in values.items():
-        if value[0] in "[{":
-            values[name] = toml.loads(f"value = {value}")["value"]
+    values = {
+        name: toml.loads(f"value = {value}")["value"] if value[0] in "[{" else value
+        for name, value in _assignments(arguments.set, "--set").items()
+    }
     return loading.load(arguments.model).record.with_parameters(values)
 
 
-def _require_destinations(arguments: Namespace, results: tuple[str, ...] = saving.RESULT_SUFFIXES) -> None:
-    inputs = [getattr(arguments, flag, None) for flag in ("model", "point")]
-    taken = {os.path.realpath(path) for path in inputs if path and os.path.exists(path)}
-    for flag, suffixes in (("out", results), ("plot", saving.PICTURE_SUFFIXES), ("certificate", ())):
-        if (path := getattr(arguments, flag, None)) is not None:
-            saving.require_destination(path, suffixes)
-            if os.path.realpath(path) in taken:
-                raise InputError("would overwrite another file of this command; choose another name", f"--{flag}", path)
-            taken.add(os.path.realpath(path))
+def _program(arguments: Namespace, *other_inputs: str) -> Program:
+    """The compiled model, once its files are known to be safe from the command's outputs."""
+    model = _model(arguments)
+    outputs.require_destinations(arguments, model.origin.inputs | files.located(*other_inputs))
+    return Program(model, arguments.scheme)
 
 
-def _print(subject: Any, arguments: Namespace) -> None:
+@contextlib.contextmanager
+def _working() -> Iterator[Progress | None]:
+    with streams.libraries_kept_off_output(), terminal.progress_bar() as progress:
+        yield progress
+
+
+def _print(subject: Report | Result, arguments: Namespace) -> None:
     if arguments.json:
         print(saving.as_json(subject.to_dict()))
     else:
@@ -59,102 +63,94 @@ def _print(subject: Any, arguments: Namespace) -> None:
 
 
 def _finish(result: Result, arguments: Namespace) -> int:
-    """Print first, so that a file that cannot be written does not cost the answer."""
-    try:
-        _print(result, arguments)
-    finally:
-        if arguments.out:
-            result.save(arguments.out)
-        if arguments.plot:
-            result.plot(arguments.plot)
-        is_complete = not arguments.certificate or _certified(result, arguments.certificate)
-    return _EXIT[result.status if is_complete else "unverified"]
+    writers: list[outputs.Writer] = [
+        (arguments.out, result.save),
+        (arguments.plot, result.plot),
+        (arguments.certificate, functools.partial(_certify, result)),
+    ]
+    return outputs.delivered(lambda: _print(result, arguments), writers) or exit_status.OF_RESULT[result.status]
 
 
-def _certified(result: Result, path: str) -> bool:
+def _certify(result: Result, path: str) -> None:
     from ..certificate import certify
 
     if result.status == "unverified":
-        print("freebound: no certificate was written, since nothing was proved", file=sys.stderr)
-        return False
-    try:
-        certify(result, path)
-    except InputError:
-        raise
-    except FreeboundError as refusal:
-        print(f"freebound: {refusal}", file=sys.stderr)
-        return False
-    return True
+        raise FreeboundError("no certificate was written, since nothing was proved")
+    certify(result, path)
 
 
 def solve(arguments: Namespace) -> int:
-    _require_destinations(arguments)
-    program = Program(_model(arguments), arguments.scheme)
+    program = _program(arguments)
     options = {name: getattr(arguments, name) for name in (*_SOLVE_OPTIONS, "all")}
-    with terminal.progress_bar() as progress:
+    with _working() as progress:
         result = program.solve(arguments.n, progress=progress, **options)
     return _finish(result, arguments)
 
 
 def verify(arguments: Namespace) -> int:
-    _require_destinations(arguments)
-    program = Program(_model(arguments), arguments.scheme)
-    return _finish(program.verify(arguments.point, arguments.radius, n=arguments.n, method=arguments.method), arguments)
+    program = _program(arguments, arguments.point)
+    with _working():
+        result = program.verify(arguments.point, arguments.radius, n=arguments.n, method=arguments.method)
+    return _finish(result, arguments)
 
 
 def check(arguments: Namespace) -> int:
-    report = Program(_model(arguments), arguments.scheme).check(arguments.n)
-    _print(report, arguments)
-    return 0 if report.guaranteed else 1
+    with _working():
+        report = _program(arguments).check(arguments.n)
+    status = exit_status.PROVED if report.guaranteed else exit_status.UNDECIDED
+    return outputs.delivered(lambda: _print(report, arguments)) or status
 
 
 def emit(arguments: Namespace) -> int:
-    _require_destinations(arguments, (".py",))
-    source = Program(_model(arguments).with_size(arguments.n), arguments.scheme).source
-    if arguments.out:
-        files.write_text(arguments.out, source)
-    else:
-        sys.stdout.buffer.write(source.encode())
-    return 0
+    model = _model(arguments).with_size(arguments.n)
+    outputs.require_destinations(arguments, model.origin.inputs, {"out": (".py",)})
+    source = Program(model, arguments.scheme).source
+    if arguments.out is None:
+        return outputs.delivered(lambda: sys.stdout.buffer.write(source.encode()))
+    files.write_text(arguments.out, source)
+    return exit_status.PROVED
 
 
 def sweep(arguments: Namespace) -> int:
     from .. import sweeping
 
-    _require_destinations(arguments)
-    program = Program(_model(arguments), arguments.scheme)
+    program = _program(arguments)
     vary = _assignments(arguments.vary, "--vary")
     options = {name: getattr(arguments, name) for name in (*_SOLVE_OPTIONS, "n", "jobs", "scheduler", "out")}
-    with terminal.progress_bar() as progress:
+    with _working() as progress, warnings.catch_warnings(action="ignore", category=sweeping.UnsavedSweep):
         outcome = sweeping.sweep(program, vary, progress=progress, **options)
-    if arguments.json:
-        _print(outcome, arguments)
-    else:
-        terminal.show_rows(outcome._rows())
-    if arguments.plot:
-        outcome.plot(arguments.plot)
-    return int(any(row["status"] == "unverified" for row in outcome.results))
+
+    def show() -> None:
+        if arguments.json:
+            print(saving.as_json(outcome.to_dict()))
+        else:
+            terminal.show_rows(sweeping.summary(outcome.results))
+
+    writers = [(None if outcome.is_saved else arguments.out, outcome.save), (arguments.plot, outcome.plot)]
+    is_decided = all(row["status"] != "unverified" for row in outcome.results)
+    return outputs.delivered(show, writers) or (exit_status.PROVED if is_decided else exit_status.UNDECIDED)
 
 
 def recheck(arguments: Namespace) -> int:
     from ..certificate import recheck as rechecked
 
     result = rechecked(arguments.certificate)
-    _print(result, arguments)
-    return _EXIT[result.status]
+    return outputs.delivered(lambda: _print(result, arguments)) or exit_status.OF_RESULT[result.status]
 
 
 def models(arguments: Namespace) -> int:
     texts = {name: path.read_text(encoding="utf-8") for name, path in loading.bundled().items()}
-    if arguments.name is None:
+    if arguments.name is not None and arguments.name not in texts:
+        raise InputError(f"there is no bundled model '{arguments.name}'{suggestion(arguments.name, texts)}")
+
+    def show() -> None:
         summaries = {name: text.partition("\n")[0].lstrip("# ") for name, text in texts.items()}
-        if arguments.json:
+        if arguments.name is not None:
+            text = texts[arguments.name]
+            print(saving.as_json({"model": text}) if arguments.json else text.rstrip("\n"))
+        elif arguments.json:
             print(saving.as_json({"models": summaries}))
         else:
             terminal.show_rows(list(summaries.items()))
-    elif arguments.name in texts:
-        text = texts[arguments.name]
-        print(saving.as_json({"model": text}) if arguments.json else text.rstrip("\n"))
-    else:
-        raise InputError(f"there is no bundled model '{arguments.name}'{suggestion(arguments.name, texts)}")
-    return 0
+
+    return outputs.delivered(show)

@@ -4,16 +4,21 @@ import contextlib
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from freebound_runtime.base.options import Progress
 from freebound_runtime.results import text
 from freebound_runtime.results.notebook import COLOURS
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
+
+if TYPE_CHECKING:
+    from rich.text import Text
 
 _PATIENCE = 0.5  # seconds of work before a progress bar appears
 
 
-def show(subject: Any) -> None:
+def show(subject: Report | Result) -> None:
     if not sys.stdout.isatty():
         print(text.plain(subject))
         return
@@ -35,7 +40,7 @@ def show_rows(rows: Sequence[Sequence[str]]) -> None:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def _grid(rows: Iterable[Sequence[Any]]) -> None:
+def _grid(rows: Iterable[Sequence["str | Text"]]) -> None:
     from rich.console import Console
     from rich.table import Table
 

@@ -3,9 +3,10 @@
 import importlib.resources
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from freebound_runtime.base import limits
+from freebound_runtime.base import files, limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.problems.finite.data import Stored
@@ -65,17 +66,20 @@ def from_text(text: str, file: str | None = None, data: Mapping[str, Stored] = {
             raise InputError("states no problem: give an `equation`, a `matrix`, `phi` or `functions`")
     except InputError as error:
         raise InputError(error.cause, error.key, file) from None
+    origin = Origin(spec, text, file, data, files.located(file) if file else frozenset())
     if differential > finite:
-        return BVP.of(DifferentialModel.read(Origin(spec, text, file)))
+        return BVP.of(DifferentialModel.read(replace(origin, data={})))
     if spec.keys() & NAMED_KEYS:
-        return NCP.of(NamedModel.read(Origin(spec, text, file, data)))
-    return LCP.of(MatrixModel.read(Origin(spec, text, file, data)))
+        return NCP.of(NamedModel.read(origin))
+    return LCP.of(MatrixModel.read(origin))
 
 
 def _from_data_file(path: Path) -> LCP:
     """The LCP whose M and q, and perhaps bounds and start, one file holds."""
     data = datafiles.read_problem(path)
     try:
-        return LCP.of(MatrixModel.read(Origin({key: {"file": path.name} for key in data}, data=data)))
+        return LCP.of(
+            MatrixModel.read(Origin({key: {"file": path.name} for key in data}, data=data, inputs=files.located(path)))
+        )
     except InputError as error:
         raise InputError(error.cause, error.key, str(path)) from None

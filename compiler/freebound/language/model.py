@@ -4,10 +4,11 @@ import contextlib
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
+from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import require_known_parameters
 from freebound_runtime.problems.finite.data import Stored
@@ -27,10 +28,17 @@ class Origin:
     text: str | None = None  # the file's text, if `spec` is just what it says
     file: str | None = None
     data: Mapping[str, Stored] = field(default_factory=dict)  # arrays that are at hand already, by key
+    inputs: frozenset[str] = frozenset()  # every file that the model has come from
 
     @property
     def folder(self) -> Path:
         return Path(self.file or "").parent
+
+    def with_named_inputs(self) -> Self:
+        """With the data files that the keys name, and that are yet to be read, among the inputs."""
+        tables = [value for key, value in self.spec.items() if isinstance(value, dict) and key not in self.data]
+        named = [self.folder / name for table in tables if isinstance(name := table.get("file"), str)]
+        return replace(self, inputs=self.inputs | files.located(*named))
 
     @contextlib.contextmanager
     def located(self) -> Iterator[None]:
@@ -58,7 +66,7 @@ class Model(ABC):
         """The model that `origin` states. Any mistake is an InputError."""
         with origin.located():
             require_no_stray_key(origin.spec)
-            return cls._parsed(origin)
+            return cls._parsed(origin.with_named_inputs())
 
     @classmethod
     @abstractmethod
@@ -101,7 +109,7 @@ class Model(ABC):
         return self._with_key("size", n)
 
     def _with_key(self, key: str, value: object) -> Self:
-        return self.read(Origin({**self.origin.spec, key: value}, None, self.origin.file, self.data))
+        return self.read(replace(self.origin, spec={**self.origin.spec, key: value}, text=None))
 
     def __reduce__(self) -> tuple[object, ...]:
         return self.read, (self.origin,)

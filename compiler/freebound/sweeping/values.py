@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from freebound_runtime.base.scalars import rational, require_known_parameters
 
 from ..syntax.scope import reading
 
+Name = TypeVar("Name")  # a string, or a sympy symbol
 
-def combinations(vary: Mapping[Any, Any], known: Iterable[str]) -> list[dict[str, Fraction]]:
+
+def combinations(vary: Mapping[Name, object], known: Iterable[str]) -> list[dict[str, Fraction]]:
     """Every combination of the values, with the last name changing fastest."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("must map each parameter to its values, as in {'k': [1, 2, 5]}", "vary")
@@ -35,7 +37,7 @@ def _require_count(count: int) -> None:
         raise InputError(f"a sweep takes 1 to {limits.SWEEP_VALUES:,} values, the limit, not {count:,}", "vary")
 
 
-def _values(given: Any) -> list[Fraction]:
+def _values(given: object) -> list[Fraction]:
     if isinstance(given, np.ndarray) and given.dtype.kind == "f" and np.isfinite(given).all():
         return [Fraction(value) for value in given.ravel().tolist()]
     if not isinstance(given, str):

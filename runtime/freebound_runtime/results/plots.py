@@ -42,6 +42,8 @@ class _Figure(Figure):
 
 
 def plot(result: Result, path: Path) -> Figure:
+    if path is not None:
+        require_destination(path, PICTURE_SUFFIXES, result.inputs)
     flat = bool(result.grid and len(result.grid) == 2)
     proved, history = result.status == "verified", len(result.diagnostics.history) > 1
     count = 1 + proved * (1 + (flat and bool(result.layout.obstacles)) + history)

@@ -65,6 +65,7 @@ class Result(Findings):
     subject: Subject
     layout: Layout = field(default_factory=Layout)
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    inputs: frozenset[str] = frozenset()  # the files that it came from, which none of its outputs may replace
 
     def __post_init__(self) -> None:
         solution = self.claim(claims.Exists)

@@ -25,7 +25,7 @@ RESULT_SUFFIXES = (".csv", ".npz", ".json")
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def require_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = ()) -> str:
+def require_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = (), inputs: Iterable[str] = ()) -> str:
     """The path's suffix. Call it before long work, so that a mistyped name loses nothing."""
     suffix = Path(path).suffix.lower()
     if suffixes and suffix not in suffixes:
@@ -33,15 +33,16 @@ def require_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = 
     if os.path.isdir(path) or not os.path.isdir(Path(path).parent):
         cause = "it is a folder" if os.path.isdir(path) else "its folder does not exist"
         raise InputError(f"cannot be written: {cause}", file=str(path))
+    files.require_no_input(path, inputs)
     return suffix
 
 
-def as_json(content: dict[str, Any]) -> str:
+def as_json(content: Mapping[str, object]) -> str:
     return json.dumps({**content, "format_version": FORMAT_VERSION}, allow_nan=False)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
-    suffix = require_destination(path, RESULT_SUFFIXES)
+    suffix = require_destination(path, RESULT_SUFFIXES, result.inputs)
     if suffix == ".json":
         files.write_text(path, as_json(result.to_dict()) + "\n")
     elif suffix == ".csv":

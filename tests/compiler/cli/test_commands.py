@@ -171,9 +171,8 @@ def test_help_loads_nothing_heavy():
 
 def test_a_terminal_gets_colour():
     reader, writer = pty.openpty()
-    subprocess.run(
-        [*COMMAND, "check", "arctan"], stdout=writer, env={**os.environ, "TERM": "xterm", "NO_COLOR": ""}, check=True
-    )
+    environment = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
+    subprocess.run([*COMMAND, "check", "arctan"], stdout=writer, env={**environment, "TERM": "xterm"}, check=True)
     assert b"32mproved" in os.read(reader, 10_000)
 
 

@@ -32,7 +32,10 @@ def coarsening(matrix: Matrix) -> tuple[Indices, Matrix]:
     strong = (pulls > 0) & (pulls >= _STRONG * np.maximum.reduceat(pulls, matrix.indptr[:-1])[rows])
     starts = np.append(0, np.cumsum(np.bincount(rows[strong], minlength=size)))
     is_kept = np.zeros(size, dtype=np.bool_)
-    (jit.compiled(_choose) if size >= _COMPILED_FROM else _choose)(starts, columns[strong], is_kept)
+    if size >= _COMPILED_FROM:
+        jit.compiled(_choose)(starts, columns[strong], is_kept)
+    else:
+        _choose(starts.data, columns[strong].data, is_kept.data)  # Python indexes a memoryview several times faster
 
     used = strong & is_kept[columns] & ~is_kept[rows]
     all_pulls, used_pulls = np.bincount(rows, pulls, size), np.bincount(rows[used], pulls[used], size)
@@ -43,7 +46,9 @@ def coarsening(matrix: Matrix) -> tuple[Indices, Matrix]:
     return kept, sparse.csr_array((np.append(weights, np.ones(kept.size)), places), shape=(size, kept.size))
 
 
-def _choose(starts: Indices, neighbours: Indices, is_kept: NDArray[np.bool_]) -> None:
+def _choose(
+    starts: Indices | memoryview, neighbours: Indices | memoryview, is_kept: NDArray[np.bool_] | memoryview
+) -> None:
     """Keep each unknown in turn that has strong neighbours, none of them kept."""
     for i in range(len(is_kept)):
         keep = starts[i] < starts[i + 1]

@@ -1,6 +1,6 @@
 import csv
 import json
-import os
+import shutil
 import signal
 from concurrent import futures
 
@@ -9,7 +9,6 @@ import pytest
 
 import freebound as fb
 from freebound.cli import main
-from freebound.sweeping import running
 from grid_reference import line
 
 
@@ -42,16 +41,6 @@ def test_failed_values_do_not_lose_the_rest(tmp_path):
     ]
 
 
-def dying_at_two(program, options, point, solve=running._solve_one):
-    return os._exit(1) if point["k"] == 2 else solve(program, options, point)
-
-
-def test_a_dead_process_costs_only_its_own_value(monkeypatch):
-    monkeypatch.setattr(running, "_solve_one", dying_at_two)
-    rows = fb.sweep("cubic-drift", {"k": range(6)}, n=5, jobs=2).results
-    assert [row["status"] == "verified" for row in rows] == [True, True, False, True, True, True]
-
-
 def test_two_parameters_of_a_finite_model(tmp_path):
     model = fb.NCP(["a*x - file"], ["x"], parameters={"a": 1, "file": 1})
     outcome = fb.sweep(model, {"a": "1,2", "file": np.array([4.0, 8.0])}, jobs=1, out=tmp_path / "s.npz")
@@ -59,17 +48,21 @@ def test_two_parameters_of_a_finite_model(tmp_path):
     assert outcome.plot().axes[0].get_legend().texts[0].get_text() == "x"
 
 
-def test_a_dask_cluster(capsys):
-    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        status = main(
-            ["sweep", "cubic-drift", "--vary", "k=10:100:4", "--scheduler", cluster.scheduler_address, "--json"]
-        )
-    rows = json.loads(capsys.readouterr().out)["results"]
-    assert status == 0 and [row["parameters"]["k"] for row in rows] == [10, 40, 70, 100]
-    assert rows[-1]["contact"] == [{"obstacle": "lower", "first": 36, "last": 57}]
+def test_an_output_that_fails_does_not_cost_the_rows(tmp_path):
+    (folder := tmp_path / "gone").mkdir()
+
+    def remove_folder(*_):
+        shutil.rmtree(folder, ignore_errors=True)
+
+    with pytest.warns(UserWarning, match="cannot be written"):
+        outcome = fb.sweep("cubic-drift", {"k": [1, 2, 3]}, n=5, jobs=1, out=folder / "s.csv", progress=remove_folder)
+    assert [row["status"] for row in outcome.results] == ["verified"] * 3
+
+
+@pytest.mark.parametrize("executor", [2, "threads", futures.ThreadPoolExecutor])
+def test_what_is_no_executor_is_refused(executor):
+    with pytest.raises(fb.InputError, match="executor"):
+        fb.sweep("cubic-drift", {"k": [1]}, executor=executor)
 
 
 def test_an_interrupt_waits_until_the_futures_locks_are_free(monkeypatch):

@@ -1,0 +1,53 @@
+"""Standard output holds the answer alone. Everything else goes to standard error."""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterator
+
+_OUTPUT, _ERROR = 1, 2
+
+
+def prepare() -> None:
+    """Fill in for a stream that is closed, and let no character be an error."""
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:
+            setattr(sys, name, io.TextIOWrapper(io.FileIO(os.devnull, "w"), errors="backslashreplace"))
+        elif hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def complain(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"freebound: {message}", file=sys.stderr)
+
+
+def internal_error(error: Exception) -> str:
+    return f"an internal error ({type(error).__name__}: {error}); FREEBOUND_DEBUG=1 shows where"
+
+
+def discard_output() -> None:
+    """After a failed write, so that Python does not try it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), _OUTPUT)
+
+
+@contextlib.contextmanager
+def libraries_kept_off_output() -> Iterator[None]:
+    """Divert what compiled libraries print. SuperLU, for one, announces there that memory has run out."""
+    sys.stdout.flush()
+    with contextlib.ExitStack() as undo:
+        with contextlib.suppress(OSError):
+            output = os.dup(_OUTPUT)
+            undo.callback(os.close, output)
+            undo.callback(os.dup2, output, _OUTPUT)
+            undo.callback(_flush_c_streams)
+            os.dup2(_ERROR, _OUTPUT)
+        yield
+
+
+def _flush_c_streams() -> None:
+    if os.name == "posix":
+        import ctypes
+
+        ctypes.CDLL(None).fflush(None)

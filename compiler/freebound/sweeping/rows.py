@@ -1,0 +1,83 @@
+"""One value's solve, and the row that records it."""
+
+import functools
+import pickle
+import sys
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import TypedDict, cast
+
+from freebound_runtime.base.errors import FreeboundError
+from freebound_runtime.base.records import plain
+from freebound_runtime.base.scalars import spelled
+from freebound_runtime.results.result import ContactRun, Result, entries
+
+_WHOLE_UP_TO = 1000  # values in an enclosure that a row still carries
+_KEPT = (
+    *("status", "reason", "encloses", "unique", "max_radius"),
+    *("contact", "contact_nodes", "free_boundaries", "converged"),
+)
+
+
+class Row(TypedDict, total=False):
+    """A result without its large arrays. `least` and `greatest` enclose the extremes over nodes or unknowns."""
+
+    parameters: dict[str, float]
+    exact_parameters: dict[str, str]
+    status: str
+    reason: str
+    encloses: str
+    unique: str
+    max_radius: float
+    contact: list[ContactRun]
+    contact_nodes: dict[str, int]
+    free_boundaries: list[list[float]]
+    converged: bool
+    lo: list[float] | list[list[float]]
+    hi: list[float] | list[list[float]]
+    names: list[str]
+    least: list[float]
+    greatest: list[float]
+
+
+def solved_row(program: bytes, options: Mapping[str, object], point: Mapping[str, Fraction]) -> Row:
+    """The job that a worker runs, on a pickled program."""
+    try:
+        return _from_result(_unpickled_solve(program)(parameters=point, **options))
+    except FreeboundError as error:
+        return failed_row(f"The model is not valid for this value: {error}.")
+    except Exception as error:
+        return broken_row(error)
+
+
+@functools.lru_cache(maxsize=4)
+def _unpickled_solve(program: bytes) -> Callable[..., Result]:
+    solve: Callable[..., Result] = pickle.loads(program).solve
+    return solve
+
+
+def _from_result(result: Result) -> Row:
+    is_whole = result.status == "verified" and result.lo.size <= _WHOLE_UP_TO
+    keys = (*_KEPT, "lo", "hi", "names") if is_whole else _KEPT
+    row = cast(Row, {key: plain(value) for key, value in entries(result, keys)})
+    if result.status == "verified":
+        row["least"] = [float(result.lo.min()), float(result.hi.min())]
+        row["greatest"] = [float(result.lo.max()), float(result.hi.max())]
+    return row
+
+
+def failed_row(reason: str) -> Row:
+    return {"status": "unverified", "reason": reason, "encloses": "", "unique": "unproved"}
+
+
+def broken_row(error: BaseException) -> Row:
+    return failed_row(f"The solve broke off: {type(error).__name__}: {error}")
+
+
+def labelled(row: Row, point: Mapping[str, Fraction]) -> Row:
+    largest = Fraction(sys.float_info.max)
+    labels: Row = {
+        "parameters": {name: float(max(min(value, largest), -largest)) for name, value in point.items()},
+        "exact_parameters": {name: spelled(value) for name, value in point.items()},
+    }
+    return labels | row
