@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from freebound_runtime.base import files
+from freebound_runtime.base.number_text import above
 from freebound_runtime.results import saving
-from freebound_runtime.results.numbers import above
 
 from .rows import Row
 

@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from freebound_runtime.base import files
+from freebound_runtime.base.number_text import above
 from freebound_runtime.proofs.claims import Contact
 
-from .numbers import above
 from .result import ListedSolution, Result
 from .saving import PICTURE_SUFFIXES, require_destination
 

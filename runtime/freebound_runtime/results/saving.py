@@ -15,9 +15,9 @@ import numpy as np
 
 from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.number_text import above, below
 from freebound_runtime.base.records import plain
 
-from .numbers import above, below
 from .result import ListedSolution, Result, entries
 
 FORMAT_VERSION = 1

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .numbers import about, above, below, interval
+from freebound_runtime.base.number_text import about, above, below, interval
+
 from .report import Bounds, Findings, Report
 from .result import Result
 

@@ -15,7 +15,8 @@ import freebound as fb
 from freebound.cli import main
 from freebound.language.loading import bundled
 from freebound_runtime.base import files
-from freebound_runtime.results import numbers, saving
+from freebound_runtime.base import number_text as numbers
+from freebound_runtime.results import saving
 
 COMMAND = [sys.executable, "-m", "freebound"]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from freebound_runtime.base.number_text import below
 from freebound_runtime.interval import Interval, mag, mig
 from freebound_runtime.interval.matrices import IntervalMatrix, entries
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.proofs.claims import Verdict
 from freebound_runtime.results.draft import DraftReport as Report
-from freebound_runtime.results.numbers import below
 from freebound_runtime.results.report import Bounds, Condition
 
 from . import definite

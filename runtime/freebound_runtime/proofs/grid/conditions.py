@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from freebound_runtime.base.number_text import about
 from freebound_runtime.interval import Interval, mag
 from freebound_runtime.problems.grid import slopes as grid_slopes
 from freebound_runtime.problems.grid.mesh import FREE, Mesh, first_node
 from freebound_runtime.proofs.witness_boxes import witness_box
-from freebound_runtime.results.numbers import about
 from freebound_runtime.results.report import Condition
 from freebound_runtime.solvers.grid.ladder import first_guess
 from freebound_runtime.solvers.grid.newton import starting_at

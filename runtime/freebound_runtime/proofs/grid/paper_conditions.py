@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
+from freebound_runtime.base.number_text import about, below
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.functions import cos
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.proofs.claims import Verdict
-from freebound_runtime.results.numbers import about, below
 from freebound_runtime.results.report import Condition
 
 from .slope_bounds import Number, SlopeBounds
