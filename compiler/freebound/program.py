@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 from freebound_runtime import entry
 from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError, NeedsCompiling
-from freebound_runtime.base.options import SCHEMES, Progress, grid_sizes, require_choice
+from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
+from freebound_runtime.problems.grid.schemes import scheme_names
 from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
@@ -34,7 +35,7 @@ class Program:
     def __init__(self, model: Statement | Model, scheme: str | None = None) -> None:
         model = model.record if isinstance(model, Statement) else model
         if scheme is not None:
-            require_choice("scheme", scheme, SCHEMES)
+            require_choice("scheme", scheme, scheme_names())
             if not isinstance(model, DifferentialModel):
                 raise InputError("applies only to a differential problem", "scheme")
         self._model = model

@@ -6,7 +6,8 @@ from typing import NoReturn
 
 from freebound_runtime import RELEASE
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.base.options import ITERATION_CAP, METHODS, SCHEMES, SOLVERS
+from freebound_runtime.base.options import ITERATION_CAP, METHODS, SOLVERS
+from freebound_runtime.problems.grid.schemes import scheme_names
 
 _EPILOG = (
     "Exit status: 0 proved, 1 undecided, 2 bad input, 3 proved to have no solution. Try: freebound solve cubic-drift"
@@ -56,7 +57,7 @@ def parser() -> argparse.ArgumentParser:
     for each in (solve, check, emit, verify, sweep):
         each.add_argument("model", metavar="MODEL", help="a model file, a bundled model, or a .dat, .npz or .mat file")
         each.add_argument("--n", type=_size, help="interior nodes (N, or N,M on a rectangle), or a finite model's size")
-        each.add_argument("--scheme", choices=SCHEMES, help="the difference scheme")
+        each.add_argument("--scheme", choices=scheme_names(), help="the difference scheme")
         each.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
     for each in (solve, check, verify, sweep, recheck, models):
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from freebound_runtime.formulas.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
+from freebound_runtime.problems.grid.schemes import Scheme
 
 from ..analysis.derivatives import derivative
 from ..analysis.domains import has_jumps
@@ -22,6 +23,7 @@ _IMPORTS = {
     "problems.grid.code": ["GridCode"],
     "drivers.grid.driver": ["GridProblem"],
     "problems.grid.rows": ["Rows"],
+    "problems.grid.schemes": ["Scheme"],
     "interval.ball": ["Ball", "as_ball", "enclosure"],
 }
 
@@ -33,6 +35,12 @@ def emit(model: DifferentialModel, scheme: str) -> str:
     title = f"A boundary-value problem for {model.unknown}, in the {scheme} scheme."
     definitions = [*writer.printer.preamble(), *writer.definitions, grid_steps.STEPS, problem]
     return module.assemble(title, model.text, _IMPORTS, definitions, scheme=scheme)
+
+
+def _scheme_text(scheme: Scheme) -> str:
+    weights = {offset: str(weight) for offset, weight in scheme.reaction.items()}
+    cross = f", cross='{scheme.cross}'" if scheme.cross else ""
+    return f"Scheme.of({scheme.name!r}, {weights}{cross})"
 
 
 def _is_delicate(part: Expr) -> bool:
@@ -94,7 +102,7 @@ class _Writer:
             "unknown": ascii(model.unknown.name),
             "axes": ascii(self.axes),
             "n": repr(model.n),
-            "scheme": repr(whole.scheme),
+            "scheme": _scheme_text(whole.scheme),
             **{name: name for name in ("parameters", "constants", "domain", *grid_steps.NAMES)},
             "lower": self._field("lower_obstacle", model.lower, "The lower obstacle."),
             "upper": self._field("upper_obstacle", model.upper, "The upper obstacle."),

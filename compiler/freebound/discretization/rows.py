@@ -8,6 +8,7 @@ from fractions import Fraction
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, substitute, symbol, total
 from freebound_runtime.formulas.linear import linear_form
+from freebound_runtime.problems.grid.schemes import Offset, Scheme, scheme_named
 
 from ..analysis.derivatives import derivative
 from ..analysis.equation import Equation, Flux, ordinary
@@ -16,7 +17,7 @@ from ..analysis.increments import Step, increment
 from ..language.boundary import Side
 from ..language.differential_model import DifferentialModel
 from .ends import End, solved
-from .schemes import FIRST, SCHEMES, SECOND, Offset, Scheme, Weights
+from .schemes import FIRST, SECOND, Weights
 from .stencil import Stencil
 
 REACTION = "g"  # rows hold g(coordinates, u, slopes) as a call, so that its slopes can be told apart
@@ -35,7 +36,7 @@ class Region:
 class Discretization:
     model: DifferentialModel
     equation: Equation
-    scheme: str
+    scheme: Scheme
     stencil: Stencil
     widths: tuple[Expr, ...]
     ends: dict[Side, End]
@@ -46,8 +47,9 @@ def discretize(model: DifferentialModel, equation: Equation, scheme: str) -> Dis
     axes = model.unknown.axes
     ends = {side: solved(model, side) for side in model.boundary}
     widths = tuple(symbol("#h" + f"_{axis}" * (len(axes) > 1)) for axis in axes)
-    whole = Discretization(model, equation, scheme, Stencil(model.unknown.name, len(axes)), widths, ends, [])
-    if SCHEMES[scheme, len(axes)].is_compact:
+    weights = scheme_named(scheme, len(axes))
+    whole = Discretization(model, equation, weights, Stencil(model.unknown.name, len(axes)), widths, ends, [])
+    if weights.is_compact:
         _require_plain_laplacian(equation, scheme)
     choices = [[0, *(2 * end - 1 for end in (0, 1) if ends[axis, end].kind != "value")] for axis in range(len(axes))]
     whole.regions.extend(_Cell(whole, position).region() for position in itertools.product(*choices))
@@ -106,8 +108,8 @@ class _Cell:
             return self._implicit()
         share = Fraction(1, 2 ** sum(map(abs, self.position)))
         if not self.equation.fluxes:
-            name = "central" if any(self.position) else self.whole.scheme
-            return Region(self.position, share * self._plain(SCHEMES[name, len(self.position)]))
+            scheme = scheme_named("central", len(self.position)) if any(self.position) else self.whole.scheme
+            return Region(self.position, share * self._plain(scheme))
         terms = [substitute(a, self.here) * self._scaled_bend(axis) for axis, a in enumerate(self.equation.leading)]
         terms += [substitute(term.factor, self.here) * self._outflow(term) for term in self.equation.fluxes]
         terms.append(self.h[0] ** 2 * substitute(self.equation.rest, self.here))

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from freebound_runtime.formulas.expression import ZERO, Expr, symbol, total
-
-from .schemes import Offset
+from freebound_runtime.problems.grid.schemes import Offset
 
 NEIGHBOURS = ("south_west", "west", "north_west", "south", "here", "north", "south_east", "east", "north_east")
 _NEAR: dict[Offset, str] = {(-1,): "west", (0,): "here", (1,): "east"}

@@ -6,10 +6,11 @@ from decimal import Decimal
 from typing import Self
 
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.base.options import SCHEMES, grid_sizes, require_choice
+from freebound_runtime.base.options import grid_sizes, require_choice
 from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
 from freebound_runtime.formulas.notation import latex
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
+from freebound_runtime.problems.grid.schemes import scheme_names
 
 from ..syntax.scope import Scope, described, reading
 from ..syntax.tokens import canonical
@@ -99,7 +100,7 @@ class _DifferentialReader:
     def scheme(self) -> str:
         given = self._grid().get("scheme", "central")
         scheme = given.strip().lower() if isinstance(given, str) else given
-        require_choice("grid.scheme", scheme, SCHEMES)
+        require_choice("grid.scheme", scheme, scheme_names())
         return str(scheme)
 
     def sizes(self) -> tuple[tuple[int, ...], dict[Expr, int]]:

@@ -13,7 +13,6 @@ from .scalars import suggestion
 
 METHODS = ("auto", "gamma-1", "gamma-2", "gamma-3", "jacobi", "gauss-seidel", "slope")
 SOLVERS = ("auto", "newton", "three-step", "lemke", "chks", "cosh")
-SCHEMES = ("central", "mehrstellen")
 ITERATION_CAP = 20_000
 
 Progress = Callable[[str, int, int | None], None]

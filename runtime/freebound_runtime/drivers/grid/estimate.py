@@ -17,7 +17,7 @@ def discretization_error(mesh: Mesh, x: Array, other: Array) -> float:
         places = chosen * ((fine.shape[axis] - 1) / (size - 1))
         fine = _cubic(fine, places, axis) if left_over else fine.take(chosen * stride, axis)
         coarse = coarse.take(chosen, axis)
-    smooth = mesh.code.is_compact and mesh.code.has_given_ends
+    smooth = mesh.code.scheme.has_mehrstellen_weights and mesh.code.has_given_ends
     for obstacle in (mesh.lower, mesh.upper) if smooth else ():
         smooth &= not np.any(np.abs(x - obstacle.lo)[mesh.states == 0] <= 1e-15 * np.abs(x).max())
     growth = ratio ** (4 if smooth else 2)

@@ -29,7 +29,7 @@ _OBSTACLES = {ON_LOWER: "lower", ON_UPPER: "upper"}
 def blank(conditions: Conditions) -> Result:
     mesh, code = conditions.mesh, conditions.code
     result = Result("unverified", "", "discrete", bounds=conditions.bounds.rounded, conditions=list(conditions.all))
-    result.grid, result.scheme = {name: mesh.axis(axis) for axis, name in enumerate(code.axes)}, code.scheme
+    result.grid, result.scheme = {name: mesh.axis(axis) for axis, name in enumerate(code.axes)}, code.scheme.name
     result._unknown = code.unknown
     sides = zip(_OBSTACLES.values(), (code.lower, code.upper), working_bounds(mesh), strict=True)
     result._obstacles = {name: np.broadcast_to(values, mesh.shape) for name, formula, values in sides if formula}
@@ -139,7 +139,7 @@ def note_missed_given_value(result: Result, mesh: Mesh, point: Interval, compare
 
 
 def convection_warning(conditions: Conditions, solved: Solved) -> str:
-    if conditions.proved("signed-step") or conditions.code.is_compact:
+    if conditions.proved("signed-step") or conditions.code.scheme.is_compact:
         return ""
     remedy = finer_grid(conditions.mesh, solved.newton.linear.couplings, solved.point.state == FREE)
     return f"; convection is too strong for this grid, so its solution may oscillate, and {remedy}" if remedy else ""
@@ -151,7 +151,7 @@ def failure_reason(conditions: Conditions, solved: Solved, failure: str, warning
     advice = f"; {JUMP_ADVICE}" if mesh.code.has_jumps else warning
     if mesh.code.is_steep and not (advice or mesh.code.lower or mesh.code.upper):
         advice = "; if the unknown reaches the edge of a root's domain, state that edge as `lower` or `upper`"
-    if mesh.code.is_steep and mesh.code.is_compact:
+    if mesh.code.is_steep and mesh.code.scheme.is_compact:
         advice = "; near the zero of a root, use the central scheme"
     if conditions.has_free_level():
         advice = (

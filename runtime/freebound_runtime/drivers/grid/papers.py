@@ -57,7 +57,7 @@ def _of_the_slopes(conditions: Conditions) -> Linearization:
 
 def _linear_part(conditions: Conditions) -> Linearization:
     """M, for rows Mx + Φ(x) with a diagonal, increasing Φ."""
-    if conditions.code.is_compact or any(
+    if conditions.code.scheme.is_compact or any(
         coupling.hi.max() > 0 or not _is_constant(coupling) for coupling in conditions.slopes.couplings
     ):
         raise Unproved("a diagonal Φ and an M-matrix M, but in these rows Φ reads the neighbours")

@@ -7,6 +7,7 @@ from typing import Any
 from freebound_runtime.problems.parameters import Declaration
 
 from .rows import Rows
+from .schemes import Scheme
 
 Formula = Callable[..., Any]
 
@@ -17,7 +18,7 @@ class GridCode:
     unknown: str
     axes: tuple[str, ...]
     n: tuple[int, ...]
-    scheme: str
+    scheme: Scheme
     parameters: Declaration
     constants: Formula
     domain: Formula
@@ -45,11 +46,6 @@ class GridCode:
     is_linear: bool
     is_steep: bool  # g holds a root of u
     has_jumps: bool
-
-    @property
-    def is_compact(self) -> bool:
-        """Whether a row reads g at its neighbours too."""
-        return self.scheme == "mehrstellen"
 
     @property
     def is_linear_system(self) -> bool:

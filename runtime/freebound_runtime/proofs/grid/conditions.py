@@ -85,8 +85,12 @@ class Conditions:
             self.code.in_standard_form and self.code.has_given_ends and bounds.least.bound >= 0 and not bounds.trouble
         ):
             return False
-        if self.code.is_compact:
-            return len(self.mesh.shape) == 1 and self.mesh.widths[0].hi ** 2 * bounds.greatest.bound < 12
+        scheme = self.code.scheme
+        if scheme.is_compact:
+            on_a_line = len(self.mesh.shape) == 1 and scheme.is_averaging
+            return on_a_line and self.mesh.widths[0].hi ** 2 * bounds.greatest.bound < 1 / scheme.largest_weight_along(
+                0
+            )
         weights = (1, bounds.ratio.lo)
         return all(
             h.hi * drift.bound < 2 * w for h, drift, w in zip(self.mesh.widths, bounds.drifts, weights, strict=False)
@@ -97,8 +101,9 @@ class Conditions:
         if self._signed_by_bounds():
             h = max(width.hi for width in self.mesh.widths)
             small = (
-                f"h^2*gamma_upper = {about(h**2 * bounds.greatest.bound)} < 12"
-                if self.code.is_compact
+                f"h^2*gamma_upper = {about(h**2 * bounds.greatest.bound)} "
+                f"< {about(1 / self.code.scheme.largest_weight_along(0))}"
+                if self.code.scheme.is_compact
                 else f"h*tau/2 = {about(h * bounds.tau / 2)} is small"
             )
             return Condition("signed-step", "proved", f"monotone, and {small}, so every slope matrix is an M-matrix")
@@ -117,9 +122,12 @@ class Conditions:
         for axis, h in enumerate(self.mesh.widths):
             slope, weight = bounds.drifts[axis], bounds.ratio.hi if axis else 1
             power, limit, what = (1, 2 * weight, "convection is too strong")
-            if self.code.is_compact:
-                slope, power, limit, what = bounds.greatest, 2, 12, "the reaction is too strong"
-            if h.lo**power * slope.attained >= limit and (slope.bound < math.inf or self.code.is_compact):
+            if self.code.scheme.is_compact:
+                share = self.code.scheme.largest_weight_along(axis)
+                if not (share and self.code.scheme.is_averaging):
+                    continue
+                slope, power, limit, what = bounds.greatest, 2, 1 / share, "the reaction is too strong"
+            if h.lo**power * slope.attained >= limit and (slope.bound < math.inf or self.code.scheme.is_compact):
                 enough = slope.bound < math.inf and math.floor(
                     h.hi * (sizes[axis] + 1) * (slope.bound / limit) ** Fraction(1, power)
                 )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 
 from freebound_runtime.base.number_text import about, below
 from freebound_runtime.interval import Exact
@@ -19,15 +18,16 @@ def verdict_of(proved: bool, refuted: bool) -> Verdict:
 
 
 def is_papers_problem(mesh: Mesh) -> bool:
-    return mesh.code.in_standard_form and mesh.code.has_given_ends and len(mesh.shape) == 1
+    code = mesh.code
+    return code.in_standard_form and code.has_given_ends and len(mesh.shape) == 1 and code.scheme.is_averaging
 
 
 def judged(mesh: Mesh, bounds: SlopeBounds) -> Iterator[Condition]:
     """Those that apply to this problem."""
     yield _monotone(mesh, bounds)
-    if mesh.code.is_compact:
+    if mesh.code.scheme.has_mehrstellen_weights:
         yield _mehrstellen_ratio(bounds)
-    elif mesh.code.in_standard_form and len(mesh.shape) == 1:
+    elif not mesh.code.scheme.is_compact and mesh.code.in_standard_form and len(mesh.shape) == 1:
         yield _step_size(mesh, bounds)
         yield _step_size_as_printed(mesh.widths[0], bounds)
     if is_papers_problem(mesh):
@@ -85,14 +85,14 @@ def _step_size_as_printed(h: Exact, bounds: SlopeBounds) -> Condition:
 
 def matrix_entries(mesh: Mesh, least: Number, largest: Number, tau: Number) -> tuple[Exact, Exact]:
     """The row sum of the paper's M̃, and the size of its off-diagonal entries, from γ̲, the largest |γ| and τ."""
-    h, compact = mesh.widths[0], mesh.code.is_compact
-    extra = h**2 * largest / 12 if compact else h * tau / 2
-    return h**2 * least * (Fraction(5, 6) if compact else 1) - 2 * extra, 1 + extra
+    h, scheme = mesh.widths[0], mesh.code.scheme
+    extra = h**2 * largest * scheme.largest_weight_along(0) if scheme.is_compact else h * tau / 2
+    return h**2 * least * scheme.own_weight - 2 * extra, 1 + extra
 
 
 def _least_eigenvalue(mesh: Mesh, least: Number, largest: Number, tau: Number) -> Exact:
     """Of M̃, which is a symmetric tridiagonal Toeplitz Z-matrix, so an M-matrix exactly when this is positive."""
-    if not (math.isfinite(least) and math.isfinite(largest if mesh.code.is_compact else tau)):
+    if not (math.isfinite(least) and math.isfinite(largest if mesh.code.scheme.is_compact else tau)):
         return Exact(-math.inf, math.inf)
     total, coupling = matrix_entries(mesh, least, largest, tau)
     result: Exact = total + 2 * coupling * (1 - cos(Exact.pi() / (mesh.sizes[0] + 1)))

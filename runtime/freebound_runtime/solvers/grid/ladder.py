@@ -75,7 +75,7 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
 
 def _rough_tolerance(mesh: Mesh) -> float:
     """Far below the grid's own error, so that the solution also serves to estimate that error."""
-    return 1e-17 if mesh.code.is_compact else min(_ROUGH, 1e-3 / max(mesh.sizes) ** 2)
+    return 1e-17 if mesh.code.scheme.is_compact else min(_ROUGH, 1e-3 / max(mesh.sizes) ** 2)
 
 
 def _carried_over(below: Iterate, mesh: Mesh) -> Array:
