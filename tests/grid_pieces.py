@@ -8,9 +8,9 @@ import numpy as np
 import freebound as fb
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh
 from freebound_runtime.problems.parameters import Parameters
-from freebound_runtime.proofs.grid.centre import Centre
 from freebound_runtime.solvers.grid.newton import Iterate
 
 exact = np.frompyfunc(Fraction, 1, 1)

@@ -16,11 +16,11 @@ from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, is_defined
 from freebound_runtime.problems.grid import slopes as grid_slopes
 from freebound_runtime.problems.grid.as_finite import GridSystem
+from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh, States
 from freebound_runtime.proofs.grid import face_test as grid_bound
 from freebound_runtime.proofs.grid import inverse_bound as grid_inverse
 from freebound_runtime.proofs.grid import ordered_functions as grid_order
-from freebound_runtime.proofs.grid.centre import Centre
 from freebound_runtime.proofs.grid.face_test import Bounded
 from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.solvers.grid import ladder as grid_ladder

@@ -11,12 +11,12 @@ from freebound_runtime.base.options import Options, grid_sizes
 from freebound_runtime.interval import Interval, mid
 from freebound_runtime.problems.grid import feasibility
 from freebound_runtime.problems.grid.as_finite import GridSystem
+from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.code import GridCode
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.problems.parameters import Parameters, as_text
 from freebound_runtime.problems.subject import Kind
 from freebound_runtime.proofs.grid import slope_bounds as bounds
-from freebound_runtime.proofs.grid.centre import Centre
 from freebound_runtime.proofs.grid.conditions import Conditions
 from freebound_runtime.results.draft import Draft as Result
 from freebound_runtime.results.draft import DraftReport as Report

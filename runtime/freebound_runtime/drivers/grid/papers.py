@@ -5,10 +5,10 @@ import numpy as np
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval
+from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE
 from freebound_runtime.proofs.grid import gamma_sweeps as grid_sweeps
 from freebound_runtime.proofs.grid import paper_conditions
-from freebound_runtime.proofs.grid.centre import Centre
 from freebound_runtime.proofs.grid.conditions import Conditions
 from freebound_runtime.proofs.refinement import refine
 from freebound_runtime.solvers.grid.ladder import first_guess

@@ -11,11 +11,10 @@ from freebound_runtime.interval import Interval, mag
 from freebound_runtime.interval.primitives import greater, where
 from freebound_runtime.problems.grid import memory
 from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, first_node
 from freebound_runtime.problems.grid.slopes import Ranges
 from freebound_runtime.solvers.grid.linear import Linearization
-
-from .centre import Centre
 
 _ATTEMPTS = 6
 _ROUNDING = 2.0**-49

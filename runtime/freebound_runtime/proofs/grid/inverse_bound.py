@@ -10,9 +10,9 @@ from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.interval import Interval, as_interval, mag, mid, sum_up, up
 from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, first_node
 
-from .centre import Centre
 from .face_test import Bounded, stays_resting
 
 _ATTEMPTS = 3
