@@ -7,7 +7,9 @@ there is a fault, or if no more than half of the cases are decided.
 import argparse
 import importlib
 import itertools
+import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -44,4 +46,6 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as cache:  # Each case emits a module, which nobody needs again.
+        os.environ["FREEBOUND_CACHE"] = cache
+        sys.exit(main())

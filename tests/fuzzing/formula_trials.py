@@ -1,0 +1,33 @@
+"""The generator `formulas`: a hard formula, set in one kind of problem, through freebound's public interface only."""
+
+import random
+import traceback
+
+import freebound as fb
+from fuzzing import finite_trials, grid_trials
+from fuzzing.tally import Outcome
+
+# Each kind's share of the cases, and the function that makes one and writes what it finds into an `Outcome`.
+KINDS = {
+    "named unknowns": (8, finite_trials.named_unknowns),
+    "indexed rows": (2, finite_trials.indexed_rows),
+    "grid, bounds alone": (10, grid_trials.bounds_alone),
+    "grid, given ends": (5, grid_trials.given_ends),
+    "grid, flat ends": (2, grid_trials.flat_ends),
+    "grid, drift": (3, grid_trials.drift),
+    "continuous": (1, grid_trials.continuous),
+}
+
+
+def trial(seed):
+    """A case is decided if its last call is not `unverified` or `undecided`. Any error but a refusal is a fault."""
+    rng = random.Random(seed)
+    (kind,) = rng.choices(list(KINDS), [share for share, _ in KINDS.values()])
+    outcome = Outcome(kind, "")
+    try:
+        KINDS[kind][1](rng, outcome)
+    except fb.InputError:
+        outcome.decided = False
+    except Exception:
+        outcome.faults.append(traceback.format_exc())
+    return outcome

@@ -1,0 +1,50 @@
+"""A brief run of the generator of hard formulas, and proof that its tests notice false claims."""
+
+import math
+from fractions import Fraction as Q
+from types import SimpleNamespace
+
+from fuzzing import claims, oracle
+from fuzzing.formula_trials import KINDS, trial
+from fuzzing.planting import Planted
+from fuzzing.tally import Tally
+
+ROOT = ("sqrt", ("abs", "x"))
+SIZE = ("*", ROOT, ROOT)
+
+
+def test_hard_formulas_get_no_false_claim_and_most_are_decided():
+    tally = Tally()
+    for seed in range(45):
+        tally.add(seed, trial(seed))
+    assert not tally.faulty, str(tally)
+    assert tally.mostly_decided, str(tally)
+    assert set(tally.cases) == set(KINDS)
+
+
+def test_a_bound_that_misses_a_slope_or_a_hole_is_noticed():
+    with oracle.precise():
+        places = oracle.places_near([Q(0)], -1, 1)
+        kink, jump = (oracle.Line(formula, {}, "x", places) for formula in (SIZE, ("tanh", ("/", Q(1), "x"))))
+        assert not list(claims.slope_faults("", -1.0, 1.0, [kink]))
+        assert list(claims.slope_faults("", math.nextafter(-1.0, 0), 1.0, [kink]))
+        assert list(claims.slope_faults("", -math.inf, math.inf, [jump]))
+
+
+def test_a_witness_on_the_wrong_side_or_outside_is_noticed():
+    case, condition = Planted(SIZE, Q(0), Q(0), Q(1), [Q(0)]), SimpleNamespace(name="monotone", detail="")
+    with oracle.precise():
+        for x in (Q(0), Q(-1, 2)):
+            assert list(claims.witness_faults(condition, SIZE, x, Q(0), case, claims.about_as_low_as(Q(-1))))
+
+
+def test_a_missed_solution_and_a_jump_taken_for_a_zero_are_noticed():
+    box = SimpleNamespace(lo=[0.0], hi=[0.0])
+    result = SimpleNamespace(
+        **vars(box), status="verified", unique="global", complete=True, continua=[], solutions=[box]
+    )
+    assert len(list(claims.result_faults("solve", result, [[Q(0)], [Q(1, 1000)]]))) == 2
+    with oracle.precise():
+        around = [Q(-1, 7000), Q(1, 3000)]
+        assert oracle.may_vanish("x", {}, "x", around)
+        assert not oracle.may_vanish(("/", "x", ("abs", "x")), {}, "x", around)
