@@ -17,12 +17,12 @@ KINDS = {
     "grid, drift": (3, grid_trials.drift),
     "continuous": (1, grid_trials.continuous),
 }
+_ROTA = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 
 
 def trial(seed):
     """A case is decided if its last call is not `unverified` or `undecided`. Any error but a refusal is a fault."""
-    rng = random.Random(seed)
-    (kind,) = rng.choices(list(KINDS), [share for share, _ in KINDS.values()])
+    rng, kind = random.Random(seed), _ROTA[seed % len(_ROTA)]
     outcome = Outcome(kind, "")
     try:
         KINDS[kind][1](rng, outcome)

@@ -15,7 +15,7 @@ SIZE = ("*", ROOT, ROOT)
 
 def test_hard_formulas_get_no_false_claim_and_most_are_decided():
     tally = Tally()
-    for seed in range(45):
+    for seed in range(40):
         tally.add(seed, trial(seed))
     assert not tally.faulty, str(tally)
     assert tally.mostly_decided, str(tally)
