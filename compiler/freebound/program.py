@@ -19,12 +19,11 @@ from freebound_runtime.results.result import Result
 
 from .codegen import cache
 from .language.differential_model import DifferentialModel
-from .language.finite_model import NamedModel
 from .language.loading import from_text
 from .language.model import Model
 from .language.statements import Statement
 from .syntax.scope import reading
-from .syntax.tokens import canonical
+from .syntax.tokens import by_name
 
 T = TypeVar("T")
 
@@ -90,7 +89,8 @@ class Program:
     def _call(self, parameters: Any, job: Callable[[Any, Any], T]) -> T:
         """job(problem, values). Numbers go in at run time; a formula, or a change of form, makes a new model."""
         if isinstance(parameters, Mapping):
-            parameters = {canonical(str(name)): value for name, value in parameters.items()}
+            parameters = by_name(parameters.items(), "parameters")
+            self._model.require_assumptions(parameters)
         if not isinstance(parameters, Mapping) or _are_numbers(parameters):
             with self._model.located(), contextlib.suppress(NeedsCompiling):
                 return job(self._problem, parameters)
@@ -144,7 +144,7 @@ class Program:
         method: str = "auto",
     ) -> Result:
         """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
-        from .language.datafiles import read_point
+        from .language.points import point_for
 
         with reading("radius"):
             exact_radius = None if radius is None else rational(radius)
@@ -152,7 +152,7 @@ class Program:
                 raise InputError(f"must not be negative, but is {radius}")
         result = self._run(
             parameters,
-            point=read_point(point, self._model.unknowns if isinstance(self._model, NamedModel) else None),
+            point=point_for(self._model, point),
             radius=exact_radius,
             n=n,
             method=method,

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.elementary import Smoothness, with_smoothness
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, rewrite, symbol, total, walk
 from freebound_runtime.formulas.linear import linear_form
 
 from ..language.unknown import Unknown
 from .derivatives import derivative
 
-_NOT_SMOOTH = frozenset({"cases", "abs", "min", "max", "mod"})
+_NOT_SMOOTH = with_smoothness(Smoothness.KINK, Smoothness.JUMP) | {"cases"}
 _HIGHER = "only second-order equations are supported"
 
 

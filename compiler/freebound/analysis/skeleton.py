@@ -15,9 +15,11 @@ import sympy
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.precision import mpmath_precision
+from freebound_runtime.formulas.elementary import FUNCTIONS
 from freebound_runtime.formulas.expression import ARITHMETIC, ONE, PI, ZERO, Expr, fold, node, number, total
 
-_SMOOTH = ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh")
+_SMOOTH = {name: getattr(sympy, function.in_sympy) for name, function in FUNCTIONS.items() if function.is_symbolic}
+_SMOOTH_NAMES = {function: name for name, function in _SMOOTH.items()}
 _ARITHMETIC = {**ARITHMETIC, "pow": operator.pow}
 _SMALL_POWER = 64
 
@@ -50,7 +52,7 @@ class Skeleton:
             return sympy.Rational(part.value.numerator, part.value.denominator)
         if not args:
             return self.placeholders.setdefault(part, sympy.Symbol(f"s{len(self.placeholders):05}"))
-        return (_ARITHMETIC.get(part.op) or getattr(sympy, part.op))(*args)
+        return (_ARITHMETIC.get(part.op) or _SMOOTH[part.op])(*args)
 
     @mpmath_precision()
     def derivative(self, placeholder: object) -> Expr:
@@ -68,8 +70,8 @@ class Skeleton:
             return total([self.restored(term) for term in value.args])
         if value.is_Mul or value.is_Pow:
             return self._product(sympy.Mul.make_args(value))
-        if type(value).__name__ in _SMOOTH:
-            return node(type(value).__name__, self.restored(value.args[0]))
+        if type(value) in _SMOOTH_NAMES:
+            return node(_SMOOTH_NAMES[type(value)], self.restored(value.args[0]))
         return node("div", ONE, ZERO)  # a complex or infinite constant: the formula is nowhere defined
 
     def _product(self, factors: tuple[Any, ...]) -> Expr:

@@ -18,7 +18,7 @@ from freebound_runtime.results.draft import Draft
 from freebound_runtime.results.result import ListedSolution as Box
 from freebound_runtime.results.result import Result
 
-from ..language.text import read_text
+from ..language.datafiles.text import read_text
 
 OPTIONAL_CLAIMS = (
     *("unique", "contact", "contact_nodes", "solutions", "complete", "continua", "distance"),

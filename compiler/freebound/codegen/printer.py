@@ -14,15 +14,16 @@ from fractions import Fraction
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.scalars import spelled
+from freebound_runtime.formulas import elementary
 from freebound_runtime.formulas.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
 from freebound_runtime.formulas.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
 
 from ..syntax.scope import Parameter
 
-FUNCTIONS = (
-    *("absolute", "atan", "cases", "cos", "cosh", "equal", "exp", "expm1", "floor", "less", "less_equal", "log"),
-    *("log1p", "maximum", "minimum", "mod", "negation", "power", "same", "sin", "sinh", "sqrt", "steady"),
-    *("steep_power", "switch", "tan", "tanh"),
+FUNCTIONS = sorted(
+    {function.emitted for function in elementary.FUNCTIONS.values()}
+    | {"cases", "equal", "less", "less_equal", "negation", "power"}
+    | {"expm1", "floor", "log1p", "same", "steady", "steep_power", "switch"}  # which only derived formulas use
 )
 _TAKEN = {*FUNCTIONS, *dir(builtins), *keyword.kwlist, "Between", "c", "choose", "element", "number", "p", "pi"}
 _LINE = 90

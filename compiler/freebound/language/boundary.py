@@ -1,12 +1,11 @@
 """Boundary conditions, each assigned to its end or side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import Expr, substitute, symbol, walk
-from freebound_runtime.problems.exact_values import exact_value
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
 
 from .unknown import Unknown
 
@@ -26,7 +25,7 @@ def assign(
     conditions: Sequence[tuple[str, Expr]],
     unknown: Unknown,
     domain: Sequence[tuple[Expr, Expr]],
-    values: Mapping[str, Any],
+    values: ExactValues,
 ) -> dict[Side, Boundary]:
     """One condition for each side. In two dimensions, one that names no side serves the sides that have none."""
     sides: dict[Side | None, Boundary] = {}
@@ -61,7 +60,7 @@ def _named(side: Side, unknown: Unknown, domain: Sequence[tuple[Expr, Expr]]) ->
 
 
 def _located(
-    formula: Expr, unknown: Unknown, domain: Sequence[tuple[Expr, Expr]], values: Mapping[str, Any], key: str
+    formula: Expr, unknown: Unknown, domain: Sequence[tuple[Expr, Expr]], values: ExactValues, key: str
 ) -> tuple[Side | None, tuple[Expr, ...], Expr]:
     calls = [part for part in walk(formula) if part.op == "call"]
     if any(call.value == "diff" for call in calls):
@@ -78,9 +77,7 @@ def _located(
     return side, places, substitute(formula, {call: symbol(call.value) for call in calls})
 
 
-def _side_of(
-    call: Expr, unknown: Unknown, domain: Sequence[tuple[Expr, Expr]], values: Mapping[str, Any], key: str
-) -> Side:
+def _side_of(call: Expr, unknown: Unknown, domain: Sequence[tuple[Expr, Expr]], values: ExactValues, key: str) -> Side:
     fixed = [
         axis for axis, (name, arg) in enumerate(zip(unknown.axes, call.args, strict=False)) if arg is not symbol(name)
     ]

@@ -1,5 +1,6 @@
 """A boundary-value problem with obstacles, on an interval or a rectangle, read from its keys."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -9,14 +10,16 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import grid_sizes, require_choice
 from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
 from freebound_runtime.formulas.notation import latex
+from freebound_runtime.interval import Exact
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
 from freebound_runtime.problems.grid.schemes import scheme_names
 
 from ..syntax.scope import Scope, described, reading
-from ..syntax.tokens import canonical
+from ..syntax.tokens import by_name
 from . import boundary as boundaries
+from .assumptions import Ranges
 from .constants import parameter_values
-from .keys import Spec, require_keys, subtable
+from .keys import Spec, require_keys, require_one_meaning, subtable
 from .model import Model, Origin
 from .unknown import SYSTEMS, Unknown
 
@@ -51,6 +54,7 @@ class DifferentialModel(Model):
         return cls(
             origin,
             reader.scope.parameters,
+            reader.scope.own_names,
             unknown=reader.unknown,
             values=reader.values,
             domain=reader.domain,
@@ -68,6 +72,15 @@ class DifferentialModel(Model):
     def equation(self) -> Expr:
         """The formula that is 0 where the equation holds."""
         return node("sub", *self.sides)
+
+    def _variable_ranges(self, values: ExactValues) -> Ranges:
+        axes = {
+            axis: Exact(exact_value(first, values).lo, exact_value(last, values).hi)
+            for axis, (first, last) in zip(self.unknown.axes, self.domain, strict=True)
+        }
+        least = exact_value(self.lower, {**values, **axes}).lo if self.lower else -math.inf
+        most = exact_value(self.upper, {**values, **axes}).hi if self.upper else math.inf
+        return {self.unknown.name: [Exact(min(least, most), most)], **{axis: [axes[axis]] for axis in axes}}
 
     def typeset(self) -> list[str]:
         name = latex(self.unknown.symbol())
@@ -136,7 +149,7 @@ class _DifferentialReader:
         axes = self.unknown.axes
         if not isinstance(table, dict):
             raise InputError(f"write it as {{ {axes[0]} = [0, 1] }}, not as {described(table)}", "domain")
-        table = {canonical(name): ends for name, ends in table.items()}
+        table = by_name(table.items(), "domain")
         require_keys(table, axes, axes, "domain")
         domain = []
         for axis in axes:
@@ -182,6 +195,8 @@ class _DifferentialReader:
 
     def field(self, key: str) -> Expr | None:
         value = self._spec.get(key)
+        if _infinite(value):
+            require_one_meaning(value, self._spec, key)
         if value is None or (key != "start" and _infinite(value) == (-1 if key == "lower" else 1)):
             return None
         if _infinite(value):

@@ -1,21 +1,24 @@
 """The vectors and matrices of a finite model, read from its keys."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
-from typing import Any
 
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.formulas.expression import Expr
+from freebound_runtime.base.scalars import rational
+from freebound_runtime.formulas.expression import Expr, walk
+from freebound_runtime.interval import Exact
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
 from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.finite.stored_numbers import from_stored
 
 from ..syntax.scope import Scope, described, reading
-from . import datafiles
+from .datafiles import choosing, labels
 from .datafiles.arrays import as_kind, require_finite
 from .datafiles.numerals import infinity, numeral
-from .keys import require_keys
+from .keys import Spec, require_keys, require_one_meaning
+from .model import Origin
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,37 @@ def shape_of(entries: Entries | Banded) -> tuple[int, ...]:
     return entries.shape if isinstance(entries, Table | Stored) else ()
 
 
+def exact_entries(vector: Entries | Banded, values: ExactValues) -> list[Exact]:
+    """Enclosures of a vector's entries, or one of them all. The indices and the size may be anything from 1 up."""
+    anywhere = {**dict.fromkeys(("i", "n"), Exact(1, math.inf)), **values}
+
+    def enclosed(entry: str | Expr) -> Exact:
+        if isinstance(entry, str):
+            return Exact(float(entry) if infinity(entry) else rational(entry))
+        is_plain = not any(part.op in ("sum", "index") and not part.symbols <= values.keys() for part in walk(entry))
+        return exact_value(entry, anywhere) if is_plain else Exact(-math.inf, math.inf)
+
+    if isinstance(vector, Stored):
+        return list(from_stored(vector).exact)
+    assert not isinstance(vector, list), "only a matrix has diagonals"
+    return [enclosed(entry) for entry in (vector.entries if isinstance(vector, Table) else [vector])]
+
+
 class EntryReader:
-    """Without named `unknowns`, formulas may read i, j and n. Files are looked up in `folder` and kept in `data`."""
+    """Reads the matrix and the vectors of one model. Without named `unknowns`, formulas may read i, j and n."""
 
-    def __init__(self, scope: Scope, unknowns: list[str], folder: Path, data: dict[str, Any]) -> None:
-        self._scope, self._unknowns, self._folder, self._data = scope, unknowns, folder, data
+    def __init__(self, origin: Origin, scope: Scope, unknowns: list[str]) -> None:
+        self._origin, self._scope, self._unknowns = origin, scope, unknowns
         self._size, self._row, self._both = ([], [], []) if unknowns else (["n"], ["i", "n"], ["i", "j", "n"])
+        self._labelled: dict[str, Stored] = {}
+        self._data = dict(origin.data)
 
-    def vector(self, value: Any, key: str, indices: Collection[str] | None = None) -> Entries:
+    def data(self) -> Mapping[str, Stored]:
+        """The arrays and the files' contents that have been read, once their labels are found to agree."""
+        labels.require_one_order(self._labelled)
+        return self._data
+
+    def vector(self, value: object, key: str, indices: Collection[str] | None = None) -> Entries:
         infinite = key in ("lower", "upper")
         if isinstance(value, dict) and indices is None:
             return self._stored(value, key, 1, infinite)
@@ -58,7 +84,7 @@ class EntryReader:
         entry = self._entry(value, key, self._row if indices is None else indices, infinite)
         return entry if isinstance(entry, Expr) and _varies(entry, self._both) else Table((), [entry])
 
-    def matrix(self, value: Any) -> Entries | Banded:
+    def matrix(self, value: object) -> Entries | Banded:
         if isinstance(value, dict) and "diagonals" in value:
             require_keys(value, ["diagonals"], within="matrix")
             return self._diagonals(value["diagonals"])
@@ -75,7 +101,7 @@ class EntryReader:
             entries += [self._entry(v, f"matrix[{i}][{j}]", self._size, False) for j, v in enumerate(row, 1)]
         return Table((len(value), len(value[0])), entries)
 
-    def _diagonals(self, table: Any) -> Banded:
+    def _diagonals(self, table: object) -> Banded:
         if not isinstance(table, dict) or not table:
             raise InputError('must map offsets to formulas, as in { "-1" = -1, "0" = 2 }', "matrix.diagonals")
         keys = {offset: f"matrix.diagonals.{offset}" for offset in table}
@@ -84,11 +110,11 @@ class EntryReader:
             for offset, key in keys.items()
         ]
 
-    def _entry(self, value: Any, key: str, allowed: Collection[str], infinite: bool) -> str | Expr:
-        plain = isinstance(value, int | Decimal) and not isinstance(value, bool)
+    def _entry(self, value: object, key: str, allowed: Collection[str], infinite: bool) -> str | Expr:
         if infinite and isinstance(value, str | Decimal) and (end := infinity(str(value))):
+            require_one_meaning(value, self._origin.spec, key)
             return end
-        if not plain:
+        if isinstance(value, bool) or not isinstance(value, int | Decimal):
             return self._scope.formula(value, key, allowed)
         if isinstance(value, int) and abs(value) < 2**64:
             return str(value)
@@ -98,22 +124,27 @@ class EntryReader:
                 raise InputError(f"is {described(Decimal(value))}, which is not a finite number of double size")
             return text
 
-    def _stored(self, table: dict[str, Any], key: str, axes: int, infinite: bool) -> Stored:
+    def _stored(self, table: Spec, key: str, axes: int, infinite: bool) -> Stored:
         if "array" not in table or key not in self._data:
             require_keys(table, ["file", "name", *["diagonals"] * (axes == 2)], ["file"], key)
             for word, text in table.items():
                 if not isinstance(text, str):
                     raise InputError(f"must be a name in quotes, not {described(text)}", f"{key}.{word}")
         with reading(key):
-            try:
-                if key not in self._data:
-                    path = self._folder / table["file"]
-                    self._data[key] = datafiles.read(path, key, table.get("name"), self._unknowns)
-            except InputError as error:
-                raise InputError(str(error)) from None
-            stored = self._data[key] = as_kind(self._data[key], axes)
+            found = self._data[key] if key in self._data else self._from_file(table, key)
+            found = self._labelled[key] = labels.in_order_of(self._unknowns, found)
+            stored = self._data[key] = as_kind(Stored(found.shape, found.values, found.places), axes)
             require_finite(stored, infinite)
         return stored
+
+    def _from_file(self, table: Spec, key: str) -> Stored:
+        path = self._origin.folder / str(table["file"])
+        name = str(table["name"]) if "name" in table else None
+        states_bounds = "lower" in self._origin.spec or "upper" in self._origin.spec
+        try:
+            return choosing.read(path, key, name, self._unknowns, states_bounds)
+        except InputError as error:
+            raise InputError(str(error)) from None
 
 
 def _varies(formula: Expr, indices: Collection[str]) -> bool:

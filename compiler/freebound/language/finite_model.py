@@ -1,5 +1,6 @@
 """The two finite models, read from their keys: a matrix plus a nonlinearity, and functions of named unknowns."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,13 +8,16 @@ from typing import Self
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
-from freebound_runtime.formulas.expression import FUNCTIONS, Expr, number, walk
+from freebound_runtime.formulas.expression import ZERO, Expr, number, walk
 from freebound_runtime.formulas.notation import latex
+from freebound_runtime.interval import Exact
+from freebound_runtime.problems.exact_values import ExactValues
 from freebound_runtime.problems.finite.sources import agreed_size
 
-from ..syntax.scope import Scope, described
+from ..syntax.scope import RESERVED_NAMES, Scope, described
 from ..syntax.tokens import canonical, is_name
-from .entries import Banded, Entries, EntryReader, shape_of
+from .assumptions import Ranges
+from .entries import Banded, Entries, EntryReader, exact_entries, shape_of
 from .keys import require_keys
 from .model import Model, Origin
 
@@ -28,6 +32,14 @@ _RELATION = re.compile(r"(?!.*(?:if\b|else|Piecewise|#))[^<>=≤≥!]+(?:[<>=]=?
 @dataclass(frozen=True, eq=False, repr=False)
 class FiniteModel(Model):
     entries: Mapping[str, Entries | Banded]  # of those among matrix, q, lower, upper and start that are given
+
+    def _between_bounds(self, values: ExactValues) -> list[Exact]:
+        """An enclosure for each unknown, or one for all."""
+        lower = exact_entries(self.entries["lower"], values) if "lower" in self.entries else [Exact(0)]
+        upper = exact_entries(self.entries["upper"], values) if "upper" in self.entries else [Exact(math.inf)]
+        count = max(len(lower), len(upper))
+        pairs = zip(lower * (count // len(lower)), upper * (count // len(upper)), strict=True)
+        return [Exact(min(low.lo, high.hi), high.hi) for low, high in pairs]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,12 +63,16 @@ class MatrixModel(FiniteModel):
         if not isinstance(given_ends, list) or ("ends" in spec and len(given_ends) != 2):
             raise InputError("must be the two values [x[0], x[n + 1]]", "ends")
         ends = [scope.formula(end, f"ends[{k}]", ["n"]) for k, end in enumerate(given_ends, 1)]
+        _require_ends_read(ends, phi)
         origin, entries = _read_entries(origin, scope, [], {"phi": (len(phi),)} if isinstance(phi, list) else {})
         diagonals = entries.get("matrix")
         for offset, diagonal in diagonals if isinstance(diagonals, list) else ():
             if size is None and offset.is_integer and shape_of(diagonal):
                 size = number(shape_of(diagonal)[0] + abs(offset.value))
-        return cls(origin, scope.parameters, entries, size, phi, ends)
+        return cls(origin, scope.parameters, scope.own_names, entries, size, phi, ends)
+
+    def _variable_ranges(self, values: ExactValues) -> Ranges:
+        return {"x": self._between_bounds(values)} if "x" in self.origin.assumed else {}
 
     def typeset(self) -> list[str]:
         parts = {"matrix": "Mx", "q": "q", "phi": r"\Phi(x)"}
@@ -88,7 +104,11 @@ class NamedModel(FiniteModel):
         scope = Scope(spec, dict.fromkeys(unknowns))
         functions = [_read_function(text, f"functions[{k}]", scope) for k, text in enumerate(texts, 1)]
         origin, entries = _read_entries(origin, scope, unknowns, {"unknowns": (len(unknowns),)})
-        return cls(origin, scope.parameters, entries, unknowns, functions)
+        return cls(origin, scope.parameters, scope.own_names, entries, unknowns, functions)
+
+    def _variable_ranges(self, values: ExactValues) -> Ranges:
+        ranges = self._between_bounds(values)
+        return {name: [ranges[k % len(ranges)]] for k, name in enumerate(self.unknowns)}
 
     def typeset(self) -> list[str]:
         pairs = zip(self.unknowns[:_FORMULAS_SHOWN], self.functions, strict=False)
@@ -100,8 +120,7 @@ def _read_entries(
     origin: Origin, scope: Scope, unknowns: list[str], shapes: dict[str, tuple[int, ...]]
 ) -> tuple[Origin, dict[str, Entries | Banded]]:
     """The matrix and the vectors, and `origin` with the contents of the data files that they name."""
-    spec, data = origin.spec, dict(origin.data)
-    reader = EntryReader(scope, unknowns, origin.folder, data)
+    spec, reader = origin.spec, EntryReader(origin, scope, unknowns)
     entries = {
         key: reader.matrix(spec[key]) if key == "matrix" else reader.vector(spec[key], key)
         for key in ("matrix", "q", *_VECTORS)
@@ -109,7 +128,7 @@ def _read_entries(
     }
     given = {key: shape_of(listed) for key, listed in entries.items()}
     agreed_size(shapes | given if unknowns else given | shapes)
-    return replace(origin, data=data), entries
+    return replace(origin, data=reader.data()), entries
 
 
 def _read_phi(value: object, scope: Scope, has_ends: bool) -> Expr | list[Expr]:
@@ -125,6 +144,14 @@ def _read_phi(value: object, scope: Scope, has_ends: bool) -> Expr | list[Expr]:
         cause = f"reads x[0] and never x[{len(rows)}], but the unknowns count from 1"
         raise InputError(f"{cause}; if x[0] is meant as the value at the end, give `ends`", "phi")
     return rows
+
+
+def _require_ends_read(ends: list[Expr], phi: Expr | list[Expr] | None) -> None:
+    """Values at the ends that nothing reads were most likely meant for Mx, which they do not enter."""
+    formulas = phi if isinstance(phi, list) else [phi] if phi else []
+    is_indexed = any(part.op == "index" and part.value == "x" for part in walk(*formulas))
+    if not is_indexed and any(end is not ZERO for end in ends):
+        raise InputError("only `phi` can read x[0] and x[n + 1], and it does not; add their terms to `q`", "ends")
 
 
 def _read_function(text: object, key: str, scope: Scope) -> Expr:
@@ -158,7 +185,7 @@ def unknown_names(value: object) -> list[str]:
         name, key = canonical(str(entry).strip()), f"unknowns[{k}]"
         if not isinstance(entry, str) or not is_name(name):
             raise InputError(f"{shortened(name)!r} cannot be a name; use letters, digits and _, a letter first", key)
-        if name in (*FUNCTIONS, "pi", "π", "sum", "Piecewise"):
+        if name in RESERVED_NAMES and name != "diff":  # which means nothing in a finite model
             raise InputError(f"'{name}' is a name of the formula language; choose another", key)
         if name in names:
             raise InputError(f"'{name}' is listed twice", key)

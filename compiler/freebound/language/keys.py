@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import suggestion
 
+from ..syntax.tokens import canonical
+
 Spec = Mapping[str, object]  # a model file's keys: strings, ints and Decimals, in lists and tables
 
 _OPTIONAL_KEYS = {"lower", "upper", "start", "n", "scheme", "size", "matrix", "q", "phi", "ends"}
@@ -37,8 +39,18 @@ def require_no_stray_key(spec: Spec) -> None:
                 raise InputError(f"no formula reads this; if it is the model's key, put it {place}", f"{table}.{name}")
 
 
+def require_one_meaning(infinity: object, spec: Spec, key: str) -> None:
+    """A text such as "inf" stands for an infinity, but the model may use that word as a name of its own."""
+    word = canonical(infinity.strip().lstrip("+-−").strip()) if isinstance(infinity, str) else ""
+    if word in map(canonical, [*subtable(spec, "parameters"), *subtable(spec, "definitions")]):
+        advice = "rename it, or write an infinity as inf without quotes"
+        raise InputError(f"'{word}' may mean an infinity or the model's own {word}; {advice}", key)
+
+
 def _strings(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
+    if isinstance(value, dict) and "file" in value and value.keys() <= {"file", "name"}:
+        return
     for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         yield from _strings(entry)

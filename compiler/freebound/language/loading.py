@@ -11,13 +11,14 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.problems.finite.data import Stored
 
-from . import datafiles, toml
+from . import toml
+from .datafiles.problem_files import read_problem
+from .datafiles.text import read_text
 from .differential_model import DifferentialModel
 from .finite_model import NAMED_KEYS, MatrixModel, NamedModel
 from .keys import require_keys
 from .model import Origin
 from .statements import BVP, LCP, NCP, Statement
-from .text import read_text
 
 _BVP_KEYS = ("unknown", "domain", "equation", "boundary")
 _FINITE_KEYS = ("unknowns", "functions", "size", "matrix", "q", "phi", "ends")
@@ -76,7 +77,7 @@ def from_text(text: str, file: str | None = None, data: Mapping[str, Stored] = {
 
 def _from_data_file(path: Path) -> LCP:
     """The LCP whose M and q, and perhaps bounds and start, one file holds."""
-    data = datafiles.read_problem(path)
+    data = read_problem(path)
     try:
         return LCP.of(
             MatrixModel.read(Origin({key: {"file": path.name} for key in data}, data=data, inputs=files.located(path)))

@@ -10,12 +10,16 @@ from typing import Self
 
 from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import require_known_parameters
+from freebound_runtime.problems.exact_values import ExactValues
 from freebound_runtime.problems.finite.data import Stored
 
 from ..syntax.scope import Parameter
-from ..syntax.tokens import canonical
+from ..syntax.tokens import by_name
 from . import toml
+from .assumptions import Assumed, Ranges, require_assumed
+from .constants import parameter_values
 from .keys import Spec, require_no_stray_key, subtable
 from .python_values import as_spec
 
@@ -29,6 +33,7 @@ class Origin:
     file: str | None = None
     data: Mapping[str, Stored] = field(default_factory=dict)  # arrays that are at hand already, by key
     inputs: frozenset[str] = frozenset()  # every file that the model has come from
+    assumed: Assumed = field(default_factory=dict)  # of the sympy symbols in which it was stated
 
     @property
     def folder(self) -> Path:
@@ -60,17 +65,30 @@ class Model(ABC):
 
     origin: Origin
     parameters: Mapping[str, Parameter]  # each after those that it reads
+    own_names: frozenset[str]  # of its variables, parameters and definitions
 
     @classmethod
     def read(cls, origin: Origin) -> Self:
         """The model that `origin` states. Any mistake is an InputError."""
         with origin.located():
             require_no_stray_key(origin.spec)
-            return cls._parsed(origin.with_named_inputs())
+            model = cls._parsed(origin.with_named_inputs())
+            if origin.assumed:
+                require_assumed(origin.assumed, model.ranges())
+        return model
 
     @classmethod
     @abstractmethod
     def _parsed(cls, origin: Origin) -> Self: ...
+
+    def ranges(self) -> Ranges:
+        """Enclosures of the values that the parameters and the variables take."""
+        values = parameter_values(self.parameters).values
+        listed = {name: value if isinstance(value, list) else [value] for name, value in values.items()}
+        return {**listed, **self._variable_ranges(values)}
+
+    @abstractmethod
+    def _variable_ranges(self, values: ExactValues) -> Ranges: ...
 
     @abstractmethod
     def typeset(self) -> list[str]:
@@ -94,11 +112,24 @@ class Model(ABC):
         """The same model with other values, which may be formulas."""
         if not given:
             return self
-        values = {canonical(name): value for name, value in subtable(self.origin.spec, "parameters").items()}
-        changed = {canonical(str(name)): as_spec(value, f"parameters.{name}") for name, value in given.items()}
+        values = by_name(subtable(self.origin.spec, "parameters").items())
+        named = by_name(given.items(), "parameters")
+        changed = {name: as_spec(value, f"parameters.{name}") for name, value in named.items()}
         with self.located():
             require_known_parameters(changed, values)
-        return self._with_key("parameters", values | changed)
+        model = self._with_key("parameters", values | changed)
+        if if_imported("sympy"):
+            from .sympy_names import SympyObjects
+
+            objects = SympyObjects({"parameters": named})
+            objects.require_distinct_names()
+            objects.require_own_meanings(model.own_names)
+        return model
+
+    def require_assumptions(self, parameters: Mapping[str, object]) -> None:
+        """Refuse values under which an assumption on a sympy symbol fails."""
+        if self.origin.assumed:
+            self.with_parameters(parameters)
 
     def with_size(self, n: object) -> Self:
         """The same model with another `n`, or `size`."""

@@ -1,17 +1,22 @@
 """The classes through which Python callers state a model. Each turns its arguments into the keys of a model file."""
 
 from collections.abc import Mapping, Sequence
-from typing import Self
+from dataclasses import replace
+from typing import Self, TypeVar
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.libraries import if_imported
 
 from ..syntax.scope import reading
-from .datafiles.arrays import from_array, is_array
+from ..syntax.tokens import by_name
+from .datafiles.python_arrays import from_array, is_array
 from .differential_model import DifferentialModel
 from .finite_model import MatrixModel, NamedModel, unknown_names
 from .finite_values import adapted, by_position, with_elements_named
 from .model import Model, Origin
 from .python_values import as_spec
+
+Kind = TypeVar("Kind", bound=Model)
 
 
 class Statement:
@@ -66,10 +71,10 @@ class BVP(Statement):
             ranges = ranges if isinstance(ranges[0], list) else [ranges]
             if not all(isinstance(entry, list) and len(entry) == 3 for entry in ranges):
                 raise InputError("write the variable and its two ends, as in (t, 0, 1)", "domain")
-            spec["domain"] = {str(entry[0]): entry[1:] for entry in ranges}
+            spec["domain"] = by_name(((entry[0], entry[1:]) for entry in ranges), "domain")
         if getattr(equation, "is_commutative", False) and not getattr(equation, "is_Relational", False):
-            spec["equation"] += " = 0"  # sympy's convention for a bare expression
-        self.record = DifferentialModel.read(Origin(spec))
+            spec["equation"] = f"{spec['equation']} = 0"  # sympy's convention for a bare expression
+        self.record = _read(DifferentialModel, Origin(spec), given)
 
 
 class LCP(Statement):
@@ -96,11 +101,9 @@ class LCP(Statement):
         parameters: object = None,
         definitions: object = None,
     ) -> None:
-        origin = _finite_origin(
-            **{"size": size, "matrix": M, "q": q, "phi": phi, "ends": ends},
-            **{"lower": lower, "upper": upper, "start": start, "parameters": parameters, "definitions": definitions},
-        )
-        self.record = MatrixModel.read(origin)
+        given = {"size": size, "matrix": M, "q": q, "phi": phi, "ends": ends, "lower": lower, "upper": upper}
+        given |= {"start": start, "parameters": parameters, "definitions": definitions}
+        self.record = _read(MatrixModel, _finite_origin(given), given)
 
 
 class NCP(Statement):
@@ -128,13 +131,27 @@ class NCP(Statement):
         if any(isinstance(value, Mapping) for value in vectors.values()):
             names = unknown_names(as_spec(adapted(unknowns, "unknowns"), "unknowns"))
             vectors = {key: by_position(value, key, names) for key, value in vectors.items()}
-        origin = _finite_origin(
-            unknowns=unknowns, functions=functions, **vectors, parameters=parameters, definitions=definitions
-        )
-        self.record = NamedModel.read(origin)
+        given = {"unknowns": unknowns, "functions": functions, **vectors}
+        given |= {"parameters": parameters, "definitions": definitions}
+        self.record = _read(NamedModel, _finite_origin(given), given)
 
 
-def _finite_origin(**given: object) -> Origin:
+def _read(kind: type[Kind], origin: Origin, arguments: Mapping[str, object]) -> Kind:
+    """The model, once each sympy object among the `arguments` is seen to keep its meaning in it."""
+    if not if_imported("sympy"):
+        return kind.read(origin)
+    from .sympy_names import SympyObjects
+
+    objects = SympyObjects(arguments)
+    objects.require_distinct_names()
+    model = kind.read(replace(origin, assumed=objects.assumed()))
+    objects.require_own_meanings(model.own_names)
+    if isinstance(model, DifferentialModel):
+        objects.require_derivatives_in_place(model.unknown)
+    return model
+
+
+def _finite_origin(given: Mapping[str, object]) -> Origin:
     """The keys for these Python values. Arrays are copied into the data."""
     spec: dict[str, object] = {}
     data = {}

@@ -5,7 +5,6 @@ import re
 import tomllib
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
@@ -22,7 +21,7 @@ _ADVICE = (
 )
 
 
-def loads(text: str) -> dict[str, Any]:
+def loads(text: str) -> dict[str, object]:
     """The keys of a model file.
 
     Text that is not TOML is tried again with typeset signs, bare Greek keys and Markdown fences mended.
@@ -43,14 +42,14 @@ def loads(text: str) -> dict[str, Any]:
     raise InputError(f"not valid TOML: {failure} in `{shortened(line)}`{advice}", key[1] if key else None)
 
 
-def dumps(spec: Mapping[str, Any]) -> str:
-    def lines(table: Mapping[str, Any]) -> list[str]:
+def dumps(spec: Mapping[str, object]) -> str:
+    def lines(table: Mapping[str, object]) -> list[str]:
         return [f"{_key(key)} = {_value(value)}\n" for key, value in table.items()]
 
-    tables = [name for name in _TABLES if isinstance(spec.get(name), Mapping)]
+    tables = {name: table for name in _TABLES if isinstance(table := spec.get(name), Mapping)}
     text = lines({key: value for key, value in spec.items() if key not in tables})
-    for name in tables:
-        text += [f"\n[{name}]\n", *lines(spec[name])] * bool(spec[name])
+    for name, table in tables.items():
+        text += [f"\n[{name}]\n", *lines(table)] * bool(table)
     return "".join(text)
 
 
@@ -58,7 +57,7 @@ def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", key) else _value(key)
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {_value(entry)}" for key, entry in value.items()) + " }"
     if isinstance(value, list):

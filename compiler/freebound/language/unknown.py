@@ -4,7 +4,6 @@ import itertools
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import Expr, symbol
@@ -24,7 +23,7 @@ class Unknown:
     axes: tuple[str, ...]
 
     @classmethod
-    def read(cls, text: Any) -> "Unknown":
+    def read(cls, text: object) -> "Unknown":
         if isinstance(text, list) and len(text) == 1:
             text = text[0]
         if isinstance(text, list) or (isinstance(text, str) and text.count("(") > 1):

@@ -12,8 +12,10 @@ from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import whole_number
 from freebound_runtime.base.scalars import rational, require_known_parameters
+from freebound_runtime.problems.parameters import exact_entries
 
 from ..syntax.scope import reading
+from ..syntax.tokens import by_name
 
 Name = TypeVar("Name")  # a string, or a sympy symbol
 
@@ -22,7 +24,7 @@ def combinations(vary: Mapping[Name, object], known: Iterable[str]) -> list[dict
     """Every combination of the values, with the last name changing fastest."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("must map each parameter to its values, as in {'k': [1, 2, 5]}", "vary")
-    named = {str(name): values for name, values in vary.items()}
+    named = by_name(vary.items(), "vary")
     require_known_parameters(named, known)
     lists = []
     for name, values in named.items():
@@ -38,8 +40,12 @@ def _require_count(count: int) -> None:
 
 
 def _values(given: object) -> list[Fraction]:
-    if isinstance(given, np.ndarray) and given.dtype.kind == "f" and np.isfinite(given).all():
-        return [Fraction(value) for value in given.ravel().tolist()]
+    if isinstance(given, np.ndarray) and given.dtype.kind not in "OU":
+        return exact_entries(given)
+    if isinstance(given, Mapping | bytes | bytearray) or getattr(given, "ndim", 1) > 1:  # which iterate their keys
+        raise InputError(f"must be a list or an array of numbers, not a {type(given).__name__}")
+    if hasattr(given, "__array__") and np.asarray(given).dtype.kind == "f" and np.asarray(given).dtype != np.float64:
+        return exact_entries(given)
     if not isinstance(given, str):
         values = given if isinstance(given, Iterable) else [given]
         return [rational(value) for value in itertools.islice(values, limits.SWEEP_VALUES + 1)]

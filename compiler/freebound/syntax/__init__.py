@@ -1,1 +1,1 @@
-"""The formula parser and the list of functions: all that the compiler and the certificate checker share."""
+"""The formula parser: the only part of the compiler that the certificate checker uses."""

@@ -111,7 +111,7 @@ class _Parser:
             for k, token in enumerate(self.tokens):
                 depth += (token.kind == "(") - (token.kind == ")")
                 if token.kind == "==" and depth == 0:
-                    self.tokens[k] = token._replace(kind="=")
+                    self.tokens[k] = Token("=", token.text, token.start)
                     break
             else:
                 advice = "; state an inequality through `lower` or `upper`" * any(c in self.text for c in "<>≤≥")

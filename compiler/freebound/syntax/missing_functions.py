@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from freebound_runtime.base.scalars import suggestion
-from freebound_runtime.formulas.expression import FUNCTIONS
+from freebound_runtime.formulas.elementary import FUNCTIONS
 
 _IDENTITIES = {
     "log10": "log(x)/log(10)",

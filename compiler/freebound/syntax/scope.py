@@ -6,22 +6,24 @@ import itertools
 import re
 from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
-from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, suggestion
-from freebound_runtime.formulas.expression import FUNCTIONS, PI, Expr, node, number, symbol
+from freebound_runtime.formulas.elementary import BY_SPELLING
+from freebound_runtime.formulas.expression import PI, Expr, node, number, symbol
 
 from . import missing_functions
 from .formula import NameMistake, parse, parse_equation
 from .tokens import canonical, is_name, tokenize
 
-_SPELLINGS = {
-    **{name: name for name in FUNCTIONS},
-    **{"ln": "log", "arctan": "atan", "Abs": "abs", "fabs": "abs", "Min": "min", "Max": "max", "Mod": "mod"},
-    **{"minimum": "min", "maximum": "max", "pow": "pow", "Pow": "pow"},
-}
-_COMPARISONS = {"Eq": "equal", "Lt": "less", "Le": "less_equal"}
+RESERVED_NAMES = frozenset(
+    {"exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs", "min", "max", "mod"}
+    | {"pi", "π", "sum", "diff", "Piecewise"}
+)
+"""The names that a model may not take. This set never grows: a model's own name hides any other built-in one."""
+
+CONSTANTS = {"pi": PI, "π": PI}
+_OPERATORS = {"pow": "pow", "Pow": "pow", "Eq": "equal", "Lt": "less", "Le": "less_equal"}  # written as calls
 _HEADING = re.compile(r"\s*([^\s()]+)\s*(?:\((.*)\))?\s*", re.DOTALL)
 
 Parameter = Expr | list[Expr] | tuple[Expr, Expr]  # a value, a list, or the ends of an interval
@@ -41,21 +43,24 @@ class Scope:
 
     `variables` are the model's own names, `indexed` those that take [i], and `callables` those that take
     arguments and stay as `call` nodes. Definitions are written out; parameters stay symbols.
+
+    A name is looked up among the model's own first, and only then among the built-in ones. So a function that a later
+    release adds takes no name away from a model.
     """
 
     def __init__(
         self,
-        spec: Mapping[str, Any],
+        spec: Mapping[str, object],
         variables: Collection[str],
         indexed: Collection[str] = (),
         callables: Collection[str] = (),
     ) -> None:
         self.variables, self.indexed, self.callables = variables, indexed, callables
-        self._definitions: dict[str, tuple[list[str], Any, str]] = {}
-        self._written: dict[tuple[Any, ...], Expr] = {}
+        self._definitions: dict[str, tuple[list[str], object, str]] = {}
+        self._written: dict[tuple[str | Expr, ...], Expr] = {}
         self._open: list[str] = []
         self._sums = 0
-        self._given: dict[str, Any] = {}
+        self._given: dict[str, object] = {}
         self.parameters: dict[str, Parameter] = {}  # each after those that it reads
         for name, value in _table(spec, "parameters").items():
             self._given[self._new_name(name, f"parameters.{name}")] = value
@@ -66,12 +71,17 @@ class Scope:
         for name, (arguments, _, _) in self._definitions.items():
             self._expand(name, [symbol(argument) for argument in arguments])
 
-    def formula(self, value: Any, key: str, allowed: Collection[str] = ()) -> Expr:
+    @property
+    def own_names(self) -> frozenset[str]:
+        """The names to which the model gives a meaning."""
+        return frozenset([*self.variables, *self._given, *self._definitions])
+
+    def formula(self, value: object, key: str, allowed: Collection[str] = ()) -> Expr:
         """A number or a formula that reads no variable outside `allowed`."""
         with reading(key):
             return self._restricted(self._read(value), allowed)
 
-    def equation(self, text: Any, key: str, allowed: Collection[str]) -> tuple[Expr, Expr]:
+    def equation(self, text: object, key: str, allowed: Collection[str]) -> tuple[Expr, Expr]:
         with reading(key):
             if not isinstance(text, str):
                 raise InputError(f"must be an equation in quotes, not {described(text)}")
@@ -85,7 +95,7 @@ class Scope:
                 raise InputError(f"depends on {name}, but may depend {what}")
         return result
 
-    def _read(self, value: Any, bound: Mapping[str, Expr] | None = None) -> Expr:
+    def _read(self, value: object, bound: Mapping[str, Expr] | None = None) -> Expr:
         if isinstance(value, str):
             return parse(value, self, bound, truth=bound is not None)
         if isinstance(value, bool) or not isinstance(value, int | Decimal):
@@ -96,13 +106,13 @@ class Scope:
         plain = canonical(name)
         if not is_name(plain):
             raise InputError(f"{shortened(name)!r} cannot be a name; use letters, digits and _, a letter first", key)
-        if plain in FUNCTIONS or plain in ("pi", "π", "sum", "diff", "Piecewise"):
+        if plain in RESERVED_NAMES:
             raise InputError(f"'{name}' is a name of the formula language; choose another", key)
         if plain in self.variables or plain in self._given or plain in self._definitions:
             raise InputError(f"'{name}' already names something else in this model; choose another", key)
         return plain
 
-    def _declare(self, heading: str, body: Any) -> None:
+    def _declare(self, heading: str, body: object) -> None:
         key, match = f"definitions.{heading}", _HEADING.fullmatch(heading)
         if not match:
             raise InputError('write a name, or a name with arguments such as "star(i)"', key)
@@ -152,7 +162,7 @@ class Scope:
                 self._written[name, *args] = self._read(body, dict(zip(arguments, args, strict=True)))
         return self._written[name, *args]
 
-    def _require_no_stray_derivative(self, body: Any, replaced: list[str]) -> None:
+    def _require_no_stray_derivative(self, body: object, replaced: list[str]) -> None:
         """In "F(u)" = "u'", the prime would not follow the argument."""
         tokens = tokenize(body) if isinstance(body, str) and replaced else []
         for token, following in itertools.pairwise(tokens):
@@ -169,9 +179,9 @@ class Scope:
             return self._expand(name, [])
         if name in self.variables:
             return symbol(name)
-        if name in ("pi", "π"):
-            return PI
-        if name in _SPELLINGS:
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        if name in BY_SPELLING:
             raise NameMistake(f"the function '{name}' has no argument", f"; write {name}(…)")
         if name.endswith("'"):
             raise NameMistake(f"{name} is not a derivative of the unknown", "; for a formula's, write diff(…, t)")
@@ -190,12 +200,15 @@ class Scope:
             return Expr("call", tuple(args), name)
         if name in self._given or name in self.variables:
             raise NameMistake(f"'{name}' is not a function", f"; for a product write {name}*(…)")
-        op = _SPELLINGS.get(name) or _COMPARISONS.get(name)
-        if op is None:
+        return self._built_in(name, args)
+
+    def _built_in(self, name: str, args: list[Expr]) -> Expr:
+        function = BY_SPELLING.get(name)
+        if function is None and name not in _OPERATORS:
             raise NameMistake(f"unknown function '{name}'", missing_functions.advice(name, self._definitions))
-        if op in ("min", "max") and len(args) > 1:
+        op, wanted = (function.name, function.arity) if function else (_OPERATORS[name], 2)
+        if function and function.is_chained and len(args) > wanted:
             return functools.reduce(lambda a, b: node(op, a, b), args)
-        wanted = 2 if op in ("min", "max", "mod", "pow", *_COMPARISONS.values()) else 1
         if len(args) != wanted:
             advice = "; decimals take a point, not a comma" * (len(args) > wanted)
             raise NameMistake(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)},", advice)
@@ -206,9 +219,10 @@ class Scope:
         if name not in self.indexed and not isinstance(values, list):
             self.value(name)
             raise NameMistake(f"'{name}' is not a list and takes no index")
-        listed = isinstance(values, list) and position.op == "number"
-        if listed and not (position.is_integer and 1 <= position.value <= len(self._given[name])):
-            raise NameMistake(f"'{name}' has the entries 1 to {len(self._given[name])}, not {position.value},")
+        is_fixed = isinstance(values, list) and position.op == "number"
+        count = len(values) if isinstance(values, list) else 0
+        if is_fixed and not (position.is_integer and 1 <= position.value <= count):
+            raise NameMistake(f"'{name}' has the entries 1 to {count}, not {position.value},")
         return Expr("index", (position,), name)
 
     def summation_variable(self, name: str) -> str:
@@ -216,13 +230,13 @@ class Scope:
         return f"{name}#{self._sums}"
 
 
-def _table(spec: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+def _table(spec: Mapping[str, object], key: str) -> Mapping[str, object]:
     table = spec.get(key, {})
     if not isinstance(table, Mapping):
         raise InputError(f"must be a table of name = value, not {described(table)}", key)
     return table
 
 
-def described(value: Any) -> str:
+def described(value: object) -> str:
     kinds = {dict: "a table", list: "a list", bool: "true or false"}
     return kinds.get(type(value)) or shortened(repr(value) if isinstance(value, str) else str(value))

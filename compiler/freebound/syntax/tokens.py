@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
+
+T = TypeVar("T")
 
 _SIGNS = {
     **dict.fromkeys("−–—‐‑﹣－", "-"),
@@ -54,6 +57,17 @@ def mistake(cause: str, text: str, start: int, advice: str = "") -> InputError:
 def canonical(name: str) -> str:
     """One spelling for names that look alike, such as the micro sign and the Greek mu."""
     return unicodedata.normalize("NFKC", name)
+
+
+def by_name(pairs: Iterable[tuple[object, T]], key: str | None = None) -> dict[str, T]:
+    """A table by canonical names. Two entries that come to have one name are refused, since one would be lost."""
+    table: dict[str, T] = {}
+    for given, value in pairs:
+        name = canonical(str(given))
+        if name in table:
+            raise InputError(f"{shortened(name)!r} is given twice", key)
+        table[name] = value
+    return table
 
 
 def is_name(text: str) -> bool:

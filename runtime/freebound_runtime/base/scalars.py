@@ -1,18 +1,18 @@
-"""Numbers as users give them, read exactly, and the parameters of one solve."""
+"""Numbers and names as users give them. A number is read exactly, or refused."""
 
 import difflib
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from . import limits
 from .errors import InputError
 
 _DECIMAL = re.compile(r"[+-]?(?P<digits>[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD](?P<exponent>[+-]?[0-9]+))?")
+_TOO_LONG = 10**limits.LITERAL_DIGITS
 
 
 def decimal(text: str) -> Fraction:
@@ -29,20 +29,55 @@ def decimal(text: str) -> Fraction:
 
 
 def rational(value: object) -> Fraction:
-    """A number, or its text, as a fraction. A float means the decimal that it prints as."""
+    """A number, or its text, as a fraction.
+
+    A double means the decimal that it prints as. A float of any other width means its exact value.
+    """
     if isinstance(value, str | Decimal):
         top, slash, bottom = str(value).partition("/")
         if slash and not decimal(bottom):
             raise InputError(f"{value} divides by zero")
         return decimal(top) / decimal(bottom) if slash else decimal(top)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or _is_duration(value):
         raise InputError(f"expected a number, found {shortened(repr(value))}")
     if isinstance(value, numbers.Rational):
-        result = Fraction(int(value.numerator), int(value.denominator))
-        if max(abs(result.numerator), result.denominator) >= 10**limits.LITERAL_DIGITS:
+        return _within_limit(Fraction(int(value.numerator), int(value.denominator)))
+    if is_double(value):
+        return decimal(repr(float(value)))
+    return binary_value(value)
+
+
+def _is_duration(value: object) -> bool:
+    """numpy counts a timedelta64 among the integers, although it has a unit."""
+    return getattr(getattr(value, "dtype", None), "kind", "") == "m"
+
+
+def is_double(value: numbers.Real) -> bool:
+    """Whether it is a Python float, or a number of no fixed width, such as mpmath's, that equals one."""
+    return isinstance(value, float) or (not hasattr(value, "dtype") and bool(float(value) == value))
+
+
+def binary_value(value: object) -> Fraction:
+    """The exact value of a binary floating-point number of any width."""
+    if value != value or value in (math.inf, -math.inf):
+        raise InputError(f"'{value}' is not a finite number")
+    if hasattr(value, "as_integer_ratio"):
+        top, bottom = value.as_integer_ratio()
+        return _within_limit(Fraction(int(top), int(bottom)))
+    parts = getattr(value, "man_exp", None)  # of mpmath, whose mantissa has no sign
+    if parts and isinstance(value, numbers.Real):
+        mantissa, exponent = parts
+        if abs(exponent) > 4 * limits.LITERAL_DIGITS:
             raise InputError(f"a number has more than {limits.LITERAL_DIGITS} digits, the limit")
-        return result
-    return decimal(repr(float(value)))
+        size = abs(int(mantissa)) * Fraction(2) ** int(exponent)
+        return _within_limit(-size if value < 0 else size)
+    raise InputError(f"the exact value of {shortened(repr(value))} is not known; give a Fraction or a decimal")
+
+
+def _within_limit(value: Fraction) -> Fraction:
+    if max(abs(value.numerator), value.denominator) >= _TOO_LONG:
+        raise InputError(f"a number has more than {limits.LITERAL_DIGITS} digits, the limit")
+    return value
 
 
 def spelled(value: Fraction) -> str:
@@ -65,7 +100,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; did you mean '{by_case[close[0]]}'?" if close else ""
 
 
-def require_known_parameters(given: Mapping[str, Any], known: Iterable[str]) -> None:
+def require_known_parameters(given: Iterable[str], known: Iterable[str]) -> None:
     names = list(known)
     for name in given:
         if name not in names:

@@ -23,31 +23,40 @@ import operator
 import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.locks import ProcessLock
 
-T = TypeVar("T")
+from .elementary import FUNCTIONS
 
-FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs", "min", "max", "mod")
+T = TypeVar("T")
+Leaf = Fraction | str | None  # what a node holds beside its operands
+
 COMPARISONS = ("less", "less_equal", "equal")
 TRUTHS = (*COMPARISONS, "and", "or", "not")
 
-_PARTIAL = frozenset({"log", "log1p", "sqrt", "tan", "mod", "steep_power", "steady", "index", "call"})
-ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
+
+class Operation(Protocol):
+    """An operation that any arithmetic carries out in its own way."""
+
+    def __call__(self, *operands: T) -> T: ...
+
+
+_PARTIAL = frozenset(
+    {name for name, function in FUNCTIONS.items() if function.domain}
+    | {"log1p", "steep_power", "steady", "index", "call"}
+)
+ARITHMETIC = cast(
+    "dict[str, Operation]",
+    {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv, "neg": operator.neg},
+)
+RUNTIME_NAMES = {  # of the ops that the runtime's interval.functions knows by another name
+    **{name: function.emitted for name, function in FUNCTIONS.items() if function.emitted != name},
+    **{"pow": "power", "and": "minimum", "or": "maximum", "not": "negation"},
 }
-RUNTIME_NAMES = {  # where freebound_runtime.functions has another name for an op
-    **{"abs": "absolute", "min": "minimum", "max": "maximum", "pow": "power"},
-    **{"and": "minimum", "or": "maximum", "not": "negation"},
-}
-_FOLDED: dict[str, Callable[..., Any]] = {**ARITHMETIC, "abs": abs, "min": min, "max": max}
+_FOLDED = ARITHMETIC | cast("dict[str, Operation]", {"abs": abs, "min": min, "max": max})
 _FOLDED_BITS = 2000
 
 
@@ -55,7 +64,7 @@ class Expr:
     """One node. Build with `node`, `number`, `symbol` or the operators, which drop harmless zeros and ones."""
 
     __slots__ = ("__weakref__", "args", "depth", "op", "ops", "partial", "size", "symbols", "value")
-    _known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+    _known: weakref.WeakValueDictionary[tuple[str, tuple[Expr, ...], Leaf], Expr] = weakref.WeakValueDictionary()
     _lock = ProcessLock()
 
     op: str
@@ -67,7 +76,7 @@ class Expr:
     size: int
     depth: int
 
-    def __new__(cls, op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    def __new__(cls, op: str, args: tuple[Expr, ...] = (), value: Leaf = None) -> Expr:
         with cls._lock:
             self = cls._known.get((op, args, value))
             if self is None:
@@ -75,16 +84,16 @@ class Expr:
                 self._describe(op, args, value)
             return self
 
-    def _describe(self, op: str, args: tuple[Expr, ...], value: Any) -> None:
+    def _describe(self, op: str, args: tuple[Expr, ...], value: Leaf) -> None:
         self.op, self.args, self.value = op, args, value
-        names = frozenset([value] if op in ("symbol", "index") else []).union(*(arg.symbols for arg in args))
-        self.symbols = names - {value} if op == "sum" else names
+        names = frozenset([str(value)] if op in ("symbol", "index") else []).union(*(arg.symbols for arg in args))
+        self.symbols = names - {str(value)} if op == "sum" else names
         self.ops = frozenset([op]).union(*(arg.ops for arg in args))
         self.partial = self.restricts or any(arg.partial for arg in args)
         self.size = 1 + sum(arg.size for arg in args)
         self.depth = 1 + max((arg.depth for arg in args), default=0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Expr, (self.op, self.args, self.value)
 
     def __repr__(self) -> str:
@@ -174,7 +183,7 @@ def _lifted(value: Operand) -> Expr:
     return value if isinstance(value, Expr) else number(value)
 
 
-def node(op: str, *operands: Operand, value: Any = None) -> Expr:
+def node(op: str, *operands: Operand, value: Leaf = None) -> Expr:
     """The operation as written, except that arithmetic on numbers of modest size is carried out."""
     args = tuple(map(_lifted, operands))
     if args and all(arg.op == "number" for arg in args):

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from .continuity import by_comparisons, threshold
+from .elementary import FUNCTIONS
 from .expression import ONE, ZERO, Expr, node, number, total
 
 _HALF = number(Fraction(1, 2))
@@ -60,12 +61,8 @@ def _squared(formula: Expr) -> list[Expr]:
 
 def _partials(part: Expr) -> list[Expr]:
     x = part.args[0]
-    if part.op == "exp":
-        return [part]
-    if part.op == "tanh":
-        return [1 / node("cosh", x) ** 2]
-    if part.op == "sqrt":
-        return [node("steep_power", x, -_HALF) / 2]
+    if part.op in FUNCTIONS and (slope := FUNCTIONS[part.op].slope):
+        return [slope(node, x)]
     if part.op == "mod":
         return [ONE, -node("floor", x / part.args[1])]
     if part.op == "call":

@@ -1,16 +1,17 @@
 """The values of a model's parameters in one solve: the caller's where given, else the model's."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.base.scalars import rational, require_known_parameters, spelled
+from freebound_runtime.base.scalars import binary_value, rational, require_known_parameters, spelled
 from freebound_runtime.interval import Exact
 
 Value = Exact | list[Exact]
-Choose = Callable[[str, Any], Any]
+Choose = Callable[[str, "Value | Between"], Value]  # a parameter's name and default, to its value
 Declaration = Callable[[Choose], None]
 
 
@@ -40,14 +41,14 @@ def element(values: list[Exact], index: Exact) -> Exact:
 class Parameters:
     """The exact value of each parameter. `ranges` holds those that are intervals."""
 
-    def __init__(self, declare: Declaration, given: Mapping[str, Any]) -> None:
-        self.values: dict[str, Any] = {}
+    def __init__(self, declare: Declaration, given: Mapping[str, object]) -> None:
+        self.values: dict[str, Value] = {}
         self.ranges: dict[str, Exact] = {}
         self._given = given
         declare(self._choose)
         require_known_parameters(given, self.values)
 
-    def _choose(self, name: str, default: Any) -> Value:
+    def _choose(self, name: str, default: Value | Between) -> Value:
         try:
             value = _read(self._given[name]) if name in self._given else default
             if isinstance(value, list) != isinstance(default, list):
@@ -70,28 +71,46 @@ def _hull(value: Between) -> Exact:
     return Exact(min(value.first.lo, value.last.lo), max(value.first.hi, value.last.hi))
 
 
-def _read(value: Any) -> Value | Between:
+def plain_array(value: object) -> NDArray[np.generic]:
+    """`value` as a plain numpy array. One that would lose a mask or a unit on the way is refused."""
+    if np.ma.is_masked(value) if hasattr(type(value), "mask") else False:
+        raise InputError("has masked entries; fill them first")
+    if hasattr(type(value), "unit") or hasattr(type(value), "units"):
+        raise InputError("carries a unit, which a model cannot hold; give plain numbers")
+    return np.asarray(value)
+
+
+def exact_entries(value: object) -> list[Fraction]:
+    """The exact value of each entry of an array of integers or floats of any width, row by row."""
+    array = plain_array(value)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError("an array must hold finite real numbers")
+    return [binary_value(entry) for entry in array.ravel().tolist()]
+
+
+def _read(value: object) -> Value | Between:
     if isinstance(value, Mapping):
         ends = value.get("interval")
         if len(value) != 1 or not isinstance(ends, list | tuple) or len(ends) != 2:
             raise InputError("write a range as { interval = [a, b] }")
         return Between(Exact(rational(ends[0])), Exact(rational(ends[1])))
     if isinstance(value, np.ndarray):
-        if value.ndim > 1 or value.dtype.kind not in "iuf" or not np.isfinite(value).all():
+        if value.ndim > 1:
             raise InputError("an array must be one row of finite numbers")
-        return [Exact(entry) for entry in value.tolist()] if value.ndim else Exact(value.item())
+        entries = [Exact(entry) for entry in exact_entries(value)]
+        return entries if value.ndim else entries[0]
     if isinstance(value, list | tuple):
         return [Exact(rational(entry)) for entry in value]
     return Exact(rational(value))
 
 
-def as_text(given: Mapping[str, Any]) -> dict[str, Any]:
+def as_text(given: Mapping[str, object]) -> dict[str, object]:
     """The caller's parameters as a model file would state them, exactly."""
 
-    def text(value: Any) -> Any:
+    def text(value: Value | Between) -> object:
         if isinstance(value, Between):
             return {"interval": [text(value.first), text(value.last)]}
-        return [text(entry) for entry in value] if isinstance(value, list) else spelled(value.lo)
+        return [text(entry) for entry in value] if isinstance(value, list) else spelled(Fraction(value.lo))
 
     result = {}
     for name, value in given.items():

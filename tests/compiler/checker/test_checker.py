@@ -27,7 +27,7 @@ from freebound_runtime.formulas.expression import symbol
 SHARED = {
     *("freebound", "freebound.syntax", "freebound_runtime"),
     *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions")),
-    *("freebound_runtime.formulas", "freebound_runtime.formulas.expression"),
+    *("freebound_runtime.formulas", "freebound_runtime.formulas.elementary", "freebound_runtime.formulas.expression"),
     *(f"freebound_runtime.base.{name}" for name in ("errors", "failures", "limits", "locks", "precision", "scalars")),
     "freebound_runtime.base",
 }

@@ -10,8 +10,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import freebound as fb
-from freebound.language import datafiles
+from freebound.language.datafiles import choosing
 from freebound.language.datafiles.arrays import as_kind, dense, require_finite
+from freebound.language.points import read_point
 from freebound_runtime.problems.finite.data import decode, encode
 from freebound_runtime.problems.finite.stored_numbers import from_stored
 
@@ -37,7 +38,7 @@ def fractions(rows):
 def read(tmp_path, content, key="matrix", name="data.csv", **choice):
     path = tmp_path / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    stored = as_kind(datafiles.read(path, key, **choice), 1 + (key == "matrix"))
+    stored = as_kind(choosing.read(path, key, **choice), 1 + (key == "matrix"))
     require_finite(stored)
     return stored
 
@@ -197,20 +198,20 @@ def test_a_model_finds_its_files_beside_itself_and_names_the_faulty_one(tmp_path
 def test_a_saved_result_is_a_point(tmp_path, suffix):
     result = fb.solve("tridiagonal-lcp")
     result.save(tmp_path / f"result{suffix}")
-    point = datafiles.read_point(tmp_path / f"result{suffix}")
+    point = read_point(tmp_path / f"result{suffix}")
     np.testing.assert_allclose([point.lo, point.hi], [result.lo, result.hi], rtol=1e-15)
 
 
 def test_points_keep_their_shape_and_follow_their_names(tmp_path):
-    tenth = datafiles.read_point([0.1, "1/3", 2])
+    tenth = read_point([0.1, "1/3", 2])
     assert Fraction(tenth.lo[0]) < Fraction(1, 10) < Fraction(tenth.hi[0]) and tenth.lo[2] == tenth.hi[2] == 2
-    assert datafiles.read_point(np.array([0.1])).lo == datafiles.read_point(np.array([0.1])).hi
-    assert datafiles.read_point(DOUBLES).lo.shape == (3, 3)
+    assert read_point(np.array([0.1])).lo == read_point(np.array([0.1])).hi
+    assert read_point(DOUBLES).lo.shape == (3, 3)
     for text in ("y,2\np,1", "y,p\n2,1", '{"y": 2, "p": 1}', "t u\n0 1\n0.5 2"):
         (tmp_path / "point.txt").write_text(text)
-        assert datafiles.read_point(tmp_path / "point.txt", ["p", "y"]).lo.tolist() == [1, 2]
+        assert read_point(tmp_path / "point.txt", ["p", "y"]).lo.tolist() == [1, 2]
     (tmp_path / "point.txt").write_text("x,y,lo,hi\n0,0,1,3\n0,1,3,3\n0,2,4,4\n1,0,5,5\n1,1,6,6\n1,2,7,7")
-    assert datafiles.read_point(tmp_path / "point.txt").lo.tolist() == [[2, 3, 4], [5, 6, 7]]
+    assert read_point(tmp_path / "point.txt").lo.tolist() == [[2, 3, 4], [5, 6, 7]]
 
 
 def test_encoding_loses_nothing(tmp_path):
@@ -232,7 +233,7 @@ FUZZING = settings(derandomize=True, deadline=None, database=None, suppress_heal
 
 
 def read_every_way(path):
-    for attempt in (datafiles.read_point, fb.load, lambda _: fb.LCP({"file": str(path)}, {"file": str(path)})):
+    for attempt in (read_point, fb.load, lambda _: fb.LCP({"file": str(path)}, {"file": str(path)})):
         try:
             attempt(path)
         except fb.InputError as error:

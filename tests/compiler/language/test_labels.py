@@ -6,7 +6,9 @@ import sympy
 from scipy import optimize
 
 import freebound as fb
-from freebound.language import datafiles
+from freebound.language.datafiles import choosing
+from freebound.language.points import read_point
+from freebound.language.unknown import Unknown
 
 NAMES = ["p_1", "p_2", "y"]
 
@@ -28,7 +30,7 @@ def saved(tmp_path, text):
     ],
 )
 def test_a_point_file_follows_its_names(tmp_path, text):
-    assert datafiles.read_point(saved(tmp_path, text), NAMES).lo.tolist() == [1, 2, 3]
+    assert read_point(saved(tmp_path, text), NAMES).lo.tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -43,12 +45,12 @@ def test_a_point_file_follows_its_names(tmp_path, text):
 )
 def test_a_doubtful_point_file_is_refused(tmp_path, text, names, message):
     with pytest.raises(fb.InputError, match=message):
-        datafiles.read_point(saved(tmp_path, text), names)
+        read_point(saved(tmp_path, text), names)
 
 
 @pytest.mark.parametrize(("key", "values"), [("q", ["1", "2"]), ("lower", ["3", "4"])])
 def test_headings_may_be_in_capitals(tmp_path, key, values):
-    assert datafiles.read(saved(tmp_path, "Q,Lower,Notes\n1,3,\n2,4,"), key).values.tolist() == values
+    assert choosing.read(saved(tmp_path, "Q,Lower,Notes\n1,3,\n2,4,"), key).values.tolist() == values
 
 
 def test_bounds_in_a_problem_file_are_never_passed_over(tmp_path):
@@ -65,3 +67,28 @@ def test_a_point_may_be_a_dict_or_a_result():
         assert fb.verify(model, point).distance[1] < 1e-15
     with pytest.raises(fb.InputError, match="one value for each of x, y"):
         fb.verify(model, {"x": 1})
+
+
+@pytest.mark.parametrize("suffix", [None, ".json", ".npz", ".csv"])
+def test_a_result_follows_its_names(tmp_path, suffix):
+    result = fb.solve(fb.NCP(["y - 2", "x - 1"], "y x"))
+    if suffix:
+        result.save(tmp_path / f"result{suffix}")
+        result = tmp_path / f"result{suffix}"
+    assert read_point(result, ["x", "y"]).lo.tolist() == [1, 2]
+
+
+def test_a_slack_is_no_point(tmp_path):
+    assert read_point(saved(tmp_path, "z,w\n0,5\n2,0")).lo.tolist() == [0, 2]
+
+
+def test_the_nodes_of_a_grid_are_no_point(tmp_path):
+    line, plane = Unknown("w", ("x",)), Unknown("u", ("x", "y"))
+    np.savez(tmp_path / "point.npz", x=[0, 1], w=[5, 4])
+    for path in (saved(tmp_path, "x,w,error\n0,5,0\n1,4,0"), tmp_path / "point.npz"):
+        assert read_point(path, function=line).lo.tolist() == [5, 4]
+    table = saved(tmp_path, "x,y,u\n0,0,1\n0,1,2\n1,0,3\n1,1,4")
+    assert read_point(table, function=plane).lo.tolist() == [[1, 2], [3, 4]]
+    for text, function in (("x,w\n1,4\n0,5", line), ("x,y,u\n0,0,1\n1,0,3\n0,1,2\n1,1,4", plane)):
+        with pytest.raises(fb.InputError, match="sort them by x"):
+            read_point(saved(tmp_path, text), function=function)

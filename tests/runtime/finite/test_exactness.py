@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from freebound.language.datafiles.arrays import from_array
+from freebound.language.datafiles.python_arrays import from_array
 from freebound_runtime.interval import Exact, Interval, functions
 from freebound_runtime.interval.numbers import from_ratios
 from freebound_runtime.interval.products import LinearMap, total

@@ -1,5 +1,4 @@
-"""Data files in the formats that users hold. Text means its decimals, and binary data its doubles."""
+"""Data files in the formats that users hold. Text means its decimals, and binary data its exact values.
 
-from .reading import read, read_point, read_problem
-
-__all__ = ["read", "read_point", "read_problem"]
+All that a file holds is used, or cannot change the problem, or is refused by name.
+"""

@@ -1,48 +1,14 @@
-"""numpy and scipy arrays as stored data, and the checks that all stored data passes."""
+"""The shapes of stored data, and the checks that all of it passes."""
 
 import math
-import sys
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import rational, spelled
 from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.sources import require_dense_limit
-
-
-def is_array(value: Any) -> bool:
-    """Whether it is a sparse matrix, or an array of numbers with at least one axis."""
-    if _is_sparse(value):
-        return True
-    if not hasattr(value, "__array__") or type(value).__module__.startswith("sympy"):
-        return False
-    array = np.asarray(value)
-    return array.ndim > 0 and array.dtype.kind not in "OU"
-
-
-def _is_sparse(value: Any) -> bool:
-    sparse = if_imported("scipy.sparse")
-    return bool(sparse and sparse.issparse(value))
-
-
-def from_array(value: Any) -> Stored:
-    """A copy in which every number means itself."""
-    if not _is_sparse(value):
-        if np.ma.is_masked(value) if "numpy.ma" in sys.modules else False:
-            raise InputError("has masked entries; fill them first")
-        array = np.asarray(value)
-        require_shape(array.shape)
-        return Stored(array.shape, _exact_copy(array))
-    require_shape(value.shape)
-    rows = (value if value.ndim == 2 else value.reshape(1, -1)).tocsr(copy=True)
-    rows.sum_duplicates()
-    places = np.repeat(np.arange(rows.shape[0]) * rows.shape[1], np.diff(rows.indptr)) + rows.indices
-    return Stored(tuple(map(int, rows.shape)), _exact_copy(rows.data), places.astype(np.int64))
 
 
 def require_shape(shape: tuple[int, ...]) -> None:
@@ -52,22 +18,6 @@ def require_shape(shape: tuple[int, ...]) -> None:
         raise InputError("is empty")
     if max(shape, default=1) > limits.UNKNOWNS:
         raise InputError(f"has {max(shape):,} rows or columns, past the limit of {limits.UNKNOWNS:,}")
-
-
-def _exact_copy(array: Any) -> Any:
-    """Flat doubles, or text where a double would round some entry."""
-    if array.dtype.kind == "c" and not array.imag.any():
-        array = array.real
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"holds {'complex numbers' if array.dtype.kind == 'c' else array.dtype}, not real numbers")
-    with np.errstate(all="ignore"):
-        doubles = array.astype(np.float64, order="C").ravel()
-    if array.dtype.kind in "iu" and abs(doubles).max(initial=0) >= 2**53:
-        return np.array([str(entry) for entry in array.ravel().tolist()], object)
-    if array.dtype.itemsize > 8 and not np.array_equal(doubles, array.ravel(), equal_nan=True):
-        texts = [spelled(Fraction(*v.as_integer_ratio())) if np.isfinite(v) else str(v) for v in array.ravel()]
-        return np.array(texts, object)
-    return doubles
 
 
 def from_triples(shape: tuple[int, int], triples: list[tuple[int, int, str]]) -> Stored:

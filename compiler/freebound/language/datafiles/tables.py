@@ -2,17 +2,18 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
 
 from .numerals import SIGNS, numeral
 
+Cells = NDArray[np.object_]  # numerals
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
@@ -35,7 +36,7 @@ _SAMPLE = 30
 class Sheet:
     """Numerals in rows and columns, with the columns' headings and the rows' labels where the file has them."""
 
-    cells: Any
+    cells: Cells
     headings: list[str]
     labels: list[str]
     doubtful: str  # a message, if the two columns could be one column of numbers with decimal commas
@@ -222,7 +223,7 @@ def _is_units(cells: list[str]) -> bool:
     return len(cells) > 1 and all(re.fullmatch(r"-?|\(\D.*\)|\[\D.*\]", cell) for cell in cells)
 
 
-def _counts(cells: Any) -> bool:
+def _counts(cells: Collection[str]) -> bool:
     """Whether the cells count from 0 or from 1."""
     return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1))
 
@@ -253,7 +254,7 @@ def _refuse(place: str, cell: str) -> str:
     raise InputError(f"{place}: {found}")
 
 
-def without_numbering(cells: Any) -> Any:
+def without_numbering(cells: Cells) -> Cells:
     """A square matrix, less a first row or a first column that only counts the others."""
     rows, columns = cells.shape
     if rows == columns + 1 and _counts(cells[0]):

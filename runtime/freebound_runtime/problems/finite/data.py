@@ -6,7 +6,7 @@ import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from freebound_runtime.base import limits
 from freebound_runtime.base.arrays import Integers
 from freebound_runtime.base.errors import InputError
 
+Values = NDArray[np.float64 | np.object_]  # doubles, or numerals
+_Number = TypeVar("_Number", np.float64, np.int64)
 _VERSION = 1
 
 
@@ -27,7 +29,7 @@ class Stored:
     """
 
     shape: tuple[int, ...]
-    values: NDArray[Any]
+    values: Values
     places: Integers | None = None
 
     @property
@@ -50,9 +52,9 @@ def written(shape: tuple[int, ...], text: str, places: list[int] | None = None) 
     return Stored(shape, np.array(text.split(), object), None if places is None else np.array(places, np.int64))
 
 
-def encode(data: Mapping[str, Stored]) -> dict[str, Any]:
+def encode(data: Mapping[str, Stored]) -> dict[str, object]:
     """`data` in dicts, lists, strings and ints. Binary arrays are little-endian, deflated and in base 64."""
-    arrays: dict[str, Any] = {}
+    arrays: dict[str, object] = {}
     for name, stored in data.items():
         values = {"text": " ".join(stored.values)} if stored.is_text else {"doubles": _packed(stored.values, "<f8")}
         places = {} if stored.places is None else {"places": _packed(stored.places, "<i8")}
@@ -60,24 +62,45 @@ def encode(data: Mapping[str, Stored]) -> dict[str, Any]:
     return {"version": _VERSION, "arrays": arrays} if arrays else {}
 
 
-def decode(encoded: Mapping[str, Any]) -> dict[str, Stored]:
+def decode(encoded: object) -> dict[str, Stored]:
     """The inverse of `encode`."""
     try:
-        if encoded and encoded["version"] != _VERSION:
+        if not _table(encoded):
+            return {}
+        if _table(encoded)["version"] != _VERSION:
             raise InputError("was written in another format, by a later freebound", "data")
-        return {name: _decoded(entry) for name, entry in encoded["arrays"].items()} if encoded else {}
+        return {name: _decoded(_table(entry)) for name, entry in _table(_table(encoded)["arrays"]).items()}
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, binascii.Error, zlib.error):
+    except (KeyError, TypeError, ValueError, OverflowError, binascii.Error, zlib.error):
         raise InputError("is damaged", "data") from None
 
 
-def _decoded(entry: Mapping[str, Any]) -> Stored:
-    shape = tuple(entry["shape"])
-    if len(shape) > 2 or not all(type(length) is int and 0 < length <= limits.UNKNOWNS for length in shape):
+def _table(value: object) -> Mapping[str, object]:
+    if not isinstance(value, Mapping):
+        raise TypeError
+    return value
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError
+    return value
+
+
+def _decoded(entry: Mapping[str, object]) -> Stored:
+    lengths = entry["shape"]
+    if not isinstance(lengths, list | tuple) or len(lengths) > 2:
         raise ValueError
-    values = np.array(entry["text"].split(), object) if "text" in entry else _unpacked(entry["doubles"], "<f8")
-    places = _unpacked(entry["places"], "<i8") if "places" in entry else None
+    if not all(type(length) is int and 0 < length <= limits.UNKNOWNS for length in lengths):
+        raise ValueError
+    shape = tuple(lengths)
+    values: Values
+    if "text" in entry:
+        values = np.array(_text(entry["text"]).split(), object)
+    else:
+        values = _unpacked(_text(entry["doubles"]), np.float64)
+    places = _unpacked(_text(entry["places"]), np.int64) if "places" in entry else None
     if len(values) != (math.prod(shape) if places is None else len(places)):
         raise ValueError
     if places is not None:
@@ -87,10 +110,10 @@ def _decoded(entry: Mapping[str, Any]) -> Stored:
     return Stored(shape, values, places)
 
 
-def _packed(values: NDArray[Any], kind: str) -> str:
+def _packed(values: NDArray[np.generic], kind: str) -> str:
     return base64.b64encode(zlib.compress(values.astype(kind).tobytes(), 1)).decode()
 
 
-def _unpacked(text: str, kind: str) -> NDArray[Any]:
+def _unpacked(text: str, kind: type[_Number]) -> NDArray[_Number]:
     content = zlib.decompressobj().decompress(base64.b64decode(text, validate=True), 2 * limits.DATA_BYTES)
-    return np.frombuffer(content, kind).astype(kind[1:])
+    return np.frombuffer(content, np.dtype(kind).newbyteorder("<")).astype(kind)

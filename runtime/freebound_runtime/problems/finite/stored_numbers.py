@@ -17,7 +17,9 @@ _DIGITS = Context(prec=40, Emin=-999_999, Emax=999_999, traps=[])
 
 def from_stored(stored: Stored) -> Numbers:
     if not stored.is_text:
-        return Numbers(stored.values, None, lambda: [Exact(value) for value in stored.values.tolist()])
+        return Numbers(
+            np.asarray(stored.values, float), None, lambda: [Exact(value) for value in stored.values.tolist()]
+        )
     distinct: dict[str, int] = {}
     index = np.array([distinct.setdefault(text, len(distinct)) for text in stored.values], np.int64)
     head, rest, exact = np.array([_split_text(text) for text in distinct], float).reshape(-1, 3).T

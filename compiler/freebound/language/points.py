@@ -1,0 +1,161 @@
+"""The point that `verify` is given: another solver's answer, in a file or as a Python value."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.scalars import rational, shortened, spelled
+from freebound_runtime.interval import Interval
+from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.finite.stored_numbers import from_stored
+
+from ..syntax.scope import reading
+from .datafiles import choosing, labels
+from .datafiles.archive import Archive
+from .datafiles.arrays import as_kind, dense, require_finite
+from .datafiles.contents import as_stored, contents
+from .datafiles.labels import Labelled
+from .datafiles.python_arrays import from_array, is_array
+from .datafiles.tables import Sheet
+from .differential_model import DifferentialModel
+from .finite_model import NamedModel
+from .finite_values import element_name
+from .model import Model
+from .python_values import as_spec
+from .unknown import Unknown
+
+
+@runtime_checkable
+class _Solved(Protocol):
+    """A result of freebound."""
+
+    status: str
+    approximation: object
+    names: Sequence[str] | None
+
+
+def point_for(model: Model, source: object) -> Interval:
+    if isinstance(model, DifferentialModel):
+        return read_point(source, function=model.unknown)
+    return read_point(source, model.unknowns if isinstance(model, NamedModel) else ())
+
+
+def read_point(source: object, unknowns: Sequence[str] = (), function: Unknown | None = None) -> Interval:
+    """The exact numbers in a path, an array, a list, a dict or a result, in their shape.
+
+    A saved result gives its approximation, or in CSV the middle of its enclosure. Numbers that are labelled with the
+    `unknowns` may come in any order. `function` is the unknown of a differential problem.
+    """
+    if not isinstance(source, str | os.PathLike):
+        with reading("point"):
+            return _enclosed(_from_python(source, unknowns), unknowns)
+    path = Path(source)
+    with choosing.within(path):
+        found = contents(path)
+        if isinstance(found, Sheet):
+            return _enclosed(_from_table(found, unknowns, function), unknowns)
+        return _enclosed(_from_archive(found, unknowns, function), unknowns)
+
+
+def _from_python(point: object, unknowns: Sequence[str]) -> Stored:
+    if isinstance(point, dict) and hasattr(point, "x"):  # a result of scipy.optimize
+        return _from_python(point.x, unknowns)
+    if isinstance(point, Mapping):
+        if (places := labels.order([*map(element_name, point)], unknowns)) is None:
+            names = shortened(", ".join(unknowns), 200)
+            raise InputError(f"must give one value for each of {names}" if names else "must be a list or an array")
+        values = list(point.values())
+        return _from_python([values[k] for k in places], unknowns)
+    if is_array(point):
+        return from_array(point)
+    if isinstance(point, _Solved):
+        if point.approximation is None:
+            raise InputError(f"is a result with the status {point.status}, which holds no point")
+        return _with_names(from_array(point.approximation), point.names if unknowns else None)
+    return as_stored(_texts(as_spec(point, "point")))
+
+
+def _texts(value: object) -> object:
+    return [_texts(entry) for entry in value] if isinstance(value, list) else str(value)
+
+
+def _with_names(stored: Stored, names: object) -> Stored:
+    if not isinstance(names, list | tuple | np.ndarray) or np.asarray(names, object).shape != stored.shape[:1]:
+        return stored
+    return Labelled(stored.shape, dense(stored).values, None, [str(name) for name in np.asarray(names, object).flat])
+
+
+def _from_archive(archive: Archive, unknowns: Sequence[str], function: Unknown | None) -> Stored:
+    arrays = archive.arrays
+    if unknowns and (set(unknowns) == set(arrays) or all(isinstance(arrays.get(name), str) for name in unknowns)):
+        return as_stored([arrays[name] for name in unknowns])
+    if function and function.name in arrays and "approximation" not in arrays:
+        _require_increasing([as_stored(arrays[axis]) for axis in function.axes if axis in arrays])
+        return choosing.array(archive, "point", function.name)
+    if function and len(arrays) > 1:
+        archive = replace(archive, arrays={name: arrays[name] for name in arrays if name not in function.axes})
+    return _with_names(choosing.array(archive, "point"), arrays.get("names") if unknowns else None)
+
+
+def _require_increasing(axes: list[Stored]) -> None:
+    for nodes in axes:
+        if max(nodes.shape, default=0) == len(nodes.values) and (np.diff(_enclosed(nodes, ()).lo) <= 0).any():
+            raise InputError("its nodes do not increase; list the values from the first end to the last")
+
+
+def _from_table(sheet: Sheet, unknowns: Sequence[str], function: Unknown | None) -> Stored:
+    headings = [heading.casefold() for heading in sheet.headings]
+    if "lo" in headings and "hi" in headings and labels.order(sheet.headings, unknowns) is None:
+        return _middles(sheet, headings.index("lo"), headings.index("hi"), function)
+    if not (function and len(headings) > len(function.axes) and set(function.axes) <= set(sheet.headings)):
+        return choosing.vector(sheet, "point", None, unknowns)
+    shape = _grid_shape(sheet, function)
+    others = [k for k, heading in enumerate(sheet.headings) if heading not in function.axes]
+    values = replace(sheet, cells=sheet.cells[:, others], headings=[sheet.headings[k] for k in others])
+    name = function.name if function.name in values.headings else None
+    column = choosing.vector(values, "point", name, ())
+    return Stored(shape, column.values) if len(column.values) == len(sheet.cells) else column
+
+
+def _grid_shape(sheet: Sheet, function: Unknown) -> tuple[int, ...]:
+    """The number of nodes along each axis. The rows must run through them in order, the last axis fastest."""
+    places = sheet.cells[:, [sheet.headings.index(axis) for axis in function.axes]].astype(float)
+    nodes = [np.unique(column) for column in places.T]
+    shape = tuple(map(len, nodes))
+    if np.prod(shape) == len(places):
+        in_order = np.stack([axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij")], axis=1)
+        if np.array_equal(places, in_order):
+            return shape
+    raise InputError(f"its rows do not run through a grid in order; sort them by {', then by '.join(function.axes)}")
+
+
+def _middles(sheet: Sheet, lo: int, hi: int, function: Unknown | None) -> Stored:
+    """The middle of an enclosure that freebound saved. Of several solutions, the first."""
+    if sheet.headings[-1].casefold() == "solution":
+        first = sheet.cells[:, -1] == sheet.cells[0, -1]
+        names = [label for label, is_kept in zip(sheet.labels, first, strict=False) if is_kept]
+        sheet = replace(sheet, cells=sheet.cells[first], labels=names)
+    cells = sheet.cells
+    middles = np.array([spelled((rational(a) + rational(b)) / 2) for a, b in cells[:, [lo, hi]]], object)
+    if function and set(function.axes) <= set(sheet.headings):
+        return Stored(_grid_shape(sheet, function), middles)
+    rows = len(set(cells[:, 0])) if lo == 2 else 1
+    if rows > 1 and len(middles) % rows == 0:
+        return Stored((rows, len(middles) // rows), middles)
+    return Labelled(middles.shape, middles, None, sheet.labels)
+
+
+def _enclosed(stored: Stored, unknowns: Sequence[str]) -> Interval:
+    stored = labels.in_order_of(unknowns, stored)
+    if isinstance(stored, Labelled):
+        labels.require_counting_order(stored.rows)
+        labels.require_counting_order(stored.columns)
+    stored = as_kind(stored, 1) if len(stored.shape) < 2 or 1 in stored.shape else dense(stored)
+    require_finite(stored)
+    enclosure = from_stored(stored).enclosure
+    return Interval(enclosure.lo.reshape(stored.shape), enclosure.hi.reshape(stored.shape))
