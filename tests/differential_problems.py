@@ -5,6 +5,8 @@ from fractions import Fraction
 import mpmath
 
 import freebound as fb
+from freebound.analysis.equation import normal_form
+from freebound.lowering.ode import lower
 
 CENTRED = ["u'(0) = 0", "u(1) = 1"]
 
@@ -15,6 +17,10 @@ def given(first, last, domain=(0, 1)):
 
 def model_of(equation, boundary, domain=(0, 1), **keys):
     return fb.BVP(equation, "u(t)", ("t", *domain), boundary, **keys)
+
+
+def statement_of(model):
+    return lower(model.record, normal_form(model.record.equation, model.record.unknown))
 
 
 def enclosed(equation, boundary, domain=(0, 1), **keys):

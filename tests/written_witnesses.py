@@ -1,6 +1,6 @@
 """Witnesses for differential problems, written out by hand, and the trusted part's verdict on them."""
 
-from differential_problems import model_of
+from differential_problems import model_of, statement_of
 from freebound.continuous.proof.balls import working_precision
 from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.theorems import COMPARISON, prove
@@ -27,4 +27,4 @@ FLAT = level(0)
 
 def proof_of(equation, boundary, witness, bounds=None, **keys):
     with working_precision():
-        return prove(Problem(model_of(equation, boundary, **keys).record), witness, bounds or Bounds())
+        return prove(Problem(statement_of(model_of(equation, boundary, **keys))), witness, bounds or Bounds())

@@ -74,6 +74,10 @@ class Program:
         return module.problem(self._model.data) if self._model.data else module.problem()
 
     @functools.cached_property
+    def _differential(self) -> entry.Differential | None:
+        return getattr(cache.load(self._name, self._source), "differential_problem", None)
+
+    @functools.cached_property
     def _formulas(self) -> list[str]:
         return self._model.typeset()
 
@@ -86,21 +90,21 @@ class Program:
         if self._name != state["name"]:  # pickled by another version
             self._source = Program(self._model, self._scheme)._source
 
-    def _call(self, parameters: Any, job: Callable[[Any, Any], T]) -> T:
-        """job(problem, values). Numbers go in at run time; a formula, or a change of form, makes a new model."""
+    def _call(self, parameters: Any, job: Callable[[Any, entry.Differential | None, Any], T]) -> T:
+        """job(problem, differential, values). Numbers go in at run time; a formula or a new form makes a new model."""
         if isinstance(parameters, Mapping):
             parameters = by_name(parameters.items(), "parameters")
             self._model.require_assumptions(parameters)
         if not isinstance(parameters, Mapping) or _are_numbers(parameters):
             with self._model.located(), contextlib.suppress(NeedsCompiling):
-                return job(self._problem, parameters)
+                return job(self._problem, self._differential, parameters)
         changed = Program(self._model.with_parameters(parameters), self._scheme)
         with changed._model.located():
-            return job(changed._problem, None)
+            return job(changed._problem, changed._differential, None)
 
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
-        report = self._call(parameters, lambda problem, values: entry.check(problem, n=n, parameters=values))
+        report = self._call(parameters, lambda problem, _, values: entry.check(problem, n=n, parameters=values))
         return dataclasses.replace(report, formulas=tuple(self._formulas))
 
     def solve(
@@ -119,20 +123,7 @@ class Program:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
         require_applicable(self._model, n, continuous)
-        if not (continuous and isinstance(self._model, DifferentialModel)):
-            return self._run(parameters, n=n, progress=progress, **chosen)
-        if all:
-            raise InputError("cannot be combined with `continuous`", "all")
-        from .continuous import enclose
-
-        options = entry.options_from(n=n, progress=progress, **chosen)
-        with self._model.located():
-            result = enclose(
-                self._model.with_parameters(parameters or {}),
-                lambda size: self._run(parameters, n=size, method=method, solver=solver, max_iterations=max_iterations),
-                options,
-            )
-        return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
+        return self._run(parameters, n=n, continuous=continuous, progress=progress, **chosen)
 
     def verify(
         self,
@@ -162,7 +153,12 @@ class Program:
         return result
 
     def _run(self, parameters: Any, **options: Any) -> Result:
-        result = self._call(parameters, lambda problem, values: entry.solve(problem, parameters=values, **options))
+        result = self._call(
+            parameters,
+            lambda problem, differential, values: entry.solve(
+                problem, differential=differential, parameters=values, **options
+            ),
+        )
         return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from freebound_runtime.base.breakdowns import call_back, contained
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.problems.ode.statement import OdeStatement
 from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.problems.subject import Kind, Subject
 from freebound_runtime.results.draft import Draft, DraftReport
@@ -19,6 +20,9 @@ from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
 from .interval import require_ieee
+
+Differential = Callable[[Mapping[str, object]], OdeStatement]
+"""An emitted module's `differential_problem`, which takes the parameters that the caller overrides."""
 
 
 class Problem(Protocol):
@@ -66,9 +70,21 @@ def check(problem: Problem, **given: Any) -> Report:
         return Report(reason=str(failure))
 
 
-def solve(problem: Problem, point: Any = None, radius: Any = None, **given: Any) -> Result:
-    """Solve and prove; with `point`, audit that point."""
+def solve(
+    problem: Problem,
+    point: Any = None,
+    radius: Any = None,
+    *,
+    continuous: bool = False,
+    differential: Differential | None = None,
+    **given: Any,
+) -> Result:
+    """Solve and prove; with `point`, audit that point; with `continuous`, prove the differential problem itself."""
     options = options_from(**given)
+    if continuous:
+        if point is not None or options.all:
+            raise InputError("cannot be combined with `continuous`", "all" if options.all else "point")
+        return _continuous(problem, differential, options)
     try:
         with guarded():
             result = problem.solve(options) if point is None else problem.verify(point, radius, options)
@@ -77,3 +93,25 @@ def solve(problem: Problem, point: Any = None, radius: Any = None, **given: Any)
             subject=Subject(problem.encloses, problem.model, as_text(options.parameters)), reason=str(failure)
         )
     return result.finished(problem.model, as_text(options.parameters)) if isinstance(result, Draft) else result
+
+
+def _continuous(problem: Problem, differential: Differential | None, options: Options) -> Result:
+    if problem.encloses != "discrete":
+        raise InputError("applies only to a differential problem; this model is finite", "continuous")
+    from freebound.continuous import driver
+
+    if differential is None:
+        return driver.in_two_dimensions(problem.model)
+
+    def on_grid(n: object) -> Result:
+        chosen = {"method": options.method, "solver": options.solver, "max_iterations": options.max_iterations}
+        return solve(
+            problem, None, None, continuous=False, differential=None, n=n, parameters=options.parameters, **chosen
+        )
+
+    grid = on_grid(options.n)
+    try:
+        with guarded():
+            return driver.enclose(differential(options.parameters), grid, on_grid, options)
+    except Unproved as failure:
+        return driver.unverified(failure.failure, grid)

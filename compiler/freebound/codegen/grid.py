@@ -12,8 +12,9 @@ from ..discretization.rows import Discretization, Region, discretize
 from ..discretization.slopes import RowFormulas, Slopes
 from ..discretization.stencil import NEIGHBOURS
 from ..language.differential_model import DifferentialModel
+from ..lowering.ode import lower
 from ..syntax.scope import reading
-from . import grid_steps, module
+from . import grid_steps, module, ode
 from .printer import Printer, definition, tuple_text
 
 _INDICES = ("#i", "#j")
@@ -30,11 +31,15 @@ _IMPORTS = {
 
 def emit(model: DifferentialModel, scheme: str) -> str:
     with reading("equation"):
-        writer = _Writer(discretize(model, normal_form(model.equation, model.unknown), scheme))
+        equation = normal_form(model.equation, model.unknown)
+        writer = _Writer(discretize(model, equation, scheme))
         problem = writer.problem()
     title = f"A boundary-value problem for {model.unknown}, in the {scheme} scheme."
     definitions = [*writer.printer.preamble(), *writer.definitions, grid_steps.STEPS, problem]
-    return module.assemble(title, model.text, _IMPORTS, definitions, scheme=scheme)
+    differential = ode.NAME if len(model.domain) == 1 else None
+    if differential:
+        definitions.append(ode.emit(lower(model, equation)))
+    return module.assemble(title, model.text, _IMPORTS, definitions, scheme=scheme, differential=differential)
 
 
 def _scheme_text(scheme: Scheme) -> str:
@@ -61,6 +66,7 @@ class _Writer:
         self.slopes = Slopes(whole)
         reserved = (
             *module.RESERVED,
+            ode.NAME,
             *grid_steps.NAMES,
             *NEIGHBOURS,
             "near",

@@ -35,7 +35,7 @@ def solve(n=None, parameters=None, **options):
         from freebound import _regenerate
 
         return _regenerate(MODEL, DATA{scheme}).solve(n=n, parameters=parameters, **options)
-    return entry.solve(problem(), n=n, parameters=parameters, **options)
+    return entry.solve(problem(){differential}, n=n, parameters=parameters, **options)
 
 
 if __name__ == "__main__":
@@ -52,10 +52,12 @@ def assemble(
     definitions: Sequence[str],
     data: str = "{}",
     scheme: str | None = None,
+    differential: str | None = None,
 ) -> str:
     """The module's text. `definitions` must define `problem()`; `data` is a literal that stands for the data files.
 
     `imports` maps a runtime module to names in it; those that the definitions do not use are left out.
+    `differential` names the definition that states the differential problem itself, if there is one.
     """
     body = "\n\n".join(definitions)
     words = set(re.findall(r"\w+", re.sub(r'""".*?"""|#.*', "", body))) | {"entry"}
@@ -77,6 +79,7 @@ def assemble(
         version=freebound_runtime.version(),
         imports="\n".join(lines),
         body=body,
+        differential=f", differential={differential}" if differential else "",
         scheme=f', "{scheme}"' if scheme else "",
     )
 

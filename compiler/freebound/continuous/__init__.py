@@ -1,5 +1,1 @@
 """Enclosures of a differential problem's own solution and of its free boundaries. See docs/continuous.md."""
-
-from .driver import enclose
-
-__all__ = ["enclose"]

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from freebound_runtime import entry
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Failure
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.precision import flint_released
+from freebound_runtime.problems.ode.statement import OdeStatement
 from freebound_runtime.problems.subject import Subject
 from freebound_runtime.results.report import Bounds
 from freebound_runtime.results.result import Result
 
-from ..language.differential_model import DifferentialModel
 from . import advice, outcome
 from .approximation import witness as witnesses
 from .approximation.equations import Equations, Exhausted, Stuck, Target
@@ -34,21 +34,22 @@ Witness = dict[str, Any]
 Found = tuple[Witness, Proof]
 
 
-def enclose(model: DifferentialModel, solve_grid: Callable[[Any], Result], options: Options) -> Result:
+def enclose(statement: OdeStatement, grid: Result, solve_grid: Callable[[int], Result], options: Options) -> Result:
     """Enclose the differential problem's solution near that of the grid, at the nodes of the caller's grid."""
-    if len(model.domain) > 1:
-        unsolved = Result(subject=Subject("discrete", model.text))
-        return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
-    solve_grid = flint_released()(solve_grid)
-    grid = solve_grid(options.n)
-    try:
-        with entry.guarded(), working_precision():
-            problem = Problem(model, lambda done: options.progress("proving the bounds", done, None))
-            problem.require_regular()
-            witness, proof = _search(Equations(problem, options.progress), grid, solve_grid)
-            return outcome.verified(model, problem, witness, proof, grid, options)
-    except Unproved as failure:
-        return outcome.unverified(str(failure), grid)
+    with working_precision():
+        problem = Problem(statement, lambda done: options.progress("proving the bounds", done, None))
+        problem.require_regular()
+        witness, proof = _search(Equations(problem, options.progress), grid, flint_released()(solve_grid))
+        return outcome.verified(statement, problem, witness, proof, grid, options)
+
+
+def unverified(failure: Failure, grid: Result) -> Result:
+    return outcome.unverified(failure.text, grid)
+
+
+def in_two_dimensions(model: str) -> Result:
+    unsolved = Result(subject=Subject("discrete", model))
+    return outcome.unverified("the theorems cover only one dimension, and this problem has two", unsolved)
 
 
 def _search(equations: Equations, grid: Result, solve_grid: Callable[[Any], Result]) -> Found:

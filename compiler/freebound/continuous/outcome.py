@@ -9,11 +9,11 @@ import numpy as np
 from freebound_runtime.base.arrays import largest_radius
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Exact
+from freebound_runtime.problems.ode.statement import OdeStatement
 from freebound_runtime.results.draft import Draft
 from freebound_runtime.results.result import ListedSolution as Box
 from freebound_runtime.results.result import Result
 
-from ..language.differential_model import DifferentialModel
 from .proof.balls import fraction
 from .proof.points import Point
 from .proof.problem import OBSTACLES, Problem
@@ -45,7 +45,7 @@ def unverified(cause: str, grid: Result) -> Result:
 
 
 def verified(
-    model: DifferentialModel, problem: Problem, witness: dict[str, Any], proof: Proof, grid: Result, options: Options
+    statement: OdeStatement, problem: Problem, witness: dict[str, Any], proof: Proof, grid: Result, options: Options
 ) -> Result:
     enclosure = Enclosure(problem, proof.curves, proof.padding)
     assert grid.grid
@@ -54,7 +54,7 @@ def verified(
     resting = _resting(problem, proof, steps)
     result = Draft("verified", _reason(witness, proof), "continuous", proof.unique, **_carried(grid))
     result._box, result._witness, result._resting = Box(lo, hi), witness, resting
-    result._tube = Tube(model, witness, fraction(proof.padding), proof.unique == "local", enclosure)
+    result._tube = Tube(statement, witness, fraction(proof.padding), proof.unique == "local", enclosure)
     result.approximation = np.clip(lo / 2 + hi / 2, lo, hi)
     result.contact = _runs(resting)
     result.free_boundaries, result.undecided_contact = (

@@ -94,7 +94,9 @@ class Expr:
         self.depth = 1 + max((arg.depth for arg in args), default=0)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Expr, (self.op, self.args, self.value)
+        """As a flat list of parts, since pickle would run out of stack on a deep tree."""
+        places = {part: place for place, part in enumerate(walk(self))}
+        return _assembled, ([(part.op, [places[arg] for arg in part.args], part.value) for part in places],)
 
     def __repr__(self) -> str:
         from .notation import written
@@ -167,6 +169,9 @@ class Expr:
     def __rtruediv__(self, other: Operand) -> Expr:
         return _lifted(other) / self
 
+    def __rpow__(self, other: Operand) -> Expr:
+        return _lifted(other) ** self
+
 
 Operand = Expr | int | Fraction
 
@@ -177,6 +182,13 @@ def number(value: int | Fraction) -> Expr:
 
 def symbol(name: str) -> Expr:
     return Expr("symbol", (), name)
+
+
+def _assembled(steps: list[tuple[str, list[int], object]]) -> Expr:
+    parts: list[Expr] = []
+    for op, places, value in steps:
+        parts.append(Expr(op, tuple(parts[place] for place in places), value))
+    return parts[-1]
 
 
 def _lifted(value: Operand) -> Expr:

@@ -26,7 +26,7 @@ def with_merged_roots(formula: Expr, variable: str) -> Expr:
     return rewrite(formula, rule) if formula.ops & {"sqrt", "pow"} else formula
 
 
-def _as_power(part: Expr) -> tuple[Expr, Fraction]:
+def as_power(part: Expr) -> tuple[Expr, Fraction]:
     """A base and a rational exponent, which is 1 unless `part` is written as a power."""
     if part.op == "sqrt":
         return part.args[0], _HALF
@@ -40,8 +40,8 @@ def _power(base: Expr, exponent: Fraction) -> Expr:
 
 
 def _merged_tower(part: Expr) -> Expr:
-    inner, outer_exponent = _as_power(part)
-    base, inner_exponent = _as_power(inner)
+    inner, outer_exponent = as_power(part)
+    base, inner_exponent = as_power(inner)
     if inner is part or base is inner:
         return part
     is_root_inside, is_root_outside = inner_exponent.denominator > 1, outer_exponent.denominator > 1
@@ -53,18 +53,18 @@ def _merged_tower(part: Expr) -> Expr:
     return _merged_tower(_power(base, exponent))
 
 
-def _factors(part: Expr, sign: int = 1) -> list[tuple[Expr, int]]:
+def factors_of(part: Expr, sign: int = 1) -> list[tuple[Expr, int]]:
     """Each factor, with 1 if it multiplies and -1 if it divides."""
     if part.op in ("mul", "div"):
-        return _factors(part.args[0], sign) + _factors(part.args[1], sign if part.op == "mul" else -sign)
-    return [(-ONE, 1), *_factors(part.args[0], sign)] if part.op == "neg" else [(part, sign)]
+        return factors_of(part.args[0], sign) + factors_of(part.args[1], sign if part.op == "mul" else -sign)
+    return [(-ONE, 1), *factors_of(part.args[0], sign)] if part.op == "neg" else [(part, sign)]
 
 
 def _merged_product(product: Expr) -> Expr:
     others: list[tuple[Expr, int]] = []
     roots: dict[Expr, list[Fraction]] = collections.defaultdict(list)
-    for factor, sign in _factors(product):
-        base, exponent = _as_power(factor)
+    for factor, sign in factors_of(product):
+        base, exponent = as_power(factor)
         if exponent.denominator > 1:
             roots[base].append(sign * exponent)
         else:

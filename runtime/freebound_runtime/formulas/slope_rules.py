@@ -15,12 +15,18 @@ from fractions import Fraction
 from .continuity import by_comparisons, threshold
 from .elementary import FUNCTIONS
 from .expression import ONE, ZERO, Expr, node, number, total
+from .roots import as_power
 
 _HALF = number(Fraction(1, 2))
+_SIGNS = {"add": (1, 1), "sub": (1, -1), "neg": (-1,)}
 
 
 def times(a: Expr, b: Expr) -> Expr:
     return ZERO if ZERO in (a, b) else a * b
+
+
+def _over(a: Expr, b: Expr) -> Expr:
+    return ZERO if a is ZERO else a / b
 
 
 def _kink(gap: Expr, below: Expr, above: Expr) -> Expr:
@@ -37,7 +43,7 @@ def by_rule(part: Expr, variable: str, derivative: Callable[[Expr, str], Expr]) 
         return by_comparisons(args[0], if_true, if_false, [variable], lambda c, a, b: _of_cases(c, a, b, variable))
     if part.op == "same":
         return derivative(args[0], variable)
-    if (part.op == "sqrt" or (part.op == "pow" and args[1] is _HALF)) and (sides := _squared(args[0])):
+    if as_power(part)[1] == _HALF.value and (sides := _squared(args[0])):
         inverse = node("steep_power", args[0], -_HALF)  # A length keeps bounded slopes where it is 0.
         cosines = (node("max", node("min", side * inverse, ONE), -ONE) for side in sides)
         return total([times(cosine, derivative(side, variable)) for cosine, side in zip(cosines, sides, strict=True)])
@@ -46,6 +52,9 @@ def by_rule(part: Expr, variable: str, derivative: Callable[[Expr, str], Expr]) 
         return _kink(args[0], -slopes[0], slopes[0])
     if part.op in ("min", "max"):
         return _kink(args[0] - args[1], *(slopes if part.op == "min" else slopes[::-1]))
+    if part.op == "div":
+        of_top, of_bottom = slopes[0], times(args[0], slopes[1])
+        return _over(of_top, args[1]) - _over(of_bottom, args[1] ** 2)
     if part.op == "sum":
         return ZERO if slopes[0] is ZERO else node("sum", slopes[0], *args[1:], value=part.value)
     return total([times(outer, inner) for outer, inner in zip(_partials(part), slopes, strict=True)])
@@ -63,6 +72,10 @@ def _partials(part: Expr) -> list[Expr]:
     x = part.args[0]
     if part.op in FUNCTIONS and (slope := FUNCTIONS[part.op].slope):
         return [slope(node, x)]
+    if part.op in _SIGNS:
+        return [number(sign) for sign in _SIGNS[part.op]]
+    if part.op == "mul":
+        return [part.args[1], x]
     if part.op == "mod":
         return [ONE, -node("floor", x / part.args[1])]
     if part.op == "call":

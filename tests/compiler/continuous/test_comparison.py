@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from differential_problems import CENTRED, given, model_of
+from differential_problems import CENTRED, given, model_of, statement_of
 from freebound.continuous.proof.balls import ball, working_precision
 from freebound.continuous.proof.curves import Reader
 from freebound.continuous.proof.problem import Problem
@@ -198,7 +198,7 @@ def test_a_box_reaches_as_far_as_a_slope_can(share):
     """With |u''| <= 1, a function that stays in a band of height d can have the slope 2·√d."""
     height = Fraction(2, 7 * 2**60)
     with working_precision():
-        problem = Problem(model_of("u'' = 1 + u'^2", ZEROS).record)
+        problem = Problem(statement_of(model_of("u'' = 1 + u'^2", ZEROS)))
         (cell,), curve = problem.cells, Reader(problem).curve(FLAT)
         band = Band(problem, curve, curve, {cell: ball(height * share)}, height * (1 - share) / 2)
         assert all(box.slope.hi**2 > 4 * height for box in band.boxes(cell, whole(cell.start, cell.end)))

@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 import freebound as fb
-from differential_problems import enclosed, given, holds, model_of, real
+from differential_problems import enclosed, given, holds, model_of, real, statement_of
 from freebound.continuous.proof.balls import working_precision
 from freebound.continuous.proof.curves import Reader
 from freebound.continuous.proof.problem import LOWER, Problem
@@ -51,12 +51,12 @@ def test_a_source_may_jump_where_it_is_undefined():
 )
 def test_an_obstacle_that_jumps_without_cases_gets_no_value_at_the_jump(obstacle):
     with working_precision(), pytest.raises(Unproved):
-        Problem(model_of("u'' = 0", given(2, 2), lower=obstacle).record)
+        Problem(statement_of(model_of("u'' = 0", given(2, 2), lower=obstacle)))
 
 
 def test_an_obstacle_with_cases_is_continuous_away_from_their_edges():
     with working_precision():
-        problem = Problem(model_of("u'' = 0", given(2, 2), lower="abs(t - 1/4) if t < 1/2 else 1").record)
+        problem = Problem(statement_of(model_of("u'' = 0", given(2, 2), lower="abs(t - 1/4) if t < 1/2 else 1")))
         assert [point.is_continuous(problem._obstacles[LOWER]) for point in problem.breaks] == [True, True, False, True]
 
 
@@ -77,14 +77,14 @@ def test_a_tube_that_is_wide_only_between_any_samples_is_not_called_local():
     """Rounding hides that the floor is 0, except at the shares k/1009."""
     floor = "1e76*(sin(1)^2 + cos(1)^2 - 1)*sin(1009*pi*t)^20"
     with working_precision():
-        problem = Problem(model_of("u'' = 0", ZEROS, lower=floor).record)
+        problem = Problem(statement_of(model_of("u'' = 0", ZEROS, lower=floor)))
         with pytest.raises(Unproved, match="last bit"):
             strips(Reader(problem).curve(ON[:1]), Fraction(1, 2**53))
 
 
 def test_a_polynomial_that_is_wide_between_its_knots_has_no_strips():
     with working_precision():
-        problem = Problem(model_of("u'' = 0", ZEROS, lower="1e70*(sin(1)^2 + cos(1)^2 - 1)*t").record)
+        problem = Problem(statement_of(model_of("u'' = 0", ZEROS, lower="1e70*(sin(1)^2 + cos(1)^2 - 1)*t")))
         with pytest.raises(Unproved, match="last bit"):
             strips(Reader(problem).curve([line(1, ["0", "0"], ["lower", "0"])]), Fraction(1, 2**53))
         assert len(strips(Reader(problem).curve(level(1)), Fraction(1, 2**53))) == 1

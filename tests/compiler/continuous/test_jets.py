@@ -4,7 +4,7 @@ from fractions import Fraction
 import mpmath
 import pytest
 
-from differential_problems import given, model_of, real
+from differential_problems import given, model_of, real, statement_of
 from freebound.continuous.proof.balls import fraction, working_precision
 from freebound.continuous.proof.jets import values
 from freebound.continuous.proof.problem import Problem
@@ -22,7 +22,7 @@ FORMULAS = [
 
 def windows(formula):
     model = model_of("u'' = 0", given(0, 0), start=formula)
-    start, end = Problem(model.record).breaks
+    start, end = Problem(statement_of(model)).breaks
     for level in (2, 5, 12):
         for k in {0, 1, 2**level // 3, 2**level - 1}:
             yield from (

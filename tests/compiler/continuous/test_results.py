@@ -9,6 +9,7 @@ import pytest
 
 import freebound as fb
 from differential_problems import CENTRED, enclosed, given, holds, model_of, real
+from freebound_runtime.results.draft import draft_witness
 
 SOLVABLE = [
     *("bratu_lower", "bratu_upper", "cash_linear_4", "dead_core_slab", "oxygen_sphere", "perpetual_american_put"),
@@ -50,7 +51,7 @@ def test_arctan_has_no_contact():
 def test_results_pickle_and_the_witness_is_json(cubic_drift):
     copy = pickle.loads(pickle.dumps(cubic_drift))
     assert copy.at("1/3") == cubic_drift.at("1/3")
-    assert json.loads(json.dumps(cubic_drift._witness)) == copy._witness
+    assert json.loads(json.dumps(draft_witness(cubic_drift))) == draft_witness(copy)
 
 
 @pytest.mark.parametrize("place", [-1e-300, 1.0000000000000002, "x", float("nan")])

@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 from mpmath import sin
 
-from differential_problems import enclosed, given, holds, model_of, real
+from differential_problems import enclosed, given, holds, model_of, real, statement_of
 from freebound.continuous.proof.balls import ball, working_precision
 from freebound.continuous.proof.problem import Problem
 from freebound.continuous.proof.theorems import prove
@@ -23,7 +23,7 @@ PLACES = [Fraction(k, 17) for k in range(18)]
 def proved(model, witness):
     """The tube at PLACES, and the free boundaries."""
     with working_precision():
-        problem = Problem(model.record)
+        problem = Problem(statement_of(model))
         proof = prove(problem, witness, Bounds())
         tube = Enclosure(problem, proof.curves, proof.padding)
         return [tube.at(ball(t)) for t in PLACES], proof.contact.free_boundaries

@@ -5,10 +5,10 @@ from typing import Any
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Progress
+from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
 
-from ...analysis.derivatives import derivative
 from ..proof.balls import Ball, arb, sign_of
 from ..proof.formulas import Formulas, is_wide
 from ..proof.points import Point
@@ -53,7 +53,7 @@ class Equations:
         self._nominal = Formulas(self.names.variables, middles, lambda _: None) if self.wide else self.names
         self.centres = [end for end in problem.ends if problem.is_singular(end) and problem.is_symmetric(end)]
         self._reactions = {
-            cell: self._nominal.function(cell.g, *(derivative(cell.g, name) for name in self.names.state))
+            cell: self._nominal.function(cell.g, *(partial_derivative(cell.g, name) for name in self.names.state))
             for cell in problem.cells
         }
         singular = [end for end in problem.ends if problem.is_singular(end) and self.exact_end(end)]
@@ -132,7 +132,9 @@ class Equations:
         nudge = target.nudge * (end.outward > 0)
         if end.given and self.exact_end(end):
             return u - self.at(end.point, end.given) - nudge
-        rate = self.value(derivative(end.formula, self.names.slope if end.has_slope else self.names.u), t, u, slope)
+        rate = self.value(
+            partial_derivative(end.formula, self.names.slope if end.has_slope else self.names.u), t, u, slope
+        )
         margin = self.local_size(target, end.cell, t, u) * target.size * target.accuracy
         if end.has_slope:
             rate, margin = rate * end.outward, 0 if end in self.centres else margin / self.length
@@ -148,7 +150,7 @@ class Equations:
         """The drop of the flux across a breakpoint, as a change of slope, and how far interval parameters move it."""
         first, second = self.problem.fluxes[point]
         left, right = (point.ball, u, before), (point.ball, u, after)
-        rate = self.value(derivative(first, self.names.slope), *left)
+        rate = self.value(partial_derivative(first, self.names.slope), *left)
         if not sign_of(rate):
             raise Stuck(f"the flux does not depend on the slope at {point}")
         spread = self.spread(first, *left) + self.spread(second, *right)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import symbol
 from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.interval import Exact
 
-from ...analysis.derivatives import derivative
-from ...analysis.domains import has_jumps
 from .balls import Span, arb, ball
 from .comparison import require_bound, require_end_values, require_ordered
 from .curves import Piece
@@ -58,12 +57,12 @@ def _end_zone(band: Band, index: int) -> tuple[Window, Box] | None:
     if not band.problem.is_singular(end):
         return None
     flat = all(end.point.sign(piece.data(end.point)[1]) == 0 for piece in (below, above))
-    if flat and band.problem.is_symmetric(end) and not has_jumps(end.cell.g, end.point.formulas.state):
+    if flat and band.problem.is_symmetric(end) and not end.point.formulas.may_step(end.cell.g):
         for window in end_zones(band, index):
             if box := _centre(band, end, window):
                 return window, box
     pinched = end.given and all(end.point.compare(piece.data(end.point)[0], end.given) == 0 for piece in (below, above))
-    if pinched and band.affine and not has_jumps(end.cell.g, end.point.formulas.state):
+    if pinched and band.affine and not end.point.formulas.may_step(end.cell.g):
         for window in end_zones(band, index):
             if box := _pinch(band, end, window):
                 return window, box
@@ -101,6 +100,6 @@ def _centre(band: Band, end: End, window: Window) -> Box | None:
     most = Span.hull(map(values, bends)).size
     reach = 4 * (abs(ball(box.slope)).upper() + most * window.length) + arb(2) ** -100
     slopes = Span.of(reach.union(-reach)).ball
-    drift = signs(window.evaluate(derivative(g, names.slope) * end.outward, ball(box.u), slopes))
+    drift = signs(window.evaluate(partial_derivative(g, names.slope) * end.outward, ball(box.u), slopes))
     defined = signs(window.evaluate(g, ball(box.u), slopes)).finite
     return replace(box, slope=Exact(0)) if most.is_finite() and defined and drift.lo >= 0 else None

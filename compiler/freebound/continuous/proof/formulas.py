@@ -1,18 +1,17 @@
 """A model's formulas as functions of t, u and u', on balls, on jets and on exact intervals."""
 
-import functools
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.formulas.continuity import narrowed
+from freebound_runtime.formulas.chain_rule import partial_derivative
+from freebound_runtime.formulas.continuity import guards, has_jumps, narrowed
 from freebound_runtime.formulas.expression import (
     ARITHMETIC,
     COMPARISONS,
     ZERO,
     Expr,
-    number,
     rewrite,
     substitute,
     symbol,
@@ -20,10 +19,8 @@ from freebound_runtime.formulas.expression import (
 )
 from freebound_runtime.interval import Exact
 from freebound_runtime.problems.exact_values import exact_value
+from freebound_runtime.problems.ode.cancelling import cancels
 
-from ...analysis.derivatives import derivative
-from ...analysis.domains import guards
-from ...analysis.skeleton import factored
 from .balls import ball
 from .operations import OPERATIONS, Value, rational_power
 
@@ -44,19 +41,6 @@ def tidied(formula: Expr) -> Expr:
         return ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part
 
     return rewrite(formula, rule)
-
-
-@functools.lru_cache(maxsize=1024)
-def cancels(formula: Expr) -> bool:
-    """Whether algebra shows `formula` to be 0 wherever it is defined, as it does 3*(1 - exp(2)) - (3 - 3*exp(2))."""
-
-    def undone(part: Expr) -> Expr:
-        inner = part.args[0] if part.args else part
-        if (part.op, inner.op) in (("exp", "log"), ("log", "exp")):
-            return inner.args[0]
-        return inner.args[0] if part.op == "pow" and inner.op == "sqrt" and part.args[1] is number(2) else part
-
-    return factored(rewrite(formula, undone)) is ZERO
 
 
 class Function:
@@ -108,6 +92,7 @@ class Formulas:
         self.wide = {name for name, value in parameters.items() if is_wide(value)}
         self._functions: dict[tuple[Expr, ...], Function] = {}
         self._rates: dict[tuple[Expr, int], Expr] = {}
+        self._cancelling: dict[Expr, bool] = {}
         self._guards: dict[Expr, list[Expr]] = {}
         self._tick, self._windows = tick, 0
 
@@ -120,17 +105,38 @@ class Formulas:
         """An enclosure of `formula` over intervals of t, u and u', in that order."""
         return exact_value(formula, {**self.parameters, **dict(zip(self.variables, arguments, strict=False))})
 
+    def cancels(self, formula: Expr) -> bool:
+        """Whether algebra shows `formula` to be 0 wherever it is defined."""
+        if formula not in self._cancelling:
+            self._cancelling[formula] = cancels(formula, self._rational_value)
+        return self._cancelling[formula]
+
+    def _rational_value(self, formula: Expr) -> Fraction | None:
+        if formula.reads(self.variables):
+            return None
+        value = self.exact(formula)
+        return value.lo if value.defined and value.is_point and isinstance(value.lo, Fraction) else None
+
+    def _simplified(self, formula: Expr) -> Expr:
+        return ZERO if self.cancels(formula) else formula
+
+    def may_step(self, formula: Expr) -> bool:
+        """Whether a change of case or a step may make `formula` jump with u or u'. If not, it can jump only where it
+        is undefined, so it is continuous in them on any ball that gives it a finite value.
+        """
+        return has_jumps(formula, self.state, self._simplified)
+
     def continuous(self, formula: Expr, *box: Exact) -> Exact:
         """Like `exact`, but undefined unless `formula` is proved continuous on the box."""
         if formula not in self._guards:
-            parts = [*guards(formula, self.variables), formula]
+            parts = [*guards(formula, self.variables, self._simplified), formula]
             self._guards[formula] = [narrowed(part, self.variables) for part in parts]
         enclosures = [self.exact(part, *box) for part in self._guards[formula]]
         return next((enclosure for enclosure in enclosures if not enclosure.defined), enclosures[-1])
 
     def continuous_in_slope(self, formula: Expr, *box: Exact) -> bool:
         """Whether `formula` is proved continuous in u' on the box, at each t and u where it is defined at all."""
-        parts = guards(formula, [self.slope])
+        parts = guards(formula, [self.slope], self._simplified)
         return all(self.exact(narrowed(part, [self.slope]), *box).defined for part in parts)
 
     def along(self, formula: Expr, value: Expr, slope: Expr) -> Expr:
@@ -139,13 +145,13 @@ class Formulas:
     def rate(self, formula: Expr, order: int = 1) -> Expr:
         """A derivative in t."""
         if order and (formula, order) not in self._rates:
-            self._rates[formula, order] = tidied(derivative(tidied(self.rate(formula, order - 1)), self.t))
+            self._rates[formula, order] = tidied(partial_derivative(tidied(self.rate(formula, order - 1)), self.t))
         return self._rates[formula, order] if order else formula
 
     def affine(self, formula: Expr) -> bool:
         """Whether `formula` is of the form a + b·u', and the slope has no say in where it is defined."""
         limited = any(self.slope in part.symbols for part in (*kinks(formula), *restrictions(formula)))
-        return not limited and self.slope not in derivative(formula, self.slope).symbols
+        return not limited and self.slope not in partial_derivative(formula, self.slope).symbols
 
     def count_window(self) -> None:
         self._windows += 1

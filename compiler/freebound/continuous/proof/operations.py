@@ -5,26 +5,16 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
+from freebound_runtime.formulas.expression import Expr, fold, symbol
+from freebound_runtime.interval.taylor.functions import ARB_FUNCTIONS, ArbFunction, general_power
+
 from .balls import NAN, Span, arb, ball
 from .jets import Jet, signs, values, whole_power
 
 Value = Any
 """A ball or a jet."""
-
-
-def _analytic(name: str) -> Callable[[Value], Value]:
-    method = operator.methodcaller(name)
-    return lambda x: x.mapped(method) if isinstance(x, Jet) else method(x) if x.is_finite() else NAN
-
-
-exp = _analytic("exp")
-
-
-def _log(x: Value) -> Value:
-    if not isinstance(x, Jet):
-        return x.log() if x > 0 else NAN
-    x = x.bounded()
-    return x.mapped(operator.methodcaller("log")) if x.at[0] > 0 and x.over[0] > 0 else x.rough(NAN)
+_X, _Y = symbol("x"), symbol("y")
+_GENERAL_POWER = general_power(_X, _Y)
 
 
 def _times(a: Value, b: Value) -> Value:
@@ -62,7 +52,7 @@ def rational_power(exponent: Fraction) -> Callable[[Value], Value]:
 def _power(x: Value, y: Value) -> Value:
     if not isinstance(x, Jet) and x.is_zero() and values(y).lo > 0:
         return x
-    return exp(_times(_log(x), y))
+    return _evaluated(_GENERAL_POWER, x, y)
 
 
 def _either(a: Value, b: Value, choice: Value = None) -> Value:
@@ -111,15 +101,40 @@ def _cases(condition: Value, if_true: Value, if_false: Value) -> Value:
     return _either(if_true, if_false, condition) if span.finite else NAN
 
 
-def _tanh(x: Value) -> Value:
-    if not isinstance(x, Jet):
-        return x.tanh() if x.is_finite() else NAN
-    side = arb(-1 if x.at[0] < 0 else 1)
-    return side * (_divided(arb(2), exp(x * (-2 * side)) + arb(1)) - arb(1))
+def _evaluated(formula: Expr, *arguments: Value) -> Value:
+    """A formula in x, or in x and y."""
+
+    def combine(part: Expr, operands: list[Value]) -> Value:
+        if part.op == "symbol":
+            return arguments[(_X, _Y).index(part)]
+        return ball(part.value) if part.op == "number" else OPERATIONS[part.op](*operands)
+
+    return fold(formula, combine)
+
+
+def _elementary(function: ArbFunction) -> Callable[[Value], Value]:
+    if function.exponent is not None:
+        return rational_power(function.exponent)
+    identity = function.identity(_X) if function.identity else None
+    method = operator.methodcaller(function.method) if function.method else None
+
+    def enclosure(x: Value) -> Value:
+        if method and not isinstance(x, Jet):
+            return method(x) if x.is_finite() and (x > 0 or not function.needs_positive) else NAN
+        if method and function.has_series:
+            x = x.bounded()
+            inside = not function.needs_positive or (x.at[0] > 0 and x.over[0] > 0)
+            return x.mapped(method) if inside else x.rough(NAN)
+        assert identity
+        if function.parity and isinstance(x, Jet) and x.at[0] < 0:
+            return _times(_evaluated(identity, -x), arb(function.parity))
+        return _evaluated(identity, x)
+
+    return enclosure
 
 
 OPERATIONS: dict[str, Callable[..., Value]] = {
-    **{name: _analytic(name) for name in ("exp", "sin", "cos", "tan", "atan")},
+    **{name: _elementary(function) for name, function in ARB_FUNCTIONS.items()},
     "add": operator.add,
     "sub": operator.sub,
     "neg": operator.neg,
@@ -127,13 +142,6 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "div": _divided,
     "pow": _power,
     "steep_power": _power,
-    "sqrt": rational_power(Fraction(1, 2)),
-    "log": _log,
-    "log1p": lambda x: _log(x + arb(1)),
-    "expm1": lambda x: exp(x) - arb(1),
-    "sinh": lambda x: (exp(x) - exp(-x)) * arb(0.5),
-    "cosh": lambda x: (exp(x) + exp(-x)) * arb(0.5),
-    "tanh": _tanh,
     "abs": lambda x: -_minimum(x, -x),
     "min": _minimum,
     "max": lambda a, b: -_minimum(-a, -b),

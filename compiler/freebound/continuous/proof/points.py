@@ -10,7 +10,7 @@ from freebound_runtime.formulas.expression import COMPARISONS, ZERO, Expr, node,
 from freebound_runtime.interval import Exact
 
 from .balls import Ball, ball, sign_of
-from .formulas import Formulas, cancels, kinks, tidied
+from .formulas import Formulas, kinks, tidied
 from .jets import Jet
 from .operations import Value
 
@@ -57,7 +57,7 @@ class Point:
             return sign
         formula = self._reduced(formula)
         value = self.formulas.exact(formula, self.enclosure)
-        return 0 if value.defined and (value.lo == value.hi == 0 or cancels(formula)) else None
+        return 0 if value.defined and (value.lo == value.hi == 0 or self.formulas.cancels(formula)) else None
 
     def compare(self, a: Expr, b: Expr) -> int | None:
         """The sign of a - b."""

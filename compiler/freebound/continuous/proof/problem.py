@@ -5,13 +5,12 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import ZERO, Expr, symbol, total, walk
 from freebound_runtime.formulas.linear import linear_form
+from freebound_runtime.problems.ode.statement import OdeStatement
 
-from ...analysis.derivatives import derivative
-from ...analysis.equation import Equation, normal_form
-from ...language.differential_model import DifferentialModel
 from .breakpoints import Stretch, at_point, require_sharp, split
 from .formulas import Formulas, kinks, tidied
 from .jets import signs, values
@@ -46,32 +45,30 @@ class End:
 
 
 class Problem:
-    def __init__(self, model: DifferentialModel, tick: Callable[[int], None] = lambda _: None) -> None:
-        unknown = model.unknown
-        self.formulas = names = Formulas((unknown.axes[0], unknown.name, unknown.spelling(0)), model.values, tick)
-        self._obstacles = {side: f for side, f in ((LOWER, model.lower), (UPPER, model.upper)) if f is not None}
+    def __init__(self, statement: OdeStatement, tick: Callable[[int], None] = lambda _: None) -> None:
+        self.formulas = names = Formulas(statement.variables, statement.values, tick)
+        self._obstacles = {side: f for side, f in ((LOWER, statement.lower), (UPPER, statement.upper)) if f is not None}
         self.sides = list(self._obstacles)
-        start, end = (Point.at(names, place) for place in model.domain[0])
+        start, end = (Point.at(names, place) for place in statement.domain)
         for point in (start, end):
             require_sharp(point, f"the end {point.formula} of the domain")
-        equation = normal_form(model.equation, unknown)
-        terms = (equation.leading[0], *(part for flux in equation.fluxes for part in (flux.factor, flux.flux)))
-        stretches = split(start, end, (model.equation, *self._obstacles.values(), *terms))
+        terms = (statement.leading, *(part for flux in statement.fluxes for part in (flux.factor, flux.flux)))
+        stretches = split(start, end, (statement.source, *self._obstacles.values(), *terms))
         fluxes = [flux for stretch in stretches for flux in stretch.formulas[-len(terms) :][2::2]]
         if any(part.reads(names.state) for flux in fluxes for part in kinks(flux)):
             raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}")
         self.cells = [
-            Cell(s.start, s.end, _g(s, equation), dict(zip(self.sides, s.formulas[1:], strict=False)))
+            Cell(s.start, s.end, _g(s, s.formulas[-len(terms) :]), dict(zip(self.sides, s.formulas[1:], strict=False)))
             for s in stretches
         ]
-        self.partial_flux = any(part.op == "call" and part.args[0].partial for part in walk(model.equation))
+        self.partial_flux = statement.partial_flux
         """Whether a formula inside diff(…) has a domain. Where g is undefined, that formula may then jump."""
         self.breaks = [start, *(cell.end for cell in self.cells)]
         self.fluxes = {
             left.end: self._fluxes(left.end, left.formulas[-len(terms) :], right.formulas[-len(terms) :])
             for left, right in itertools.pairwise(stretches)
         }
-        self.ends = tuple(self._end(model.boundary[0, k].formula, k) for k in (0, 1))
+        self.ends = tuple(self._end(statement.conditions[k], k) for k in (0, 1))
         self._tops = {(point, side): self._top(k, side) for k, point in enumerate(self.breaks) for side in self.sides}
 
     def obstacle_at(self, point: Point, cell: Cell, side: int) -> Expr:
@@ -155,16 +152,22 @@ class Problem:
         form = linear_form(end.formula, [symbol(self.formulas.slope)])
         if form is None or self.formulas.u in end.formula.symbols:
             return False
-        return end.point.sign(form[None]) == 0 and bool(end.point.sign(derivative(end.formula, self.formulas.slope)))
+        return end.point.sign(form[None]) == 0 and bool(
+            end.point.sign(partial_derivative(end.formula, self.formulas.slope))
+        )
 
 
-def _g(stretch: Stretch, equation: Equation) -> Expr:
+def _g(stretch: Stretch, terms: tuple[Expr, ...]) -> Expr:
     """g on the stretch, undefined wherever a flux is: log(u) must exist, though only its slope 1/u is left in g."""
-    try:
-        local = normal_form(stretch.formulas[0], equation.unknown)
-    except InputError:
-        raise Unproved(f"the equation is not of second order after {stretch.start}") from None
-    g = tidied(local.g)
+    names, source, diffusion = stretch.start.formulas, stretch.formulas[0], terms[0]
+    fluxes = [(factor, flux) for factor, flux in zip(terms[1::2], terms[2::2], strict=True) if factor is not ZERO]
+    for factor, flux in fluxes:
+        by_t, by_u, by_slope = (partial_derivative(flux, name) for name in names.variables)
+        diffusion += factor * by_slope
+        source -= factor * (by_t + by_u * symbol(names.slope))
+    if diffusion is ZERO:
+        raise Unproved(f"the equation is not of second order after {stretch.start}")
+    g = tidied(source / diffusion)
     kept = set(walk(g, stop=lambda part: part.op == "cases"))
-    lost = [part for part in walk(*(tidied(term.flux) for term in local.fluxes)) if part.restricts and part not in kept]
+    lost = [part for part in walk(*(flux for _, flux in fluxes)) if part.restricts and part not in kept]
     return total([g, *(ZERO * part for part in lost)])

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
 
-from ...analysis.derivatives import derivative
 from .balls import Ball, Span, arb, ball, fraction
 from .curves import Piece, obstacle, piece_window
 from .points import Point
@@ -107,7 +107,7 @@ def orientation(problem: Problem, formulas: Sequence[Expr], point: Point, boxes:
     for formula, box in zip(formulas, boxes, strict=True):
         slopes = box.slope + Exact(-_SHORTEST, _SHORTEST) if box.slope.is_point else box.slope
         arguments = point.enclosure, box.u, slopes
-        rate = names.exact(derivative(formula, names.slope), *arguments)
+        rate = names.exact(partial_derivative(formula, names.slope), *arguments)
         continuous = names.continuous(formula, *arguments).defined
         found.add(0 if not continuous else 1 if rate.lo > 0 else -1 if rate.hi < 0 else 0)
     if found not in ({1}, {-1}):

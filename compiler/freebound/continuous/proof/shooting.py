@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import symbol
 
-from ...analysis.derivatives import derivative
-from ...analysis.domains import has_jumps
 from .balls import Ball, Span, arb, ball
 from .comparison import residual
 from .curves import Piece, Polynomial, difference, obstacle
@@ -85,7 +84,7 @@ def is_linear(problem: Problem) -> bool:
     """Whether Theorem 4's solution is the only one: without obstacles, a regular linear problem has no other."""
     names = problem.formulas
     formulas = [*(cell.g for cell in problem.cells), *(end.formula for end in problem.ends)]
-    parts = [part for f in formulas for part in (*kinks(f), *(derivative(f, name) for name in names.state))]
+    parts = [part for f in formulas for part in (*kinks(f), *(partial_derivative(f, name) for name in names.state))]
     partial = any(part.reads(names.state) for f in formulas for part in restrictions(f))
     return not problem.sides and not partial and not any(part.reads(names.state) for part in parts)
 
@@ -103,15 +102,14 @@ def _require_smooth(problem: Problem, shot: Shot) -> None:
             raise failure("the approximation has a continuous slope", left.end)
     if any(flux is not symbol(names.slope) for fluxes in problem.fluxes.values() for flux in fluxes):
         raise Unproved("a flux that jumps is not covered")
-    if any(
-        has_jumps(formula, names.state)
-        for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)
-    ):
+    if any(names.may_step(formula) for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)):
         raise Unproved(f"the equation or a boundary condition may jump with {names.u}")
     if problem.partial_flux:
         _require_defined_at_knots(shot)
     flat = first.point.sign(shot.curve[0].data(first.point)[1]) == 0
-    centred = flat and problem.is_symmetric(first) and not derivative(first.cell.g, names.slope).reads(names.state)
+    centred = (
+        flat and problem.is_symmetric(first) and not partial_derivative(first.cell.g, names.slope).reads(names.state)
+    )
     if problem.is_singular(last) or (problem.is_singular(first) and not centred):
         raise Unproved("a singular end is covered only if it is the first, and a centre of symmetry")
 
@@ -141,7 +139,7 @@ def _sample(problem: Problem, shot: Shot, w: Piece, y: Piece, window: Window) ->
     u, slope = (
         jet + _around(size) for jet, size in zip(w.jets(window, 2), (shot.radius, shot.slope_radius), strict=True)
     )
-    growth, drift = (window.evaluate(derivative(g, name), u, slope) for name in names.state)
+    growth, drift = (window.evaluate(partial_derivative(g, name), u, slope) for name in names.state)
     value, rate, bend = y.jets(window, 3)
     mismatch = values(bend - value * growth - rate * drift).size
     centred = problem.is_singular(problem.ends[0])
@@ -167,7 +165,7 @@ def _state(end: End, pieces: Sequence[Piece]) -> list[Ball]:
 def _condition(end: End, shot: Shot) -> tuple[Ball, Ball, Ball]:
     """The condition's value on w, and its two slopes throughout the tube."""
     names, (u, slope) = end.point.formulas, _state(end, shot.curve)
-    function = names.function(end.formula, *(derivative(end.formula, name) for name in names.state))
+    function = names.function(end.formula, *(partial_derivative(end.formula, name) for name in names.state))
     value, by_u, by_slope = function(end.point.ball, u + _around(shot.radius), slope + _around(shot.slope_radius))
     if not value.is_finite():
         raise failure("the boundary condition is defined around the approximation", end.point)

@@ -8,8 +8,8 @@ from typing import Any
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational
+from freebound_runtime.problems.ode.statement import OdeStatement
 
-from ...language.differential_model import DifferentialModel
 from .balls import Ball, Span, ball, doubles, fraction, working_precision
 from .curves import Piece
 from .points import Point
@@ -71,22 +71,22 @@ class Tube:
 
     def __init__(
         self,
-        model: DifferentialModel,
+        statement: OdeStatement,
         witness: Mapping[str, Any],
         padding: Fraction,
         local: bool,
         built: Enclosure | None,
     ) -> None:
-        self._model, self._witness, self._padding, self._built = model, witness, padding, built
+        self._statement, self._witness, self._padding, self._built = statement, witness, padding, built
         self._local = local
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tube, (self._model, self._witness, self._padding, self._local, None)
+        return Tube, (self._statement, self._witness, self._padding, self._local, None)
 
     def __call__(self, place: Any) -> tuple[float, float]:
         with working_precision():
             if self._built is None:
-                problem = Problem(self._model)
+                problem = Problem(self._statement)
                 self._built = Enclosure(problem, curves_of(problem, self._witness), ball(self._padding))
             problem = self._built.problem
             t = Point.at(problem.formulas, rational(place))

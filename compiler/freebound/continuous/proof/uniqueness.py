@@ -6,12 +6,12 @@ from dataclasses import replace
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import symbol
 from freebound_runtime.interval import Exact
 from freebound_runtime.results.report import Bounds
 from freebound_runtime.results.result import Uniqueness as Unique
 
-from ...analysis.derivatives import derivative
 from .balls import arb
 from .curves import Explicit
 from .formulas import tidied
@@ -60,7 +60,7 @@ def _locally(band: Band, _: Bounds) -> bool:
         for cell in problem.cells
     ]
     growth, drift = (
-        [names.exact(derivative(box.cell.g, name), box.t, box.u, box.slope) for row in boxes for box in row]
+        [names.exact(partial_derivative(box.cell.g, name), box.t, box.u, box.slope) for row in boxes for box in row]
         for name in names.state
     )
     gamma, tau = min(rate.lo for rate in growth), max(max(-rate.lo, rate.hi) for rate in drift)
@@ -91,7 +91,7 @@ def _comparison(
             return False
     for end, box in zip(problem.ends, ends, strict=True):
         arguments = end.point.enclosure, box.u, box.slope
-        rate = names.exact(derivative(end.formula, names.u), *arguments)
+        rate = names.exact(partial_derivative(end.formula, names.u), *arguments)
         if end.has_slope:
             rate *= orientation(problem, [end.formula], end.point, [box]) * end.outward
         elif rate.hi < 0:
@@ -129,7 +129,7 @@ def _between_obstacles(problem: Problem, cell: Cell, t: Exact | None = None) -> 
 def _drift_is_tame(problem: Problem, box: Box) -> bool:
     """Whether ∂g/∂u' is bounded on compact sets, except at an end with a given value, or one where it damps."""
     names, cell = problem.formulas, box.cell
-    drift = tidied(derivative(cell.g, names.slope))
+    drift = tidied(partial_derivative(cell.g, names.slope))
     if not names.continuous_in_slope(cell.g, box.t, box.u, box.slope):
         return False
     if drift.reads(names.state):

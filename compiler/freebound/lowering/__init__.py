@@ -1,0 +1,1 @@
+"""From a model to the form in which the runtime solves it."""

@@ -1,0 +1,25 @@
+"""A differential model on an interval, in the form that the proof of the differential problem itself reads."""
+
+from freebound_runtime.formulas.expression import walk
+from freebound_runtime.problems.ode.statement import FluxTerm, OdeStatement
+
+from ..analysis.equation import Equation
+from ..language.differential_model import DifferentialModel
+
+
+def lower(model: DifferentialModel, equation: Equation) -> OdeStatement:
+    """`equation` is the model's normal form. A flux stays as it stands, since it may jump at a breakpoint."""
+    unknown = model.unknown
+    (axis,), (domain,), (leading,) = unknown.axes, model.domain, equation.leading
+    return OdeStatement(
+        variables=(axis, unknown.name, unknown.spelling(0)),
+        domain=domain,
+        leading=leading,
+        fluxes=tuple(FluxTerm(term.factor, term.flux) for term in equation.fluxes),
+        source=-equation.rest,
+        lower=model.lower,
+        upper=model.upper,
+        conditions=(model.boundary[0, 0].formula, model.boundary[0, 1].formula),
+        partial_flux=any(part.op == "call" and part.args[0].partial for part in walk(model.equation)),
+        values=model.values,
+    )

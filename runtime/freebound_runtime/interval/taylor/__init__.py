@@ -1,0 +1,1 @@
+"""Arb's balls at high precision, and Taylor forms of functions over them."""

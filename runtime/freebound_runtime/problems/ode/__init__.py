@@ -1,0 +1,1 @@
+"""A differential problem in one variable, exactly, and the witnesses that solvers propose for it."""

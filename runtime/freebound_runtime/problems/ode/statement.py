@@ -1,0 +1,34 @@
+"""A second-order problem on an interval, as the compiler hands it over."""
+
+from dataclasses import dataclass
+
+from freebound_runtime.formulas.expression import Expr
+from freebound_runtime.problems.exact_values import ExactValues
+
+
+@dataclass(frozen=True)
+class FluxTerm:
+    """factor·diff(flux, t)."""
+
+    factor: Expr
+    flux: Expr
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OdeStatement:
+    """leading·u'' + Σ fluxes = source wherever lower < u < upper, and each end's condition is 0 at that end.
+
+    The formulas read the three `variables` and the parameters. They may switch with t: where they do so depends on the
+    parameters' `values`, and is found by `OdeProblem`.
+    """
+
+    variables: tuple[str, str, str]  # the model's names for t, u and u'
+    domain: tuple[Expr, Expr]
+    leading: Expr
+    fluxes: tuple[FluxTerm, ...] = ()
+    source: Expr
+    lower: Expr | None = None
+    upper: Expr | None = None
+    conditions: tuple[Expr, Expr]
+    partial_flux: bool = False  # whether a formula that the model puts inside diff(…) has a domain
+    values: ExactValues
