@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -24,4 +25,10 @@ def shared():
 @pytest.fixture
 def quiet_floats():
     with np.errstate(all="ignore"):
+        yield
+
+
+@pytest.fixture
+def many_digits():
+    with mpmath.workdps(60):
         yield

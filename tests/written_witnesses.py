@@ -1,9 +1,9 @@
 """Witnesses for differential problems, written out by hand, and the trusted part's verdict on them."""
 
 from differential_problems import model_of, statement_of
-from freebound.continuous.proof.balls import working_precision
-from freebound.continuous.proof.problem import Problem
-from freebound.continuous.proof.theorems import COMPARISON, prove
+from freebound_runtime.interval.taylor.balls import working_precision
+from freebound_runtime.problems.ode.problem import OdeProblem
+from freebound_runtime.proofs.ode.theorems import COMPARISON, prove
 from freebound_runtime.results.report import Bounds
 
 INSULATED = ["u'(0) = 0", "u'(1) = 0"]
@@ -27,4 +27,4 @@ FLAT = level(0)
 
 def proof_of(equation, boundary, witness, bounds=None, **keys):
     with working_precision():
-        return prove(Problem(statement_of(model_of(equation, boundary, **keys))), witness, bounds or Bounds())
+        return prove(OdeProblem(statement_of(model_of(equation, boundary, **keys))), witness, bounds or Bounds())

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from freebound_runtime.base.breakdowns import call_back, contained
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.scalars import suggestion
-from freebound_runtime.problems.ode.statement import OdeStatement
 from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.problems.subject import Kind, Subject
 from freebound_runtime.results.draft import Draft, DraftReport
@@ -21,7 +20,10 @@ from freebound_runtime.results.result import Result
 
 from .interval import require_ieee
 
-Differential = Callable[[Mapping[str, object]], OdeStatement]
+if TYPE_CHECKING:
+    from freebound_runtime.problems.ode.statement import OdeStatement
+
+Differential = Callable[[Mapping[str, object]], "OdeStatement"]
 """An emitted module's `differential_problem`, which takes the parameters that the caller overrides."""
 
 
@@ -98,7 +100,7 @@ def solve(
 def _continuous(problem: Problem, differential: Differential | None, options: Options) -> Result:
     if problem.encloses != "discrete":
         raise InputError("applies only to a differential problem; this model is finite", "continuous")
-    from freebound.continuous import driver
+    from freebound_runtime.drivers.ode import driver
 
     if differential is None:
         return driver.in_two_dimensions(problem.model)

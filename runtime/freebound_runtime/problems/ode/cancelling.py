@@ -149,7 +149,9 @@ class _Atoms:
             if value is not None:
                 return _Quotient.of(value)
         return (
-            self._function(part.op, operands[0]) if part.op in ARB_FUNCTIONS else self._atom(part.op, part.value, operands)
+            self._function(part.op, operands[0])
+            if part.op in ARB_FUNCTIONS
+            else self._atom(part.op, part.value, operands)
         )
 
     def _function(self, name: str, argument: _Quotient) -> _Quotient:

@@ -1,1 +1,0 @@
-"""Enclosures of a differential problem's own solution and of its free boundaries. See docs/continuous.md."""

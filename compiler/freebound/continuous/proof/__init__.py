@@ -1,1 +1,0 @@
-"""The trusted part: it reads a witness and proves what docs/continuous.md states, or raises Unproved."""

@@ -1,0 +1,1 @@
+"""The theorems about a differential problem itself. docs/continuous.md proves each."""

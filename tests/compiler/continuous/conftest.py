@@ -1,8 +1,0 @@
-import mpmath
-import pytest
-
-
-@pytest.fixture(autouse=True)
-def many_digits():
-    with mpmath.workdps(60):
-        yield
