@@ -117,7 +117,11 @@ def sweep(arguments: Namespace) -> int:
     program = _program(arguments)
     vary = _assignments(arguments.vary, "--vary")
     options = {name: getattr(arguments, name) for name in (*_SOLVE_OPTIONS, "n", "jobs", "scheduler", "out")}
-    with _working() as progress, warnings.catch_warnings(action="ignore", category=sweeping.UnsavedSweep):
+    with (
+        _working() as progress,
+        streams.without_dask_logs(),
+        warnings.catch_warnings(action="ignore", category=sweeping.UnsavedSweep),
+    ):
         outcome = sweeping.sweep(program, vary, progress=progress, **options)
 
     def show() -> None:

@@ -46,6 +46,19 @@ def libraries_kept_off_output() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def without_dask_logs() -> Iterator[None]:
+    """Dask logs a traceback for each message that a lost scheduler does not take. The rows say what happened."""
+    import logging
+
+    before = logging.root.manager.disable
+    logging.disable(before if os.environ.get("FREEBOUND_DEBUG") else logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
 def _flush_c_streams() -> None:
     if os.name == "posix":
         import ctypes

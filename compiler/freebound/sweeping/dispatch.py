@@ -27,8 +27,8 @@ def finished(venue: Venue, jobs: Sequence[Callable[[], Row]]) -> Generator[dict[
                 loss = venue.loss()
                 rows = {waiting.pop(future): _row_of(future, loss) for future in done}
             if loss:
-                yield rows | {k: failed_row(loss) for k in (*waiting.values(), *unsent)}
-                return
+                rows |= {k: failed_row(loss) for k in (*waiting.values(), *unsent)}
+                waiting, unsent = {}, []
             yield rows
     finally:
         with interrupts.deferred():
@@ -50,7 +50,7 @@ def _submitted(venue: Venue, job: Callable[[], Row]) -> futures.Future[Row]:
 
 def _row_of(future: futures.Future[Row], loss: str | None) -> Row:
     if future.cancelled():
-        return failed_row(loss or "The executor cancelled the solve: it was shut down, or lost its scheduler.")
+        return failed_row(loss or "The executor cancelled the solve, as it does when it is shut down.")
     if (error := future.exception()) is not None:
         return failed_row(loss) if loss else broken_row(error)
     return future.result()

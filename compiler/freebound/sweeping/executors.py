@@ -44,6 +44,9 @@ def chosen(
     if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
         found = type(executor).__name__
         raise InputError(f"must be a concurrent.futures executor or a Dask client, not a {found}", "executor")
+    # Dask's own executor waits for ever once its scheduler is lost, and has no public way to its client.
+    if isinstance(client := getattr(executor, "_client", None), DaskClient):
+        return contextlib.nullcontext(_on_dask(client, executor))
     return contextlib.nullcontext(Venue(executor.submit))
 
 
@@ -59,7 +62,7 @@ def _local(count: int) -> Iterator[Venue]:
             pool.close()
 
 
-def _on_dask(client: DaskClient) -> Venue:
+def _on_dask(client: DaskClient, executor: futures.Executor | None = None) -> Venue:
     if getattr(client, "asynchronous", False):
         raise InputError("must not be an asynchronous Dask client", "executor")
     if client.status != "running":
@@ -71,7 +74,7 @@ def _on_dask(client: DaskClient) -> Venue:
             return None
         return f"The connection to the Dask scheduler at {address} was lost before this value was solved."
 
-    return Venue(client.get_executor(pure=False).submit, loss)
+    return Venue((executor or client.get_executor(pure=False)).submit, loss)
 
 
 @contextlib.contextmanager

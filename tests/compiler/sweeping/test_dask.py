@@ -40,9 +40,12 @@ def test_an_address_and_a_client_give_the_same_rows(cluster, capsys):
         fb.sweep("cubic-drift", {"k": [1]}, executor=client)
 
 
-def test_a_lost_scheduler_is_named_and_finished_rows_are_kept(cluster):
+@pytest.mark.parametrize("way", ["address", "executor"])
+def test_a_lost_scheduler_is_named_and_finished_rows_are_kept(cluster, way):
     process, address = cluster
-    rows = fb.sweep("cubic-drift", {"k": "1:100:500"}, scheduler=address, progress=lambda *_: process.kill()).results
+    with distributed.Client(address, set_as_default=False) as client:
+        where = {"scheduler": address} if way == "address" else {"executor": client.get_executor()}
+        rows = fb.sweep("cubic-drift", {"k": "1:100:500"}, progress=lambda *_: process.kill(), **where).results
     lost = [row["reason"] for row in rows if row["status"] != "verified"]
     assert len(rows) == 500 > len(lost) > 0
     assert set(lost) == {f"The connection to the Dask scheduler at {address} was lost before this value was solved."}
