@@ -1,4 +1,5 @@
 import dataclasses
+import runpy
 
 import numpy as np
 import pytest
@@ -55,6 +56,11 @@ def test_a_grid_solver_that_breaks_down_leaves_a_result(monkeypatch, error, modu
     assert fb.solve(fb.load("cubic-drift"), n=9).status == "unverified"
 
 
+def test_a_breakdown_among_the_conditions_does_not_cost_the_solution(monkeypatch):
+    monkeypatch.setattr(np.linalg, "eigh", raising(MemoryError))
+    assert fb.solve(fb.NCP(["x^2 + y - 3", "y^3 - x"], ["x", "y"])).status == "verified"
+
+
 @pytest.mark.parametrize("continuous", [False, True])
 def test_an_error_of_the_callers_callback_reaches_the_caller(continuous):
     with pytest.raises(ValueError, match="planted"):
@@ -75,6 +81,14 @@ def test_blas_gets_no_illegal_argument(shared, capfd):
     assert fb.solve(fb.load(shared / "faults" / "noise_on_stdout.toml")).status == "verified"
     ctypes.CDLL(None).fflush(None)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_large_degenerate_program_gets_a_result(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = runpy.run_path(str(shared / "equilibria" / "sparse_lp.py"))
+    cost, *constraints = script["problem"](2000, 1000)
+    script["write"](cost, *constraints)
+    assert cost @ fb.solve("lp.toml").approximation[:1000] == pytest.approx(2625.22736657667, rel=1e-12)
 
 
 def test_a_multigrid_cycle_makes_conjugate_gradients_quick():

@@ -50,7 +50,8 @@ class Prover:
     ) -> None:
         self.system, self.options, self._substitutes = system, options, substitutes
         try:
-            self.report = report()
+            with contained():
+                self.report = report()
         except Unproved:
             self.report = Report()
         self.unique_by = conditions.global_uniqueness(self.report)
