@@ -13,10 +13,11 @@ import freebound as fb
 from brute_force import encloses, pieces
 from finite_models import contains, system_of
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.proofs.finite import contact_sets, elimination
+from freebound_runtime.proofs.finite import contact_sets
 from freebound_runtime.proofs.finite.region import Region, meet
 from freebound_runtime.proofs.finite.support import Support
 from freebound_runtime.results.draft import draft_witness
+from freebound_runtime.solvers.finite import elimination
 
 
 def test_a_degenerate_transport_problem_past_the_dense_limit():

@@ -13,6 +13,7 @@ from finite_models import system_of
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact, Interval, as_interval
 from freebound_runtime.interval.matrices import IntervalMatrix
+from freebound_runtime.problems.finite.rational import Rational
 from freebound_runtime.proofs.budget import Budget
 from freebound_runtime.proofs.finite import (
     active_set,
@@ -25,7 +26,6 @@ from freebound_runtime.proofs.finite import (
 )
 from freebound_runtime.proofs.finite.bisection import Search
 from freebound_runtime.proofs.finite.enclosure import Enclosure
-from freebound_runtime.proofs.finite.rational import Rational
 from freebound_runtime.proofs.finite.region import Region
 from freebound_runtime.proofs.finite.slope_test import SlopeTest
 from freebound_runtime.proofs.finite.support import Support

@@ -30,7 +30,7 @@ from freebound_runtime.solvers.finite import auto, linear, newton
 from freebound_runtime.solvers.finite.floating import SOLVED, Approximation, Floating, better
 
 if TYPE_CHECKING:
-    from freebound_runtime.proofs.finite.rational import Rational
+    from freebound_runtime.problems.finite.rational import Rational
     from freebound_runtime.proofs.finite.support import Support
 
 _DENSE_RATIONAL_SIZE = 1000
@@ -66,7 +66,7 @@ class Prover:
         data = self.system.rational() if self.system.is_linear and self.system.size <= _DENSE_RATIONAL_SIZE else None
         if data is None:
             return None
-        from freebound_runtime.proofs.finite.rational import Rational
+        from freebound_runtime.problems.finite.rational import Rational
 
         return Rational(data)
 

@@ -14,7 +14,7 @@ from freebound_runtime.interval.matrices import IntervalMatrix
 from .definite import is_positive_definite
 
 if TYPE_CHECKING:
-    from .rational import Rational
+    from freebound_runtime.problems.finite.rational import Rational
 
 _EXACT_SIZE = 120
 

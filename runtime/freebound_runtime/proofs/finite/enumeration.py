@@ -12,11 +12,11 @@ import flint
 import numpy as np
 
 from freebound_runtime.interval import Interval
+from freebound_runtime.problems.finite.rational import to_fractions
 from freebound_runtime.problems.finite.standard_form import StandardForm
 from freebound_runtime.proofs.budget import Budget
 
 from .polyhedron import Point, Polyhedron
-from .rational import to_fractions
 from .substitution import around, nearest_doubles
 
 Vector = tuple[Fraction, ...]

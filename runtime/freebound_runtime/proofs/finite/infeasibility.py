@@ -8,11 +8,11 @@ import numpy as np
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Exact, as_interval
+from freebound_runtime.problems.finite.rational import Rational, to_flint, to_fractions
 from freebound_runtime.problems.finite.system import System
+from freebound_runtime.solvers.finite.elimination import Eliminator
 from freebound_runtime.solvers.finite.floating import Floating
 
-from .elimination import Eliminator
-from .rational import Rational, to_flint, to_fractions
 from .region import spread
 
 ENTRY_LIMIT = 2_000_000

@@ -10,11 +10,11 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.problems.finite.matrix_system import RationalRows
+from freebound_runtime.problems.finite.rational import to_flint, to_fractions
+from freebound_runtime.solvers.finite.elimination import Eliminator
 
 from . import substitution
-from .elimination import Eliminator
 from .enclosure import Enclosure
-from .rational import to_flint, to_fractions
 
 
 class Support:
