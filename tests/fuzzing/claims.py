@@ -40,15 +40,18 @@ def numbers_after(prefix, detail):
     return [Q(text) for text in found.groups() if text] if found else []
 
 
-def witness_faults(condition, function, x, y, planted, shows):
-    """The witness (x, y) lies between the bounds, and beside it there is a quotient in x that `shows` the failure."""
-    slack = _PRINTED * abs(x)
+def witness_faults(condition, function, x, y, planted, shows, rounded=0):
+    """The witness (x, y) lies between the bounds, and beside it there is a quotient in x that `shows` the failure.
+
+    `rounded` is the size of any other printed numbers from which x was computed.
+    """
+    slack = _PRINTED * (abs(x) + rounded)
     lower, upper = planted.lower, planted.upper
     if (lower is not None and x + slack < lower) or (upper is not None and x - slack > upper):
         yield f"{condition.name} is refuted outside the bounds: {condition.detail}"
         return
     meant = [x, *(landmark for landmark in planted.landmarks if abs(landmark - x) <= slack)]
-    places = [p for p in oracle.places_near(meant, lower, upper) if abs(p - x) <= 10 * _PRINTED * max(1, abs(x))]
+    places = [p for p in oracle.places_near(meant, lower, upper) if abs(p - x) <= 10 * max(_PRINTED, slack)]
     rounded_away = [x + slack * (Q(k, 41) + step) for k in range(-20, 21) for step in (0, Q(1, 10**60))]
     places = sorted({*places, *(p for p in rounded_away if oracle.is_between(lower, p, upper))})
     lines = [oracle.Line(function, {"y": near}, "x", places) for near in (y, y + (Q(1, 2) - y) / 10**17)]

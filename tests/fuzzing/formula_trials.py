@@ -15,6 +15,8 @@ KINDS = {
     "grid, given ends": (5, grid_trials.given_ends),
     "grid, flat ends": (2, grid_trials.flat_ends),
     "grid, drift": (3, grid_trials.drift),
+    "grid, flux": (1, grid_trials.flux),
+    "grid, hard end": (1, grid_trials.hard_end),
     "continuous": (1, grid_trials.continuous),
 }
 _ROTA = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]

@@ -5,7 +5,7 @@ from fractions import Fraction as Q
 
 import freebound as fb
 from fuzzing import claims, oracle
-from fuzzing.formulas import minus, reads_y, substituted, written
+from fuzzing.formulas import ZERO, minus, reads_y, scaled, substituted, written
 from fuzzing.planting import Planted, planted
 
 _METHODS = ("auto", "auto", "auto", "jacobi", "gauss-seidel")
@@ -30,9 +30,29 @@ def given_ends(rng, outcome):
 
 
 def bounds_alone(rng, outcome):
-    """Only `check`, which is quick. It decides the case if it judges `monotone`."""
-    case = planted(rng, 1, rng.random() < 0.2)
-    _reaction(outcome, case, [f"u(0) = {case.zeros[0]}", f"u(1) = {case.zeros[0]}"], 3, "central")
+    """Only `check`, which is quick, and decides the case if it judges `monotone`. The obstacles may slant."""
+    case, slant = planted(rng, 1, rng.random() < 0.2), rng.choice((Q(0), Q(0), Q(0), Q(1)))
+    _reaction(outcome, case, [f"u(0) = {case.zeros[0]}", f"u(1) = {case.zeros[0] + slant}"], 3, "central", slant)
+
+
+def flux(rng, outcome):
+    """A hard flux F(u'). With one node, any two slopes that have one flux make two broken lines that solve it."""
+    case = planted(rng, rng.choice((1, 2)), False, bounded=False)
+    rise = (case.zeros[0] + case.zeros[-1]) / 2
+    hard = written(substituted(case.function, x="u'", y=Q(0)))
+    model = fb.BVP(f"diff({hard}, t) = 0", "u(t)", ("t", 0, 1), ["u(0) = 0", f"u(1) = {rise}"], n=1)
+    outcome.text = str(model)
+    _test_solve(outcome, fb.compile(model), [[Q(0), slope / 2, rise] for slope in case.zeros], max_iterations=_STEPS)
+
+
+def hard_end(rng, outcome):
+    """u'' = 0 with a hard slope condition at one end, and u' = 0 at the other. Each zero is a constant solution."""
+    case, n = planted(rng, rng.choice((1, 2)), False), rng.choice((1, 3))
+    ends = [f"u'(0) = {written(substituted(case.function, x='u(0)', y=Q(0)))}", "u'(1) = 0"]
+    lower, upper = _obstacles(case, Q(0))
+    model = fb.BVP("u'' = 0", "u(t)", ("t", 0, 1), ends, lower=lower, upper=upper, n=n)
+    outcome.text = str(model)
+    _test_solve(outcome, fb.compile(model), [[x] * (n + 2) for x in case.zeros], max_iterations=_STEPS)
 
 
 def flat_ends(rng, outcome, continuous=False):
@@ -82,10 +102,17 @@ def _lines(case):
     ]
 
 
-def _reaction(outcome, case, boundary, n, scheme):
-    """Compile u'' = g(u, t) between the case's bounds, and test its slope bounds and `monotone`."""
-    lower, upper = (None if end is None else str(end) for end in (case.lower, case.upper))
-    equation = f"u'' = {written(substituted(case.function, x='u', y='t'))}"
+def _obstacles(case, slant):
+    rise = scaled(slant, "t")
+    ends = (case.lower, case.upper)
+    return [None if end is None else written(minus(rise, -end) if slant else end) for end in ends]
+
+
+def _reaction(outcome, case, boundary, n, scheme, slant=ZERO):
+    """Compile u'' = g with x = u - slant*t between the case's bounds, and test its slope bounds and `monotone`."""
+    lower, upper = _obstacles(case, slant)
+    x = minus("u", scaled(slant, "t")) if slant else "u"
+    equation = f"u'' = {written(substituted(case.function, x=x, y='t'))}"
     model = fb.BVP(equation, "u(t)", ("t", 0, 1), boundary, lower=lower, upper=upper, n=n, scheme=scheme)
     outcome.text = str(model)
     program = fb.compile(model)
@@ -101,7 +128,8 @@ def _reaction(outcome, case, boundary, n, scheme):
             outcome.faults += claims.slope_faults("monotone is proved", 0, math.inf, lines)
         if monotone.verdict == "refuted":
             slope, t, u = (claims.numbers_after(text, monotone.detail)[0] for text in ("du = ", " t = ", " u = "))
-            outcome.faults += claims.witness_faults(monotone, case.function, u, t, case, claims.about_as_low_as(slope))
+            shows, rounding = claims.about_as_low_as(slope), slant * (abs(u) + t)
+            outcome.faults += claims.witness_faults(monotone, case.function, u - slant * t, t, case, shows, rounding)
     return program
 
 
