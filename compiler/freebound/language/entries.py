@@ -66,6 +66,7 @@ class EntryReader:
     def data(self) -> Mapping[str, Stored]:
         """The arrays and the files' contents that have been read, once their labels are found to agree."""
         labels.require_one_order(self._labelled)
+        labels.require_rows_like_columns(self._labelled)
         return self._data
 
     def vector(self, value: object, key: str, indices: Collection[str] | None = None) -> Entries:

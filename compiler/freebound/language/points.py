@@ -1,13 +1,16 @@
 """The point that `verify` is given: another solver's answer, in a file or as a Python value."""
 
+import itertools
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, spelled
 from freebound_runtime.interval import Interval
@@ -28,6 +31,8 @@ from .finite_values import element_name
 from .model import Model
 from .python_values import as_spec
 from .unknown import Unknown
+
+_NODE_ROUNDING = 0.01  # of the domain's length
 
 
 @runtime_checkable
@@ -95,27 +100,44 @@ def _from_archive(archive: Archive, unknowns: Sequence[str], function: Unknown |
     if unknowns and (set(unknowns) == set(arrays) or all(isinstance(arrays.get(name), str) for name in unknowns)):
         return as_stored([arrays[name] for name in unknowns])
     if function and function.name in arrays and "approximation" not in arrays:
-        _require_increasing([as_stored(arrays[axis]) for axis in function.axes if axis in arrays])
+        for nodes in (as_stored(arrays[axis]) for axis in function.axes if axis in arrays):
+            if max(nodes.shape, default=0) == len(nodes.values):
+                _require_even(_enclosed(nodes, ()).lo, function)
         return choosing.array(archive, "point", function.name)
-    if function and len(arrays) > 1:
-        archive = replace(archive, arrays={name: arrays[name] for name in arrays if name not in function.axes})
+    if function and _names_nodes(arrays, function):
+        shapes = {np.asarray(arrays[axis], object).shape for axis in function.axes}
+        others = {name: array for name, array in arrays.items() if name not in function.axes}
+        if choosing.named_like(others, "point") or any(np.asarray(v, object).shape in shapes for v in others.values()):
+            archive = replace(archive, arrays=others)
     return _with_names(choosing.array(archive, "point"), arrays.get("names") if unknowns else None)
 
 
-def _require_increasing(axes: list[Stored]) -> None:
-    for nodes in axes:
-        if max(nodes.shape, default=0) == len(nodes.values) and (np.diff(_enclosed(nodes, ()).lo) <= 0).any():
-            raise InputError("its nodes do not increase; list the values from the first end to the last")
+def _names_nodes(names: Collection[str], function: Unknown) -> bool:
+    """Whether the model's variables are among the names. An x beside only an index or a slack is a solver's answer."""
+    others = {name.lower() for name in names if name not in function.axes}
+    is_answer = function.name not in names and others <= {*choosing.INDEX_HEADINGS, *choosing.SLACK_HEADINGS}
+    return set(function.axes) <= set(names) and not (is_answer and choosing.named_like(function.axes, "point"))
+
+
+def _require_even(nodes: Array, function: Unknown) -> None:
+    """The values will be taken for those at the nodes of an even grid. Printing may have rounded the nodes."""
+    if not (np.diff(nodes) >= 0).all():
+        raise InputError(f"its nodes do not increase; sort them by {', then by '.join(function.axes)}")
+    length = nodes[-1] - nodes[0]
+    if not (abs(nodes - np.linspace(nodes[0], nodes[-1], len(nodes))) <= _NODE_ROUNDING * length).all():
+        raise InputError("its nodes are not evenly spaced, as the grid's are; interpolate the values to the grid")
 
 
 def _from_table(sheet: Sheet, unknowns: Sequence[str], function: Unknown | None) -> Stored:
     headings = [heading.casefold() for heading in sheet.headings]
     if "lo" in headings and "hi" in headings and labels.order(sheet.headings, unknowns) is None:
         return _middles(sheet, headings.index("lo"), headings.index("hi"), function)
-    if not (function and len(headings) > len(function.axes) and set(function.axes) <= set(sheet.headings)):
+    if not (function and _names_nodes(sheet.headings, function)):
         return choosing.vector(sheet, "point", None, unknowns)
     shape = _grid_shape(sheet, function)
     others = [k for k, heading in enumerate(sheet.headings) if heading not in function.axes]
+    if not others:
+        raise InputError(f"lists the nodes, but no values of {function.name}")
     values = replace(sheet, cells=sheet.cells[:, others], headings=[sheet.headings[k] for k in others])
     name = function.name if function.name in values.headings else None
     column = choosing.vector(values, "point", name, ())
@@ -125,13 +147,15 @@ def _from_table(sheet: Sheet, unknowns: Sequence[str], function: Unknown | None)
 def _grid_shape(sheet: Sheet, function: Unknown) -> tuple[int, ...]:
     """The number of nodes along each axis. The rows must run through them in order, the last axis fastest."""
     places = sheet.cells[:, [sheet.headings.index(axis) for axis in function.axes]].astype(float)
-    nodes = [np.unique(column) for column in places.T]
+    if not np.isfinite(places).all():
+        raise InputError("a node is not a finite number")
+    nodes = [np.unique(column) for column in places.T] if len(function.axes) > 1 else [places[:, 0]]
     shape = tuple(map(len, nodes))
-    if np.prod(shape) == len(places):
-        in_order = np.stack([axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij")], axis=1)
-        if np.array_equal(places, in_order):
-            return shape
-    raise InputError(f"its rows do not run through a grid in order; sort them by {', then by '.join(function.axes)}")
+    if math.prod(shape) != len(places) or not np.array_equal(places, list(itertools.product(*nodes))):
+        raise InputError(f"its rows do not run through a grid; sort them by {', then by '.join(function.axes)}")
+    for axis in nodes:
+        _require_even(axis, function)
+    return shape
 
 
 def _middles(sheet: Sheet, lo: int, hi: int, function: Unknown | None) -> Stored:

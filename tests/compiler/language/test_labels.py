@@ -92,3 +92,14 @@ def test_the_nodes_of_a_grid_are_no_point(tmp_path):
     for text, function in (("x,w\n1,4\n0,5", line), ("x,y,u\n0,0,1\n1,0,3\n0,1,2\n1,1,4", plane)):
         with pytest.raises(fb.InputError, match="sort them by x"):
             read_point(saved(tmp_path, text), function=function)
+
+
+def test_nodes_must_be_the_grids_and_a_solvers_x_is_no_node(tmp_path):
+    line = Unknown("u", ("x",))
+    np.savez(tmp_path / "point.npz", x=[0, 1, 5], iterations=7)
+    for path in (saved(tmp_path, "x,w\n0,4\n1,0\n5,0"), tmp_path / "point.npz"):
+        assert read_point(path, function=line).lo.tolist() == [0, 1, 5]
+    assert read_point(saved(tmp_path, "x,value\n0,0\n0.33,1\n0.67,5\n1,2"), function=line).lo[2] == 5
+    for text, message in (("t,u\n0,1\n0.1,2\n1,3", "not evenly spaced"), ("t\n0\n1", "no values of u")):
+        with pytest.raises(fb.InputError, match=message):
+            read_point(saved(tmp_path, text), function=Unknown("u", ("t",)))

@@ -188,6 +188,7 @@ def test_matrix_market_lines_must_fit_the_banner(tmp_path, text, message):
     ("matrix", "q", "message"),
     [
         ("x2,x1\n1,2\n2,1", "-5\n-6", "'x2' out of turn"),
+        ("b,a\n1,2\n2,1", "-5\n-6", "in the order b, a"),
         ("x2,1,2\nx1,2,1", "-5\n-6", "'x2' out of turn"),
         (",0,1\n1,1,2\n0,2,1", "-5\n-6", "another order"),
         (",x2,x1\nf1,1,2\nf2,2,1", "-5\n-6", "out of turn"),

@@ -25,8 +25,8 @@ USUAL_NAMES = {
     "start": ("start", "x0"),
     "point": ("approximation", "point", "solution", "x", "z", "u"),
 }
-_INDEX_HEADINGS = ("i", "j", "k", "n", "no", "nr", "id", "idx", "index", "row", "node", "unknown", "variable")
-_SLACK_HEADINGS = ("w", "f", "s", "slack", "residual", "multiplier", "dual")
+INDEX_HEADINGS = ("i", "j", "k", "n", "no", "nr", "id", "idx", "index", "row", "node", "unknown", "variable")
+SLACK_HEADINGS = ("w", "f", "s", "slack", "residual", "multiplier", "dual")
 
 
 @contextlib.contextmanager
@@ -120,7 +120,7 @@ def vector(sheet: Sheet, key: str, name: str | None, unknowns: Sequence[str]) ->
     if column is None:
         whole = Labelled(sheet.cells.shape, sheet.cells.ravel(), None, sheet.labels, sheet.headings)
         return labels.in_order_of(unknowns, whole)
-    is_indexed = column > 0 and sheet.headings[0].lower().strip(".") in _INDEX_HEADINGS
+    is_indexed = column > 0 and sheet.headings[0].lower().strip(".") in INDEX_HEADINGS
     rows = sheet.labels or (sheet.cells[:, 0].tolist() if is_indexed else [])
     return labels.in_order_of(unknowns, Labelled((len(sheet.cells),), sheet.cells[:, column], None, rows))
 
@@ -154,6 +154,6 @@ def _is_a_graph(sheet: Sheet, key: str) -> bool:
     if len(sheet.headings) != 2:
         return False
     first, second = sheet.headings
-    if named_like([first], key) and (key == "start" or second.lower() in _SLACK_HEADINGS):
+    if named_like([first], key) and (key == "start" or second.lower() in SLACK_HEADINGS):
         return False
     return bool((np.diff(sheet.cells[:, 0].astype(float)) > 0).all())

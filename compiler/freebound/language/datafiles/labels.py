@@ -67,6 +67,21 @@ def require_one_order(data: Mapping[str, Stored]) -> None:
         require_counting_order(labels, key, shared_turns)
 
 
+def require_rows_like_columns(data: Mapping[str, Stored]) -> None:
+    """Under the headings c, a, b, rows without labels may belong to c, a, b or to a, b, c. A labelled vector tells."""
+    matrix = data.get("matrix")
+    if not isinstance(matrix, Labelled) or matrix.rows:
+        return
+    headings = [heading.casefold() for heading in matrix.columns]
+    if not all(len(heading) == 1 and heading.isalpha() for heading in headings) or headings == sorted(headings):
+        return
+    codes = sorted(map(ord, headings))
+    is_alphabet = codes == list(range(codes[0], codes[0] + len(codes)))
+    if is_alphabet and not any(along_vector(stored) for key, stored in data.items() if key != "matrix"):
+        cause = f"has its columns in the order {shortened(', '.join(matrix.columns))}, and its rows have no labels"
+        raise InputError(f"{cause}; label the rows, or sort the columns", "matrix")
+
+
 def require_counting_order(labels: Sequence[str], key: str | None = None, wanted: list[int] | None = None) -> None:
     """Refuse x1, x10, x2, as an alphabetical listing has them, where only the places can count."""
     turns = _turns(labels)
