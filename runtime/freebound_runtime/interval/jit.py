@@ -1,16 +1,20 @@
 """Marks that make plain functions callable from compiled code. numba is imported only by `compiled`."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 from freebound_runtime.base.locks import ProcessLock
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 _lock = ProcessLock()
-_marked: set[Callable[..., Any]] = set()
-_waiting: list[tuple[str, tuple[Any, ...]]] = []
-_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+_marked: set[Callable[..., object]] = set()
+_waiting: list[tuple[str, tuple[object, ...]]] = []
+_compiled: dict[Callable[..., object], Callable[..., object]] = {}
+
+
+class _NumbaType(Protocol):
+    name: str
 
 
 def jitable(function: _Function) -> _Function:
@@ -30,7 +34,7 @@ def inlined(function: _Function) -> _Function:
     return function
 
 
-def specialize(function: Callable[..., Any]) -> Callable[[_Function], _Function]:
+def specialize(function: Callable[..., object]) -> Callable[[_Function], _Function]:
     """Give `function` another implementation in compiled code, as `numba.extending.overload` does.
 
     The decorated chooser takes the numba types of the arguments, and returns a function with the same parameters
@@ -44,8 +48,8 @@ def specialize(function: Callable[..., Any]) -> Callable[[_Function], _Function]
     return decorate
 
 
-def is_interval_type(numba_type: Any) -> bool:
-    return bool(numba_type.name == "Interval")
+def is_interval_type(numba_type: _NumbaType) -> bool:
+    return numba_type.name == "Interval"
 
 
 def compiled(function: _Function) -> _Function:
@@ -59,7 +63,7 @@ def compiled(function: _Function) -> _Function:
         return _compiled[function]  # type: ignore[return-value]
 
 
-def _mark(registrar: str, function: Callable[..., Any], *details: Any) -> None:
+def _mark(registrar: str, function: Callable[..., object], *details: object) -> None:
     with _lock:
         if function not in _marked:
             _marked.add(function)
