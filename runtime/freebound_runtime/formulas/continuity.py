@@ -43,9 +43,11 @@ def _watching_jumps(part: Expr, args: list[Expr], variables: Collection[str], si
     if part.op == "mod" and part.reads(variables):
         return args[0] - args[1] * node("steady", node("floor", args[0] / args[1]))
     if part.op == "cases" and part.args[0].reads(variables):
-        return by_comparisons(
+        watched = by_comparisons(
             args[0], args[1], args[2], variables, lambda c, a, b: _watched_comparison(c, a, b, variables, simplified)
         )
+        # Nested choices skip a comparison that cannot matter, but the formula is undefined wherever that one is.
+        return watched + ZERO * args[0] if part.args[0].partial and part.args[0].ops & {"and", "or"} else watched
     return rebuilt(part, args)
 
 

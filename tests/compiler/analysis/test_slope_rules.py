@@ -102,6 +102,8 @@ def test_slopes_over_boxes_with_kinks(text, box, expected):
         ("u*log(u) if u > 0 else 0", (1, 2), True),
         ("u*(1 - u) if 0 < u < 1 else 0", (-2, 2), True),
         ("u*(2 - u) if 0 < u < 1 else 0", (-2, 2), False),
+        ("u if u > 1 and sqrt(u) < 3 else 1", (-1, 2), False),
+        ("u if u > 1 and sqrt(u) < 3 else 1", (0, 2), True),
         ("u^2 if abs(u) < 1 else 1", (-2, 2), True),
         ("u if abs(u) < 1 else 1", (0, 2), True),
         ("u if abs(u) < 1 else 1", (-2, 0), False),
