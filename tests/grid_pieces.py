@@ -7,7 +7,7 @@ import numpy as np
 
 import freebound as fb
 from freebound_runtime.interval import Interval
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh
 from freebound_runtime.problems.parameters import Parameters
@@ -52,4 +52,4 @@ def matrix_of(mesh, total, west, east, spread=0.0):
     entries = [Interval(np.full(mesh.shape, v) - spread, np.full(mesh.shape, v) + spread) for v in (total, west, east)]
     for entry in entries:
         entry.lo[mesh.states == GIVEN] = entry.hi[mesh.states == GIVEN] = 0.0
-    return grid_slopes.Jacobian(mesh, entries[0], entries[1:])
+    return evaluation.Jacobian(mesh, entries[0], entries[1:])

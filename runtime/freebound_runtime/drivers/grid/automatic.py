@@ -14,7 +14,7 @@ from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, is_defined
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh, States
@@ -77,7 +77,7 @@ def _before_the_pole(solved: Solved) -> Solved:
         return solved
     first = starting_at(mesh, grid_ladder.first_guess(mesh))
     way = Interval(np.minimum(first.x, x), np.maximum(first.x, x))
-    if not (first.x * x < 0).any() or is_defined(grid_slopes.jacobian(mesh, way).total).all():
+    if not (first.x * x < 0).any() or is_defined(evaluation.jacobian(mesh, way).total).all():
         return solved
     newton = Newton(mesh)
     point = newton.run(dataclasses.replace(first, keeps_sign=True))

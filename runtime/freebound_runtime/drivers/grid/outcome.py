@@ -9,7 +9,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, as_interval, mag, mid, mig
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
 from freebound_runtime.proofs.grid.conditions import JUMP_ADVICE, Conditions, finer_grid
@@ -124,7 +124,7 @@ def note_distance(result: Result, point: Interval, compared: Any) -> None:
 
 def note_missed_given_value(result: Result, mesh: Mesh, point: Interval, compared: Any, radius: Fraction) -> bool:
     """Whether the box around the point may miss a given value; if it surely does, it holds no solution."""
-    gap, given = grid_slopes.with_given_values(mesh, 0.0, 0.0) - point, compared & (mesh.states == GIVEN)
+    gap, given = evaluation.with_given_values(mesh, 0.0, 0.0) - point, compared & (mesh.states == GIVEN)
     allowed = as_interval(radius)
     missed, doubtful = given & (mig(gap) > allowed.hi), given & ~(mag(gap) <= allowed.lo)
     if missed.any():

@@ -11,7 +11,7 @@ from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.solvers.grid.linear import Linearization, as_matrix
 
-from . import slopes as grid_slopes
+from . import evaluation
 from .mesh import FREE, Mesh
 
 
@@ -27,7 +27,7 @@ class GridSystem:
         self.lower, self.upper = self.restricted(mesh.lower), self.restricted(mesh.upper)
         self.start = None if start is None else start[self.unknown]
         self.is_linear = mesh.code.is_linear
-        self._given = grid_slopes.with_given_values(mesh, 0.0, 0.0)
+        self._given = evaluation.with_given_values(mesh, 0.0, 0.0)
 
     def restricted(self, values: Interval) -> Interval:
         return Interval(*(np.broadcast_to(end, self.mesh.shape)[self.unknown] for end in (values.lo, values.hi)))
@@ -64,10 +64,10 @@ class GridSystem:
     def residual(self, x: Array, tail: Interval | None = None) -> Interval:
         centre, out = np.zeros(self.mesh.shape), Interval(np.empty(self.mesh.shape), np.empty(self.mesh.shape))
         centre[self.unknown] = x
-        return self.restricted(grid_slopes.row_ranges(self.mesh, centre, self.extended(tail or as_interval(0.0)), out))
+        return self.restricted(evaluation.row_ranges(self.mesh, centre, self.extended(tail or as_interval(0.0)), out))
 
     def slopes(self, box: Interval) -> IntervalMatrix:
-        slopes = grid_slopes.jacobian(self.mesh, self.extended(box))
+        slopes = evaluation.jacobian(self.mesh, self.extended(box))
         value, diagonal = self.residual(mid(box)), slopes.diagonal
         undefined = self.on_grid(np.where(value.lo <= value.hi, 0.0, np.nan)) * self.unknown
         lo = as_matrix(self.mesh, diagonal.lo + undefined, [coupling.lo for coupling in slopes.couplings])

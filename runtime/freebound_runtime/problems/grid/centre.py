@@ -11,7 +11,7 @@ from freebound_runtime.interval import Exact, Interval, as_exact, sum_down, sum_
 from freebound_runtime.interval.ball import as_ball
 from freebound_runtime.interval.core import only_where, select
 from freebound_runtime.interval.primitives import greater, lesser, where
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.mapping import Near
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
 from freebound_runtime.problems.grid.rows import sum_below
@@ -91,10 +91,10 @@ class Centre:
         for block, values in mesh.given:
             given = as_ball(values - x[block])
             tail[block], slack[block] = given.mid, given.rad
-        size = _largest(grid_slopes.enclosed(mesh, mesh.code.residual, (Near(x), Near(tail), Near(slack)), out))
+        size = _largest(evaluation.enclosed(mesh, mesh.code.residual, (Near(x), Near(tail), Near(slack)), out))
         if _TINY < size < np.inf:
             return size
-        return _largest(grid_slopes.row_ranges(mesh, x, Interval(-slack, slack) + tail, out))
+        return _largest(evaluation.row_ranges(mesh, x, Interval(-slack, slack) + tail, out))
 
     def _in_rationals(self, out: Interval) -> float:
         mesh = self.mesh
@@ -120,7 +120,7 @@ class Centre:
         mesh, point = self.mesh, self.point
         given = (point.x, point.tail, r, point.state, mesh.lower, mesh.upper)
         mesh.apply(_box if self.pinned else _floating_box, given, (out.lo, out.hi))
-        grid_slopes.put_given_values(mesh, out)
+        evaluation.put_given_values(mesh, out)
         return out
 
     def least_radius(self) -> Any:

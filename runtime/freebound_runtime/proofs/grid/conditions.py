@@ -8,7 +8,7 @@ import numpy as np
 
 from freebound_runtime.base.number_text import about
 from freebound_runtime.interval import Interval, mag
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.mesh import FREE, Mesh, first_node
 from freebound_runtime.proofs.witness_boxes import witness_box
 from freebound_runtime.results.report import Condition
@@ -73,7 +73,7 @@ class Conditions:
         return not (code.given or code.lower or code.upper or mag(self.slopes.total).any())
 
     @functools.cached_property
-    def slopes(self) -> grid_slopes.Jacobian:
+    def slopes(self) -> evaluation.Jacobian:
         return grid_unique.slopes_everywhere(self.mesh, self.bounds.ranges)
 
     def _is_dominant(self) -> bool:
@@ -138,7 +138,7 @@ class Conditions:
     def _failing_row(self, node: tuple[int, ...]) -> Condition:
         mesh, slopes = self.mesh, self.slopes
         x = starting_at(mesh, first_guess(mesh)).x
-        there = grid_slopes.jacobian(mesh, witness_box(x, mesh.lower.hi, mesh.upper.lo))
+        there = evaluation.jacobian(mesh, witness_box(x, mesh.lower.hi, mesh.upper.lo))
         place = f"the row at {mesh.where(node)}"
         if not slopes.total.lo[node] <= slopes.total.hi[node]:
             return Condition("signed-step", "undecided", f"{place} is not shown to be continuous between the obstacles")

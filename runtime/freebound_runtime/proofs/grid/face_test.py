@@ -9,11 +9,10 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, mag
 from freebound_runtime.interval.primitives import greater, where
-from freebound_runtime.problems.grid import memory
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation, memory
 from freebound_runtime.problems.grid.centre import Centre
+from freebound_runtime.problems.grid.evaluation import Ranges
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, first_node
-from freebound_runtime.problems.grid.slopes import Ranges
 from freebound_runtime.solvers.grid.linear import Linearization
 
 _ATTEMPTS = 6
@@ -43,7 +42,7 @@ def face_test(centre: Centre, need: Array, r: Array, ranges: Ranges, box: Interv
     for block, _ in centre.mesh.sides:
         r[block] = 0.0
     centre.box(r, box)
-    grid_slopes.least_gains(centre.mesh, box, ranges, r, gains)
+    evaluation.least_gains(centre.mesh, box, ranges, r, gains)
     return (gains >= need) & (box.lo <= box.hi) & (r.min() >= 0)
 
 
@@ -104,14 +103,14 @@ def _first_margin(scaled_need: Array, nodes: int) -> float:
 def _widen_matrix(centre: Centre, linear: Linearization, radius: Array, box: Interval) -> None:
     """Replace the Jacobian at the centre by the comparison matrix on a generous box."""
     mesh = centre.mesh
-    slopes = grid_slopes.jacobian(mesh, centre.box(radius, box))
+    slopes = evaluation.jacobian(mesh, centre.box(radius, box))
     if not slopes.load_comparison_matrix(linear):
         node = first_node(~np.isfinite(linear.diagonal()))
         near = f"{mesh.where(node)}, {mesh.code.unknown} = {centre.point.x[node]:.6g}"
         raise Unproved(f"The equation is not shown to be continuous, with bounded couplings, near {near}.")
 
 
-def stays_resting(centre: Centre, slopes: grid_slopes.Jacobian, box: Interval) -> Any:
+def stays_resting(centre: Centre, slopes: evaluation.Jacobian, box: Interval) -> Any:
     """The resting nodes whose row keeps a strict sign on the whole box, so that every solution in it rests there."""
     scratch, f = (Interval(np.empty(box.lo.shape), np.empty(box.lo.shape)) for _ in range(2))
     centre.residual(scratch, f)
@@ -133,4 +132,4 @@ def is_only_one(bounded: Bounded) -> bool:
         return True
     if np.any(doubtful & ((centre.state == FREE) | (bounded.r != 0))):
         return False
-    return bool(stays_resting(centre, grid_slopes.jacobian(centre.mesh, box), box)[doubtful].all())
+    return bool(stays_resting(centre, evaluation.jacobian(centre.mesh, box), box)[doubtful].all())

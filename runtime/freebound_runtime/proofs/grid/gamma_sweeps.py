@@ -9,9 +9,9 @@ import numpy as np
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, mag
 from freebound_runtime.problems.grid.centre import Centre
+from freebound_runtime.problems.grid.evaluation import Ranges
 from freebound_runtime.problems.grid.mapping import Block, Near, Patch
 from freebound_runtime.problems.grid.mesh import Mesh, first_node
-from freebound_runtime.problems.grid.slopes import Ranges
 from freebound_runtime.solvers.grid.linear import Linearization
 
 from .face_test import face_test, need_of

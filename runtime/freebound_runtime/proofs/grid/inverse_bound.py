@@ -9,7 +9,7 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.interval import Interval, as_interval, mag, mid, sum_up, up
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, first_node
 
@@ -36,7 +36,7 @@ def enclose(centre: Centre) -> Bounded:
     r = np.zeros(mesh.shape)
     for attempt in range(_ATTEMPTS):
         centre.box(free * ((2 + 8 * attempt) * r + 2.0**-50 * np.abs(centre.point.x) + 1e-280), outer)
-        slopes = grid_slopes.jacobian(mesh, outer)
+        slopes = evaluation.jacobian(mesh, outer)
         r = _by_either_bound(slopes, free, size)
         centre.box(r, box)
         if np.all((outer.lo < box.lo) & (box.hi < outer.hi), where=free) and centre.pinned:
@@ -52,7 +52,7 @@ def enclose(centre: Centre) -> Bounded:
     return Bounded(centre, r, box)
 
 
-def _by_either_bound(slopes: grid_slopes.Jacobian, free: Any, size: Array) -> Array:
+def _by_either_bound(slopes: evaluation.Jacobian, free: Any, size: Array) -> Array:
     bounds = [_inverse_bound, _perturbation_bound]
     first, second = bounds[::-1] if slopes.mesh.parameters.ranges else bounds
     try:
@@ -61,12 +61,12 @@ def _by_either_bound(slopes: grid_slopes.Jacobian, free: Any, size: Array) -> Ar
         return second(slopes, free, size)
 
 
-def _inverse_bound(slopes: grid_slopes.Jacobian, free: Any, size: Array) -> Array:
+def _inverse_bound(slopes: evaluation.Jacobian, free: Any, size: Array) -> Array:
     """An upper bound of |J⁻¹|·size on the free nodes, for every J in `slopes`, all of which it proves nonsingular."""
     return _inverse_size([slopes.total, *slopes.couplings], free)(size)
 
 
-def _perturbation_bound(slopes: grid_slopes.Jacobian, free: Any, size: Array) -> Array:
+def _perturbation_bound(slopes: evaluation.Jacobian, free: Any, size: Array) -> Array:
     """The same from the inverse of one matrix M, for when elimination meets a zero pivot somewhere in `slopes`.
 
     If r > 0 and |M⁻¹|(size + |J − M|r) < r, then |M⁻¹||J − M| has a spectral radius below 1, and the Neumann series

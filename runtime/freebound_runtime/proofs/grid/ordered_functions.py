@@ -7,7 +7,7 @@ from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval, is_defined
 from freebound_runtime.interval.core import select
 from freebound_runtime.interval.piecewise import maximum, minimum
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.mesh import GIVEN, ON_LOWER, ON_UPPER, Mesh
 from freebound_runtime.solvers.grid.linear import Linearization
 from freebound_runtime.solvers.grid.newton import Iterate
@@ -27,13 +27,13 @@ def ordered_box(mesh: Mesh, point: Iterate, linear: Linearization) -> Interval:
     x, given = point.x, mesh.states == GIVEN
     lowest, highest = as_interval(mesh.lower.lo) - x, as_interval(mesh.upper.hi) - x
     over_lower, under_upper = (mesh.lower - x).hi, (mesh.upper - x).lo
-    values = grid_slopes.with_given_values(mesh, 0.0, 0.0) - x
+    values = evaluation.with_given_values(mesh, 0.0, 0.0) - x
 
     def corner(shift: Array) -> tuple[Interval, Interval]:
         """x + shift cut to the obstacles' outer ends, less x; and the rows there."""
         cut = minimum(maximum(as_interval(shift), lowest), highest)
         offset, f = select(given, values, cut), Interval(np.empty(mesh.shape), np.empty(mesh.shape))
-        return offset, grid_slopes.row_ranges(mesh, x, offset, f)
+        return offset, evaluation.row_ranges(mesh, x, offset, f)
 
     f, state = corner(point.tail)[1], np.where(point.state == ON_UPPER, np.int8(ON_LOWER), point.state)
     need, r = need_of(f, point.state), np.empty(mesh.shape)
@@ -48,13 +48,13 @@ def ordered_box(mesh: Mesh, point: Iterate, linear: Linearization) -> Interval:
         ordered = (down <= up) & (down <= under_upper) & (over_lower <= up) & is_defined(above) & is_defined(below)
         signed = ((above.lo >= 0) | (up >= highest.hi)) & ((below.hi <= 0) | (down <= lowest.lo))
         box = Interval(np.maximum((least + x).lo, mesh.lower.lo), np.minimum((most + x).hi, mesh.upper.hi))
-        grid_slopes.put_given_values(mesh, box)
+        evaluation.put_given_values(mesh, box)
         bounded = np.isfinite(box.lo) & np.isfinite(box.hi)
-        if (given | (bounded & ordered & signed)).all() and _keeps_order(grid_slopes.jacobian(mesh, box)):
+        if (given | (bounded & ordered & signed)).all() and _keeps_order(evaluation.jacobian(mesh, box)):
             return box
     raise Unproved("No subsolution and supersolution were found.")
 
 
-def _keeps_order(slopes: grid_slopes.Jacobian) -> bool:
+def _keeps_order(slopes: evaluation.Jacobian) -> bool:
     """Whether every row is continuous, with couplings ≤ 0. A row without neighbours shows a jump only in its sum."""
     return bool(is_defined(slopes.total).all() and all((coupling.hi <= 0).all() for coupling in slopes.couplings))

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from freebound_runtime.interval import Exact, Interval, down, mig, up
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
+from freebound_runtime.problems.grid.evaluation import Jacobian
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh
-from freebound_runtime.problems.grid.slopes import Jacobian
 from freebound_runtime.solvers.grid.linear import Linearization, as_matrix
 
 _MOST_EXACT = 4000
 
 
 def whole_box(mesh: Mesh) -> Interval:
-    return grid_slopes.with_given_values(mesh, mesh.lower.lo, mesh.upper.hi)
+    return evaluation.with_given_values(mesh, mesh.lower.lo, mesh.upper.hi)
 
 
 def slopes_everywhere(mesh: Mesh, ranges: Sequence[Exact]) -> Jacobian:
     """The slopes between the obstacles. Rows in which a sign hangs on rounding are done again exactly."""
     box = whole_box(mesh)
-    slopes = grid_slopes.jacobian(mesh, box, [entry.rounded() for entry in ranges])
+    slopes = evaluation.jacobian(mesh, box, [entry.rounded() for entry in ranges])
     close = 1e-13 * sum(np.abs(coupling.hi) for coupling in slopes.couplings)
     doubtful = (slopes.total.lo < 0) & (slopes.total.hi >= 0) & (slopes.total.lo > -close / max(mesh.sizes) ** 2)
     for coupling in slopes.couplings:
@@ -68,8 +68,8 @@ def is_anchored(slopes: Jacobian, ranges: Sequence[Exact], box: Interval) -> boo
     if not _signed(slopes).all():
         return False
     lo, hi = np.maximum(down(box.lo), mesh.lower.lo), np.minimum(up(box.hi), mesh.upper.hi)
-    near = grid_slopes.jacobian(mesh, grid_slopes.with_given_values(mesh, lo, hi), [r.rounded() for r in ranges])
-    f = grid_slopes.row_ranges(mesh, np.zeros(mesh.shape), box, Interval(np.empty(mesh.shape), np.empty(mesh.shape)))
+    near = evaluation.jacobian(mesh, evaluation.with_given_values(mesh, lo, hi), [r.rounded() for r in ranges])
+    f = evaluation.row_ranges(mesh, np.zeros(mesh.shape), box, Interval(np.empty(mesh.shape), np.empty(mesh.shape)))
     signed = _signed(near)
     anchors = (mesh.states == GIVEN) | (signed & (near.total.lo > 0)) | (mig(f) > 0)
     return bool(anchors.all() or _chained(mesh, [signed & (c.hi < 0) for c in near.couplings], anchors).all())
@@ -108,5 +108,5 @@ def is_dominant(slopes: Jacobian, ranges: Sequence[Exact]) -> bool:
     v[mesh.states != FREE] = 0.0
     if not (v.min() >= 0 and v.max() < np.inf):
         return False
-    gains = grid_slopes.least_gains(mesh, whole_box(mesh), [entry.rounded() for entry in ranges], v, linear.f)
+    gains = evaluation.least_gains(mesh, whole_box(mesh), [entry.rounded() for entry in ranges], v, linear.f)
     return bool((gains > 0).all())

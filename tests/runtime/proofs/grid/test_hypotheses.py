@@ -8,7 +8,7 @@ import pytest
 
 import freebound as fb
 from freebound_runtime.interval import Interval
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.proofs.grid import face_test as grid_bound
 from freebound_runtime.proofs.grid import uniqueness as grid_unique
@@ -53,7 +53,7 @@ def test_rows_need_their_signs_and_a_chain_to_an_anchor(total, west, east, fails
 def test_rows_are_judged_by_the_worst_of_their_slopes(change):
     ends = {"total": (0.0, 0.0), "west": (-1.0, -1.0), "east": (-1.0, -1.0)} | change
     total, *couplings = (Interval(np.array([0, lo, 0]), np.array([0, hi, 0])) for lo, hi in ends.values())
-    assert grid_unique.failing_rows(grid_slopes.Jacobian(mesh_of("1", 1), total, couplings)).any()
+    assert grid_unique.failing_rows(evaluation.Jacobian(mesh_of("1", 1), total, couplings)).any()
 
 
 @pytest.mark.parametrize("g", ["-8*u", "-9*u", "1 if u > 0 else 0"])

@@ -13,7 +13,7 @@ from freebound_runtime.base.errors import Unproved
 from freebound_runtime.drivers.grid import automatic
 from freebound_runtime.interval import Interval
 from freebound_runtime.interval.ball import Ball, enclosure
-from freebound_runtime.problems.grid import slopes as grid_slopes
+from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER
 from freebound_runtime.proofs.grid import face_test as grid_bound
 from freebound_runtime.proofs.grid import inverse_bound as grid_inverse
@@ -145,7 +145,7 @@ def test_the_face_test_needs_continuity_on_the_box(g):
 def test_the_least_gain_counts_couplings_of_either_sign():
     mesh, draw = mesh_of("u/3 + (900*t - 450)*u'", 99), np.random.default_rng(3)
     r, h = draw.random(101), Fraction(1, 100)
-    gains = grid_slopes.least_gains(mesh, Interval(-r, r), (), r, np.empty(101))
+    gains = evaluation.least_gains(mesh, Interval(-r, r), (), r, np.empty(101))
     for i in range(1, 100):
         drift, (west, here, east) = (900 * i * h - 450) * h / 2, exact(r[i - 1 : i + 2])
         truth = (2 + h**2 / 3) * here - abs(1 + drift) * west - abs(1 - drift) * east
@@ -278,7 +278,7 @@ def test_a_free_node_is_not_said_to_stay_resting():
     mesh = mesh_of("4", 1, lower=-1)
     centre = centre_at(mesh, 0)
     box = centre.box(np.zeros(3), blank(mesh))
-    assert not grid_bound.stays_resting(centre, grid_slopes.jacobian(mesh, box), box).any()
+    assert not grid_bound.stays_resting(centre, evaluation.jacobian(mesh, box), box).any()
 
 
 def test_a_resting_row_with_a_radius_cannot_vouch_for_its_neighbours():
