@@ -59,7 +59,7 @@ def discretize(model: Source, n: Any = None, *, scheme: str | None = None, param
     if not isinstance(program.record, DifferentialModel):
         raise InputError("only a differential problem is discretized; this model is finite already")
 
-    def job(problem: Any, values: Any) -> Any:
+    def job(problem: Any, _: object, values: Any) -> Any:
         try:
             with entry.guarded():
                 return problem.discretize(entry.options_from(n=n, parameters=values))

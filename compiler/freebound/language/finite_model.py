@@ -63,7 +63,8 @@ class MatrixModel(FiniteModel):
         if not isinstance(given_ends, list) or ("ends" in spec and len(given_ends) != 2):
             raise InputError("must be the two values [x[0], x[n + 1]]", "ends")
         ends = [scope.formula(end, f"ends[{k}]", ["n"]) for k, end in enumerate(given_ends, 1)]
-        _require_ends_read(ends, phi)
+        if phi is None and "matrix" in spec and any(end is not ZERO for end in ends):
+            raise InputError("these values do not enter Mx, and there is no `phi`; add their terms to `q`", "ends")
         origin, entries = _read_entries(origin, scope, [], {"phi": (len(phi),)} if isinstance(phi, list) else {})
         diagonals = entries.get("matrix")
         for offset, diagonal in diagonals if isinstance(diagonals, list) else ():
@@ -144,14 +145,6 @@ def _read_phi(value: object, scope: Scope, has_ends: bool) -> Expr | list[Expr]:
         cause = f"reads x[0] and never x[{len(rows)}], but the unknowns count from 1"
         raise InputError(f"{cause}; if x[0] is meant as the value at the end, give `ends`", "phi")
     return rows
-
-
-def _require_ends_read(ends: list[Expr], phi: Expr | list[Expr] | None) -> None:
-    """Values at the ends that nothing reads were most likely meant for Mx, which they do not enter."""
-    formulas = phi if isinstance(phi, list) else [phi] if phi else []
-    is_indexed = any(part.op == "index" and part.value == "x" for part in walk(*formulas))
-    if not is_indexed and any(end is not ZERO for end in ends):
-        raise InputError("only `phi` can read x[0] and x[n + 1], and it does not; add their terms to `q`", "ends")
 
 
 def _read_function(text: object, key: str, scope: Scope) -> Expr:
