@@ -1,7 +1,9 @@
 """The array types that every folder names."""
 
 import math
-from typing import TypeVar
+from collections.abc import Sequence
+from types import EllipsisType
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,10 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Sides = NDArray[np.int8]
 """For each unknown, -1 on its lower bound, 1 on its upper bound, and else 0."""
+
+_Along: TypeAlias = int | slice | EllipsisType | None | Sequence[int] | NDArray[np.integer] | Mask
+Index: TypeAlias = _Along | tuple[_Along, ...]
+"""What may stand in the brackets after an array."""
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 

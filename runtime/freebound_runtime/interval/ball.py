@@ -9,40 +9,40 @@ A ball whose radius is not finite is undefined, and so is every result that it e
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from freebound_runtime.interval import functions
 from freebound_runtime.interval.core import Interval, as_interval, only_where
-from freebound_runtime.interval.primitives import Doubles, divide, greater, where
+from freebound_runtime.interval.dispatch import apply_on_intervals, register_arithmetic
+from freebound_runtime.interval.primitives import divide, greater, where
+from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT, sum_down, sum_up
 
 _GROWTH = 1 + 16 * UNIT
 
 
 class Ball:
-    """The reals within `rad` of `mid`. Doubles, small integers and intervals may be mixed in."""
+    """The reals within `rad` of `mid`. float, small integers and intervals may be mixed in."""
 
     __slots__ = ("mid", "rad")
     __array_ufunc__ = None
 
-    def __init__(self, mid: Doubles, rad: Doubles) -> None:
+    def __init__(self, mid: float, rad: float) -> None:
         self.mid, self.rad = mid, rad
 
     def __neg__(self) -> Ball:
         return Ball(-self.mid, self.rad)
 
-    def __add__(self, other: Any) -> Ball:
+    def __add__(self, other: Quantity) -> Ball:
         other = as_ball(other)
         return _sum(self.mid + other.mid, self, other)
 
-    def __sub__(self, other: Any) -> Ball:
+    def __sub__(self, other: Quantity) -> Ball:
         other = as_ball(other)
         return _sum(self.mid - other.mid, self, other)
 
-    def __rsub__(self, other: Any) -> Ball:
+    def __rsub__(self, other: Quantity) -> Ball:
         return as_ball(other) - self
 
-    def __mul__(self, other: Any) -> Ball:
+    def __mul__(self, other: Quantity) -> Ball:
         other = as_ball(other)
         product = self.mid * other.mid
         spread = UNIT * abs(product)
@@ -52,7 +52,7 @@ class Ball:
             spread = spread + abs(self.mid) * other.rad
         return Ball(product, spread * _GROWTH + SMALLEST_NORMAL)
 
-    def __truediv__(self, other: Any) -> Ball:
+    def __truediv__(self, other: Quantity) -> Ball:
         """|x/y − a/b| ≤ (rad a + |a/b|·rad b)/(|b| − rad b). A divisor that may be 0 gives no finite radius."""
         other = as_ball(other)
         quotient = divide(self.mid, other.mid)
@@ -62,7 +62,7 @@ class Ball:
         spread = divide(spread, greater(0.0, abs(other.mid) - other.rad))
         return Ball(quotient, (spread + UNIT * size) * _GROWTH + SMALLEST_NORMAL)
 
-    def __rtruediv__(self, other: Any) -> Ball:
+    def __rtruediv__(self, other: Quantity) -> Ball:
         return as_ball(other) / self
 
     def __pow__(self, exponent: int) -> Ball:
@@ -81,33 +81,33 @@ def _is_point(x: Ball) -> bool:
     return type(x.rad) is float and x.rad == 0
 
 
-def _sum(total: Doubles, a: Ball, b: Ball) -> Ball:
+def _sum(total: float, a: Ball, b: Ball) -> Ball:
     spread = b.rad if _is_point(a) else a.rad if _is_point(b) else a.rad + b.rad
     return Ball(total, (spread + UNIT * abs(total)) * _GROWTH)
 
 
-def as_ball(x: Any) -> Ball:
+def as_ball(x: Quantity) -> Ball:
     if type(x) is Ball:
         return x
-    x = as_interval(x)
-    if x.lo is x.hi:
-        return Ball(x.lo, 0.0)
-    middle = 0.5 * x.lo + 0.5 * x.hi
-    return Ball(middle, greater(middle - x.lo, x.hi - middle) * _GROWTH)
+    ends = as_interval(x)
+    if ends.lo is ends.hi:
+        return Ball(ends.lo, 0.0)
+    middle = ends.lo * 0.5 + ends.hi * 0.5
+    return Ball(middle, greater(middle - ends.lo, ends.hi - middle) * _GROWTH)
 
 
-def enclosure(x: Any) -> Interval:
+def enclosure(x: Quantity) -> Interval:
     if type(x) is not Ball:
         return as_interval(x)
     finite = x.rad + abs(x.mid) < math.inf
     return only_where(finite, sum_down(x.mid - x.rad), sum_up(x.mid + x.rad))
 
 
-def _through_intervals(name: str, arguments: tuple[Any, ...]) -> Ball:
-    return as_ball(getattr(functions, name)(*map(_widened, arguments)))
+def _through_intervals(name: str, arguments: tuple[Quantity, ...]) -> Ball:
+    return as_ball(apply_on_intervals(name, tuple(map(_widened, arguments))))
 
 
-def _widened(x: Any) -> Interval:
+def _widened(x: Quantity) -> Interval:
     """Like `enclosure`, but a point stays a point, so that a truth or a whole number is still decided."""
     if type(x) is not Ball or _is_point(x):
         return as_interval(x.mid if type(x) is Ball else x)
@@ -115,4 +115,4 @@ def _widened(x: Any) -> Interval:
     return Interval(where(exact, x.mid, around.lo), where(exact, x.mid, around.hi))
 
 
-functions.register_arithmetic(Ball, _through_intervals)
+register_arithmetic(Ball, _through_intervals)

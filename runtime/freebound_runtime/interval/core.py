@@ -6,14 +6,17 @@ import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from freebound_runtime.base.arrays import Index, Mask
 from freebound_runtime.interval.jit import inlined
 from freebound_runtime.interval.primitives import (
     Condition,
     Doubles,
+    Reals,
     Symbolic,
     clip,
     divide,
@@ -24,7 +27,11 @@ from freebound_runtime.interval.primitives import (
     on_both,
     where,
 )
+from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.interval.rounding import LARGEST, down, sum_down, sum_up, up
+
+Enclosable: TypeAlias = Quantity | Fraction | ArrayLike
+"""An interval, a real number, an array of them, or an `Exact`. Any other arithmetic raises TypeError."""
 
 _FLOAT64 = np.dtype(np.float64)
 _EXACT_INTEGERS = float(1 << 53)
@@ -41,14 +48,14 @@ class Interval:
     __array_ufunc__ = None
     __iter__ = None
 
-    def __init__(self, lo: Doubles, hi: Doubles) -> None:
+    def __init__(self, lo: Enclosable | Symbolic, hi: Enclosable | Symbolic) -> None:
         self.lo: Doubles = lo if _holds_doubles(lo) else _enclose(lo)[0]
         self.hi: Doubles = hi if _holds_doubles(hi) else _enclose(hi)[1]
 
     def __repr__(self) -> str:
         return f"Interval({self.lo!r}, {self.hi!r})"
 
-    def __getitem__(self, index: Any) -> Interval:
+    def __getitem__(self, index: Index) -> Interval:
         """Index both ends. A scalar end stands for every element."""
         lo, hi = self.lo, self.hi
         if type(lo) is not float and type(hi) is not float and lo.shape != hi.shape:
@@ -63,18 +70,18 @@ class Interval:
         lo = -self.hi
         return Interval(lo, lo if self.lo is self.hi else -self.lo)
 
-    def __add__(self, other: Any) -> Interval:
+    def __add__(self, other: Enclosable) -> Interval:
         other = as_interval(other)
         return Interval(sum_down(self.lo + other.lo), sum_up(self.hi + other.hi))
 
-    def __sub__(self, other: Any) -> Interval:
+    def __sub__(self, other: Enclosable) -> Interval:
         other = as_interval(other)
         return Interval(sum_down(self.lo - other.hi), sum_up(self.hi - other.lo))
 
-    def __rsub__(self, other: Any) -> Interval:
+    def __rsub__(self, other: Enclosable) -> Interval:
         return as_interval(other) - self
 
-    def __mul__(self, other: Any) -> Interval:
+    def __mul__(self, other: Enclosable) -> Interval:
         other = as_interval(other)
         if _is_signed_scalar(other):
             return _scaled(operator.mul, self, other)
@@ -82,13 +89,13 @@ class Interval:
             return _scaled(operator.mul, other, self)
         return _over_corners(operator.mul, self, other, is_defined(other))
 
-    def __truediv__(self, other: Any) -> Interval:
+    def __truediv__(self, other: Enclosable) -> Interval:
         other = as_interval(other)
         if _is_signed_scalar(other):
             return _scaled(operator.truediv, self, other)
         return _over_corners(divide, self, other, excludes_zero(other))
 
-    def __rtruediv__(self, other: Any) -> Interval:
+    def __rtruediv__(self, other: Enclosable) -> Interval:
         return as_interval(other) / self
 
     def __pow__(self, exponent: int) -> Interval:
@@ -106,7 +113,7 @@ class Interval:
 
 
 @inlined
-def as_interval(x: Any) -> Interval:
+def as_interval(x: Enclosable) -> Interval:
     """x itself if it is an interval; else the tightest one that holds the number, array or `Exact`."""
     if type(x) is Interval:
         return x
@@ -115,12 +122,15 @@ def as_interval(x: Any) -> Interval:
     return Interval(*_enclose(x))
 
 
-def _holds_doubles(x: Any) -> bool:
-    kind = type(x)
-    return kind is float or (kind is np.ndarray and x.dtype is _FLOAT64 and x.ndim > 0) or isinstance(x, Symbolic)
+def _holds_doubles(x: object) -> TypeGuard[Doubles]:
+    return type(x) is float or (type(x) is np.ndarray and x.dtype is _FLOAT64 and x.ndim > 0) or isinstance(x, Symbolic)
 
 
-def _enclose(x: Any) -> tuple[Doubles, Doubles]:
+def _enclose(x: object) -> tuple[Doubles, Doubles]:
+    return cast("tuple[Doubles, Doubles]", _ends_around(x))
+
+
+def _ends_around(x: object) -> tuple[Reals, Reals]:
     if isinstance(x, float):
         return (float(x),) * 2
     if isinstance(x, int | Fraction):
@@ -132,16 +142,16 @@ def _enclose(x: Any) -> tuple[Doubles, Doubles]:
     if array.dtype.kind not in "biuf" or array.dtype.itemsize > 8:
         raise TypeError(f"an interval cannot be made of {type(x).__name__} with elements of type {array.dtype}")
     if array.ndim == 0:
-        return _enclose(array.item())
+        return _ends_around(array.item())
     doubles = array.astype(np.float64)
     if array.dtype.kind == "f" or (abs(doubles) < _EXACT_INTEGERS).all():
         return doubles, doubles
     return around_integer(doubles)
 
 
-def around_integer(x: Doubles) -> tuple[Doubles, Doubles]:
+def around_integer(x: Reals) -> tuple[Doubles, Doubles]:
     """Bounds of an integer that was converted to the double x."""
-    exact = abs(x) < _EXACT_INTEGERS
+    exact = (x > -_EXACT_INTEGERS) & (x < _EXACT_INTEGERS)
     return where(exact, x, sum_down(x)), where(exact, x, sum_up(x))
 
 
@@ -157,15 +167,15 @@ def doubles_around(x: Fraction | int | float) -> tuple[float, float]:
 
 
 @inlined
-def is_defined(x: Interval) -> Condition:
+def is_defined(x: Interval) -> Mask:
     return x.lo <= x.hi
 
 
-def excludes_zero(x: Interval) -> Condition:
+def excludes_zero(x: Interval) -> Mask:
     return ((x.lo > 0.0) | (x.hi < 0.0)) & is_defined(x)
 
 
-def only_where(defined: Condition, lo: Doubles, hi: Doubles) -> Interval:
+def only_where(defined: Condition, lo: Reals, hi: Reals) -> Interval:
     """[lo, hi] where the condition holds, undefined elsewhere."""
     return Interval(where(defined, lo, math.nan), where(defined, hi, math.nan))
 
@@ -175,7 +185,7 @@ def select(condition: Condition, a: Interval, b: Interval) -> Interval:
 
 
 @inlined
-def hull(a: Any, b: Any) -> Interval:
+def hull(a: Enclosable, b: Enclosable) -> Interval:
     """The least interval that holds both."""
     a, b = as_interval(a), as_interval(b)
     return Interval(lesser(a.lo, b.lo), greater(a.hi, b.hi))
@@ -211,11 +221,11 @@ def _is_signed_scalar(x: Interval) -> bool:
     return type(lo) is float and type(hi) is float and (0 < lo <= hi < math.inf or -math.inf < lo <= hi < 0)
 
 
-def _scaled(operation: Callable[[Doubles, Doubles], Doubles], x: Interval, factor: Interval) -> Interval:
+def _scaled(operation: Callable[[float, float], float], x: Interval, factor: Interval) -> Interval:
     """The result of `_over_corners` in fewer steps, for a finite scalar factor or divisor of one sign."""
     least, most = (factor.lo, factor.hi) if factor.lo > 0 else (-factor.hi, -factor.lo)
 
-    def lower_bound(end: Doubles) -> tuple[Doubles]:
+    def lower_bound(end: float) -> tuple[Doubles]:
         value = operation(end, least) if least == most else lesser(operation(end, least), operation(end, most))
         return (greater(where(end < 0.0, -math.inf, 0.0), down(value)),)
 

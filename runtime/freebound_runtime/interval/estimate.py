@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from freebound_runtime.interval.core import Interval
-from freebound_runtime.interval.primitives import Doubles, greater, lesser, on_both, where
+from freebound_runtime.interval.primitives import Condition, greater, lesser, on_both, where
 from freebound_runtime.interval.rounding import UNIT, sum_down, sum_up, two_product, two_sum
 
 SECOND_ORDER = 64 * UNIT * UNIT
@@ -22,16 +22,16 @@ _UNDERFLOW = math.ldexp(1.0, -960)
 class Estimate(NamedTuple):
     """A real number within `error` of head + tail."""
 
-    head: Doubles
-    tail: Doubles = 0.0
-    error: Doubles = 0.0
+    head: float
+    tail: float = 0.0
+    error: float = 0.0
 
 
-def below(x: Estimate) -> Doubles:
+def below(x: Estimate) -> float:
     return sum_down(x.head + sum_down(x.tail - (x.error * _MARGIN + _UNDERFLOW)))
 
 
-def above(x: Estimate) -> Doubles:
+def above(x: Estimate) -> float:
     return sum_up(x.head + sum_up(x.tail + (x.error * _MARGIN + _UNDERFLOW)))
 
 
@@ -40,7 +40,7 @@ def normalised(x: Estimate) -> Estimate:
     return Estimate(*two_sum(x.head, x.tail), x.error)
 
 
-def times(x: Estimate, factor: Doubles) -> Estimate:
+def times(x: Estimate, factor: float) -> Estimate:
     """The product with a factor that multiplies exactly, such as a power of two, or whose rounding x.error covers."""
     return Estimate(x.head * factor, x.tail * factor, x.error * abs(factor))
 
@@ -51,6 +51,10 @@ def plus(a: Estimate, b: Estimate) -> Estimate:
     tails = a.tail + b.tail
     tail = carry + tails
     return Estimate(head, tail, a.error + b.error + UNIT * (abs(tails) + abs(tail)))
+
+
+def either(condition: Condition, a: Estimate, b: Estimate) -> Estimate:
+    return Estimate(*(where(condition, p, q) for p, q in zip(a, b, strict=True)))
 
 
 def quotient(a: Estimate, b: Estimate) -> Estimate:
@@ -87,8 +91,8 @@ class Series:
             self.error = radius * self.error + misfit + UNIT * (2 * product + self.size)
         self.error += 2 * float(abs(coefficient(terms)) * Fraction(radius) ** terms)
 
-    def __call__(self, z: Doubles) -> Doubles:
-        total: Doubles = self.doubles[-1]
+    def __call__(self, z: float) -> float:
+        total: float = self.doubles[-1]
         for coefficient in self.doubles[-2::-1]:
             total = coefficient + z * total
         return total
@@ -111,7 +115,7 @@ def odd_function(series: Series, x: Estimate) -> Estimate:
     return Estimate(x.head, tail, error)
 
 
-def increasing(kernel: Callable[[Doubles], Estimate], x: Interval) -> Interval:
+def increasing(kernel: Callable[[float], Estimate], x: Interval) -> Interval:
     """The range over x of an increasing function."""
     left, right = on_both(kernel, x.lo, x.hi)
     return Interval(below(Estimate(*left)), above(Estimate(*right)))

@@ -6,11 +6,12 @@ import math
 import numbers
 import operator
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from freebound_runtime.interval.core import Interval, doubles_around
+from freebound_runtime.interval.quantity import Quantity
 
 End: TypeAlias = Fraction | float
 """A rational, or an infinity: the only floats that occur."""
@@ -103,7 +104,7 @@ class Exact:
         lo = -self.hi
         return between(lo, lo if self.lo is self.hi else -self.lo, self.turns and -self.turns)
 
-    def __add__(self, other: Any) -> Exact:
+    def __add__(self, other: Quantity | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
@@ -115,13 +116,13 @@ class Exact:
         hi = lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi)
         return between(lo, hi, self.turns and other.turns and self.turns + other.turns)
 
-    def __sub__(self, other: Any) -> Exact:
+    def __sub__(self, other: Quantity | Fraction) -> Exact:
         return self.__add__(-as_exact(other)) if isinstance(other, _OPERANDS) else NotImplemented
 
-    def __rsub__(self, other: Any) -> Exact:
+    def __rsub__(self, other: Quantity | Fraction) -> Exact:
         return (-self).__add__(other)
 
-    def __mul__(self, other: Any) -> Exact:
+    def __mul__(self, other: Quantity | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
@@ -133,7 +134,7 @@ class Exact:
         turns = self.turns * other if self.turns else other.turns and other.turns * self
         return between(min(corners), max(corners), turns)
 
-    def __truediv__(self, other: Any) -> Exact:
+    def __truediv__(self, other: Quantity | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
@@ -144,7 +145,7 @@ class Exact:
         ends = [ZERO if type(end) is float else 1 / end for end in distinct_ends(other)]
         return self * between(ends[-1], ends[0])
 
-    def __rtruediv__(self, other: Any) -> Exact:
+    def __rtruediv__(self, other: Quantity | Fraction) -> Exact:
         return as_exact(other) / self
 
     def __pow__(self, exponent: int) -> Exact:
@@ -161,7 +162,7 @@ class Exact:
     __rmul__ = __mul__
 
 
-def _as_end(x: Any) -> End:
+def _as_end(x: object) -> End:
     if type(x) is Fraction:
         return x
     if isinstance(x, float):
@@ -175,9 +176,9 @@ UNDEFINED = Exact(math.nan)
 _OPERANDS = (Exact, int, float, Fraction, np.integer)
 
 
-def as_exact(x: Any) -> Exact:
-    """x itself if it is an `Exact`; else the point x."""
-    return x if isinstance(x, Exact) else Exact(x)
+def as_exact(x: Quantity | Fraction) -> Exact:
+    """x itself if it is an `Exact`; else the point x. Any other arithmetic raises TypeError."""
+    return x if isinstance(x, Exact) else Exact(cast("Fraction | float", x))
 
 
 def between(lo: End, hi: End, turns: Exact | None = None) -> Exact:

@@ -1,4 +1,4 @@
-"""Kinks, jumps and truth values on `Exact` intervals. `freebound_runtime.interval.functions` says what each means.
+"""Kinks, jumps and truth values on `Exact` intervals. `float_piecewise` says what each means.
 
 Only the branches of `cases` and `switch`, and the arguments of `same`, may be undefined.
 """
@@ -36,6 +36,10 @@ def equal(a: Exact, b: Exact) -> Exact:
 
 def negation(c: Exact) -> Exact:
     return _truth(c.hi <= 0, c.lo < 1)
+
+
+def absolute(x: Exact) -> Exact:
+    return x if x.lo >= 0 else -x if x.hi <= 0 else between(ZERO, max(-x.lo, x.hi))
 
 
 def minimum(a: Exact, b: Exact) -> Exact:

@@ -12,10 +12,12 @@ import sys
 import uuid
 from pathlib import Path
 from types import CodeType, FunctionType
-from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.base import BaseContext
+from numba.core.codegen import Codegen
+from numba.core.typing import Signature
 
 import freebound_runtime
 from freebound_runtime.base import cache
@@ -40,7 +42,7 @@ def _described(value: object) -> object:
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value
 
 
-def fingerprint(function: Any) -> str | None:
+def fingerprint(function: FunctionType) -> str | None:
     """A hash of the function's module and of the runtime, or None if those do not determine what it does.
 
     The module counts as it was loaded as well as by its file, which may have been rewritten since.
@@ -64,13 +66,13 @@ class MachineCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, source: str) -> None:
         self._source = source
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
+    def _path(self, signature: Signature, codegen: Codegen) -> Path | None:
         directory = cache.directory()
         if directory is None:
             return None
         return directory / "machine" / _digest(self._source, str(signature), codegen.magic_tuple())
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Signature, context: BaseContext) -> compiler.CompileResult | None:
         context.refresh()
         path = self._path(signature, context.codegen())
         if path is None:
@@ -85,7 +87,7 @@ class MachineCache(caching.NullCache):  # type: ignore[misc]
         except Exception:  # Whatever is wrong with an entry, compiling again mends it.
             return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, signature: Signature, result: compiler.CompileResult) -> None:
         path = self._path(signature, result.codegen)
         if path is None or result.lifted or result.library.has_dynamic_globals:
             return

@@ -2,21 +2,35 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType
-from typing import Any
+from typing import Protocol, TypeAlias, cast
 
 import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.typing import templates
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.pythonapi import PythonAPI
+from numba.core.typing import Signature, templates
 
 from freebound_runtime.interval.core import Interval, around_integer, as_interval, hull
 from freebound_runtime.interval.machine_cache import MachineCache, fingerprint
 from freebound_runtime.interval.tracing import DOUBLE, Traced, operand
 
 _OPTIONS = {"fastmath": False, "error_model": "numpy"}
+
+
+_Seen: TypeAlias = "Interval | Traced | float | tuple[_Seen, ...]"
+"""An argument or a result of a traced function."""
+
+
+class _Boxing(Protocol):
+    """What numba hands to the functions that convert between Python objects and machine values."""
+
+    builder: ir.IRBuilder
+    pyapi: PythonAPI
 
 
 class IntervalType(types.Type):  # type: ignore[misc]
@@ -28,15 +42,15 @@ INTERVAL = IntervalType()
 
 
 class _IntervalModel(extending.models.StructModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         super().__init__(manager, kind, [("lo", types.float64), ("hi", types.float64)])
 
 
-def _type_of(value: Interval, _context: Any) -> Any:
+def _type_of(value: Interval, _context: object) -> IntervalType | None:
     return INTERVAL if type(value.lo) is type(value.hi) is float else None
 
 
-def _unbox(_kind: Any, value: Any, c: Any) -> Any:
+def _unbox(_kind: IntervalType, value: ir.Value, c: _Boxing) -> extending.NativeValue:
     ends = []
     for name in ("lo", "hi"):
         end = c.pyapi.object_getattr_string(value, name)
@@ -45,7 +59,7 @@ def _unbox(_kind: Any, value: Any, c: Any) -> Any:
     return extending.NativeValue(cgutils.make_anonymous_struct(c.builder, ends), is_error=c.pyapi.c_api_error())
 
 
-def _box(_kind: Any, value: Any, c: Any) -> Any:
+def _box(_kind: types.Type, value: ir.Value, c: _Boxing) -> ir.Value:
     ends = [c.pyapi.float_from_double(c.builder.extract_value(value, index)) for index in range(2)]
     constructor = c.pyapi.unserialize(c.pyapi.serialize_object(Interval))
     result = c.pyapi.call_function_objargs(constructor, ends)
@@ -54,13 +68,13 @@ def _box(_kind: Any, value: Any, c: Any) -> Any:
     return result
 
 
-def _is_traceable(kind: Any) -> bool:
+def _is_traceable(kind: types.Type) -> bool:
     if isinstance(kind, types.BaseTuple):
         return all(map(_is_traceable, kind))
     return isinstance(kind, IntervalType | types.Float | types.Integer | types.Boolean)
 
 
-def _symbolic(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _symbolic(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> _Seen:
     """What a traced function sees in place of a numba value."""
     if isinstance(kind, types.BaseTuple):
         items = [_symbolic(context, builder, item, builder.extract_value(value, i)) for i, item in enumerate(kind)]
@@ -70,7 +84,7 @@ def _symbolic(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return Traced(builder, context.cast(builder, value, kind, types.float64))
 
 
-def _type_of_result(result: Any) -> Any:
+def _type_of_result(result: _Seen) -> types.Type:
     if isinstance(result, tuple):
         return types.Tuple([_type_of_result(item) for item in result])
     if isinstance(result, Interval):
@@ -78,7 +92,7 @@ def _type_of_result(result: Any) -> Any:
     return types.float64 if operand(result).type == DOUBLE else types.boolean
 
 
-def _lowered(context: Any, builder: Any, result: Any) -> Any:
+def _lowered(context: BaseContext, builder: ir.IRBuilder, result: _Seen) -> ir.Value:
     if isinstance(result, tuple):
         return context.make_tuple(builder, _type_of_result(result), [_lowered(context, builder, x) for x in result])
     if isinstance(result, Interval):
@@ -86,20 +100,26 @@ def _lowered(context: Any, builder: Any, result: Any) -> Any:
     return operand(result)
 
 
-def _trace(function: Callable[..., Any], context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+def _trace(
+    function: Callable[..., object],
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kinds: Sequence[types.Type],
+    values: Sequence[ir.Value],
+) -> _Seen:
     """Run the function on symbolic arguments. An integer that meets an interval is enclosed, not just converted."""
     arguments = [_symbolic(context, builder, kind, value) for kind, value in zip(kinds, values, strict=True)]
     is_elementary = function in _OPERATORS or function.__module__ == "freebound_runtime.interval.functions"
     if function in (as_interval, hull) or (INTERVAL in kinds and is_elementary):
         arguments = [
-            Interval(*around_integer(argument)) if isinstance(kind, types.Integer) else argument
+            Interval(*around_integer(cast(float, argument))) if isinstance(kind, types.Integer) else argument
             for kind, argument in zip(kinds, arguments, strict=True)
         ]
-    return function(*arguments)
+    return cast(_Seen, function(*arguments))
 
 
 @functools.cache
-def _result_type(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
+def _result_type(function: Callable[..., object], kinds: tuple[types.Type, ...]) -> types.Type:
     """Find the type of the result by tracing into a scratch function."""
     context = numba.core.registry.cpu_target.target_context
     signature = ir.FunctionType(ir.VoidType(), [context.get_value_type(kind) for kind in kinds])
@@ -107,8 +127,13 @@ def _result_type(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     return _type_of_result(_trace(function, context, ir.IRBuilder(scratch.append_basic_block()), kinds, scratch.args))
 
 
-def _declare(function: Any, signature_for: Callable[[tuple[Any, ...]], Any], *, literal: bool = False) -> None:
-    def generic(_template: Any, kinds: Any, keywords: Any) -> Any:
+def _declare(
+    function: Callable[..., object],
+    signature_for: Callable[[tuple[types.Type, ...]], Signature | None],
+    *,
+    literal: bool = False,
+) -> None:
+    def generic(_template: object, kinds: Sequence[types.Type], keywords: object) -> Signature | None:
         return None if keywords else signature_for(tuple(kinds))
 
     members = {"key": staticmethod(function), "generic": generic, "prefer_literal": literal}
@@ -116,15 +141,17 @@ def _declare(function: Any, signature_for: Callable[[tuple[Any, ...]], Any], *, 
     templates.infer_global(function, types.Function(template))
 
 
-def _lower_by_tracing(function: Any, *pattern: Any) -> None:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lower_by_tracing(function: Callable[..., object], *pattern: object) -> None:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return _lowered(context, builder, _trace(function, context, builder, signature.args, values))
 
     extending.lower_builtin(function, *pattern)(lower)
 
 
-def register_traced(function: Callable[..., Any]) -> None:
-    def signature_for(kinds: tuple[Any, ...]) -> Any:
+def register_traced(function: Callable[..., object]) -> None:
+    def signature_for(kinds: tuple[types.Type, ...]) -> Signature | None:
         kinds = tuple(map(types.unliteral, kinds))
         return _result_type(function, kinds)(*kinds) if all(map(_is_traceable, kinds)) else None
 
@@ -132,44 +159,50 @@ def register_traced(function: Callable[..., Any]) -> None:
     _lower_by_tracing(function, types.VarArg(types.Any))
 
 
-def register_chooser(function: Callable[..., Any], chooser: Callable[..., Any]) -> None:
+def register_chooser(function: Callable[..., object], chooser: Callable[..., object]) -> None:
     extending.overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)(chooser)
 
 
-def register_plain(function: Callable[..., Any]) -> None:
+def register_plain(function: Callable[..., object]) -> None:
     register_chooser(function, lambda *_kinds, **_keywords: function)
 
 
-def dispatcher(function: Any) -> Any:
+def dispatcher(function: Callable[..., object]) -> Callable[..., object]:
     """The numba dispatcher of a function, with a disk cache if its source is in a file."""
+    assert isinstance(function, FunctionType)
     source = fingerprint(function)
     if source is None:
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return cast(FunctionType, numba.njit(nogil=True, **_OPTIONS)(function))
     # Machine code is linked by name, so code from different sources must never share one.
     twin = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     twin.__qualname__ = f"{function.__qualname__}_{source[:24]}"
     result = numba.njit(nogil=True, **_OPTIONS)(twin)
     result._cache = MachineCache(source)
-    return result
+    return cast(FunctionType, result)
 
 
-def _operator_signature(kinds: tuple[Any, ...]) -> Any:
+def _operator_signature(kinds: tuple[types.Type, ...]) -> Signature | None:
     scalars = all(isinstance(kind, IntervalType | types.Float | types.Integer) for kind in kinds)
     return INTERVAL(*map(types.unliteral, kinds)) if scalars and INTERVAL in kinds else None
 
 
-def _power_signature(kinds: tuple[Any, ...]) -> Any:
+def _power_signature(kinds: tuple[types.Type, ...]) -> Signature | None:
     return INTERVAL(*kinds) if kinds[0] == INTERVAL and isinstance(kinds[1], types.IntegerLiteral) else None
 
 
-def _lower_power(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    base = _symbolic(context, builder, INTERVAL, values[0])
+def _lower_power(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    base = cast(Interval, _symbolic(context, builder, INTERVAL, values[0]))
     return _lowered(context, builder, base ** signature.args[1].literal_value)
 
 
-def _lower_constructor(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lower_constructor(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     lo, hi = (
-        _trace(as_interval, context, builder, [kind], [x]) for kind, x in zip(signature.args, values, strict=True)
+        cast(Interval, _trace(as_interval, context, builder, [kind], [x]))
+        for kind, x in zip(signature.args, values, strict=True)
     )
     return _lowered(context, builder, Interval(lo.lo, hi.hi))
 

@@ -4,11 +4,10 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Index
 from freebound_runtime.interval import Exact, Interval, down, mid, two_sum, up
 from freebound_runtime.interval.core import doubles_around
 
@@ -18,7 +17,7 @@ from .ratios import Ratios
 def tight_sum(a: Interval, b: Interval) -> Interval:
     """a + b, with an end moved only if its sum was rounded inward."""
 
-    def below(first: Array, second: Array) -> Any:
+    def below(first: Array, second: Array) -> Array:
         total, error = two_sum(first, second)
         stays = (error >= 0) | np.isinf(first)
         return np.where(stays, total, np.nextafter(total, -np.inf))
@@ -42,7 +41,7 @@ class Numbers:
         point = Interval(self.head, self.head)
         return point if self.tail is None else tight_sum(point, self.tail)
 
-    def picked(self, index: Any) -> "Numbers":
+    def picked(self, index: Index) -> "Numbers":
         def exact() -> list[Exact]:
             return [self.exact[k] for k in np.arange(len(self.head))[index]]
 

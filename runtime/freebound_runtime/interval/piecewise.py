@@ -1,4 +1,4 @@
-"""Kinks, jumps and truth values on intervals. `freebound_runtime.interval.functions` says what each means."""
+"""Kinks, jumps and truth values on intervals. `float_piecewise` says what each means."""
 
 from freebound_runtime.interval.core import Interval, excludes_zero, hull, is_defined, mag, mig, only_where, select
 from freebound_runtime.interval.primitives import (

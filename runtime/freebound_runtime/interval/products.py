@@ -7,16 +7,16 @@ Each is doubled below, which covers the rounding of the bound itself.
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from freebound_runtime.base.arrays import Array, Integers
+from freebound_runtime.base.arrays import Array, Integers, Mask
 from freebound_runtime.interval import Interval, as_interval, mag, mid, rad, sum_down, sum_up, two_product, two_sum, up
 from freebound_runtime.interval.matrices import IntervalMatrix, Matrix
 from freebound_runtime.interval.rounding import LARGEST, SMALLEST_NORMAL, UNIT
 
-from .matrices import assembled, coordinates, interval_matrix, row_lengths, with_entries
+from .matrices import assembled, coordinates, dense, interval_matrix, row_lengths, with_entries
 from .numbers import Numbers
 
 _FEW_ENTRIES = 20_000
@@ -57,7 +57,7 @@ def total(parts: Sequence[Split]) -> Interval:
     return rest + head
 
 
-def _leading(values: Array, exponent: Any) -> Array:
+def _leading(values: Array, exponent: int | NDArray[np.integer]) -> Array:
     """The nearest multiples of 2^exponent, for |values| ≤ 2^(exponent + 51). `values` less these is a double."""
     shift = np.ldexp(1.5, exponent + 52)
     result: Array = values + shift
@@ -91,7 +91,7 @@ class LinearMap:
 
     @functools.cached_property
     def _tail_sizes(self) -> Matrix | None:
-        return self.numbers.tail and with_entries(self.doubles, mag(self.numbers.tail))
+        return None if self.numbers.tail is None else with_entries(self.doubles, mag(self.numbers.tail))
 
     def times(self, box: Interval) -> Interval:
         """Encloses Mx on a box, which may be unbounded."""
@@ -125,7 +125,7 @@ class LinearMap:
         factors = x[columns]
         products, errors = two_product(self.numbers.head, factors)
 
-        def by_row(values: Any) -> Array:
+        def by_row(values: Array | Mask) -> Array:
             return np.bincount(rows, values, self.size).astype(float, copy=False)
 
         weights = np.minimum(by_row(abs(products)), LARGEST)  # an overflow makes the unit overflow too
@@ -141,9 +141,10 @@ class LinearMap:
     def _slices(self) -> tuple[Array, Array, Array]:
         """M = A + B, where row i of A holds multiples of unitᵢ of few bits, and |B| ≤ min(unitᵢ, |M|)."""
         bits = 53 - _SLICE_BITS - self.size.bit_length()
-        exponents = np.maximum(np.frexp(self._sizes.max(axis=1))[1] - bits, _LEAST_UNIT)
-        leading = _leading(self.doubles, exponents[:, None])
-        return leading, self.doubles - leading, np.ldexp(1.0, exponents)
+        exponents = np.maximum(np.frexp(dense(self._sizes).max(axis=1))[1] - bits, _LEAST_UNIT)
+        doubles = dense(self.doubles)
+        leading = _leading(doubles, exponents[:, None])
+        return leading, doubles - leading, np.ldexp(1.0, exponents)
 
     def _by_slices(self, x: Array) -> Split:
         """A times a short slice of x has no rounding error, even on BLAS (Ozaki, Ogita, Oishi and Rump 2012)."""

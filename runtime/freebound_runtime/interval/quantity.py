@@ -32,6 +32,12 @@ class UnaryFunction(Protocol):
     def __call__(self, x: Q, /) -> Q: ...
 
 
+class BinaryFunction(Protocol):
+    """A function such as `minimum`. Its second argument may be a constant of a simpler arithmetic."""
+
+    def __call__(self, x: Q, y: Quantity, /) -> Q: ...
+
+
 class GenericFormula(Protocol):
     """A formula that reads at least one of its arguments, and so answers in their arithmetic."""
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Index
 from freebound_runtime.interval import Exact, Interval, as_exact, functions, two_product
+from freebound_runtime.interval.dispatch import apply_on_intervals, register_arithmetic
+from freebound_runtime.interval.quantity import Quantity
 
 _LIMIT = float(1 << 53)
 _UNREDUCED = float(1 << 26)
@@ -42,7 +43,7 @@ class Ratios:
         top, bottom = np.array([small(value) for value in values], float).reshape(-1, 2).T
         return _completed((top, bottom), lambda: stacked([value.rounded() for value in values]))
 
-    def __getitem__(self, index: Any) -> Ratios:
+    def __getitem__(self, index: Index) -> Ratios:
         bottom = self.bottom.ravel() if self.bottom.size == 1 else np.broadcast_to(self.bottom, self.top.shape)[index]
         return Ratios(self.top[index], bottom, self.loose and self.loose[index])
 
@@ -71,22 +72,22 @@ class Ratios:
     def __neg__(self) -> Ratios:
         return Ratios(-self.top, self.bottom, self.loose and -self.loose)
 
-    def __add__(self, other: Any) -> Ratios:
+    def __add__(self, other: Quantity) -> Ratios:
         return _operate(_sum, operator.add, self, other)
 
-    def __sub__(self, other: Any) -> Ratios:
+    def __sub__(self, other: Quantity) -> Ratios:
         return self + -lifted(other)
 
-    def __rsub__(self, other: Any) -> Ratios:
+    def __rsub__(self, other: Quantity) -> Ratios:
         return -self + lifted(other)
 
-    def __mul__(self, other: Any) -> Ratios:
+    def __mul__(self, other: Quantity) -> Ratios:
         return _operate(_product, operator.mul, self, other)
 
-    def __truediv__(self, other: Any) -> Ratios:
+    def __truediv__(self, other: Quantity) -> Ratios:
         return _operate(_quotient, operator.truediv, self, other)
 
-    def __rtruediv__(self, other: Any) -> Ratios:
+    def __rtruediv__(self, other: Quantity) -> Ratios:
         return lifted(other) / self
 
     def __pow__(self, exponent: int) -> Ratios:
@@ -96,7 +97,7 @@ class Ratios:
     __rmul__ = __mul__
 
 
-def lifted(value: Any) -> Ratios:
+def lifted(value: Quantity) -> Ratios:
     """A literal or an `Exact` as one element."""
     return value if isinstance(value, Ratios) else Ratios.of([as_exact(value)])
 
@@ -109,7 +110,7 @@ def _pair(value: Ratios) -> Quotient:
     return value.top, value.bottom
 
 
-def _operate(exactly: Callable[..., Quotient], loosely: Callable[..., Interval], *arguments: Any) -> Ratios:
+def _operate(exactly: Callable[..., Quotient], loosely: Callable[..., Interval], *arguments: Quantity) -> Ratios:
     operands = [lifted(argument) for argument in arguments]
     return _completed(exactly(*map(_pair, operands)), lambda: loosely(*(value.enclosure() for value in operands)))
 
@@ -211,8 +212,9 @@ _EXACTLY: dict[str, Callable[..., Quotient]] = {
 }
 
 
-def _apply(name: str, arguments: tuple[Any, ...]) -> Ratios:
-    return _operate(_EXACTLY.get(name, lambda *_: (np.nan * _ONE, _ONE)), getattr(functions, name), *arguments)
+def _apply(name: str, arguments: tuple[Quantity, ...]) -> Ratios:
+    exactly = _EXACTLY.get(name, lambda *_: (np.nan * _ONE, _ONE))
+    return _operate(exactly, lambda *operands: apply_on_intervals(name, operands), *arguments)
 
 
-functions.register_arithmetic(Ratios, _apply)
+register_arithmetic(Ratios, _apply)

@@ -2,10 +2,14 @@
 
 import math
 import sys
+from typing import TypeVar
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval.jit import inlined
-from freebound_runtime.interval.primitives import Doubles, greater, lesser
+from freebound_runtime.interval.primitives import Doubles, Reals, greater, lesser
+
+_Same = TypeVar("_Same", float, Array)
 
 UNIT = math.ldexp(1.0, -53)
 """The unit roundoff u: a rounded result in the normal range is off by at most u times its size."""
@@ -17,7 +21,7 @@ _SPLITTER = float((1 << 27) + 1)
 
 
 @inlined
-def sum_down(x: Doubles) -> Doubles:
+def sum_down(x: Reals) -> Doubles:
     """A lower bound of a sum or difference that was rounded to x. It keeps the sign of x, and zero.
 
     For a normal x, 1.5u|x| is at least 3/4 of the wider gap beside x, and is still more than half of it when rounded,
@@ -25,19 +29,19 @@ def sum_down(x: Doubles) -> Doubles:
     to x. A sum that is subnormal or zero is exact. A real that rounds to +inf exceeds the largest double.
     (After Rump, Zimmermann, Boldo and Melquiond 2009, with a longer step in place of their absolute term.)
     """
-    x = lesser(LARGEST, x)
-    return x - abs(x) * _STEP
+    finite = lesser(LARGEST, x)
+    return finite - abs(finite) * _STEP
 
 
 @inlined
-def sum_up(x: Doubles) -> Doubles:
+def sum_up(x: Reals) -> Doubles:
     """The mirror image of `sum_down`."""
-    x = greater(-LARGEST, x)
-    return x + abs(x) * _STEP
+    finite = greater(-LARGEST, x)
+    return finite + abs(finite) * _STEP
 
 
 @inlined
-def down(x: Doubles) -> Doubles:
+def down(x: Reals) -> Doubles:
     """A double below every real that rounds to x: its predecessor, as a rule. Safe after any one operation.
 
     The absolute term covers underflow. It is a normal number because subnormal operands are slow.
@@ -46,13 +50,13 @@ def down(x: Doubles) -> Doubles:
 
 
 @inlined
-def up(x: Doubles) -> Doubles:
+def up(x: Reals) -> Doubles:
     """A double above every real that rounds to x."""
     return sum_up(x) + SMALLEST_NORMAL
 
 
 @inlined
-def two_sum(a: Doubles, b: Doubles) -> tuple[Doubles, Doubles]:
+def two_sum(a: _Same, b: _Same) -> tuple[_Same, _Same]:
     """(s, e) with s = fl(a + b) and a + b = s + e exactly (Knuth). After an overflow, e is not finite."""
     total = a + b
     share = total - a
@@ -60,7 +64,7 @@ def two_sum(a: Doubles, b: Doubles) -> tuple[Doubles, Doubles]:
 
 
 @inlined
-def two_product(a: Doubles, b: Doubles) -> tuple[Doubles, Doubles]:
+def two_product(a: _Same, b: _Same) -> tuple[_Same, _Same]:
     """(p, e) with p = fl(ab) and ab = p + e exactly, if ab = 0 or |ab| >= 2^-968 (Dekker 1971).
 
     For smaller products p + e is off by less than 2^-1071 (Boldo 2006). After an overflow, which factors
@@ -72,7 +76,7 @@ def two_product(a: Doubles, b: Doubles) -> tuple[Doubles, Doubles]:
     return product, (((a_head * b_head - product) + a_head * b_tail) + a_tail * b_head) + a_tail * b_tail
 
 
-def _halves(x: Doubles) -> tuple[Doubles, Doubles]:
+def _halves(x: _Same) -> tuple[_Same, _Same]:
     shifted = _SPLITTER * x
     head = shifted - (shifted - x)
     return head, x - head

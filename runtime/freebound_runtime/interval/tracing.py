@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import numpy as np
 from llvmlite import ir
@@ -25,24 +25,21 @@ _CALLS = {
     "fmax": "llvm.maxnum.f64",
     "fmin": "llvm.minnum.f64",
     "sqrt": "llvm.sqrt.f64",
-    # The rest serve formulas on floats only.
-    "arctan": "atan",
-    "power": "pow",
-    **{name: name for name in ("cos", "cosh", "exp", "expm1", "log", "log1p", "sin", "sinh", "tan", "tanh")},
+    "power": "pow",  # for formulas on floats only
 }
 
 
-def operand(x: Any) -> Any:
+def operand(x: Symbolic | float) -> ir.Value:
     """The LLVM value of a traced value or a Python number."""
     if isinstance(x, Traced):
         return x.value
-    return _BIT(int(x)) if isinstance(x, bool) else DOUBLE(float(x))
+    return _BIT(int(x)) if isinstance(x, bool) else DOUBLE(float(cast(float, x)))
 
 
-def _instruction(name: str, *leading: str, reflected: bool = False) -> Callable[[Traced, Any], Any]:
-    def method(self: Traced, other: Any) -> Any:
+def _instruction(name: str, *leading: str, reflected: bool = False) -> Callable[[Traced, object], Traced]:
+    def method(self: Traced, other: object) -> Traced:
         if not isinstance(other, Traced | int | float):
-            return NotImplemented
+            return cast(Traced, NotImplemented)
         pair = (operand(other), self.value) if reflected else (self.value, operand(other))
         return Traced(self.builder, getattr(self.builder, name)(*leading, *pair))
 
@@ -52,7 +49,7 @@ def _instruction(name: str, *leading: str, reflected: bool = False) -> Callable[
 class Traced(Symbolic):
     """A double or a condition in the function that the builder is writing."""
 
-    def __init__(self, builder: Any, value: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value = builder, value
 
     __add__ = __radd__ = _instruction("fadd")
@@ -76,9 +73,9 @@ class Traced(Symbolic):
         return Traced(self.builder, self.builder.fneg(self.value))
 
     def __abs__(self) -> Traced:
-        return self._call(_CALLS["absolute"], self)
+        return self.call(_CALLS["absolute"])
 
-    def __pow__(self, exponent: int) -> Any:
+    def __pow__(self, exponent: int) -> Traced:
         exponent = operator.index(exponent)
         if exponent <= 0:
             return 1.0 / self**-exponent if exponent else self._select(True, 1.0, 1.0)
@@ -87,13 +84,15 @@ class Traced(Symbolic):
             result = result * result * self if bit == "1" else result * result
         return result
 
-    def __array_function__(self, function: Any, _types: Any, arguments: Any, _keywords: Any) -> Any:
+    def __array_function__(
+        self, function: object, _types: object, arguments: tuple[Traced | float, ...], _keywords: object
+    ) -> object:
         return self._select(*arguments) if function is np.where else NotImplemented
 
-    def __array_ufunc__(self, ufunc: Any, _method: str, *arguments: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, _method: str, *arguments: Traced | float) -> object:
         name = ufunc.__name__
         if name in _CALLS:
-            return self._call(_CALLS[name], *arguments)
+            return Traced(self.builder, operand(arguments[0])).call(_CALLS[name], *arguments[1:])
         if name == "frexp":
             return self._split_exponent()
         a, b = (Traced(self.builder, operand(argument)) for argument in arguments)
@@ -104,30 +103,30 @@ class Traced(Symbolic):
             return self._select(((rest < 0) & (b > 0)) | ((rest > 0) & (b < 0)), rest + b, rest)
         return NotImplemented
 
-    def _select(self, condition: Any, a: Any, b: Any) -> Traced:
+    def _select(self, condition: Traced | float, a: Traced | float, b: Traced | float) -> Traced:
         return Traced(self.builder, self.builder.select(operand(condition), operand(a), operand(b)))
 
-    def _call(self, name: str, *arguments: Any) -> Traced:
-        module = self.builder.module
+    def call(self, name: str, *others: Symbolic | float) -> Traced:
+        module, arguments = self.builder.module, (self, *others)
         function = module.globals.get(name)
         if function is None:
             function = ir.Function(module, ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments)), name)
         return Traced(self.builder, self.builder.call(function, [operand(argument) for argument in arguments]))
 
-    def _bits(self) -> Any:
-        return self.builder.bitcast(self.value, _WORD)
+    def _bits(self, double: Traced) -> ir.Value:
+        return self.builder.bitcast(double.value, _WORD)
 
-    def _from_bits(self, bits: Any) -> Traced:
+    def _from_bits(self, bits: ir.Value) -> Traced:
         return Traced(self.builder, self.builder.bitcast(bits, DOUBLE))
 
     def power_of_two(self) -> Traced:
-        return self._from_bits(self.builder.shl((self + EXPONENT_SHIFT)._bits(), _WORD(52)))
+        return self._from_bits(self.builder.shl(self._bits(self + EXPONENT_SHIFT), _WORD(52)))
 
     def _split_exponent(self) -> tuple[Traced, Traced]:
         """`frexp` for a finite positive number; NaN stays NaN."""
         builder = self.builder
         subnormal = self < SMALLEST_NORMAL
-        bits = (self * self._select(subnormal, math.ldexp(1.0, 54), 1.0))._bits()
+        bits = self._bits(self * self._select(subnormal, math.ldexp(1.0, 54), 1.0))
         mantissa = self._from_bits(builder.or_(builder.and_(bits, _WORD((1 << 52) - 1)), _WORD(1022 << 52)))
         biased = self._from_bits(builder.or_(builder.lshr(bits, _WORD(52)), _WORD(1075 << 52)))  # 2^52 + the field
         exponent = (biased - EXPONENT_SHIFT) + self._select(subnormal, -53.0, 1.0)

@@ -1,16 +1,19 @@
-"""Circular functions of intervals. See `estimate` for the conventions."""
+"""Circular functions. See `estimate` for the conventions."""
 
 import math
 from fractions import Fraction
 
+import numpy as np
+
 from freebound_runtime.interval.core import Interval, is_defined, mag, only_where, select
+from freebound_runtime.interval.elementary import NumericFunction, define
 from freebound_runtime.interval.estimate import (
     SECOND_ORDER,
     Estimate,
     Series,
     above,
     below,
-    increasing,
+    either,
     normalised,
     odd_function,
     plus,
@@ -18,10 +21,18 @@ from freebound_runtime.interval.estimate import (
     through,
     times,
 )
-from freebound_runtime.interval.exact import PI_BELOW
+from freebound_runtime.interval.exact import (
+    ONE,
+    PI_BELOW,
+    UNDEFINED,
+    ZERO,
+    Exact,
+    between,
+    distinct_ends,
+)
+from freebound_runtime.interval.exact_elementary import from_arb, monotone, spanning, within
 from freebound_runtime.interval.primitives import (
     Condition,
-    Doubles,
     clip,
     greater,
     lesser,
@@ -30,14 +41,18 @@ from freebound_runtime.interval.primitives import (
     round_nearest,
     where,
 )
+from freebound_runtime.interval.quantity import UnaryFunction
 from freebound_runtime.interval.rounding import UNIT, two_product, two_sum
 
 SIN_SERIES = Series(lambda i: Fraction((-1) ** (i + 1), math.factorial(2 * i + 3)), terms=8, radius=0.62)
 COS_SERIES = Series(lambda i: Fraction((-1) ** i, math.factorial(2 * i + 4)), terms=8, radius=0.62)
-ATAN_SERIES = Series(lambda i: Fraction((-1) ** (i + 1), 2 * i + 3), terms=13, radius=0.0625)
 
 REDUCIBLE = float(1 << 27)
 """Beyond this size, sin and cos are only known to lie in [-1, 1], and tan is not proved defined."""
+
+_HALF = Fraction(1, 2)
+_RATIONAL_SINES = {ZERO: ZERO, Fraction(1, 6): _HALF, _HALF: ONE, Fraction(5, 6): _HALF}
+_RATIONAL_TANGENTS = {ZERO: ZERO, Fraction(1, 4): ONE, Fraction(3, 4): -ONE}
 
 
 def _pieces_of_half_pi() -> list[float]:
@@ -52,19 +67,8 @@ def _pieces_of_half_pi() -> list[float]:
 HALF_PI = _pieces_of_half_pi()
 HALF_PI_ERROR = math.ldexp(1.0, -129)
 
-# From each threshold on: p, q, and the angle of the point (p, q) as two doubles, right to within u^2 of its size.
-ATAN_TABLE = [
-    (threshold, p, q, float.fromhex(head), float.fromhex(tail))
-    for threshold, p, q, head, tail in (
-        (0.25, 2.0, 1.0, "0x1.dac670561bb4fp-2", "0x1.a2b7f222f65e2p-56"),
-        (0.75, 1.0, 1.0, "0x1.921fb54442d18p-1", "0x1.1a62633145c07p-55"),
-        (1.5, 1.0, 2.0, "0x1.1b6e192ebbe44p+0", "0x1.b1b466a88828ep-54"),
-        (4.0, 0.0, 1.0, "0x1.921fb54442d18p+0", "0x1.1a62633145c07p-54"),
-    )
-]
 
-
-def reduce_angle(x: Doubles) -> tuple[Doubles, Estimate]:
+def reduce_angle(x: float) -> tuple[float, Estimate]:
     """k and r with x = k pi/2 + r and |r| < 0.786, for |x| <= 2^27.
 
     As |k| < 2^27, its products with the first three pieces are exact. So is the first difference: for k != 0 its terms
@@ -91,30 +95,26 @@ def reduced_cos(r: Estimate) -> Estimate:
     return Estimate(head, tail, error)
 
 
-def _either(condition: Condition, a: Estimate, b: Estimate) -> Estimate:
-    return Estimate(*(where(condition, p, q) for p, q in zip(a, b, strict=True)))
-
-
-def _remainder(k: Doubles, period: float) -> Doubles:
+def _remainder(k: float, period: float) -> float:
     return k - period * round_down(k / period)
 
 
-def _neighbours(k: Doubles, r: Estimate) -> tuple[Doubles, Doubles]:
+def _neighbours(k: float, r: Estimate) -> tuple[float, float]:
     """(i, j): a multiple n pi/2 at or above k pi/2 + r has n >= i, and one at or below it has n <= j."""
     doubt = 2.0 * r.error
     return where(r.head > doubt, k + 1.0, k), where(r.head < -doubt, k - 1.0, k)
 
 
-def _passes(first: Doubles, last: Doubles, residue: float, period: float) -> Condition:
+def _passes(first: float, last: float, residue: float, period: float) -> Condition:
     """Whether an integer from first to last has the residue."""
     return last - _remainder(last - residue, period) >= first
 
 
-def sine_at(x: Doubles, quarter_turns: float) -> tuple[Doubles, ...]:
+def sine_at(x: float, quarter_turns: float) -> tuple[float, ...]:
     """The `_neighbours` of x + quarter_turns * pi/2, and the bounds of its sine."""
     k, r = reduce_angle(x)
     k = k + quarter_turns
-    value = _either(_remainder(k, 2.0) == 0.0, odd_function(SIN_SERIES, r), reduced_cos(r))
+    value = either(_remainder(k, 2.0) == 0.0, odd_function(SIN_SERIES, r), reduced_cos(r))
     value = times(value, where(_remainder(k, 4.0) < 2.0, 1.0, -1.0))
     return *_neighbours(k, r), below(value), above(value)
 
@@ -128,27 +128,27 @@ def _shifted_sine(x: Interval, quarter_turns: float) -> Interval:
     return only_where(is_defined(x), lo, hi)
 
 
-def sin(x: Interval) -> Interval:
+def _sin_range(x: Interval) -> Interval:
     y = _shifted_sine(x, 0.0)
     return select(mag(x) <= 3.0, through(x, y), y)  # Up to pi, the sine has the sign of its argument.
 
 
-def cos(x: Interval) -> Interval:
+def _cos_range(x: Interval) -> Interval:
     y = _shifted_sine(x, 1.0)
     return Interval(where(mag(x) == 0.0, 1.0, y.lo), y.hi)
 
 
-def tangent_at(x: Doubles) -> tuple[Doubles, ...]:
+def tangent_at(x: float) -> tuple[float, ...]:
     """The `_neighbours` of x, and an estimate of tan x: sin r/cos r or -cos r/sin r. NaN if too near a pole."""
     k, r = reduce_angle(x)
     sine, cosine = normalised(odd_function(SIN_SERIES, r)), normalised(reduced_cos(r))
     even = _remainder(k, 2.0) == 0.0
-    numerator, (head, tail, error) = _either(even, sine, times(cosine, -1.0)), _either(even, cosine, sine)
+    numerator, (head, tail, error) = either(even, sine, times(cosine, -1.0)), either(even, cosine, sine)
     denominator = Estimate(where(abs(head) > 1000.0 * error, head, math.nan), tail, error)
     return *_neighbours(k, r), *quotient(numerator, denominator)
 
 
-def tan(x: Interval) -> Interval:
+def _tan_range(x: Interval) -> Interval:
     (first, _, *left), (_, last, *right) = on_both(tangent_at, x.lo, x.hi)
     y = Interval(below(Estimate(*left)), above(Estimate(*right)))
     y = select(mag(x) <= 1.5, through(x, y), y)
@@ -158,21 +158,82 @@ def tan(x: Interval) -> Interval:
     )
 
 
-def atan_at(x: Doubles) -> Estimate:
-    """For a = |x|: the tabulated angle of (p, q), plus atan s with s = (pa - q)/(p + qa) and |s| <= 1/4.
-
-    The products are exact. Clipping a at 2^200 moves the result by less than the error allowed for the table.
-    """
-    size = lesser(math.ldexp(1.0, 200), abs(x))
-    row: list[Doubles] = [1.0, 0.0, 0.0, 0.0]
-    for threshold, *entries in ATAN_TABLE:
-        reached = size >= threshold
-        row = [where(reached, new, old) for new, old in zip(entries, row, strict=True)]
-    p, q, head, tail = row
-    ratio = quotient(Estimate(*two_sum(p * size, -q)), Estimate(*two_sum(p, q * size)))
-    angle = plus(Estimate(head, tail, SECOND_ORDER * head), odd_function(ATAN_SERIES, ratio))
-    return times(angle, where(x < 0.0, -1.0, 1.0))
+def _holds(turns: Exact, residue: Fraction, period: int) -> bool:
+    """Whether the interval holds residue plus a multiple of the period."""
+    if isinstance(turns.lo, float) or isinstance(turns.hi, float):
+        return True
+    return turns.hi - (turns.hi - residue) % period >= turns.lo
 
 
-def atan(x: Interval) -> Interval:
-    return through(x, increasing(atan_at, x))
+def _turns(x: Exact) -> Exact:
+    """x/pi."""
+    return x.turns or x / Exact.pi()
+
+
+def _sine_of_turns(turns: Fraction) -> Exact:
+    """sin(pi * turns)."""
+    part = turns % 1
+    value = Exact(_RATIONAL_SINES[part]) if part in _RATIONAL_SINES else from_arb("sin_pi", part)
+    return value if turns % 2 < 1 else -value
+
+
+def _wave(name: str, x: Exact, phase: Fraction) -> Exact:
+    """The range of sin(x + phase*pi), which Arb knows by the name: its values at the ends, and any extremes between."""
+    turns = _turns(x) + phase
+    parts = [Exact(value) for value in (1, -1) if _holds(turns, value * _HALF, 2)]
+    if len(parts) < 2 and x.turns:
+        parts += [_sine_of_turns(Fraction(end)) for end in distinct_ends(turns)]
+    elif len(parts) < 2:
+        parts.append(monotone(name, x, {ZERO: Exact(_RATIONAL_SINES[phase])}))
+    return within(spanning(parts), -ONE, ONE)
+
+
+def _exact_sin(x: Exact) -> Exact:
+    return _wave("sin", x, ZERO)
+
+
+def _exact_cos(x: Exact) -> Exact:
+    return _wave("cos", x, _HALF)
+
+
+def _exact_tan(x: Exact) -> Exact:
+    turns = _turns(x)
+    if _holds(turns, _HALF, 1):
+        return UNDEFINED
+    if turns.is_point and (part := Fraction(turns.lo) % 1) in _RATIONAL_TANGENTS:
+        return Exact(_RATIONAL_TANGENTS[part])
+    if _holds(between(x.lo, x.hi) / Exact.pi(), _HALF, 1):  # Its ends, as rounded, may lie across a pole.
+        return sin(x) / cos(x)
+    return monotone("tan", x, {ZERO: Exact(0)})
+
+
+sin: UnaryFunction = define(
+    NumericFunction(
+        name="sin",
+        on_floats=np.sin,
+        on_intervals=_sin_range,
+        on_exact=_exact_sin,
+        slope=lambda value, x: cos(x),
+        period_divides_two_pi=True,
+    )
+)
+cos: UnaryFunction = define(
+    NumericFunction(
+        name="cos",
+        on_floats=np.cos,
+        on_intervals=_cos_range,
+        on_exact=_exact_cos,
+        slope=lambda value, x: -sin(x),
+        period_divides_two_pi=True,
+    )
+)
+tan = define(
+    NumericFunction(
+        name="tan",
+        on_floats=np.tan,
+        on_intervals=_tan_range,
+        on_exact=_exact_tan,
+        slope=lambda value, x: 1 + value**2,
+        period_divides_two_pi=True,
+    )
+)

@@ -4,19 +4,18 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from freebound_runtime.base.arrays import Array, Index, Mask
 from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.core import Interval, as_interval, is_defined, mag, mid, select
 from freebound_runtime.interval.exact import Exact
+from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.ranges.problem import Problem
 from freebound_runtime.ranges.slopes import differentiate
 from freebound_runtime.ranges.tails import enclose_tails
-
-Array = NDArray[Any]
 
 FAR = 2.0**100
 """Tails are not cut beyond this."""
@@ -48,7 +47,7 @@ class Boxes:
     def __len__(self) -> int:
         return len(self.floor)
 
-    def __getitem__(self, index: Any) -> "Boxes":
+    def __getitem__(self, index: Index) -> "Boxes":
         return Boxes(self.lo[index], self.hi[index], self.floor[index], self.weight[index])
 
     def joined(self, other: "Boxes") -> "Boxes":
@@ -104,12 +103,12 @@ class Boxes:
         return boxes
 
 
-def _spread(value: Any, count: int) -> Interval:
-    value = as_interval(value)
-    return Interval(np.broadcast_to(value.lo, count), np.broadcast_to(value.hi, count))
+def _spread(value: Quantity, count: int) -> Interval:
+    ends = as_interval(value)
+    return Interval(np.broadcast_to(ends.lo, count), np.broadcast_to(ends.hi, count))
 
 
-def on_tails(problem: Problem, boxes: Boxes, wanted: Array) -> Interval:
+def on_tails(problem: Problem, boxes: Boxes, wanted: Mask) -> Interval:
     """Enclosures over the wanted boxes that lie far out on an unbounded side, and undefined values for the others."""
     result = Interval(np.full(len(boxes), math.nan), np.full(len(boxes), math.nan))
     above = (boxes.hi == math.inf) | ((boxes.lo >= _OUTLYING) & [side.hi == math.inf for side in problem.sides])
@@ -143,7 +142,7 @@ def _start(side: Interval) -> Array:
     return start
 
 
-def tightened(problem: Problem, sign: int, boxes: Boxes, goal: float) -> tuple[Boxes, Array, Array]:
+def tightened(problem: Problem, sign: int, boxes: Boxes, goal: float) -> tuple[Boxes, Array, Mask]:
     """The boxes with better floors for sign * function, the values at the old centres, and where all failed.
 
     The floor is the best of the plain enclosure, the mean value form and, below the goal, the enclosure for tails.

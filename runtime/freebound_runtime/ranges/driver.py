@@ -3,14 +3,14 @@
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from freebound_runtime.interval.exact import End, Exact, as_exact
+from freebound_runtime.interval.quantity import MixedFormula
 from freebound_runtime.interval.rounding import require_ieee
 from freebound_runtime.ranges.boxes import FAR
 from freebound_runtime.ranges.domain import undefined_point
@@ -39,12 +39,12 @@ class Range:
     high_places: tuple[Point, ...] = ()
 
 
-def is_defined(function: Callable[..., Any], box: Sequence[Exact], *constants: Exact) -> Range:
+def is_defined(function: MixedFormula, box: Sequence[Exact], *constants: Exact) -> Range:
     """Like `bound`, but it settles only `defined` and `undefined_at`. The bounds are valid and may be far out."""
     return _first_look(Problem(function, box, constants))
 
 
-def bound(function: Callable[..., Any], box: Sequence[Exact], *constants: Exact) -> Range:
+def bound(function: MixedFormula, box: Sequence[Exact], *constants: Exact) -> Range:
     """Prove lower <= function(*x, *c) <= upper for every x in the box and every c in the constants.
 
     The bounds are sought to 0.02%, and exactly where a simple point or a limit attains them. Effort is capped,

@@ -1,11 +1,12 @@
 """A formula over a box, cut down to the variables that matter, with an account of the effort spent on it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from freebound_runtime.interval.exact import Exact, as_exact
+from freebound_runtime.interval.quantity import MixedFormula, Quantity
 from freebound_runtime.ranges.structure import inspect
 
 Point: TypeAlias = tuple[Fraction, ...]
@@ -26,7 +27,7 @@ class Witness(NamedTuple):
 class Problem:
     """`function` takes the free variables, which range over `sides`: the wide arguments that the formula reads."""
 
-    def __init__(self, formula: Callable[..., Any], box: Sequence[Exact], constants: Sequence[Exact]) -> None:
+    def __init__(self, formula: MixedFormula, box: Sequence[Exact], constants: Sequence[Exact]) -> None:
         self._formula, self._dimension = formula, len(box)
         self._arguments = [as_exact(argument) for argument in (*box, *constants)]
         wide = [i for i, argument in enumerate(self._arguments) if _is_wide(argument)]
@@ -36,11 +37,11 @@ class Problem:
         self.periods = [reads[i].period for i in self._free]
         self.effort = 0.0
 
-    def function(self, *variables: Any) -> Any:
+    def function(self, *variables: Quantity) -> Quantity:
         return self._formula(*self._with(variables))
 
-    def _with(self, variables: Sequence[Any]) -> list[Any]:
-        arguments = list(self._arguments)
+    def _with(self, variables: Sequence[Quantity]) -> list[Quantity]:
+        arguments: list[Quantity] = list(self._arguments)
         for i, variable in zip(self._free, variables, strict=True):
             arguments[i] = variable
         return arguments
@@ -64,7 +65,7 @@ class Problem:
 
     def witness(self, point: Point, value: Exact) -> Witness:
         """The witness in terms of the formula's own arguments."""
-        arguments = self._with([Exact(x) for x in point])
+        arguments = [as_exact(argument) for argument in self._with([Exact(x) for x in point])]
         return Witness(tuple(map(simplest, arguments[: self._dimension])), value, tuple(arguments[self._dimension :]))
 
 

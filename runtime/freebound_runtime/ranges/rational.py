@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 from freebound_runtime.interval.exact import End, Exact, as_exact
+from freebound_runtime.interval.quantity import MixedFormula, Quantity
 from freebound_runtime.ranges.corners import enclose_by_corners
 from freebound_runtime.ranges.problem import Point, Problem, is_bounded, simplest
 from freebound_runtime.ranges.slopes import derivative
@@ -22,13 +22,13 @@ def _direction(side: Exact) -> int:
     return 1 if side.lo >= 1 and side.hi >= DISTANT else -1 if side.hi <= -1 and side.lo <= -DISTANT else 0
 
 
-def _enclosures(problem: Problem, function: Callable[..., Any], box: Sequence[Exact]) -> Iterator[Exact]:
+def _enclosures(problem: Problem, function: MixedFormula, box: Sequence[Exact]) -> Iterator[Exact]:
     """Enclosures of the function over the box, the cheapest first."""
     problem.charge(0.5)
     yield as_exact(function(*box))
     if any(directions := [_direction(side) for side in box]):
         problem.charge(3 * sum(map(abs, directions)))
-        yield enclose_tails(function, box, directions)
+        yield as_exact(enclose_tails(function, box, directions))
 
 
 def is_defined_on(problem: Problem, box: Sequence[Exact]) -> bool:
@@ -49,14 +49,14 @@ def lower_bound_by_halves(problem: Problem, sign: int) -> End:
 def lower_bound(problem: Problem, sign: int, box: Sequence[Exact], target: End) -> End:
     """A lower bound of sign * function over the box. The work stops once it reaches the target."""
 
-    def function(*variables: Any) -> Any:
+    def function(*variables: Quantity) -> Quantity:
         return problem.function(*variables) * sign
 
     floor = _descend(problem, function, list(box), target, depth=2)
     return floor if floor >= target else max(floor, (enclose_by_corners(problem, box) * sign).lo)
 
 
-def _descend(problem: Problem, function: Callable[..., Any], box: list[Exact], target: End, depth: int) -> End:
+def _descend(problem: Problem, function: MixedFormula, box: list[Exact], target: End, depth: int) -> End:
     """Along a variable whose slope has a sign, the least value lies on a face. The sign is proved in the same way."""
     floor: End = -math.inf
     for enclosure in _enclosures(problem, function, box) if depth == 2 else [as_exact(function(*box))]:
@@ -68,7 +68,7 @@ def _descend(problem: Problem, function: Callable[..., Any], box: list[Exact], t
             continue
         problem.charge(3 ** (2 - depth))
         slope = derivative(function, i)
-        sign = 1 if slope(*map(_inner_point, box)).hi >= 0 else -1
+        sign = 1 if as_exact(slope(*map(_inner_point, box))).hi >= 0 else -1
         end = side.lo if sign > 0 else side.hi
         if not isinstance(end, float) and _descend(problem, _signed(slope, sign), box, 0, depth - 1) >= 0:
             return max(floor, _descend(problem, function, [*box[:i], Exact(end), *box[i + 1 :]], target, depth))
@@ -82,7 +82,7 @@ def _inner_point(side: Exact) -> Exact:
     return Exact((3 * side.lo + 4 * side.hi) / 7)
 
 
-def _signed(function: Callable[..., Any], sign: int) -> Callable[..., Any]:
+def _signed(function: MixedFormula, sign: int) -> MixedFormula:
     return function if sign > 0 else lambda *variables: -function(*variables)
 
 

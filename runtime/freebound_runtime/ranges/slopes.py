@@ -14,42 +14,32 @@ the centre. docs/slopes.md gives the proofs of these rules.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 from freebound_runtime.interval import functions as fn
+from freebound_runtime.interval.elementary import ELEMENTARY
 from freebound_runtime.interval.exact import Exact, as_exact
+from freebound_runtime.interval.quantity import MixedFormula, Quantity
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 
 ZERO, ONE = Exact(0), Exact(1)
 _STEPS = {*COMPARISONS, "negation", "floor", "steady"}
 
 
-def _in_base(value: Any, x: Any, y: Any) -> Any:
+def _in_base(value: Quantity, x: Quantity, y: Quantity) -> Quantity:
     return y * fn.same(value / x, fn.steep_power(x, y - 1))
 
 
-def _off_the_pole(partial: Any, x: Any, y: Any) -> Any:
+def _off_the_pole(partial: Quantity, x: Quantity, y: Quantity) -> Quantity:
     """`partial`, undefined where steep_power(x, y) may be at its pole. Its value there is no limit: 0 times it is 0."""
     return partial + 0 * fn.power(x, y)
 
 
 # For each argument, the partial derivative in terms of the value and the arguments.
-_PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
+_PARTIALS: dict[str, tuple[Callable[..., Quantity], ...]] = {
     "mul": (lambda v, a, b: b, lambda v, a, b: a),
     "truediv": (lambda v, a, b: 1 / b, lambda v, a, b: -v / b),
-    "exp": (lambda v, x: v,),
-    "expm1": (lambda v, x: fn.exp(x),),
-    "log": (lambda v, x: 1 / x,),
-    "log1p": (lambda v, x: 1 / (1 + x),),
-    "sqrt": (lambda v, x: 0.5 / v,),
-    "sin": (lambda v, x: fn.cos(x),),
-    "cos": (lambda v, x: -fn.sin(x),),
-    "tan": (lambda v, x: 1 + v**2,),
-    "atan": (lambda v, x: 1 / (1 + x**2),),
-    "sinh": (lambda v, x: fn.cosh(x),),
-    "cosh": (lambda v, x: fn.sinh(x),),
-    "tanh": (lambda v, x: fn.cosh(x) ** -2,),
+    **{name: (function.slope,) for name, function in ELEMENTARY.items()},
     "absolute": (lambda v, x: fn.switch(x, -1, 1),),
     "power": (_in_base, lambda v, x, y: v * fn.log(x)),
     "steep_power": (lambda v, x, y: _off_the_pole(_in_base(v, x, y), x, y), lambda v, x, y: v * fn.log(x)),
@@ -57,7 +47,7 @@ _PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
 }
 
 
-def _level(step: Any) -> Any:
+def _level(step: Quantity) -> Quantity:
     """The slope of a step function: zero if it takes one value, else undefined."""
     return 0 * fn.steady(step)
 
@@ -65,14 +55,14 @@ def _level(step: Any) -> Any:
 class Dual(Lifted):
     """A value, and its slopes along the variables that it depends on."""
 
-    def __init__(self, value: Any, slopes: dict[int, Any]) -> None:
+    def __init__(self, value: Quantity, slopes: Mapping[int, Quantity]) -> None:
         self.value, self.slopes = value, slopes
 
-    def apply(self, name: str, arguments: tuple[Any, ...]) -> Dual:
-        if name == "pow":
-            exponent = arguments[1]
-            partial = exponent * self.value ** (exponent - 1) if exponent else ZERO
-            return Dual(self.value**exponent, _chain([(partial, self)]))
+    def __pow__(self, exponent: int) -> Dual:
+        partial = exponent * self.value ** (exponent - 1) if exponent else ZERO
+        return Dual(self.value**exponent, _chain([(partial, self)]))
+
+    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> Dual:
         operands = [as_dual(argument) for argument in arguments]
         values = [operand.value for operand in operands]
         value = operation(name)(*values)
@@ -83,12 +73,12 @@ class Dual(Lifted):
         return Dual(value, {i: _slope(name, value, operands, i) for i in variables})
 
 
-def as_dual(x: Any) -> Dual:
+def as_dual(x: Quantity) -> Dual:
     return x if isinstance(x, Dual) else Dual(as_exact(x), {})
 
 
-def _chain(terms: list[tuple[Any, Dual]]) -> dict[int, Any]:
-    total: dict[int, Any] = {}
+def _chain(terms: list[tuple[Quantity, Dual]]) -> dict[int, Quantity]:
+    total: dict[int, Quantity] = {}
     for partial, operand in terms:
         for i, slope in operand.slopes.items():
             term = partial if slope is ONE else partial * slope
@@ -96,7 +86,7 @@ def _chain(terms: list[tuple[Any, Dual]]) -> dict[int, Any]:
     return total
 
 
-def _slope(name: str, value: Any, operands: list[Dual], variable: int) -> Any:
+def _slope(name: str, value: Quantity, operands: list[Dual], variable: int) -> Quantity:
     """The rules that are not a sum of partial derivatives times slopes."""
     slopes = [operand.slopes.get(variable, ZERO) for operand in operands]
     first = operands[0]
@@ -116,15 +106,15 @@ def _slope(name: str, value: Any, operands: list[Dual], variable: int) -> Any:
     return slope + _level(branch(first.value, 0, 1)) if variable in first.slopes else slope
 
 
-def differentiate(function: Callable[..., Any], arguments: list[Any]) -> Dual:
+def differentiate(function: MixedFormula, arguments: Sequence[Quantity]) -> Dual:
     """The function's value with its slopes along all arguments."""
     return as_dual(function(*(Dual(x, {i: ONE}) for i, x in enumerate(arguments))))
 
 
-def derivative(function: Callable[..., Any], variable: int) -> Callable[..., Any]:
+def derivative(function: MixedFormula, variable: int) -> MixedFormula:
     """The slope along one variable as a function, undefined wherever the function itself is."""
 
-    def slope(*arguments: Any) -> Any:
+    def slope(*arguments: Quantity) -> Quantity:
         result = as_dual(function(*(Dual(x, {i: ONE} if i == variable else {}) for i, x in enumerate(arguments))))
         return result.slopes.get(variable, ZERO) + 0 * result.value
 

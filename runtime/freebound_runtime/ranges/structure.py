@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from freebound_runtime.interval.elementary import ELEMENTARY
 from freebound_runtime.interval.exact import Exact, as_exact, linear_form
+from freebound_runtime.interval.quantity import MixedFormula, Quantity
 from freebound_runtime.ranges.lifted import Lifted
 
-_CIRCULAR = {"sin", "cos", "tan"}
-_COSTLY = {"exp", "expm1", "log", "log1p", "atan", "sinh", "cosh", "tanh", "power", "steep_power", *_CIRCULAR}
+_CIRCULAR = {name for name, function in ELEMENTARY.items() if function.period_divides_two_pi}
+_COSTLY = {"power", "steep_power", *(name for name, function in ELEMENTARY.items() if not function.instruction)}
 
 
 class Dependence(NamedTuple):
@@ -24,13 +26,13 @@ class _Node(Lifted):
     def __init__(self, reads: dict[int, Dependence], steps: list[str]) -> None:
         self.reads, self.steps = reads, steps
 
-    def apply(self, name: str, arguments: tuple[Any, ...]) -> _Node:
+    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> _Node:
         self.steps.append(name)
         variables = {i for argument in arguments if isinstance(argument, _Node) for i in argument.reads}
         return _Node({i: _dependence(name, arguments, i) for i in variables}, self.steps)
 
 
-def _dependence(name: str, arguments: tuple[Any, ...], variable: int) -> Dependence:
+def _dependence(name: str, arguments: tuple[Quantity, ...], variable: int) -> Dependence:
     parts = [argument.reads.get(variable) if isinstance(argument, _Node) else None for argument in arguments]
     present = [part for part in parts if part is not None]
     periods = [part.period for part in present if part.period]
@@ -45,7 +47,7 @@ def _dependence(name: str, arguments: tuple[Any, ...], variable: int) -> Depende
     return Dependence(slope=_slope(name, arguments, slopes))
 
 
-def _slope(name: str, arguments: tuple[Any, ...], slopes: list[Exact]) -> Exact | None:
+def _slope(name: str, arguments: tuple[Quantity, ...], slopes: list[Exact]) -> Exact | None:
     if name in ("add", "sub", "neg"):
         return slopes[0] + slopes[1] if name == "add" else slopes[0] - slopes[1] if name == "sub" else -slopes[0]
     if name == "mul" and not isinstance(arguments[0], _Node):
@@ -65,7 +67,7 @@ def _common_period(period: Exact, others: list[Exact]) -> Exact | None:
 
 
 def inspect(
-    function: Callable[..., Any], arguments: Sequence[Exact], variables: Sequence[int]
+    function: MixedFormula, arguments: Sequence[Exact], variables: Sequence[int]
 ) -> tuple[dict[int, Dependence], int]:
     """How the result depends on each of the variables that it reads, and its cost in interval multiplications."""
     steps: list[str] = []
