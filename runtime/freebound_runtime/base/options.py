@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import cast
 
 from . import limits
 from .errors import InputError
@@ -24,8 +24,8 @@ def _silent(task: str, done: int, total: int | None) -> None:
 
 @dataclass(frozen=True)
 class Options:
-    n: Any = None
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    n: object = None  # checked by the problem, which knows its dimension
+    parameters: Mapping[str, object] = field(default_factory=dict)
     method: str = "auto"
     solver: str = "auto"
     tol: float | None = None
@@ -53,16 +53,17 @@ def require_choice(key: str, value: object, choices: tuple[str, ...]) -> None:
         raise InputError(f"{value!r} is not one of {', '.join(choices)}{suggestion(str(value), choices)}", key)
 
 
-def whole_number(value: Any, key: str, least: int = 1) -> int:
+def whole_number(value: object, key: str, least: int = 1) -> int:
     """`value` as an int; 1e6 is as good as 1000000."""
     value = float(value) if isinstance(value, Decimal) and not value.is_snan() else value
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and least <= value < math.inf and value == int(value)):
+    number = cast(float, value)
+    if not (real and least <= number < math.inf and number == int(number)):
         raise InputError(f"must be a whole number, at least {least}, not {value!r}", key)
-    return int(value)
+    return int(number)
 
 
-def grid_sizes(n: Any, dimensions: int, key: str = "n") -> tuple[int, ...]:
+def grid_sizes(n: object, dimensions: int, key: str = "n") -> tuple[int, ...]:
     """The number of interior nodes along each axis, from one number or one for each."""
     given = list(n) if isinstance(n, list | tuple) else [n] * dimensions
     if len(given) != dimensions:

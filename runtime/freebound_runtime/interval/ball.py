@@ -13,7 +13,7 @@ import math
 from freebound_runtime.interval.core import Interval, as_interval, only_where
 from freebound_runtime.interval.dispatch import apply_on_intervals, register_arithmetic
 from freebound_runtime.interval.primitives import divide, greater, where
-from freebound_runtime.interval.quantity import Quantity
+from freebound_runtime.interval.quantity import Mixable, Quantity
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT, sum_down, sum_up
 
 _GROWTH = 1 + 16 * UNIT
@@ -31,18 +31,18 @@ class Ball:
     def __neg__(self) -> Ball:
         return Ball(-self.mid, self.rad)
 
-    def __add__(self, other: Quantity) -> Ball:
+    def __add__(self, other: Mixable) -> Ball:
         other = as_ball(other)
         return _sum(self.mid + other.mid, self, other)
 
-    def __sub__(self, other: Quantity) -> Ball:
+    def __sub__(self, other: Mixable) -> Ball:
         other = as_ball(other)
         return _sum(self.mid - other.mid, self, other)
 
-    def __rsub__(self, other: Quantity) -> Ball:
+    def __rsub__(self, other: Mixable) -> Ball:
         return as_ball(other) - self
 
-    def __mul__(self, other: Quantity) -> Ball:
+    def __mul__(self, other: Mixable) -> Ball:
         other = as_ball(other)
         product = self.mid * other.mid
         spread = UNIT * abs(product)
@@ -52,7 +52,7 @@ class Ball:
             spread = spread + abs(self.mid) * other.rad
         return Ball(product, spread * _GROWTH + SMALLEST_NORMAL)
 
-    def __truediv__(self, other: Quantity) -> Ball:
+    def __truediv__(self, other: Mixable) -> Ball:
         """|x/y − a/b| ≤ (rad a + |a/b|·rad b)/(|b| − rad b). A divisor that may be 0 gives no finite radius."""
         other = as_ball(other)
         quotient = divide(self.mid, other.mid)
@@ -62,7 +62,7 @@ class Ball:
         spread = divide(spread, greater(0.0, abs(other.mid) - other.rad))
         return Ball(quotient, (spread + UNIT * size) * _GROWTH + SMALLEST_NORMAL)
 
-    def __rtruediv__(self, other: Quantity) -> Ball:
+    def __rtruediv__(self, other: Mixable) -> Ball:
         return as_ball(other) / self
 
     def __pow__(self, exponent: int) -> Ball:
@@ -86,7 +86,7 @@ def _sum(total: float, a: Ball, b: Ball) -> Ball:
     return Ball(total, (spread + UNIT * abs(total)) * _GROWTH)
 
 
-def as_ball(x: Quantity) -> Ball:
+def as_ball(x: Mixable) -> Ball:
     if type(x) is Ball:
         return x
     ends = as_interval(x)
@@ -96,7 +96,7 @@ def as_ball(x: Quantity) -> Ball:
     return Ball(middle, greater(middle - ends.lo, ends.hi - middle) * _GROWTH)
 
 
-def enclosure(x: Quantity) -> Interval:
+def enclosure(x: Mixable) -> Interval:
     if type(x) is not Ball:
         return as_interval(x)
     finite = x.rad + abs(x.mid) < math.inf
@@ -107,7 +107,7 @@ def _through_intervals(name: str, arguments: tuple[Quantity, ...]) -> Ball:
     return as_ball(apply_on_intervals(name, tuple(map(_widened, arguments))))
 
 
-def _widened(x: Quantity) -> Interval:
+def _widened(x: Mixable) -> Interval:
     """Like `enclosure`, but a point stays a point, so that a truth or a whole number is still decided."""
     if type(x) is not Ball or _is_point(x):
         return as_interval(x.mid if type(x) is Ball else x)

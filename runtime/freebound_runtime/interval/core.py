@@ -59,7 +59,7 @@ class Interval:
         """Index both ends. A scalar end stands for every element."""
         lo, hi = self.lo, self.hi
         if type(lo) is not float and type(hi) is not float and lo.shape != hi.shape:
-            lo, hi = np.broadcast_arrays(lo, hi)
+            lo, hi = cast("tuple[Doubles, Doubles]", np.broadcast_arrays(lo, hi))
         part = lo if type(lo) is float else lo[index]
         return Interval(part, part if hi is lo else hi if type(hi) is float else hi[index])
 
@@ -218,7 +218,7 @@ def rad(x: Interval) -> Doubles:
 
 def _is_signed_scalar(x: Interval) -> bool:
     lo, hi = x.lo, x.hi
-    return type(lo) is float and type(hi) is float and (0 < lo <= hi < math.inf or -math.inf < lo <= hi < 0)
+    return type(lo) is float and type(hi) is float and bool(0 < lo <= hi < math.inf or -math.inf < lo <= hi < 0)
 
 
 def _scaled(operation: Callable[[float, float], float], x: Interval, factor: Interval) -> Interval:

@@ -11,7 +11,7 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from freebound_runtime.interval.core import Interval, doubles_around
-from freebound_runtime.interval.quantity import Quantity
+from freebound_runtime.interval.quantity import Mixable
 
 End: TypeAlias = Fraction | float
 """A rational, or an infinity: the only floats that occur."""
@@ -104,7 +104,7 @@ class Exact:
         lo = -self.hi
         return between(lo, lo if self.lo is self.hi else -self.lo, self.turns and -self.turns)
 
-    def __add__(self, other: Quantity | Fraction) -> Exact:
+    def __add__(self, other: Mixable | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
@@ -116,13 +116,13 @@ class Exact:
         hi = lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi)
         return between(lo, hi, self.turns and other.turns and self.turns + other.turns)
 
-    def __sub__(self, other: Quantity | Fraction) -> Exact:
+    def __sub__(self, other: Mixable | Fraction) -> Exact:
         return self.__add__(-as_exact(other)) if isinstance(other, _OPERANDS) else NotImplemented
 
-    def __rsub__(self, other: Quantity | Fraction) -> Exact:
+    def __rsub__(self, other: Mixable | Fraction) -> Exact:
         return (-self).__add__(other)
 
-    def __mul__(self, other: Quantity | Fraction) -> Exact:
+    def __mul__(self, other: Mixable | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
@@ -134,7 +134,7 @@ class Exact:
         turns = self.turns * other if self.turns else other.turns and other.turns * self
         return between(min(corners), max(corners), turns)
 
-    def __truediv__(self, other: Quantity | Fraction) -> Exact:
+    def __truediv__(self, other: Mixable | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         other = as_exact(other)
@@ -145,7 +145,7 @@ class Exact:
         ends = [ZERO if type(end) is float else 1 / end for end in distinct_ends(other)]
         return self * between(ends[-1], ends[0])
 
-    def __rtruediv__(self, other: Quantity | Fraction) -> Exact:
+    def __rtruediv__(self, other: Mixable | Fraction) -> Exact:
         return as_exact(other) / self
 
     def __pow__(self, exponent: int) -> Exact:
@@ -176,7 +176,7 @@ UNDEFINED = Exact(math.nan)
 _OPERANDS = (Exact, int, float, Fraction, np.integer)
 
 
-def as_exact(x: Quantity | Fraction) -> Exact:
+def as_exact(x: Mixable | Fraction) -> Exact:
     """x itself if it is an `Exact`; else the point x. Any other arithmetic raises TypeError."""
     return x if isinstance(x, Exact) else Exact(cast("Fraction | float", x))
 

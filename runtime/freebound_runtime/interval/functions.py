@@ -5,7 +5,7 @@ registered arithmetic, that arithmetic's version runs, and encloses the function
 compiled code, on floats and on intervals. An elementary function is found here under the name in its record.
 """
 
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from freebound_runtime.interval import (  # noqa: F401  (importing a family defines its functions)
     exact_piecewise,
@@ -18,6 +18,7 @@ from freebound_runtime.interval import (  # noqa: F401  (importing a family defi
     trigonometric,
 )
 from freebound_runtime.interval.dispatch import VERSIONS, generic
+from freebound_runtime.interval.elementary import ELEMENTARY
 from freebound_runtime.interval.powers import power as power
 from freebound_runtime.interval.powers import steep_power as steep_power
 from freebound_runtime.interval.quantity import BinaryFunction, MixedFormula, UnaryFunction
@@ -42,9 +43,8 @@ steady = cast(UnaryFunction, _piecewise("steady"))
 same = cast(BinaryFunction, _piecewise("same"))
 
 NAMES = tuple(sorted(VERSIONS))
+globals().update({name: VERSIONS[name].generic for name in ELEMENTARY})
 
+if TYPE_CHECKING:
 
-def __getattr__(name: str) -> UnaryFunction:
-    if name not in VERSIONS:
-        raise AttributeError(f"there is no function {name!r}")
-    return cast(UnaryFunction, VERSIONS[name].generic)
+    def __getattr__(name: str) -> UnaryFunction: ...

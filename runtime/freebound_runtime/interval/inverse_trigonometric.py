@@ -53,7 +53,7 @@ def atan_at(x: float) -> Estimate:
 
     The products are exact. Clipping a at 2^200 moves the result by less than the error allowed for the table.
     """
-    size = lesser(math.ldexp(1.0, 200), abs(x))
+    size: float = lesser(math.ldexp(1.0, 200), abs(x))
     row: list[float] = [1.0, 0.0, 0.0, 0.0]
     for threshold, *entries in ATAN_TABLE:
         reached = size >= threshold

@@ -10,6 +10,7 @@ import os
 import pickle
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from types import CodeType, FunctionType
 
@@ -42,12 +43,12 @@ def _described(value: object) -> object:
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value
 
 
-def fingerprint(function: FunctionType) -> str | None:
+def fingerprint(function: Callable[..., object]) -> str | None:
     """A hash of the function's module and of the runtime, or None if those do not determine what it does.
 
     The module counts as it was loaded as well as by its file, which may have been rewritten since.
     """
-    if function.__closure__ or "<locals>" in function.__qualname__:
+    if not isinstance(function, FunctionType) or function.__closure__ or "<locals>" in function.__qualname__:
         return None
     code = function.__code__
     try:

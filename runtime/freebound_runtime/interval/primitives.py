@@ -30,6 +30,11 @@ if TYPE_CHECKING:
         def __sub__(self, other: Reals, /) -> "Doubles": ...  # type: ignore[override]
         def __mul__(self, other: Reals, /) -> "Doubles": ...  # type: ignore[override]
         def __truediv__(self, other: Reals, /) -> "Doubles": ...  # type: ignore[override]
+        def __radd__(self, other: float, /) -> "Doubles": ...  # type: ignore[override]
+        def __rsub__(self, other: float, /) -> "Doubles": ...  # type: ignore[override]
+        def __rmul__(self, other: float, /) -> "Doubles": ...  # type: ignore[override]
+        def __rtruediv__(self, other: float, /) -> "Doubles": ...  # type: ignore[override]
+        def __pow__(self, exponent: int, /) -> "Doubles": ...  # type: ignore[override]
 else:
     Doubles = Reals
 

@@ -33,7 +33,7 @@ def product_above(matrix: Matrix, x: Array) -> Array:
     if not x.any():
         return np.asarray(matrix @ x)
     lengths = row_lengths(matrix)
-    return np.asarray(up((matrix @ x) * (1 + 2 * (lengths + 1) * UNIT) + lengths * SMALLEST_NORMAL))
+    return np.asarray(up(np.asarray(matrix @ x) * (1 + 2 * (lengths + 1) * UNIT) + lengths * SMALLEST_NORMAL))
 
 
 def gathered(slots: Integers, terms: Interval, counts: Integers) -> Interval:
@@ -100,7 +100,7 @@ class LinearMap:
             spread = product_above(self._sizes, sum_up(rad(box) + self._slack(centre, self._lengths.max())))
             if self._tail_sizes is not None:
                 spread = sum_up(spread + product_above(self._tail_sizes, mag(box)))
-            if np.isfinite(product := self.doubles @ centre).all():
+            if np.isfinite(product := np.asarray(self.doubles @ centre)).all():
                 return Interval(-spread, spread) + as_interval(product)
         rows, columns = self.coordinates
         return gathered(rows, self.numbers.enclosure * box[columns], self._lengths)

@@ -5,7 +5,8 @@ growth rates in `ranges`. Write `def f(x: Q) -> Q` for code that answers in the 
 `Quantity` where arithmetics mix.
 """
 
-from typing import Protocol, Self, TypeVar
+from collections.abc import Callable
+from typing import Protocol, Self, TypeAlias, TypeVar
 
 
 class Quantity(Protocol):
@@ -24,6 +25,8 @@ class Quantity(Protocol):
 
 
 Q = TypeVar("Q", bound=Quantity)
+Mixable: TypeAlias = Quantity | int
+"""What may be mixed into a formula: a quantity, or a whole number."""
 
 
 class UnaryFunction(Protocol):
@@ -35,7 +38,7 @@ class UnaryFunction(Protocol):
 class BinaryFunction(Protocol):
     """A function such as `minimum`. Its second argument may be a constant of a simpler arithmetic."""
 
-    def __call__(self, x: Q, y: Quantity, /) -> Q: ...
+    def __call__(self, x: Q, y: Mixable, /) -> Q: ...
 
 
 class GenericFormula(Protocol):
@@ -44,7 +47,5 @@ class GenericFormula(Protocol):
     def __call__(self, *arguments: Q) -> Q: ...
 
 
-class MixedFormula(Protocol):
-    """A formula of variables and constants in different arithmetics. Convert its result, as by `as_interval`."""
-
-    def __call__(self, *arguments: Quantity) -> Quantity: ...
+MixedFormula: TypeAlias = Callable[..., Quantity]
+"""A formula of variables and constants in different arithmetics. Convert its result, as by `as_interval`."""

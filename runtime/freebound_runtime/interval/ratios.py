@@ -11,7 +11,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array, Index
 from freebound_runtime.interval import Exact, Interval, as_exact, functions, two_product
 from freebound_runtime.interval.dispatch import apply_on_intervals, register_arithmetic
-from freebound_runtime.interval.quantity import Quantity
+from freebound_runtime.interval.quantity import Mixable, Quantity
 
 _LIMIT = float(1 << 53)
 _UNREDUCED = float(1 << 26)
@@ -72,22 +72,22 @@ class Ratios:
     def __neg__(self) -> Ratios:
         return Ratios(-self.top, self.bottom, self.loose and -self.loose)
 
-    def __add__(self, other: Quantity) -> Ratios:
+    def __add__(self, other: Mixable) -> Ratios:
         return _operate(_sum, operator.add, self, other)
 
-    def __sub__(self, other: Quantity) -> Ratios:
+    def __sub__(self, other: Mixable) -> Ratios:
         return self + -lifted(other)
 
-    def __rsub__(self, other: Quantity) -> Ratios:
+    def __rsub__(self, other: Mixable) -> Ratios:
         return -self + lifted(other)
 
-    def __mul__(self, other: Quantity) -> Ratios:
+    def __mul__(self, other: Mixable) -> Ratios:
         return _operate(_product, operator.mul, self, other)
 
-    def __truediv__(self, other: Quantity) -> Ratios:
+    def __truediv__(self, other: Mixable) -> Ratios:
         return _operate(_quotient, operator.truediv, self, other)
 
-    def __rtruediv__(self, other: Quantity) -> Ratios:
+    def __rtruediv__(self, other: Mixable) -> Ratios:
         return lifted(other) / self
 
     def __pow__(self, exponent: int) -> Ratios:
@@ -97,7 +97,7 @@ class Ratios:
     __rmul__ = __mul__
 
 
-def lifted(value: Quantity) -> Ratios:
+def lifted(value: Mixable) -> Ratios:
     """A literal or an `Exact` as one element."""
     return value if isinstance(value, Ratios) else Ratios.of([as_exact(value)])
 
@@ -110,7 +110,7 @@ def _pair(value: Ratios) -> Quotient:
     return value.top, value.bottom
 
 
-def _operate(exactly: Callable[..., Quotient], loosely: Callable[..., Interval], *arguments: Quantity) -> Ratios:
+def _operate(exactly: Callable[..., Quotient], loosely: Callable[..., Interval], *arguments: Mixable) -> Ratios:
     operands = [lifted(argument) for argument in arguments]
     return _completed(exactly(*map(_pair, operands)), lambda: loosely(*(value.enclosure() for value in operands)))
 

@@ -60,8 +60,8 @@ class Traced(Symbolic):
     __or__ = __ror__ = _instruction("or_")
     __lt__, __le__ = _instruction("fcmp_ordered", "<"), _instruction("fcmp_ordered", "<=")
     __gt__, __ge__ = _instruction("fcmp_ordered", ">"), _instruction("fcmp_ordered", ">=")
-    __eq__ = _instruction("fcmp_ordered", "==")
-    __ne__ = _instruction("fcmp_unordered", "!=")
+    __eq__ = _instruction("fcmp_ordered", "==")  # type: ignore[assignment]
+    __ne__ = _instruction("fcmp_unordered", "!=")  # type: ignore[assignment]
 
     def __bool__(self) -> bool:
         raise TypeError("an inlined function cannot branch on a value")

@@ -9,7 +9,7 @@ from typing import cast
 from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.exact import UNDEFINED, Exact, as_exact
 from freebound_runtime.interval.exact_elementary import spanning
-from freebound_runtime.interval.quantity import Quantity
+from freebound_runtime.interval.quantity import Mixable, Quantity
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 from freebound_runtime.ranges.problem import Problem, is_bounded
 from freebound_runtime.ranges.slopes import ONE, Dual
@@ -18,7 +18,7 @@ _MOST_CORNERS = 8
 
 
 class _Cornered(Lifted):
-    """A value on the box and at its corners. Quantity step that is monotone along each variable lies between its corners.
+    """A value on the box and at its corners. Any step that is monotone along each variable lies between its corners.
 
     It holds on the box without the two faces of each variable in `open_sides`.
     """
@@ -28,13 +28,13 @@ class _Cornered(Lifted):
             whole = Dual(fn.same(whole.value, spanning(corners)), whole.slopes)
         self.whole, self.corners, self.open_sides = whole, corners, open_sides
 
-    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> _Cornered:
-        if name in COMPARISONS and (truth := cast(_Cornered, arguments[0] - arguments[1]).compared_inside(name)):
+    def apply(self, name: str, arguments: tuple[Mixable, ...]) -> _Cornered:
+        if name in COMPARISONS and (truth := cast(_Cornered, operation("sub")(*arguments)).compared_inside(name)):
             return truth
         open_sides = frozenset(i for x in arguments if isinstance(x, _Cornered) for i in x.open_sides)
         if name == "steady" and open_sides:  # The jump on the face is what it must report.
             return self._constant(UNDEFINED, open_sides)
-        columns: list[Iterable[Quantity]] = [
+        columns: list[Iterable[Mixable]] = [
             [x.whole, *x.corners] if isinstance(x, _Cornered) else itertools.repeat(x) for x in arguments
         ]
         whole, *corners = map(operation(name), *columns)

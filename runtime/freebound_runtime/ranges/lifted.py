@@ -5,7 +5,7 @@ from typing import Self
 
 from freebound_runtime.interval import functions
 from freebound_runtime.interval.dispatch import register_arithmetic
-from freebound_runtime.interval.quantity import MixedFormula, Quantity
+from freebound_runtime.interval.quantity import Mixable, MixedFormula, Quantity
 
 COMPARISONS = {"less", "less_equal", "equal"}
 _OPERATORS: dict[str, MixedFormula] = {
@@ -27,7 +27,7 @@ class Lifted:
 
         register_arithmetic(cls, apply)
 
-    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> Self:
+    def apply(self, name: str, arguments: tuple[Mixable, ...]) -> Self:
         """The named operation on the arguments, of which self is one."""
         raise NotImplementedError
 
@@ -40,26 +40,26 @@ class Lifted:
     def __neg__(self) -> Self:
         return self.apply("neg", (self,))
 
-    def __add__(self, other: Quantity) -> Self:
+    def __add__(self, other: Mixable) -> Self:
         return self.apply("add", (self, other))
 
-    def __radd__(self, other: Quantity) -> Self:
+    def __radd__(self, other: Mixable) -> Self:
         return self.apply("add", (other, self))
 
-    def __sub__(self, other: Quantity) -> Self:
+    def __sub__(self, other: Mixable) -> Self:
         return self.apply("sub", (self, other))
 
-    def __rsub__(self, other: Quantity) -> Self:
+    def __rsub__(self, other: Mixable) -> Self:
         return self.apply("sub", (other, self))
 
-    def __mul__(self, other: Quantity) -> Self:
+    def __mul__(self, other: Mixable) -> Self:
         return self.apply("mul", (self, other))
 
-    def __rmul__(self, other: Quantity) -> Self:
+    def __rmul__(self, other: Mixable) -> Self:
         return self.apply("mul", (other, self))
 
-    def __truediv__(self, other: Quantity) -> Self:
+    def __truediv__(self, other: Mixable) -> Self:
         return self.apply("truediv", (self, other))
 
-    def __rtruediv__(self, other: Quantity) -> Self:
+    def __rtruediv__(self, other: Mixable) -> Self:
         return self.apply("truediv", (other, self))

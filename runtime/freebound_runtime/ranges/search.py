@@ -9,9 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval.core import doubles_around
 from freebound_runtime.interval.exact import End, Exact, as_exact
-from freebound_runtime.ranges.boxes import FAR, Array, Boxes, tightened
+from freebound_runtime.ranges.boxes import FAR, Boxes, tightened
 from freebound_runtime.ranges.problem import Point, Problem, simplest
 from freebound_runtime.ranges.rational import DISTANT, lower_bound, lower_bound_by_halves, orthants
 from freebound_runtime.ranges.slopes import differentiate

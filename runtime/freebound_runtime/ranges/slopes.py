@@ -19,7 +19,7 @@ from collections.abc import Callable, Mapping, Sequence
 from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.elementary import ELEMENTARY
 from freebound_runtime.interval.exact import Exact, as_exact
-from freebound_runtime.interval.quantity import MixedFormula, Quantity
+from freebound_runtime.interval.quantity import Mixable, MixedFormula, Quantity
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 
 ZERO, ONE = Exact(0), Exact(1)
@@ -62,7 +62,7 @@ class Dual(Lifted):
         partial = exponent * self.value ** (exponent - 1) if exponent else ZERO
         return Dual(self.value**exponent, _chain([(partial, self)]))
 
-    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> Dual:
+    def apply(self, name: str, arguments: tuple[Mixable, ...]) -> Dual:
         operands = [as_dual(argument) for argument in arguments]
         values = [operand.value for operand in operands]
         value = operation(name)(*values)
@@ -73,7 +73,7 @@ class Dual(Lifted):
         return Dual(value, {i: _slope(name, value, operands, i) for i in variables})
 
 
-def as_dual(x: Quantity) -> Dual:
+def as_dual(x: Mixable) -> Dual:
     return x if isinstance(x, Dual) else Dual(as_exact(x), {})
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from freebound_runtime.interval.elementary import ELEMENTARY
 from freebound_runtime.interval.exact import Exact, as_exact, linear_form
-from freebound_runtime.interval.quantity import MixedFormula, Quantity
+from freebound_runtime.interval.quantity import Mixable, MixedFormula
 from freebound_runtime.ranges.lifted import Lifted
 
 _CIRCULAR = {name for name, function in ELEMENTARY.items() if function.period_divides_two_pi}
@@ -26,13 +26,13 @@ class _Node(Lifted):
     def __init__(self, reads: dict[int, Dependence], steps: list[str]) -> None:
         self.reads, self.steps = reads, steps
 
-    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> _Node:
+    def apply(self, name: str, arguments: tuple[Mixable, ...]) -> _Node:
         self.steps.append(name)
         variables = {i for argument in arguments if isinstance(argument, _Node) for i in argument.reads}
         return _Node({i: _dependence(name, arguments, i) for i in variables}, self.steps)
 
 
-def _dependence(name: str, arguments: tuple[Quantity, ...], variable: int) -> Dependence:
+def _dependence(name: str, arguments: tuple[Mixable, ...], variable: int) -> Dependence:
     parts = [argument.reads.get(variable) if isinstance(argument, _Node) else None for argument in arguments]
     present = [part for part in parts if part is not None]
     periods = [part.period for part in present if part.period]
@@ -47,7 +47,7 @@ def _dependence(name: str, arguments: tuple[Quantity, ...], variable: int) -> De
     return Dependence(slope=_slope(name, arguments, slopes))
 
 
-def _slope(name: str, arguments: tuple[Quantity, ...], slopes: list[Exact]) -> Exact | None:
+def _slope(name: str, arguments: tuple[Mixable, ...], slopes: list[Exact]) -> Exact | None:
     if name in ("add", "sub", "neg"):
         return slopes[0] + slopes[1] if name == "add" else slopes[0] - slopes[1] if name == "sub" else -slopes[0]
     if name == "mul" and not isinstance(arguments[0], _Node):

@@ -19,7 +19,7 @@ from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.core import Interval
 from freebound_runtime.interval.elementary import ELEMENTARY
 from freebound_runtime.interval.exact import UNDEFINED, Exact, as_exact
-from freebound_runtime.interval.quantity import MixedFormula, Quantity
+from freebound_runtime.interval.quantity import Mixable, MixedFormula
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
 
 Order: TypeAlias = tuple[Fraction | int, ...]
@@ -91,7 +91,7 @@ class Tail(Lifted):
     def __pow__(self, exponent: int) -> Tail:
         return self._result(self.plain**exponent, lambda: self._integer_power(exponent), [self])
 
-    def apply(self, name: str, arguments: tuple[Quantity, ...]) -> Tail:
+    def apply(self, name: str, arguments: tuple[Mixable, ...]) -> Tail:
         operands = [x if isinstance(x, Tail) else Tail(self.scales, as_exact(x)) for x in arguments]
         if name in COMPARISONS:
             return Tail(self.scales, _applied(name, (operands[0] - operands[1]).plain, 0))

@@ -10,6 +10,7 @@ import pytest
 
 from freebound_runtime.interval import Exact, Interval, as_interval, hull, is_defined
 from freebound_runtime.interval import functions as fn
+from freebound_runtime.interval.dispatch import STRICT_ARGUMENTS
 
 NAN, INF = math.nan, math.inf
 FUNCTIONS = [function for function in vars(fn).values() if hasattr(function, "__wrapped__")]
@@ -23,7 +24,7 @@ def test_an_interval_with_one_nan_end_never_becomes_defined(make):
     halves = [ends for x in (-INF, -800.0, -1.0, 0.0, 1.0, 800.0, INF) for ends in ((x, NAN), (NAN, x))]
     for function in FUNCTIONS:
         count = len(inspect.signature(function).parameters)
-        for place in range(fn.STRICT_ARGUMENTS.get(function.__name__, count)):
+        for place in range(STRICT_ARGUMENTS.get(function.__name__, count)):
             for half in halves:
                 for other in SIDES if count > 1 else SIDES[:1]:
                     arguments = [make(*(half if i == place else other)) for i in range(count)]

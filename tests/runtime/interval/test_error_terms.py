@@ -9,8 +9,9 @@ import pytest
 from flint import arb, fmpq
 
 from arithmetic_samples import precise
-from freebound_runtime.interval import estimate
+from freebound_runtime.interval import estimate, hyperbolic, logarithm
 from freebound_runtime.interval import exponential as ex
+from freebound_runtime.interval import inverse_trigonometric as inverse
 from freebound_runtime.interval import trigonometric as tr
 from freebound_runtime.interval.estimate import Estimate
 from freebound_runtime.interval.exact import PI_BELOW
@@ -50,16 +51,16 @@ def test_constants():
     assert abs(arb(2).log() - head - tail) + U * tail < error
     assert all(Q(piece).numerator.bit_length() <= 26 for piece in tr.HALF_PI[:3]) and tr.REDUCIBLE <= 2**27
     assert abs(arb.pi() / 2 - sum(map(arb, tr.HALF_PI))) + U * abs(tr.HALF_PI[3]) < tr.HALF_PI_ERROR
-    for _, p, q, head, tail in tr.ATAN_TABLE:
+    for _, p, q, head, tail in inverse.ATAN_TABLE:
         assert abs(arb.atan2(q, p) - head - tail) < U * U * head
 
 
 SERIES = [
     (ex.EXP_SERIES, math.log(2) / 2 + 1e-9, lambda z: (z.expm1() - z) / z**2),
-    (ex.ATANH_SERIES, (3 - math.sqrt(8)) ** 2 + 1e-9, lambda z: (z.sqrt().atanh() / z.sqrt() - 1) / z),
+    (logarithm.ATANH_SERIES, (3 - math.sqrt(8)) ** 2 + 1e-9, lambda z: (z.sqrt().atanh() / z.sqrt() - 1) / z),
     (tr.SIN_SERIES, 0.786**2, lambda z: (z.sqrt().sin() / z.sqrt() - 1) / z),
     (tr.COS_SERIES, 0.786**2, lambda z: (z.sqrt().cos() - 1 + z / 2) / z**2),
-    (tr.ATAN_SERIES, 1 / 16, lambda z: (z.sqrt().atan() / z.sqrt() - 1) / z),
+    (inverse.ATAN_SERIES, 1 / 16, lambda z: (z.sqrt().atan() / z.sqrt() - 1) / z),
 ]
 
 
@@ -98,8 +99,8 @@ def test_sums_and_quotients_of_estimates():
     ("kernel", "reach", "name"),
     [
         (lambda x: estimate.odd_function(tr.SIN_SERIES, x), 0.785, "sin"),
-        (lambda x: estimate.odd_function(tr.ATAN_SERIES, x), 0.25, "atan"),
-        (lambda x: estimate.odd_function(ex.ATANH_SERIES, x), 0.172, "atanh"),
+        (lambda x: estimate.odd_function(inverse.ATAN_SERIES, x), 0.25, "atan"),
+        (lambda x: estimate.odd_function(logarithm.ATANH_SERIES, x), 0.172, "atanh"),
         (tr.reduced_cos, 0.785, "cos"),
     ],
 )
@@ -110,7 +111,7 @@ def test_reduced_kernels(kernel, reach, name):
 
 def test_terms_that_sampling_cannot_reach_are_all_present():
     """Each expected sum is the derivation's, in the worst case of every rounding."""
-    h, t, series = 0.2, 0.1 * U, tr.ATAN_SERIES
+    h, t, series = 0.2, 0.1 * U, inverse.ATAN_SERIES
     result = estimate.odd_function(series, Estimate(h, t))
     assert result.error >= 0.999 * (h**3 * (series.error + 3 * U * series.size) + U * abs(result.tail) + t * h * h)
     result, series = tr.reduced_cos(Estimate(0.7, 0.7 * U)), tr.COS_SERIES
@@ -122,7 +123,7 @@ def test_terms_that_sampling_cannot_reach_are_all_present():
 
 def test_the_table_error_counts_where_nothing_else_does():
     for x in (0.5, 1.0, 2.0):
-        result = tr.atan_at(x)
+        result = inverse.atan_at(x)
         assert result.error >= 2 * U * abs(result.tail) + U * U * result.head
 
 
@@ -148,11 +149,11 @@ def test_argument_reductions():
     ("kernel", "name", "largest"),
     [
         (ex.expm1_at, "expm1", 700),
-        (ex.sinh_at, "sinh", 700),
-        (ex.cosh_at, "cosh", 700),
-        (ex.tanh_at, "tanh", 40),
-        (ex.log_at, "log", 1e300),
-        (tr.atan_at, "atan", 1e300),
+        (hyperbolic.sinh_at, "sinh", 700),
+        (hyperbolic.cosh_at, "cosh", 700),
+        (hyperbolic.tanh_at, "tanh", 40),
+        (logarithm.log_at, "log", 1e300),
+        (inverse.atan_at, "atan", 1e300),
         (lambda x: Estimate(*tr.tangent_at(x)[2:]), "tan", 1e8),
     ],
 )

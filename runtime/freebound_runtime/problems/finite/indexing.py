@@ -4,26 +4,38 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Protocol, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from freebound_runtime.base import limits
-from freebound_runtime.base.arrays import Array, Integers
+from freebound_runtime.base.arrays import Array, Index, Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_exact, functions
 from freebound_runtime.interval.exact import UNDEFINED
+from freebound_runtime.interval.quantity import Mixable, Q, Quantity
 from freebound_runtime.interval.ratios import Ratios, lifted
+from freebound_runtime.problems.parameters import Value
 
-Function = Callable[..., tuple[Any, ...]]
+Function = Callable[..., tuple[Quantity, ...]]
+ExactFunction = Callable[..., tuple[Exact, ...]]
 Objects = NDArray[np.object_]
+
+
+class Elements(Quantity, Protocol):
+    """An array in any arithmetic: of doubles, of `Exact` objects, an `Interval` of arrays, or `Ratios`."""
+
+    def __getitem__(self, index: Index, /) -> Self: ...
+
+
+_Elements = TypeVar("_Elements", bound=Elements)
 
 
 class Constants:
     """An emitted module's tuple `c` in each arithmetic. Only formulas of the indices read the lists in it."""
 
-    def __init__(self, exact: Sequence[Any]) -> None:
+    def __init__(self, exact: Sequence[Value]) -> None:
         self.exact = exact
 
     @functools.cached_property
@@ -53,7 +65,7 @@ def positions(index: Ratios, first: int, last: int) -> Integers:
     return np.where((places >= first) & (places <= last), places, last + 1).astype(np.int64)
 
 
-def entry_of(values: Any, index: Any) -> Any:
+def entry_of(values: list[Exact] | Ratios, index: Mixable) -> Quantity:
     """A list's entry, counted from 1. It is undefined outside the list."""
     if isinstance(values, list):
         place = whole(as_exact(index))
@@ -64,7 +76,7 @@ def entry_of(values: Any, index: Any) -> Any:
     return functions.cases(inside, values[np.minimum(places, count) - 1], UNDEFINED) if count else lifted(UNDEFINED)
 
 
-def raised(base: Any, exponent: int) -> Any:
+def raised(base: Q, exponent: int) -> Q:
     """base**exponent, for exponent ≥ 1. Arrays of doubles are multiplied, since pow is slow on negative numbers."""
     if type(base) is not np.ndarray or exponent <= 2:
         return base**exponent
@@ -72,17 +84,17 @@ def raised(base: Any, exponent: int) -> Any:
     return half * base if exponent % 2 else half
 
 
-def summed(term: Callable[..., Any], first: Any, stop: Any, *outer: Any) -> Any:
+def summed(term: Callable[..., Quantity], first: Mixable, stop: Mixable, *outer: object) -> Quantity:
     """The sum of term(*outer indices, j, c) for first ≤ j < stop. The last argument is c."""
     *indices, c = outer
-    if not isinstance(c[0], Ratios):
+    if not isinstance(cast("Sequence[object]", c)[0], Ratios):
         ends = whole(as_exact(first)), whole(as_exact(stop))
         if ends[0] is None or ends[1] is None:
             return UNDEFINED
         _require_few(ends[1] - ends[0])
         return sum((term(*indices, Exact(j), c) for j in range(ends[0], ends[1])), Exact(0))
-    index, taken = summation_index(lifted(first), lifted(stop), indices)
-    return folded(functions.cases(Ratios(taken.astype(float)), term(*indices, index, c), 0), len(taken))
+    index, taken = summation_index(lifted(first), lifted(stop), cast("list[Ratios]", indices))
+    return folded(lifted(functions.cases(Ratios(taken.astype(float)), term(*indices, index, c), 0)), len(taken))
 
 
 def summation_index(first: Ratios, stop: Ratios, outer: Sequence[Ratios]) -> tuple[Ratios, NDArray[np.bool_]]:
@@ -105,7 +117,7 @@ def _require_few(terms: int) -> None:
         raise InputError(f"a sum has {terms:,} terms over all rows, past the limit of {limits.UNKNOWNS:,}")
 
 
-def folded(terms: Any, count: int) -> Any:
+def folded(terms: _Elements, count: int) -> _Elements:
     """The sum along the leading axis, in pairs so that rounding errors grow slowly."""
     leftovers = []
     while count > 1:
@@ -116,7 +128,7 @@ def folded(terms: Any, count: int) -> Any:
     return sum(leftovers, terms[0])
 
 
-def objects(values: Sequence[Any]) -> Objects:
+def objects(values: Sequence[object]) -> Objects:
     return np.fromiter(values, object, len(values))
 
 

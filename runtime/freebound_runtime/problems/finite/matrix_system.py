@@ -1,14 +1,13 @@
 """f(x) = Mx + q + Φ(x) between bounds, for one size and one choice of parameters."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array, Integers
+from freebound_runtime.base.arrays import Array, Integers, Mask
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_interval, functions, is_defined
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
@@ -133,11 +132,11 @@ class FiniteSystem:
         return self.collected(*self.phi.slopes(box))
 
     @property
-    def on_diagonal(self) -> Any:
+    def on_diagonal(self) -> Mask:
         """Which of `phi_slopes` lie on the diagonal."""
-        return self._layout.on_diagonal
+        return np.asarray(self._layout.on_diagonal)
 
-    def collected(self, terms: Interval, continuous: Any) -> Interval:
+    def collected(self, terms: Interval, continuous: Mask) -> Interval:
         """`phi_slopes` from the result of `Phi.slopes`."""
         layout = self._layout
         slopes = gathered(layout.slots, terms, layout.counts)
@@ -166,11 +165,11 @@ class FiniteSystem:
                 values[i] = values[i] + entry * point[j]
         return [a + b for a, b in zip(values, self.phi.exact_values(point), strict=True)] if self.phi else values
 
-    def _exact_entries(self) -> Any:
+    def _exact_entries(self) -> Iterator[tuple[int, int, Exact]]:
         rows, columns = self.matrix.coordinates
         return zip(rows.tolist(), columns.tolist(), self.matrix.numbers.exact, strict=True)
 
-    def exact_bounds(self) -> tuple[list[Any], list[Any]]:
+    def exact_bounds(self) -> tuple[list[Exact | None], list[Exact | None]]:
         lower, upper = ([None if abs(end.lo) == np.inf else end for end in side.exact] for side in self._bounds)
         return lower, upper
 
@@ -231,11 +230,11 @@ class _Layout:
         varied = _union(terms, np.arange(n) * (n + 1))
         self.slots, self.rows, self.on_diagonal = np.searchsorted(varied, terms), varied // n, varied % (n + 1) == 0
         self.counts = np.bincount(self.slots, minlength=len(varied))
-        own: Any = slice(None) if matrix.places is None else matrix.places
+        own: slice | Integers = slice(None) if matrix.places is None else matrix.places
         places: Integers | None = None
-        if matrix.places is not None and n > _ALWAYS_DENSE and len(varied) + len(own) < n * n // 4:
-            places = _union(own, varied)
-            own, varied = np.searchsorted(places, own), np.searchsorted(places, varied)
+        if matrix.places is not None and n > _ALWAYS_DENSE and len(varied) + len(matrix.places) < n * n // 4:
+            places = _union(matrix.places, varied)
+            own, varied = np.searchsorted(places, matrix.places), np.searchsorted(places, varied)
         self.doubles, self._lo, self._hi = np.zeros((3, n * n if places is None else len(places)))
         numbers = matrix.numbers
         self.doubles[own], self._lo[own], self._hi[own] = numbers.head, numbers.enclosure.lo, numbers.enclosure.hi

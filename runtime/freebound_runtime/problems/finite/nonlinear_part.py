@@ -4,20 +4,22 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, cast
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array, Integers
+from freebound_runtime.base.arrays import Array, Integers, Mask
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_interval, functions, is_defined, mid
 from freebound_runtime.interval.core import only_where, select
 from freebound_runtime.interval.exact import UNDEFINED
 from freebound_runtime.interval.numbers import from_exact
+from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.interval.ratios import Ratios, lifted, stacked
 
 from .indexing import (
     Constants,
+    Elements,
     Function,
     Objects,
     counting,
@@ -80,20 +82,20 @@ class _Spread:
         for term, _ in self.sums:
             yield from term.family()
 
-    def arguments(self, x: Any, mode: Mode) -> list[Any]:
+    def arguments(self, x: Elements, mode: Mode) -> list[Elements]:
         """`x` holds x[0] to x[n + 1], and then an undefined number."""
-        sums = []
+        sums: list[Elements] = []
         for term, taken in self.sums:
             value = term.values(term.arguments(x, mode), mode)[0]
             if mode in ("doubles", "exact"):
-                sums.append(folded(np.where(taken, value, 0 if mode == "exact" else 0.0), len(taken)))
+                sums.append(folded(np.where(taken, np.asarray(value), 0 if mode == "exact" else 0.0), len(taken)))
             else:
-                sums.append(folded(select(taken, value, _ZERO), len(taken)))
+                sums.append(folded(select(taken, as_interval(value), _ZERO), len(taken)))
         coefficients = self.exact if mode == "exact" else self.doubles if mode == "doubles" else self.intervals
-        arguments = [*(x[read] for read in self.reads), *sums, *coefficients]
+        arguments = [*(x[read] for read in self.reads), *sums, *cast("list[Elements]", coefficients)]
         return [argument[0] for argument in arguments] if self.formula.rows else arguments
 
-    def values(self, arguments: list[Any], mode: Mode) -> Sequence[Any]:
+    def values(self, arguments: list[Elements], mode: Mode) -> Sequence[Quantity]:
         if mode == "exact":
             return self._exact_values(arguments)
         if mode == "doubles":
@@ -101,20 +103,21 @@ class _Spread:
         values = self.formula.values(*arguments, self.c.intervals)
         if mode == "continuous" and self.formula.jumps:
             watches = self.formula.jumps(*arguments, self.c.intervals)
-            return [only_where(is_defined(w), v.lo, v.hi) for v, w in zip(values, watches, strict=True)]
+            pairs = zip(map(as_interval, values), map(as_interval, watches), strict=True)
+            return [only_where(is_defined(watch), value.lo, value.hi) for value, watch in pairs]
         return values
 
-    def _exact_values(self, arguments: list[Any]) -> Sequence[Any]:
+    def _exact_values(self, arguments: list[Elements]) -> Sequence[Quantity]:
         if self.formula.rows:
             return self.formula.values(*(Exact(0) + argument for argument in arguments), self.c.exact)
-        spread = np.broadcast_arrays(np.zeros(1), *arguments)
+        spread = np.broadcast_arrays(np.zeros(1), *map(np.asarray, arguments))
         points = zip(*(array.flat for array in spread), strict=True)
         values = [self.formula.values(*(Exact(0) + v for v in point[1:]), self.c.exact)[0] for point in points]
         return [objects(values).reshape(spread[0].shape)]
 
-    def links(self) -> list[tuple[int, Integers, Any]]:
+    def links(self) -> list[tuple[int, Integers, bool | Mask]]:
         """For each chain from a result down to a component: the result, the component's index, and where it counts."""
-        links: list[tuple[int, Integers, Any]] = []
+        links: list[tuple[int, Integers, bool | Mask]] = []
         for result, argument in self.formula.pattern:
             if argument < len(self.reads):
                 links.append((result, self.reads[argument], True))
@@ -123,7 +126,7 @@ class _Spread:
                 links += [(result, read, taken & counts) for _, read, counts in term.links()]
         return links
 
-    def slopes(self, x: Any, arguments: list[Any], mode: Mode) -> list[Any]:
+    def slopes(self, x: Elements, arguments: list[Elements], mode: Mode) -> list[Quantity]:
         """The product of the partial derivatives along each of `links`. A branch that is not taken gives 0."""
         partials = self.formula.slopes(*arguments, self.c.doubles if mode == "doubles" else self.c.intervals)
         inner = [term.slopes(x, term.arguments(x, mode), mode) for term, _ in self.sums]
@@ -132,7 +135,7 @@ class _Spread:
             if argument < len(self.reads):
                 slopes.append(outer)
                 continue
-            idle = outer == 0 if mode == "doubles" else (outer.lo == 0) & (outer.hi == 0)
+            idle = (outer.lo == 0) & (outer.hi == 0) if isinstance(outer, Interval) else np.equal(np.asarray(outer), 0)
             slopes += [functions.cases(1.0 * idle, 0.0, outer * slope) for slope in inner[argument - len(self.reads)]]
         return slopes
 
@@ -166,34 +169,39 @@ class Phi:
         shapes = ([index.top.shape for index in part.indices] for part in self._root.family())
         return self.size + sum(math.prod(np.broadcast_shapes(*shape)) for shape in shapes)
 
-    def _padded(self, x: Any) -> Any:
-        if isinstance(x, Interval):
-            ends = self._outer.enclosure
-            return Interval(_between(ends.lo, x.lo), _between(ends.hi, x.hi))
+    def _padded(self, x: Array) -> Array:
         return _between(self._outer.head, x)
 
-    def _evaluated(self, padded: Any, mode: Mode) -> Any:
-        return self._by_row(self._root.values(self._root.arguments(padded, mode), mode), mode)
+    def _padded_box(self, box: Interval) -> Interval:
+        ends = self._outer.enclosure
+        return Interval(_between(ends.lo, box.lo), _between(ends.hi, box.hi))
 
-    def _by_row(self, results: Sequence[Any], mode: Mode) -> Any:
-        if mode == "exact":
-            return list(results if self._listed else np.broadcast_to(results[0], self.size))
+    def _results(self, padded: Elements, mode: Mode) -> Sequence[Quantity]:
+        return self._root.values(self._root.arguments(padded, mode), mode)
+
+    def _doubles(self, padded: Array) -> Array:
+        results = self._results(padded, "doubles")
+        return np.array(results, float) if self._listed else _filled(results[0], (self.size,))
+
+    def _by_row(self, results: Sequence[Quantity]) -> Interval:
+        enclosures = [as_interval(result) for result in results]
         if self._listed:
-            return np.array(results, float) if mode == "doubles" else stacked(results)
-        if mode == "doubles":
-            return _filled(results[0], (self.size,))
-        return Interval(_filled(results[0].lo, (self.size,)), _filled(results[0].hi, (self.size,)))
+            return stacked(enclosures)
+        return Interval(_filled(enclosures[0].lo, (self.size,)), _filled(enclosures[0].hi, (self.size,)))
 
     def values(self, x: Array) -> Array:
-        return np.asarray(self._evaluated(self._padded(x), "doubles"))
+        return self._doubles(self._padded(x))
 
     def enclose(self, box: Interval) -> Interval:
-        return as_interval(self._evaluated(self._padded(box), "intervals"))
+        return self._by_row(self._results(self._padded_box(box), "intervals"))
 
     def exact_values(self, x: Sequence[Exact]) -> list[Exact]:
-        return list(self._evaluated(objects([self._ends[0], *x, self._ends[1], UNDEFINED]), "exact"))
+        results = self._results(objects([self._ends[0], *x, self._ends[1], UNDEFINED]), "exact")
+        return cast(
+            "list[Exact]", list(results if self._listed else np.broadcast_to(np.asarray(results[0]), self.size))
+        )
 
-    def terms(self, slopes: Sequence[Any]) -> Array:
+    def terms(self, slopes: Sequence[Quantity]) -> Array:
         """One number or array for each chain of partial derivatives, laid out like `rows` and `columns`."""
         if self._listed and not self._root.sums:
             return np.compress(self._kept_singly, np.array(slopes, float))
@@ -201,27 +209,27 @@ class Phi:
         return np.concatenate([np.zeros(0), *kept])
 
     @functools.cached_property
-    def _kept_singly(self) -> Any:
+    def _kept_singly(self) -> Mask:
         return np.array(self._kept, bool).ravel()
 
     def derivatives(self, x: Array) -> Array:
         padded = self._padded(x)
         return self.terms(self._root.slopes(padded, self._root.arguments(padded, "doubles"), "doubles"))
 
-    def slopes(self, box: Interval) -> tuple[Interval, Any]:
+    def slopes(self, box: Interval) -> tuple[Interval, Mask]:
         """The terms over a box, and which Φᵢ are proved defined and continuous on it. Only their terms mean anything.
 
         By the chain rule for slopes: each formula is continuous on a box that holds its arguments' values.
         """
-        padded = self._padded(box)
+        padded = self._padded_box(box)
         arguments = self._root.arguments(padded, "continuous")
-        continuous = is_defined(self._by_row(self._root.values(arguments, "continuous"), "continuous"))
-        slopes = self._root.slopes(padded, arguments, "continuous")
+        continuous = is_defined(self._by_row(self._root.values(arguments, "continuous")))
+        slopes = [as_interval(slope) for slope in self._root.slopes(padded, arguments, "continuous")]
         return Interval(self.terms([s.lo for s in slopes]), self.terms([s.hi for s in slopes])), continuous
 
     def argument_ranges(self, box: Interval) -> list[Exact] | None:
         """What each argument of the formula spans over all rows; None if one is undefined, or may stand for a truth."""
-        arguments = self._root.arguments(self._padded(box), "intervals")
+        arguments = map(as_interval, self._root.arguments(self._padded_box(box), "intervals"))
         sides = [Exact(float(np.min(argument.lo)), float(np.max(argument.hi))) for argument in arguments]
         truths = any(np.isin([value.lo, value.hi], (0, 1)).all() for value in self._root.intervals)
         return None if truths or not all(side.defined for side in sides) else sides
@@ -229,19 +237,19 @@ class Phi:
     def _require_defined_rows(self) -> None:
         """Refuse a row that has no value whatever x is, found by putting 1 for each undefined input."""
         family = list(self._root.family())
-        fixed: list[list[Any]] = [self._root.c.doubles, *(part.doubles for part in family)]
+        fixed = cast("list[list[Array | None]]", [self._root.c.doubles, *(part.doubles for part in family)])
         holes = [(row, k, v) for row in fixed for k, v in enumerate(row) if v is not None and np.isnan(v).any()]
         if not holes and not any((read > self.size + 1).any() for part in family for read in part.reads):
             return
         padded = self._padded(np.full(self.size, 0.75))
-        broken = np.isnan(self._evaluated(padded, "doubles"))
+        broken = np.isnan(self._doubles(padded))
         padded[-1] = 1.0
-        if (mended := broken & ~np.isnan(self._evaluated(padded, "doubles"))).any():
+        if (mended := broken & ~np.isnan(self._doubles(padded))).any():
             cause = f"reads x at an index that is not a whole number from 0 to n + 1 = {self.size + 1}"
             raise InputError(f"row {np.argmax(mended) + 1} {cause}", "phi")
         for row, k, value in holes:
             row[k] = np.nan_to_num(value, nan=1.0)
-        if (mended := broken & ~np.isnan(self._evaluated(padded, "doubles"))).any():
+        if (mended := broken & ~np.isnan(self._doubles(padded))).any():
             cause = "is not defined: it divides by zero, or leaves a function's domain or a list"
             raise InputError(f"row {np.argmax(mended) + 1} {cause}", "phi")
         for row, k, value in holes:
@@ -252,5 +260,6 @@ def _between(outer: Array, x: Array) -> Array:
     return np.concatenate([outer[:1], x, outer[1:]])
 
 
-def _filled(value: Any, shape: tuple[int, ...]) -> Array:
-    return value if getattr(value, "shape", None) == shape else np.broadcast_to(value, shape).astype(float)
+def _filled(value: Quantity, shape: tuple[int, ...]) -> Array:
+    array: Array = np.asarray(value)
+    return array if array.shape == shape else np.broadcast_to(array, shape).astype(float)

@@ -17,7 +17,7 @@ from freebound_runtime.results.draft import DraftReport as Report
 
 from . import sources
 from .data import Stored, written
-from .indexing import Constants, Function, whole
+from .indexing import Constants, ExactFunction, whole
 from .matrix_system import FiniteSystem
 from .nonlinear_part import Formula, Phi
 from .sources import Diagonals, Setting, Source
@@ -29,14 +29,14 @@ class FiniteProblem:
 
     model: str
     parameters: Declaration
-    constants: Function
+    constants: ExactFunction
     data: dict[str, Stored] = field(default_factory=dict)
     names: Sequence[str] | None = None
-    size: Function | None = None
+    size: ExactFunction | None = None
     matrix: Source | Diagonals | None = None
     q: Source = written((), "0")
     phi: Formula | None = None
-    ends: Function | None = None
+    ends: ExactFunction | None = None
     lower: Source = written((), "0")
     upper: Source = written((), "inf")
     start: Source | None = None

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from freebound_runtime.interval import Exact
 from freebound_runtime.interval.numbers import Numbers, from_exact, from_ratios, joined
 from freebound_runtime.interval.ratios import Ratios, lifted
 from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.problems.parameters import Value
 
 from .data import Stored, entry_name
-from .indexing import Constants, Function, counting, exact_elements, whole
+from .indexing import Constants, ExactFunction, Function, counting, exact_elements, whole
 
 _ENTRIES_AT_ONCE = 1 << 18
 
@@ -27,7 +27,7 @@ class Listed:
 
     numbers: Stored
     places: Sequence[int]
-    formulas: Function
+    formulas: ExactFunction
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ Source = Stored | Listed | Indexed
 class Diagonals:
     """`offsets(p, n)` gives each diagonal's j − i."""
 
-    offsets: Function
+    offsets: ExactFunction
     entries: Sequence[Source]
 
 
@@ -53,7 +53,7 @@ class Setting:
     """What one solve fixes."""
 
     size: int
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, Value]
     constants: Constants
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import jit
-from freebound_runtime.interval.matrices import Matrix
+from freebound_runtime.interval.matrices import Sparse, compressed
 
 Indices = NDArray[np.intp]
 _Solve = Callable[[Array], Array]
@@ -19,8 +19,8 @@ _COARSEST = 500
 _MOST_ENTRIES = 8  # of all levels together, as a multiple of the matrix's own
 
 
-def coarsening(matrix: Matrix) -> tuple[Indices, Matrix]:
-    """The unknowns to keep, and the matrix that interpolates from them. `matrix` is CSR, with a positive diagonal.
+def coarsening(matrix: Sparse) -> tuple[Indices, Sparse]:
+    """The unknowns to keep, and the matrix that interpolates from them. `matrix` has a positive diagonal.
 
     Each other unknown is a mean of the kept ones that it is strongly coupled to, weighted so that its row vanishes.
     """
@@ -60,13 +60,13 @@ def _choose(
 
 
 class _CoarsenedLevel(NamedTuple):
-    matrix: Matrix
+    matrix: Sparse
     damping: Array  # of Jacobi's method
-    spread: Matrix
-    gather: Matrix
+    spread: Sparse
+    gather: Sparse
 
 
-def preconditioner(matrix: Matrix, factor: Callable[[Matrix], _Solve]) -> _Solve | None:
+def preconditioner(matrix: Sparse, factor: Callable[[Sparse], _Solve]) -> _Solve | None:
     """One V-cycle; None if a diagonal entry is not positive. `factor` serves a small coarsest level."""
     if not (matrix.diagonal() > 0).all():
         return None
@@ -77,7 +77,7 @@ def preconditioner(matrix: Matrix, factor: Callable[[Matrix], _Solve]) -> _Solve
         if not 0 < kept.size < 0.9 * matrix.shape[0]:
             break
         levels.append(_CoarsenedLevel(matrix, _damping(matrix), spread, spread.T.tocsr()))
-        matrix = levels[-1].gather @ (matrix @ spread)
+        matrix = compressed(levels[-1].gather @ (matrix @ spread))
         room -= matrix.nnz
     damping = _damping(matrix)
     coarsest = factor(matrix) if matrix.shape[0] <= 4 * _COARSEST else lambda rhs: damping * rhs
@@ -87,13 +87,13 @@ def preconditioner(matrix: Matrix, factor: Callable[[Matrix], _Solve]) -> _Solve
             return coarsest(rhs)
         level = levels[depth]
         x = level.damping * rhs
-        x += level.spread @ cycle(level.gather @ (rhs - level.matrix @ x), depth + 1)
+        x += np.asarray(level.spread @ cycle(level.gather @ (rhs - level.matrix @ x), depth + 1))
         x += level.damping * (rhs - level.matrix @ x)
         return x
 
     return cycle
 
 
-def _damping(matrix: Matrix) -> Array:
+def _damping(matrix: Sparse) -> Array:
     """Below 2 over each row's absolute sum, Jacobi's method converges for every positive definite matrix."""
-    return np.asarray(1.6 / (abs(matrix) @ np.ones(matrix.shape[0])))
+    return 1.6 / np.asarray(abs(matrix) @ np.ones(matrix.shape[0]), np.float64)

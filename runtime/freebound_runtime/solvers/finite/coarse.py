@@ -4,13 +4,11 @@ With an M-matrix, a Newton step moves a free boundary by one unknown. Algebraic 
 leaves it only an unknown or two to go on each level.
 """
 
-from typing import Any
-
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Mask
 from freebound_runtime.interval import matrices
-from freebound_runtime.interval.matrices import Matrix
+from freebound_runtime.interval.matrices import Matrix, Sparse
 
 from . import algebraic, linear
 from .floating import Floating, Sides
@@ -30,26 +28,26 @@ def applies(matrix: Matrix) -> bool:
 
 def contact(problem: Floating, matrix: Matrix, x: Array, f: Array) -> Sides:
     """The contact set that the coarser levels foresee for f linearised at x."""
-    return _from_coarser(matrix, f - matrix @ x, problem.lower, problem.upper)
+    return _from_coarser(matrices.compressed(matrix), f - np.asarray(matrix @ x), problem.lower, problem.upper)
 
 
-def _from_coarser(matrix: Matrix, q: Array, lower: Array, upper: Array) -> Sides:
+def _from_coarser(matrix: Sparse, q: Array, lower: Array, upper: Array) -> Sides:
     """An unknown is in contact if all that it is interpolated from are."""
     kept, spread = algebraic.coarsening(matrix)
     if not 0 < kept.size < 0.8 * q.size:
         return np.zeros(q.size, dtype=np.int8)
     gather = spread.T.tocsr()
-    level = gather @ (matrix @ spread), gather @ q, lower[kept], upper[kept]
+    level = matrices.compressed(gather @ (matrix @ spread)), np.asarray(gather @ q), lower[kept], upper[kept]
     if kept.size > _COARSEST:
         sides = _improved(*level, _from_coarser(*level), _STEPS_PER_LEVEL)
     else:
         sides = _improved(*level, np.zeros(kept.size, dtype=np.int8), _COARSEST)
     weights = abs(spread)
-    share = weights @ sides / (weights @ np.ones(kept.size))
+    share = np.asarray(weights @ sides) / np.asarray(weights @ np.ones(kept.size))
     return _as_sides((share < -0.999) & (lower > -np.inf), (share > 0.999) & (upper < np.inf))
 
 
-def _improved(matrix: Matrix, q: Array, lower: Array, upper: Array, sides: Sides, steps: int) -> Sides:
+def _improved(matrix: Sparse, q: Array, lower: Array, upper: Array, sides: Sides, steps: int) -> Sides:
     """Solve off the contact set, then free the rows that pull and hold the unknowns that overshoot."""
     diagonal = matrix.diagonal()
     for _ in range(steps):
@@ -63,5 +61,5 @@ def _improved(matrix: Matrix, q: Array, lower: Array, upper: Array, sides: Sides
     return sides
 
 
-def _as_sides(on_lower: Any, on_upper: Any) -> Sides:
+def _as_sides(on_lower: Mask, on_upper: Mask) -> Sides:
     return np.asarray(on_upper.astype(np.int8) - on_lower.astype(np.int8))

@@ -1,13 +1,13 @@
 """A problem in plain doubles, with the measures and the linear algebra that the solvers share."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, matrices, mid
@@ -43,13 +43,13 @@ class Tangent:
     """A Jacobian, with a scale for each row that gives fᵢ the units of x."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix, self.sizes = matrix, abs(matrix)
-        sums = self.sizes @ np.ones(matrix.shape[0])
+        self.matrix, self.sizes = matrix, matrices.magnitudes(matrix)
+        sums = np.asarray(self.sizes @ np.ones(matrix.shape[0]))
         self.is_tame = bool(sums.max() < _STEEP)
         self.scale: Array = np.where((sums > 0) & (sums < np.inf), sums, 1.0)
-        self._factored: tuple[Any, linear.Solve] | None = None
+        self._factored: tuple[Integers, linear.Solve] | None = None
 
-    def solve(self, free: Any, rhs: Array) -> Array:
+    def solve(self, free: Integers, rhs: Array) -> Array:
         """Solve with the principal block on `free`; if that is singular, take a short least-squares step."""
         if not free.size:
             return rhs
@@ -60,7 +60,7 @@ class Tangent:
             return step
         return self._regularised(free, rhs)
 
-    def _regularised(self, free: Any, rhs: Array) -> Array:
+    def _regularised(self, free: Integers, rhs: Array) -> Array:
         weights = 1 / self.scale[free]
         part = matrices.blend(np.zeros(free.size), weights, matrices.block(self.matrix, free, free))
         if free.size <= _LEAST_SQUARES_SIZE and np.isfinite(matrices.entries(part)).all() and np.isfinite(rhs).all():
@@ -79,10 +79,20 @@ class Floating:
         self.breakdowns: list[Breakdown] = []
         self._last: tuple[Array, Tangent] | None = None
 
+    def in_units(self, units: Array, system: System) -> "Floating":
+        """This problem in the unknowns x/units, whose function `system` gives."""
+        other = copy.copy(self)
+        other.system, other.lower, other.upper = system, self.lower / units, self.upper / units
+        other.forget_tangent()
+        return other
+
+    def forget_tangent(self) -> None:
+        self._last = None
+
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def inside(self, x: Array, margin: Any) -> Array:
+    def inside(self, x: Array, margin: float | Array) -> Array:
         """The nearest point that keeps `margin`, or a quarter of the gap between the bounds, clear of them."""
         margin = np.minimum(margin, (self.upper - self.lower) / 4)
         return np.asarray(np.clip(x, self.lower + margin, self.upper - margin))
@@ -131,7 +141,7 @@ class Floating:
     def errors(self, x: Array, f: Array) -> Array:
         """Each row's natural residual, relative to what rounding x would change. It is infinite where f is NaN."""
         tangent = self.tangent(x)
-        level = np.nan_to_num(tangent.sizes @ abs(x) / tangent.scale, posinf=0.0)
+        level = np.nan_to_num(np.asarray(tangent.sizes @ abs(x)) / tangent.scale, posinf=0.0)
         errors = abs(self.natural(x, f / tangent.scale)) / (level + (1e-4 * level.max() + 1e-20))
         return np.where(np.isfinite(f) & np.isfinite(x) & (errors >= 0), errors, np.inf)
 
@@ -155,6 +165,6 @@ def length(vector: Array) -> float:
     return largest if largest >= 0 else np.inf
 
 
-def _inner(bound: Interval, end: Any, size: int) -> Array:
+def _inner(bound: Interval, end: Array, size: int) -> Array:
     wide = bound.hi - bound.lo > 1e-14 * abs(end)
     return np.array(np.broadcast_to(np.where(wide, mid(bound), end), size))

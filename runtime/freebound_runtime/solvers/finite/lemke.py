@@ -1,11 +1,10 @@
 """Lemke's complementary pivoting, with the lexicographic rule so that ties cannot make it cycle."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers, Mask
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import matrices
 from freebound_runtime.problems.finite.standard_form import StandardForm
@@ -34,7 +33,7 @@ def solve(problem: Floating, start: Array) -> Approximation:
     return problem.rated(problem.clip(form.point(path_end(form, 1e-11, go_on))))
 
 
-def path_end(form: StandardForm, tolerance: float, go_on: Callable[[], bool]) -> Any:
+def path_end(form: StandardForm, tolerance: float, go_on: Callable[[], bool]) -> Array:
     """The y at which the path ends or is cut off. With rational data and no tolerance, every pivot is exact.
 
     Variables are numbered w first, then y, then the artificial one. `table` is the basic values beside the inverse
@@ -85,14 +84,14 @@ def _is_game(form: StandardForm) -> bool:
     return bool((form.q < 0).all() and across.any() and np.where(across, form.matrix > 0, form.matrix == 0).all())
 
 
-def _last_to_rise(table: Any, column: Any) -> int:
+def _last_to_rise(table: Array, column: Array) -> int:
     """The row that is the last to reach zero from below as the entering variable grows."""
     rows = np.flatnonzero(column < 0)
     ratios = table[rows, 0] / column[rows]
     return int(rows[ratios == ratios.max()][-1])
 
 
-def _leaving_row(table: Any, column: Any, rows: Any, preferred: Any, tolerance: float) -> int:
+def _leaving_row(table: Array, column: Array, rows: Integers, preferred: Mask, tolerance: float) -> int:
     """The lexicographically least ratio; the artificial variable leaves as soon as it ties."""
     for place in (0, *(1 + np.flatnonzero((table[rows, 1:] != 0).any(axis=0))).tolist()):
         ratios = table[rows, place] / column[rows]

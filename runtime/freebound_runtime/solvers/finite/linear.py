@@ -7,13 +7,12 @@ taking turns between the two makes both several times slower.
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import Breakdown, attempted
-from freebound_runtime.interval.matrices import Matrix, bandwidths, block, dense, entries, row_numbers
+from freebound_runtime.interval.matrices import Matrix, Sparse, bandwidths, block, dense, entries, row_numbers
 from freebound_runtime.solvers.finite import algebraic, superlu
 
 Solve = Callable[[Array], Array]
@@ -41,7 +40,7 @@ def factor(matrix: Matrix) -> Solve:
     return _iterative(matrix) if fills_in(matrix) else _sparse_lu(matrix)
 
 
-def fills_in(matrix: Matrix) -> bool:
+def fills_in(matrix: Sparse) -> bool:
     """Whether a factorization would cost far more than on a plane mesh, judged by the width of a level ordering."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -94,7 +93,7 @@ def _dense_lu(matrix: Array) -> Solve:
     return _failed if info else lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0]
 
 
-def _banded(matrix: Matrix, below: int, above: int) -> Solve:
+def _banded(matrix: Sparse, below: int, above: int) -> Solve:
     from scipy.linalg import lapack
 
     if below <= 1 and above <= 1:
@@ -106,15 +105,15 @@ def _banded(matrix: Matrix, below: int, above: int) -> Solve:
     return _failed if info else lambda rhs: lapack.dgbtrs(packed, below, above, rhs, pivots)[0]
 
 
-def _sparse_lu(matrix: Matrix) -> Solve:
+def _sparse_lu(matrix: Sparse) -> Solve:
     is_dominant = (2.001 * np.abs(matrix.diagonal()) >= abs(matrix).sum(axis=1)).all()
     factors = superlu.factors(matrix, 0.01 if is_dominant else None)
     return _failed if factors is None else factors.solve
 
 
-def _iterative(matrix: Matrix) -> Solve:
+def _iterative(matrix: Sparse) -> Solve:
     """BiCGSTAB with the diagonal, then with algebraic multigrid, then a factorization if it is at all affordable."""
-    if not (abs(matrix) @ np.ones(matrix.shape[0])).all():
+    if not np.asarray(abs(matrix) @ np.ones(matrix.shape[0])).all():
         return _failed
     builders = [_with_diagonal, _with_multigrid] + [_sparse_lu] * (matrix.shape[0] <= 20_000)
     solve = builders.pop(0)(matrix)
@@ -128,21 +127,21 @@ def _iterative(matrix: Matrix) -> Solve:
     return first_that_works
 
 
-def _with_diagonal(matrix: Matrix) -> Solve:
+def _with_diagonal(matrix: Sparse) -> Solve:
     diagonal = matrix.diagonal()
     diagonal = np.where(diagonal == 0, 1.0, diagonal)
     return _krylov(matrix, lambda rhs: rhs / diagonal)
 
 
-def _with_multigrid(matrix: Matrix) -> Solve:
+def _with_multigrid(matrix: Sparse) -> Solve:
     cycle = attempted(lambda: algebraic.preconditioner(matrix, _sparse_lu))
     return _failed if cycle is None or isinstance(cycle, Breakdown) else _krylov(matrix, cycle)
 
 
-def _krylov(matrix: Matrix, precondition: Solve) -> Solve:
+def _krylov(matrix: Sparse, precondition: Solve) -> Solve:
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
-    operator: Any = LinearOperator(matrix.shape, precondition, dtype=np.float64)
+    operator = LinearOperator(matrix.shape, precondition, dtype=np.float64)
 
     def solve(rhs: Array) -> Array:
         scale = np.abs(rhs).max()

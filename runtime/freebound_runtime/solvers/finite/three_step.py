@@ -1,12 +1,12 @@
 """The three-step Newton method of El Foutayeni and Khaladi, with a safeguard."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import matrices
+from freebound_runtime.interval.quantity import Q
 
 from . import interior, linear
 from .floating import SOLVED, Approximation, Floating, better
@@ -14,7 +14,7 @@ from .floating import SOLVED, Approximation, Floating, better
 _BURST = 20
 
 
-def step(z: Any, function: Callable[[Any], Any], inverse: Callable[[Any], Callable[[Any], Any]]) -> Any:
+def step(z: Q, function: Callable[[Q], Q], inverse: Callable[[Q], Callable[[Q], Q]]) -> Q:
     """One step of order five towards a zero of `function`, in any arithmetic. `inverse(z)(r)` is F′(z)⁻¹r."""
     value, at_start = function(z), inverse(z)
     at_middle = inverse(z - at_start(value) / 2)

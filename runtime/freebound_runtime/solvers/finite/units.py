@@ -1,7 +1,6 @@
 """A problem in other units for its unknowns. The solvers scale rows themselves, but measure all unknowns alike."""
 
-import copy
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -40,14 +39,11 @@ def balanced(problem: Floating, x: Array) -> tuple[Floating, Array] | None:
     if not np.isfinite(matrices.entries(sizes)).all():
         return None
     for _ in range(_ROUNDS):
-        units = _inverse(_inverse(sizes @ units) @ sizes)
+        units = _inverse(np.asarray(_inverse(np.asarray(sizes @ units)) @ sizes))
     units = np.exp2(np.rint(np.log2(units / np.median(units))))
     if not _WORTHWHILE < units.max() / units.min() < 1e100:
         return None
-    other: Any = copy.copy(problem)
-    other.system, other._last = _Rescaled(problem.system, units), None
-    other.lower, other.upper = problem.lower / units, problem.upper / units
-    return other, units
+    return problem.in_units(units, cast(System, _Rescaled(problem.system, units))), units
 
 
 def _inverse(sums: Array) -> Array:
