@@ -1,5 +1,6 @@
 """How one function serves every arithmetic: the types of its arguments choose the version that runs."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias, cast
 
@@ -48,8 +49,9 @@ def generic(
                 chosen = found
         return chosen.apply(name, arguments) if chosen else on_floats(*arguments)
 
+    functools.update_wrapper(dispatch, on_floats)
     dispatch.__name__ = dispatch.__qualname__ = name
-    dispatch.__module__, dispatch.__doc__ = "freebound_runtime.interval.functions", on_floats.__doc__
+    dispatch.__module__ = "freebound_runtime.interval.functions"
     VERSIONS[name] = Versions(on_intervals, on_exact, cast(MixedFormula, inlined(dispatch)))
     return VERSIONS[name].generic
 

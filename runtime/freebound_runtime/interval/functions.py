@@ -15,12 +15,11 @@ from freebound_runtime.interval import (  # noqa: F401  (importing a family defi
     inverse_trigonometric,
     logarithm,
     piecewise,
+    powers,
     trigonometric,
 )
 from freebound_runtime.interval.dispatch import VERSIONS, generic
 from freebound_runtime.interval.elementary import ELEMENTARY
-from freebound_runtime.interval.powers import power as power
-from freebound_runtime.interval.powers import steep_power as steep_power
 from freebound_runtime.interval.quantity import BinaryFunction, MixedFormula, UnaryFunction
 
 
@@ -28,6 +27,7 @@ def _piecewise(name: str) -> MixedFormula:
     return generic(name, getattr(float_piecewise, name), getattr(piecewise, name), getattr(exact_piecewise, name))
 
 
+power, steep_power = powers.power, powers.steep_power
 absolute = cast(UnaryFunction, _piecewise("absolute"))
 floor = cast(UnaryFunction, _piecewise("floor"))
 minimum = cast(BinaryFunction, _piecewise("minimum"))
