@@ -7,6 +7,7 @@ import flint
 import numpy as np
 
 ELEMENTARY = ["exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "expm1", "log1p"]
+ELEMENTARY += ["asin", "acos", "asinh", "atanh", "erf", "erfc"]
 LARGEST, SMALLEST = sys.float_info.max, 5e-324
 
 
@@ -32,6 +33,7 @@ def doubles(count, seed=0):
         80,
     ]
     marks += [math.log(2) / 2, math.sqrt(0.5), math.sqrt(2), 709, 709.782712893384, 710, 745, 2.0**27, 2.0**53, 1e300]
+    marks += [6.7, 26.6, 2.0**100]
     marks += [k * math.pi / 4 for k in (1, 2, 3, 4, 6, 8, 58, 29 << 20)]
     marks = np.array(marks)
     sizes = np.concatenate(

@@ -6,6 +6,7 @@ wherever they are defined, and keep the relative accuracy of Δ.
 
 from collections.abc import Mapping
 
+from freebound_runtime.formulas.elementary import FUNCTIONS, Move
 from freebound_runtime.formulas.expression import ZERO, Expr, fold, node, rebuilt
 
 Step = tuple[Expr, Expr, Expr]  # before, after, and their difference
@@ -65,18 +66,7 @@ def _within(held: Expr, holds: Expr, if_true: Expr, if_false: Expr, across: Expr
 
 def _of_function(op: str, before: Expr, after: Expr, args: list[Step]) -> Expr | None:
     x0, x1, dx = args[0]
-    middle, half = (x0 + x1) / 2, dx / 2
     if op == "pow" and args[1][2] is ZERO:
         return node("same", after - before, before * node("expm1", args[1][0] * node("log1p", dx / x0)))
-    return {
-        "exp": before * node("expm1", dx),
-        "log": node("log1p", dx / x0),
-        "sqrt": dx / (before + after),
-        "sin": 2 * node("cos", middle) * node("sin", half),
-        "cos": -2 * node("sin", middle) * node("sin", half),
-        "tan": node("sin", dx) / (node("cos", x0) * node("cos", x1)),
-        "sinh": 2 * node("cosh", middle) * node("sinh", half),
-        "cosh": 2 * node("sinh", middle) * node("sinh", half),
-        "tanh": node("sinh", dx) / (node("cosh", x0) * node("cosh", x1)),
-        "atan": node("cases", node("less", -1, x0 * x1), node("atan", dx / (1 + x0 * x1)), after - before),
-    }.get(op)
+    identity = FUNCTIONS[op].increment if op in FUNCTIONS else None
+    return identity(node, Move(x0, x1, dx, before, after)) if identity else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from freebound_runtime.formulas.elementary import Smoothness, with_smoothness
 from freebound_runtime.formulas.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
 from freebound_runtime.problems.grid.schemes import Scheme
 
@@ -19,7 +20,7 @@ from .printer import Printer, definition, tuple_text
 
 _INDICES = ("#i", "#j")
 _SIDES = {(-1,): "left", (1,): "right", (-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}
-_DELICATE = frozenset({*TRUTHS, "cases", "mod", "floor", "sqrt", "steep_power", "switch"})
+_DELICATE = with_smoothness(Smoothness.STEEP, Smoothness.JUMP) | {*TRUTHS, "cases", "floor", "steep_power", "switch"}
 _IMPORTS = {
     "problems.grid.code": ["GridCode"],
     "drivers.grid.driver": ["GridProblem"],

@@ -14,17 +14,13 @@ from fractions import Fraction
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.scalars import spelled
-from freebound_runtime.formulas import elementary
 from freebound_runtime.formulas.expression import RUNTIME_NAMES, Expr, number, unrolled, walk
 from freebound_runtime.formulas.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
+from freebound_runtime.interval import functions
 
 from ..syntax.scope import Parameter
 
-FUNCTIONS = sorted(
-    {function.emitted for function in elementary.FUNCTIONS.values()}
-    | {"cases", "equal", "less", "less_equal", "negation", "power"}
-    | {"expm1", "floor", "log1p", "same", "steady", "steep_power", "switch"}  # which only derived formulas use
-)
+FUNCTIONS = functions.NAMES
 _TAKEN = {*FUNCTIONS, *dir(builtins), *keyword.kwlist, "Between", "c", "choose", "element", "number", "p", "pi"}
 _LINE = 90
 

@@ -1,4 +1,4 @@
-"""Advice on a function that the language lacks. A similar name would often be another function, as sin is to sign."""
+"""Advice on a function that the language lacks. A similar name would often be another function, as sin is to sinc."""
 
 from collections.abc import Iterable
 
@@ -12,7 +12,6 @@ _IDENTITIES = {
     "exp2": "2^x",
     "expm1": "exp(x) - 1",
     "cbrt": "x^(1/3)",
-    "sign": "(1 if x > 0 else -1 if x < 0 else 0)",
     "heaviside": "(1 if x > 0 else 0)",
     "floor": "x - mod(x, 1)",
     "ceil": "x + mod(-x, 1)",
@@ -23,15 +22,11 @@ _IDENTITIES = {
     "sech": "1/cosh(x)",
     "csch": "1/sinh(x)",
     "sinc": "sin(x)/x",
-    "asin": "2*atan(x/(1 + sqrt(1 - x^2)))",
-    "acos": "pi/2 - 2*atan(x/(1 + sqrt(1 - x^2)))",
-    "asinh": "log(x + sqrt(x^2 + 1))",
     "acosh": "log(x + sqrt(x^2 - 1))",
-    "atanh": "log((1 + x)/(1 - x))/2",
 }
 
 
 def advice(name: str, defined: Iterable[str]) -> str:
-    if identity := _IDENTITIES.get(name.lower().replace("arc", "a", 1).replace("sgn", "sign")):
+    if identity := _IDENTITIES.get(name.lower().replace("arc", "a", 1)):
         return f"; for {name}(x) write {identity}"
     return f"; the functions are {' '.join(FUNCTIONS)}{suggestion(name, [*FUNCTIONS, *defined])}"

@@ -212,7 +212,7 @@ class Scope:
         if len(args) != wanted:
             advice = "; decimals take a point, not a comma" * (len(args) > wanted)
             raise NameMistake(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)},", advice)
-        return node(op, *args)
+        return function.expansion(node, *args) if function and function.expansion else node(op, *args)
 
     def entry(self, name: str, position: Expr) -> Expr:
         values = self._parameter(name) if name in self._given else None

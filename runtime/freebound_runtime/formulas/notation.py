@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from freebound_runtime.base.scalars import spelled
 
+from .elementary import FUNCTIONS
 from .expression import Expr, fold
 
 Printed = tuple[str, int]  # text, and how tightly it binds
@@ -75,6 +76,10 @@ def _latex_name(name: str) -> str:
     return f"{stem}_{{{below.replace('_', ',')}}}" if below else stem
 
 
+def _latex_operator(op: str) -> str:
+    return (FUNCTIONS[op].latex if op in FUNCTIONS else None) or rf"\operatorname{{{op}}}"
+
+
 def _latex(part: Expr, args: list[Printed]) -> Printed:
     texts = [text for text, _ in args]
     forms = {
@@ -105,5 +110,5 @@ def _latex(part: Expr, args: list[Printed]) -> Printed:
         return rf"\sum_{{{texts[1]} \le {_latex_name(part.value)} < {texts[2]}}} {_tall(args[0], PRODUCT)}", SUM
     if part.op == "call" and part.value == "diff":
         return rf"\frac{{\partial}}{{\partial {texts[1]}}}{_tall(args[0], ATOM)}", PRODUCT
-    name = _latex_name(part.value) if part.op == "call" else rf"\operatorname{{{part.op}}}"
+    name = _latex_name(part.value) if part.op == "call" else _latex_operator(part.op)
     return arithmetic(part.op, args, _tall) or (rf"{name}\left({', '.join(texts)}\right)", ATOM)

@@ -1,12 +1,13 @@
 """The record of an elementary function: all that the arithmetics know of it. Each family's module defines its own."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, Self, cast
 
 from freebound_runtime.interval.core import Interval
 from freebound_runtime.interval.dispatch import generic
-from freebound_runtime.interval.exact import Exact
+from freebound_runtime.interval.exact import Exact, continued
 from freebound_runtime.interval.primitives import Symbolic
 from freebound_runtime.interval.quantity import Quantity, UnaryFunction
 
@@ -29,7 +30,7 @@ class NumericFunction:
     """
 
     name: str
-    """Its name in emitted code, and in the C library, which compiled code calls on floats."""
+    """Its name in emitted code, in Arb, and in the C library, which compiled code calls on floats."""
     on_floats: Callable[[float], object]
     """An approximation, for arrays too. It gives NaN outside the domain. No proof rests on it."""
     on_intervals: Callable[[Interval], Interval]
@@ -54,5 +55,8 @@ def define(function: NumericFunction) -> UnaryFunction:
     def on_floats(x: float | Symbolic) -> object:
         return x.call(function.instruction or function.name) if isinstance(x, Symbolic) else function.on_floats(x)
 
+    def on_exact(x: Exact) -> Exact:
+        return continued(function.on_exact(x), operator.methodcaller(function.name), x)
+
     ELEMENTARY[function.name] = function
-    return cast(UnaryFunction, generic(function.name, on_floats, function.on_intervals, function.on_exact))
+    return cast(UnaryFunction, generic(function.name, on_floats, function.on_intervals, on_exact))

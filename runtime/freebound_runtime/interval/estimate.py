@@ -11,8 +11,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from freebound_runtime.interval.core import Interval
-from freebound_runtime.interval.primitives import Condition, greater, lesser, on_both, where
-from freebound_runtime.interval.rounding import UNIT, sum_down, sum_up, two_product, two_sum
+from freebound_runtime.interval.primitives import Condition, greater, lesser, on_both, square_root, where
+from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT, sum_down, sum_up, two_product, two_sum
 
 SECOND_ORDER = 64 * UNIT * UNIT
 _MARGIN = 1.01
@@ -72,6 +72,39 @@ def quotient(a: Estimate, b: Estimate) -> Estimate:
     return Estimate(head, remainder / b.head, 1.01 * (a.error + size * b.error) / abs(b.head) + SECOND_ORDER * size)
 
 
+def product(a: Estimate, b: Estimate) -> Estimate:
+    """AB. Once both are normalised, the heads multiply without error. The tails' product, u^2|AB|, is dropped.
+
+    The two cross terms are at most u|AB| each. They and the two sums round by (1 + 1 + 2 + 3)u^2|AB|.
+    """
+    a, b = normalised(a), normalised(b)
+    head, excess = two_product(a.head, b.head)
+    tail = excess + (a.head * b.tail + a.tail * b.head)
+    inherited = abs(a.head) * b.error + abs(b.head) * a.error + a.error * b.error
+    return Estimate(head, tail, inherited + SECOND_ORDER * abs(head))
+
+
+def root(a: Estimate) -> Estimate:
+    """The square root of A = 0, or of an A >= 2^-900 with a.error <= A/1000.
+
+    With h = fl(sqrt(a.head)), sqrt(A) - h = (A - h^2)/(sqrt(A) + h), which is at most 1.5uh. The remainder a.head - h^2
+    is a double and is found exactly. Adding a.tail, dividing by 2h instead, and rounding each change that by a part
+    in 1/u. The error of A is divided by the sum of two roots, which exceeds 1.99h.
+    """
+    a = normalised(a)
+    head: float = square_root(a.head)
+    square, excess = two_product(head, head)
+    remainder = ((a.head - square) - excess) + a.tail
+    divisor = greater(SMALLEST_NORMAL, 2.0 * head)
+    return Estimate(head, remainder / divisor, 1.01 * a.error / divisor + SECOND_ORDER * head)
+
+
+def constant(x: Fraction) -> Estimate:
+    """A real number of which x is right to within u^2 of its size."""
+    head = float(x)
+    return Estimate(head, float(x - Fraction(head)), SECOND_ORDER * abs(head))
+
+
 class Series:
     """A power series S(z) on |z| <= radius, cut off after some terms and summed by Horner's rule.
 
@@ -113,6 +146,11 @@ def odd_function(series: Series, x: Estimate) -> Estimate:
     tail = cube * series(square) + x.tail
     error = abs(cube) * series.error_factor(3) + UNIT * abs(tail) + 1.1 * (abs(x.tail) * square + x.error)
     return Estimate(x.head, tail, error)
+
+
+def with_sign_of(x: float, size: Estimate) -> Estimate:
+    """An odd function at x, from its value at |x|."""
+    return times(size, where(x < 0.0, -1.0, 1.0))
 
 
 def increasing(kernel: Callable[[float], Estimate], x: Interval) -> Interval:

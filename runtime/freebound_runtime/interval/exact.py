@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 import numbers
 import operator
+from collections.abc import Callable
 from fractions import Fraction
-from typing import TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from freebound_runtime.interval.core import Interval, doubles_around
 from freebound_runtime.interval.quantity import Mixable
+from freebound_runtime.interval.vast import Vast, computed
+
+if TYPE_CHECKING:
+    from flint import arb
 
 End: TypeAlias = Fraction | float
 """A rational, or an infinity: the only floats that occur."""
@@ -33,20 +38,22 @@ class Exact:
     `defined` is false for a value that is not proved to exist; its ends are infinite, and every operation passes it on.
     A value known to be a + b*pi, with rational a and b != 0, has `pi_form == (a, b)`, which decides ties.
     A wider multiple of pi keeps an enclosure of its quotient by pi as `turns`, so sin(pi*t) >= 0 for t in [0, 1].
+    One number that is too large or too small for the ends keeps its digits in `vast`.
     """
 
-    __slots__ = ("defined", "hi", "lo", "pi_form", "turns")
+    __slots__ = ("defined", "hi", "lo", "pi_form", "turns", "vast")
     __array_ufunc__ = None
     lo: End
     hi: End
     defined: bool
     pi_form: tuple[Fraction, Fraction] | None
     turns: Exact | None
+    vast: Vast | None
 
     def __init__(self, lo: Fraction | int | float, hi: Fraction | int | float | None = None) -> None:
         self.lo = _as_end(lo)
         self.hi = self.lo if hi is None else _as_end(hi)
-        self.pi_form = self.turns = None
+        self.pi_form = self.turns = self.vast = None
         self.defined = not any(type(end) is float and math.isnan(end) for end in (self.lo, self.hi))
         if not self.defined:
             self.lo, self.hi = -math.inf, math.inf
@@ -84,7 +91,7 @@ class Exact:
         return f"Exact({self.lo})" if self.is_point else f"Exact({self.lo}, {self.hi})"
 
     def _key(self) -> tuple[object, ...]:
-        return self.lo, self.hi, self.defined, self.pi_form, self.turns
+        return self.lo, self.hi, self.defined, self.pi_form, self.turns, self.vast
 
     def __eq__(self, other: object) -> bool:
         """Whether the two are the same enclosure. `functions.equal` compares the values."""
@@ -102,7 +109,8 @@ class Exact:
         if self.pi_form:
             return with_pi(-self.pi_form[0], -self.pi_form[1])
         lo = -self.hi
-        return between(lo, lo if self.lo is self.hi else -self.lo, self.turns and -self.turns)
+        result = between(lo, lo if self.lo is self.hi else -self.lo, self.turns and -self.turns)
+        return continued(result, operator.neg, self) if self.vast else result
 
     def __add__(self, other: Mixable | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
@@ -114,7 +122,8 @@ class Exact:
             return with_pi(a[0] + b[0], a[1] + b[1])
         lo = _sum(self.lo, other.lo)
         hi = lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi)
-        return between(lo, hi, self.turns and other.turns and self.turns + other.turns)
+        result = between(lo, hi, self.turns and other.turns and self.turns + other.turns)
+        return continued(result, operator.add, self, other)
 
     def __sub__(self, other: Mixable | Fraction) -> Exact:
         return self.__add__(-as_exact(other)) if isinstance(other, _OPERANDS) else NotImplemented
@@ -132,7 +141,7 @@ class Exact:
             return with_pi(a[0] * b[0], a[0] * b[1] + a[1] * b[0])
         corners = [_product(p, q) for p in distinct_ends(self) for q in distinct_ends(other)]
         turns = self.turns * other if self.turns else other.turns and other.turns * self
-        return between(min(corners), max(corners), turns)
+        return continued(between(min(corners), max(corners), turns), operator.mul, self, other)
 
     def __truediv__(self, other: Mixable | Fraction) -> Exact:
         if not isinstance(other, _OPERANDS):
@@ -141,9 +150,9 @@ class Exact:
         if (a := self.pi_form) and (b := other.pi_form) and a[0] * b[1] == a[1] * b[0]:
             return Exact(a[1] / b[1])
         if other.lo <= 0 <= other.hi:
-            return UNDEFINED
+            return continued(UNDEFINED, operator.truediv, self, other)
         ends = [ZERO if type(end) is float else 1 / end for end in distinct_ends(other)]
-        return self * between(ends[-1], ends[0])
+        return continued(self * between(ends[-1], ends[0]), operator.truediv, self, other)
 
     def __rtruediv__(self, other: Mixable | Fraction) -> Exact:
         return as_exact(other) / self
@@ -156,7 +165,7 @@ class Exact:
             return (1 / self) ** -exponent if exponent else Exact(1)
         powers = [_power(end, exponent) for end in distinct_ends(self)]
         lo = ZERO if exponent % 2 == 0 and self.lo < 0 < self.hi else min(power.lo for power in powers)
-        return between(lo, max(power.hi for power in powers))
+        return continued(between(lo, max(power.hi for power in powers)), lambda base: base**exponent, self)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -188,8 +197,36 @@ def between(lo: End, hi: End, turns: Exact | None = None) -> Exact:
     result = object.__new__(Exact)
     result.lo = _shortened(lo) if _is_long(lo) else lo
     result.hi = -_shortened(-hi) if _is_long(hi) else hi
-    result.defined, result.pi_form, result.turns = True, None, turns
+    result.defined, result.pi_form, result.turns, result.vast = True, None, turns, None
     return result
+
+
+def continued(result: Exact, operation: Callable[..., arb], *operands: Exact) -> Exact:
+    """The result of an operation on one or two operands, sharpened by Arb if it or an operand is out of range."""
+    if not (operands[0].vast or operands[-1].vast or _is_out_of_range(result)) or linear_form(result):
+        return result
+    if not all(x.vast or _is_one_number(x) for x in operands):
+        return result
+    vast = computed(operation, [x.vast or [Fraction(x.lo), Fraction(x.hi)] for x in operands])
+    if vast is None:
+        return result
+    lo, hi = vast.ends(LARGEST_EXPONENT)
+    sharpened = between(max(lo, result.lo), min(hi, result.hi))
+    sharpened.vast = vast if _is_out_of_range(sharpened) else None
+    return sharpened
+
+
+def _is_out_of_range(x: Exact) -> bool:
+    """Whether an end may have overflowed or underflowed."""
+    lo, hi = x.lo, x.hi
+    if isinstance(lo, float) or isinstance(hi, float):
+        return x.defined
+    return not (lo and hi) and max(lo.denominator, hi.denominator).bit_length() > LARGEST_EXPONENT
+
+
+def _is_one_number(x: Exact) -> bool:
+    """Whether it is a point, or a rounding of one."""
+    return isinstance(x.lo, Fraction) and isinstance(x.hi, Fraction) and (x.hi - x.lo) * (1 << 64) <= abs(x.lo)
 
 
 def with_pi(a: Fraction, b: Fraction) -> Exact:

@@ -60,11 +60,11 @@ def monotone(name: str, x: Exact, known: dict[End, Exact]) -> Exact:
     return spanning(known.get(end) or from_arb(name, Fraction(end)) for end in distinct_ends(x))
 
 
-def saturating(name: str, x: Exact, at_zero: End, lo: End, hi: End) -> Exact:
-    """The range of a function that increases from lo to hi, and is as good as there beyond `_SATURATION`."""
-    known: dict[End, Exact] = {ZERO: Exact(at_zero), -math.inf: Exact(lo), math.inf: Exact(hi)}
+def saturating(name: str, x: Exact, at_zero: End, left: End, right: End, reach: Fraction = _SATURATION) -> Exact:
+    """The range of a monotone function with the limits `left` and `right`, which is as good as there beyond +-reach."""
+    known: dict[End, Exact] = {ZERO: Exact(at_zero), -math.inf: Exact(left), math.inf: Exact(right)}
     for end in distinct_ends(x):
-        if isinstance(end, Fraction) and abs(end) > _SATURATION:
-            edge = from_arb(name, _SATURATION if end > 0 else -_SATURATION)
-            known[end] = between(edge.lo, hi) if end > 0 else between(lo, edge.hi)
-    return within(monotone(name, x, known), lo, hi)
+        if isinstance(end, Fraction) and abs(end) > reach:
+            edge, limit = (reach, right) if end > 0 else (-reach, left)
+            known[end] = spanning((from_arb(name, edge), Exact(limit)))
+    return within(monotone(name, x, known), min(left, right), max(left, right))

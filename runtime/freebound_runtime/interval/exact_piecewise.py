@@ -13,7 +13,10 @@ _FALSE, _UNDECIDED, _TRUE = Exact(0), Exact(0, 1), Exact(1)
 
 
 def _comparable(a: Exact, b: Exact) -> tuple[Exact, Exact]:
-    """Two intervals in the same order as a and b, in which multiples of pi have cancelled."""
+    """Two intervals in the same order as a and b, in which multiples of pi, or vast numbers, have cancelled."""
+    if a.vast or b.vast:
+        gap = a - b
+        return (Exact(gap.vast.sign), _FALSE) if gap.vast else (gap, _FALSE)
     return (a - b, _FALSE) if a.pi_form and b.pi_form else (a, b)
 
 
@@ -43,9 +46,10 @@ def absolute(x: Exact) -> Exact:
 
 
 def minimum(a: Exact, b: Exact) -> Exact:
-    if a.hi <= b.lo or a == b:
+    first, second = _comparable(a, b) if a.vast or b.vast else (a, b)
+    if first.hi <= second.lo or a == b:
         return a
-    return b if b.hi <= a.lo else between(min(a.lo, b.lo), min(a.hi, b.hi))
+    return b if second.hi <= first.lo else between(min(a.lo, b.lo), min(a.hi, b.hi))
 
 
 def maximum(a: Exact, b: Exact) -> Exact:

@@ -8,10 +8,12 @@ compiled code, on floats and on intervals. An elementary function is found here 
 from typing import TYPE_CHECKING, cast
 
 from freebound_runtime.interval import (  # noqa: F401  (importing a family defines its functions)
+    error_function,
     exact_piecewise,
     exponential,
     float_piecewise,
     hyperbolic,
+    inverse_hyperbolic,
     inverse_trigonometric,
     logarithm,
     piecewise,

@@ -1,6 +1,7 @@
 """Roots and real powers."""
 
 import math
+import operator
 import sys
 from fractions import Fraction
 from typing import cast
@@ -17,6 +18,7 @@ from freebound_runtime.interval.exact import (
     End,
     Exact,
     between,
+    continued,
     distinct_ends,
 )
 from freebound_runtime.interval.exact_elementary import spanning
@@ -103,7 +105,7 @@ def _integer(y: Exact) -> int | None:
 def _exact_power(x: Exact, y: Exact) -> Exact:
     if (exponent := _integer(y)) is not None:
         return x**exponent
-    return _exact_steep_power(x, y) if x.lo > 0 or y.lo > 0 else UNDEFINED
+    return continued(_exact_steep_power(x, y) if x.lo > 0 or y.lo > 0 else UNDEFINED, operator.pow, x, y)
 
 
 def _exact_steep_power(x: Exact, y: Exact) -> Exact:

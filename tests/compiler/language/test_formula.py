@@ -142,9 +142,7 @@ def test_what_sympy_tells_apart_is_not_merged():
         fb.BVP(sp.Eq(u(t).diff(t, 2), sp.Derivative(u(t), x)), u(t), (t, 0, 1), ["u(0) = 0", "u(1) = 1"])
 
 
-@pytest.mark.parametrize(
-    "name", ["log10", "log1p", "sign", "floor", "ceil", "coth", "sech", "asin", "acos", "acosh", "atanh"]
-)
+@pytest.mark.parametrize("name", ["log10", "log1p", "floor", "ceil", "coth", "sech", "acosh"])
 def test_the_advice_on_a_missing_function_keeps_its_value(name):
     x = Fraction(10 if name == "acosh" else 3, 7)
     with pytest.raises(fb.InputError, match=rf"for {name}\(x\) write ") as refusal:

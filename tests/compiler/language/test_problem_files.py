@@ -219,7 +219,7 @@ def test_labels_that_agree_are_read(tmp_path, matrix, q):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('matrix = [[2]]\nq = [-1]\nends = [1, 0]', "do not enter Mx"),
+        ("matrix = [[2]]\nq = [-1]\nends = [1, 0]", "do not enter Mx"),
         ('matrix = [[2]]\nq = [-1]\nupper = "inf"\n[parameters]\ninf = 0.02', "may mean an infinity"),
         ('matrix = { file = "upper.csv" }\n[parameters]\nupper = 1', "no formula reads this"),
     ],

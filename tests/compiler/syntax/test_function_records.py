@@ -16,7 +16,7 @@ from freebound_runtime.interval import Exact
 from freebound_runtime.problems.exact_values import exact_value
 
 PLACES = [Fraction(k, 7) for k in (-20, -7, -3, 0, 2, 7, 9)]
-LATER = ["erf", "erfc", "asin", "acos", "asinh", "atanh", "sign", "integral", "free_boundary", "prod"]
+LATER = ["integral", "free_boundary", "prod"]
 
 
 def parsed(text):
@@ -26,7 +26,9 @@ def parsed(text):
 @pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
 def test_a_record_agrees_with_sympy_and_with_the_runtime(function):
     names = "xy"[: function.arity]
-    formula = node(function.name, *map(symbol, names))
+    formula = (
+        function.expansion(node, symbol(names)) if function.expansion else node(function.name, *map(symbol, names))
+    )
     reference = getattr(sympy, function.in_sympy)(*sympy.symbols(list(names), real=True))
     assert parsed(formula_text(reference)) is formula
     assert formula.partial == (function.domain is not None)

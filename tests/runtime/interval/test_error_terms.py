@@ -9,12 +9,13 @@ import pytest
 from flint import arb, fmpq
 
 from arithmetic_samples import precise
-from freebound_runtime.interval import estimate, hyperbolic, logarithm
+from freebound_runtime.interval import error_function, estimate, hyperbolic, inverse_hyperbolic, logarithm
 from freebound_runtime.interval import exponential as ex
 from freebound_runtime.interval import inverse_trigonometric as inverse
 from freebound_runtime.interval import trigonometric as tr
 from freebound_runtime.interval.estimate import Estimate
 from freebound_runtime.interval.exact import PI_BELOW
+from freebound_runtime.interval.rounding import two_product
 
 U = 2.0**-53
 
@@ -56,6 +57,7 @@ def test_constants():
 
 
 SERIES = [
+    (error_function.ERF_SERIES, 1 / 4, lambda z: (z.sqrt().erf() * arb.pi().sqrt() / 2 / z.sqrt() - 1) / z),
     (ex.EXP_SERIES, math.log(2) / 2 + 1e-9, lambda z: (z.expm1() - z) / z**2),
     (logarithm.ATANH_SERIES, (3 - math.sqrt(8)) ** 2 + 1e-9, lambda z: (z.sqrt().atanh() / z.sqrt() - 1) / z),
     (tr.SIN_SERIES, 0.786**2, lambda z: (z.sqrt().sin() / z.sqrt() - 1) / z),
@@ -87,11 +89,13 @@ def test_bounds_allow_for_the_error_with_its_margin_and_for_underflow():
     assert estimate.below(Estimate(-1.0, 1.0)) < 0 < estimate.above(Estimate(-1.0, 1.0))
 
 
-def test_sums_and_quotients_of_estimates():
+def test_operations_on_estimates():
     for a, b in zip(estimates(-3, 3, 1), estimates(-3, 3, 2), strict=True):
         for p, q in itertools.product(extremes(a), extremes(b)):
             assert within(estimate.plus(a, b), p + q)
             assert within(estimate.quotient(a, b), p / q)
+            assert within(estimate.product(a, b), p * q)
+            assert p < 0 or within(estimate.root(a), p.sqrt())
             assert within(estimate.times(a, -4.0), -4 * p)
 
 
@@ -154,6 +158,8 @@ def test_argument_reductions():
         (hyperbolic.tanh_at, "tanh", 40),
         (logarithm.log_at, "log", 1e300),
         (inverse.atan_at, "atan", 1e300),
+        (inverse_hyperbolic.asinh_at, "asinh", 1e300),
+        (error_function.erf_at, "erf", 6),
         (lambda x: Estimate(*tr.tangent_at(x)[2:]), "tan", 1e8),
     ],
 )
@@ -179,3 +185,82 @@ def test_the_error_of_log_two_is_magnified_by_the_slope(monkeypatch):
     monkeypatch.setattr(ex, "LOG_TWO", ex.LOG_TWO._replace(error=1e-6))
     k, head, _, error = ex.reduced_expm1(1.03)
     assert error >= k * 1e-6 * math.exp(head)
+
+
+def test_a_product_allows_for_both_errors_at_once():
+    assert estimate.product(Estimate(1.0, 0.0, 0.5), Estimate(1.0, 0.0, 0.5)).error >= 1.25
+
+
+@pytest.mark.parametrize(
+    ("kernel", "name"), [(inverse.asin_at, "asin"), (inverse.acos_at, "acos"), (inverse_hyperbolic.atanh_at, "atanh")]
+)
+def test_kernels_up_to_the_ends_of_their_domain(kernel, name):
+    rng = np.random.default_rng(6)
+    small = np.exp(rng.uniform(-36, 0, 150))
+    for size in [*rng.uniform(0, 1, 150).tolist(), *small.tolist(), *(1 - small).tolist(), 1 - U]:
+        assert all(within(kernel(x), getattr(arb(x), name)()) for x in (size, -size)), size
+
+
+@pytest.mark.parametrize(
+    ("kernel", "true"),
+    [(inverse.twice_atan, lambda z: 2 * z.atan()), (inverse_hyperbolic.log_of_one_plus, lambda y: y.log1p())],
+)
+def test_kernels_that_take_an_estimate(kernel, true):
+    for x in itertools.chain(*(estimates(0, size, 7) for size in (1, 1e-3, 1e-12))):
+        assert all(within(kernel(x), true(end)) for end in extremes(x))
+
+
+def test_the_large_branch_of_asinh_allows_for_what_it_drops(monkeypatch):
+    monkeypatch.setattr(inverse_hyperbolic, "_LARGE", 1e6)
+    assert within(inverse_hyperbolic.asinh_at(1.1e6), arb(1.1e6).asinh())
+
+
+def trapezoidal_weights():
+    step = ball(error_function.STEP)
+    return [(2 if k else 1) * step * (-((k * step) ** 2)).exp() / arb.pi() for k in range(len(error_function.WEIGHTS))]
+
+
+def true_sum(x):
+    return sum(c / (ball(k * error_function.STEP) ** 2 + arb(x) ** 2) for k, c in enumerate(trapezoidal_weights()))
+
+
+def true_pole(x):
+    return 2 / (2 * arb.pi() * x / ball(error_function.STEP)).expm1()
+
+
+TAIL = [*np.random.default_rng(8).uniform(0.5, [[2], [8], [26.6]], (3, 100)).ravel().tolist(), 0.5, 6.7, 6.6999, 26.6]
+
+
+def test_the_constants_of_the_error_function():
+    assert all(map(within, error_function.WEIGHTS, trapezoidal_weights()))
+    assert within(error_function.SLOPE_AT_ZERO, 2 / arb.pi().sqrt()) and within(inverse.PI, arb.pi())
+    assert arb.pi() / ball(error_function.STEP) > error_function.POLE_REACH
+
+
+def test_the_trapezoidal_rule_misses_erfc_by_less_than_is_allowed():
+    misses = []
+    for x in TAIL:
+        pole = true_pole(x) if x < error_function.POLE_REACH else 0
+        misses.append(abs((arb(x).erfc() + pole) * (arb(x) ** 2).exp() - x * true_sum(x)))
+    assert all(miss < error_function.QUADRATURE_ERROR for miss in misses)
+    assert any(miss > error_function.QUADRATURE_ERROR / 20 for miss in misses)
+
+
+def test_each_part_of_erfc():
+    for x in TAIL:
+        k, scaled = error_function.scaled_erfc(x)
+        assert within(scaled, arb(x).erfc() / arb(2) ** k)
+        assert within(error_function.trapezoidal_sum(Estimate(*two_product(x, x))), true_sum(x))
+        assert x > error_function.POLE_REACH or within(error_function.pole_term(x), true_pole(x))
+
+
+def test_the_error_of_the_rule_reaches_erfc(monkeypatch):
+    monkeypatch.setattr(error_function, "QUADRATURE_ERROR", 1e-3)
+    k, scaled = error_function.scaled_erfc(3.0)
+    assert scaled.error * 2**k >= 0.999e-3 * math.exp(-9)
+
+
+def test_erfc_allows_for_a_subnormal_results_rounding():
+    for x in np.linspace(26.4, 27.5, 200).tolist():
+        lo, hi = error_function.erfc_bounds(x)
+        assert lo < arb(x).erfc() < hi and hi - lo >= 2.0**-1021

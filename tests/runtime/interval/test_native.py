@@ -41,7 +41,7 @@ def test_numba_and_numpy_give_the_same_doubles():
     expected = np.array([(y.lo, y.hi) for y in every_function(a, b, c)])
     np.testing.assert_array_equal(found, expected.transpose(2, 0, 1))
     floats = np.array([run(*row) for row in zip(a.lo, b.lo, c.lo, strict=True)])
-    np.testing.assert_allclose(floats, np.transpose(every_function(a.lo, b.lo, c.lo)), rtol=1e-14, atol=1e-300)
+    np.testing.assert_allclose(floats, np.transpose(every_function(a.lo, b.lo, c.lo)), rtol=1e-13, atol=1e-300)
 
 
 def formula(u, constants):

@@ -52,8 +52,8 @@ def test_elementary_functions_agree_with_arb(name):
     with precise():
         for i, x in enumerate(X.tolist()):
             np.testing.assert_equal(np.add(ends(function(as_interval(x))), 0), np.add(ends(result[i]), 0))
-            outside = {"log": x <= 0, "sqrt": x < 0, "log1p": x <= -1, "tan": abs(x) > 2**27}.get(name)
-            if outside:
+            outside = {"log": x <= 0, "sqrt": x < 0, "log1p": x <= -1, "tan": abs(x) > 2**27}
+            if (outside | {"asin": abs(x) > 1, "acos": abs(x) > 1, "atanh": abs(x) >= 1}).get(name):
                 assert np.isnan(ends(result[i])).all()
             else:
                 assert holds(*ends(result[i]), getattr(arb(x), name)()), x
@@ -61,7 +61,9 @@ def test_elementary_functions_agree_with_arb(name):
 
 @pytest.mark.parametrize("name", ELEMENTARY)
 def test_elementary_functions_are_a_few_ulps_wide(name):
-    x = np.exp(np.random.default_rng(1).uniform(-30, 5, 5000))
+    x = np.exp(
+        np.random.default_rng(1).uniform(-30, {"asin": 0, "acos": 0, "atanh": 0, "erfc": 3.24}.get(name, 5), 5000)
+    )
     result = getattr(fn, name)(as_interval(x))
     ulps = (result.hi - result.lo) / np.spacing(mag(result))
     assert ulps.max() <= (7 if name in ("expm1", "sinh", "tanh") else 5) and np.median(ulps) <= 3

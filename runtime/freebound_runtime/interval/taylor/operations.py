@@ -5,8 +5,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from freebound_runtime.formulas.expression import Expr, fold, symbol
-from freebound_runtime.interval.taylor.functions import ARB_FUNCTIONS, ArbFunction, general_power
+from freebound_runtime.formulas.elementary import ArbFunction
+from freebound_runtime.formulas.expression import Expr, fold, node, symbol
+from freebound_runtime.interval.taylor.functions import ARB_FUNCTIONS, general_power
 
 from .balls import NAN, BallSpan, arb, ball
 from .jets import Jet, signs, values, whole_power
@@ -115,7 +116,7 @@ def _evaluated(formula: Expr, *arguments: Enclosed) -> Enclosed:
 def _elementary(function: ArbFunction) -> Callable[[Enclosed], Enclosed]:
     if function.exponent is not None:
         return rational_power(function.exponent)
-    identity = function.identity(_X) if function.identity else None
+    identity = function.identity(node, _X) if function.identity else None
     method = operator.methodcaller(function.method) if function.method else None
 
     def enclosure(x: Enclosed) -> Enclosed:
