@@ -9,6 +9,7 @@ from fractions import Fraction as Q
 _INFIX = ("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "and", "or")
 _ROOTS = (Q(1, 2), Q(1, 3), Q(2, 3), Q(1, 4), Q(3, 4), Q(3, 2))
 _SCALES = (Q(1), Q(1), Q(2), Q(1, 2), Q(3), Q(10), Q(100), Q(1000))
+_ODD = ("sin", "atan", "tanh", "erf", "asinh")  # with a positive slope at 0, and defined everywhere
 ZERO, ONE = Q(0), Q(1)
 
 
@@ -76,7 +77,7 @@ class Grammar:
             (12, lambda: gap),
             (3, lambda: ("-", self.centre, "x")),
             (2, lambda: scaled(self.scale(), gap)),
-            (1, lambda: (self.rng.choice(("sin", "atan", "tanh")), gap)),
+            (1, lambda: (self.rng.choice(_ODD), gap)),
             (1, lambda: ("*", gap, ("+", ONE, ("^", "x", Q(2))))),
             (1, lambda: scaled(self.weight(), gap)),
         )
@@ -101,7 +102,8 @@ class Grammar:
     def bent(self, formula):
         """Like the formula, to first order where that is 0."""
         return self._one_of(
-            (3, lambda: (self.rng.choice(("sin", "atan", "tanh")), formula)),
+            (3, lambda: (self.rng.choice(_ODD), formula)),
+            (1, lambda: (self.rng.choice(("asin", "atanh")), ("/", formula, ("+", ONE, formula)))),
             (1, lambda: ("log", ("+", ONE, formula))),
             (1, lambda: ("/", formula, ("+", ONE, formula))),
             (1, lambda: ("min", formula, ONE)),
@@ -120,10 +122,17 @@ class Grammar:
             (3, lambda: ("*", root, ("+", root, self.kink()))),
             (1, lambda: ("*", ("+", ONE, root), ("-", ONE, root))),
             (1, lambda: ("-", ONE, ("cos", root))),
+            (3, lambda: self._at_the_edge_of_arcs(base, root)),
             (1, lambda: ("*", root, self.crossing())),
             (2, lambda: root),
             (1, lambda: base),
         )
+
+    def _at_the_edge_of_arcs(self, base, root):
+        """acos and asin at 1, where they move like a square root of the base."""
+        near_one = ("/", ONE, ("+", ONE, base))
+        arc = self.rng.choice([("acos", near_one), ("+", ("asin", ONE), ("asin", ("-", ZERO, near_one)))])
+        return self.rng.choice([arc, ("^", arc, Q(2)), ("*", arc, root)])
 
     def _cancelling_roots(self, base):
         """Roots whose exponents make up 1, written so that this is more or less plain to see."""
@@ -141,9 +150,11 @@ class Grammar:
         z = self.crossing()
         inverse = ("/", ONE, z)
         bounded = self._one_of(
-            (2, lambda: (self.rng.choice(("tanh", "atan")), inverse)),
+            (2, lambda: (self.rng.choice(("tanh", "atan", "erf", "erfc")), inverse)),
             (2, lambda: ("max", ("min", inverse, ONE), -ONE)),
             (1, lambda: ("/", z, ("abs", z))),
+            (1, lambda: ("sign", z)),
+            (1, lambda: ("/", ONE, ("atanh", ("/", ONE, ("+", ONE, self.kink()))))),
             (1, lambda: ("exp", ("/", -ONE, self.kink()))),
             (1, lambda: ("/", ONE, ("+", ONE, ("/", ONE, self.kink())))),
         )
@@ -187,7 +198,7 @@ class Grammar:
             (2, lambda: ("+", inner(), scaled(self.signed_scale(), inner()))),
             (1, lambda: ("*", inner(), self._one_of((1, inner), (1, self.weight)))),
             (2, lambda: (self.rng.choice(("sqrt", "log")), ("+", ("+", ONE, self.cusp(0)), self.weight()))),
-            (2, lambda: (self.rng.choice(("atan", "tanh", "sin")), scaled(self.scale(), inner()))),
+            (2, lambda: (self.rng.choice((*_ODD, "erfc")), scaled(self.scale(), inner()))),
             (1, lambda: ("exp", ("-", ZERO, self.cusp(0)))),
             (1, lambda: (self.rng.choice(("min", "max")), inner(), scaled(self.signed_scale(), self.crossing()))),
             (1, lambda: ("abs", ("-", inner(), Q(1, 4)))),

@@ -13,6 +13,7 @@ _BITS = 1000
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _SIGNS = {"<": {-1}, "<=": {-1, 0}, ">": {1}, ">=": {0, 1}, "==": {0}, "!=": {-1, 1}}
 _RATIONAL_VALUES = {("exp", 0): 1, ("cos", 0): 1, ("log", 1): 0, ("sin", 0): 0, ("atan", 0): 0, ("tanh", 0): 0}
+_RATIONAL_VALUES |= {(name, 0): 0 for name in ("asin", "asinh", "atanh", "erf")} | {("erfc", 0): 1, ("acos", 1): 0}
 
 
 class NoValue(Exception):
@@ -85,6 +86,12 @@ def value(formula, point):
         return a if (sign(_combined(operator.sub, a, b)) < 0) == (operation == "min") else b
     if operation == "abs":
         return abs(a)
+    if operation == "sign":
+        return Q(sign(a))
+    if operation in ("asin", "acos", "atanh"):
+        room = sign(_combined(operator.sub, Q(1), abs(a)))
+        if room < 0 or (room == 0 and operation == "atanh"):
+            raise Undefined
     if operation == "log" and sign(a) <= 0:
         raise Undefined
     if isinstance(a, Q) and (operation, a) in _RATIONAL_VALUES:

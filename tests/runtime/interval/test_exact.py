@@ -41,6 +41,7 @@ def test_functions_enclose_mpmath_narrowly(name):
     with mpmath.workprec(1500):
         for _ in range(30):
             x = Q(rng.randrange(1, 10**6), 7 * 10 ** rng.choice([3, 5, 6, 40]))
+            x %= {"asin": 1, "acos": 1, "atanh": 1, "erfc": 75}.get(name, 1000)
             result = getattr(fn, name)(Exact(x))
             lo, hi, argument = (mpmath.mpf(q.numerator) / q.denominator for q in (result.lo, result.hi, x))
             assert lo <= getattr(mpmath, name)(argument) <= hi and hi - lo < 1e-60 * abs(hi)
