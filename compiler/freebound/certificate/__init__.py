@@ -1,6 +1,6 @@
 """Proofs that can be saved, and checked again by code that shares only the formula parser with the solver.
 
-`checker` is trusted. `witnesses` and `writing` search for what it needs, and are not.
+`freebound.checker` is trusted, and so is `reading`. `witnesses` and `writing` search for what they need, and are not.
 """
 
 import dataclasses

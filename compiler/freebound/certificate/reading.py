@@ -1,60 +1,49 @@
-"""A certificate's file goes to the checker, and what that proved becomes a result."""
+"""A certificate's file goes to the checker, and what that proved becomes a result's claims."""
 
 import json
 import os
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from freebound.checker import checking as claims
-from freebound.checker.core.numbers import middle
-from freebound.checker.finite.model import unknowns
-from freebound.checker.grid.equation import Equation
-from freebound.checker.grid.rows import nodes
+from freebound.checker.checking import AcceptedCertificate, check
+from freebound.checker.core.sides import LOWER, UPPER
+from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts, StatedBox
+from freebound.language.datafiles.text import read_text
 from freebound_runtime.base import limits
+from freebound_runtime.base.arrays import Sides
 from freebound_runtime.base.errors import InputError, Unproved
-from freebound_runtime.problems.subject import Subject
-from freebound_runtime.results.draft import Draft
-from freebound_runtime.results.result import ListedSolution as Box
+from freebound_runtime.problems.subject import Kind, Layout, ParameterText, Subject
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.theorem import Theorem
+from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.result import Result
 
-from ..language.datafiles.text import read_text
+from .wording import reason
 
-OPTIONAL_CLAIMS = (
-    *("unique", "contact", "contact_nodes", "solutions", "complete", "continua", "distance"),
-    *("free_boundaries", "undecided_contact", "discretization_error_bound"),
-)
-_CLAIMS = {
-    "solution": "there is a solution in this enclosure",
-    "discrete": "the discrete problem has a solution in this enclosure",
-    "continuous": "the differential problem has a solution whose values at the nodes lie in this enclosure",
-    "no-solution": "has no solution between the bounds",
-    "excluded": "has no solution in the certificate's box",
-    "global": ", and no other between the bounds",
-    "local": ", and no other in the enclosure",
-    "unproved": "",
-}
+RECHECKED = Theorem("certificate", "the certificate checker")
 
 
-def read(source: str | os.PathLike[str] | dict[str, Any]) -> Result:
+def read(source: object) -> Result:
     if not isinstance(source, str | os.PathLike | dict):
         raise InputError(f"expected a certificate or its path, found a {type(source).__name__}")
     file = None if isinstance(source, dict) else str(source)
+    certificate: object = source
     try:
-        certificate = source if isinstance(source, dict) else _parsed(read_text(source, limits.DATA_BYTES))
-        claims.check(certificate)
-        return _result(certificate)
+        if not isinstance(source, dict):
+            certificate = _parsed(read_text(source, limits.DATA_BYTES))
+        return _result(check(certificate), _entry(certificate, "omitted"))
     except Unproved as failure:
-        reason = f"The certificate does not prove its claims: {failure}."
-        return Result(subject=Subject(_subject(certificate), ""), reason=reason)
+        subject = Subject(_stated_kind(certificate), "")
+        return Result(subject=subject, reason=f"The certificate does not prove its claims: {failure}.")
     except InputError as error:
         raise InputError(error.cause, error.key, file) from None
     except (RecursionError, MemoryError):
         raise InputError("is nested too deeply, or too large for this machine's memory", file=file) from None
 
 
-def _parsed(text: str) -> Any:
-    def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parsed(text: str) -> object:
+    def distinct(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(table := dict(pairs)) < len(pairs):
             raise ValueError("a key is given twice")
         return table
@@ -71,62 +60,85 @@ def _double(text: str) -> float:
     return int(value) if value.is_integer() and abs(value) <= 2**53 else value
 
 
-def _subject(certificate: dict[str, Any]) -> Any:
-    return certificate["encloses"] if certificate.get("encloses") in ("discrete", "continuous") else "solution"
+def _entry(certificate: object, key: str) -> object:
+    return certificate.get(key) if isinstance(certificate, dict) else None
 
 
-def _result(certificate: dict[str, Any]) -> Result:
-    status, subject, spec = certificate["status"], _subject(certificate), claims.model(certificate)
-    result = Draft(status, "", subject, converged=True)
-    parameters = {name: _shown(value) for name, value in certificate.get("parameters", {}).items()}
-    if subject == "solution":
-        result.names = unknowns(spec) or None
+def _stated_kind(certificate: object) -> Kind:
+    stated = _entry(certificate, "encloses")
+    return "discrete" if stated == "discrete" else "continuous" if stated == "continuous" else "solution"
+
+
+def _result(accepted: AcceptedCertificate, omitted: object) -> Result:
+    labels, stated = accepted.labels, accepted.claims
+    subject = Subject(
+        kind=accepted.encloses,
+        model=accepted.problem.text,
+        parameters={name: _parameter_text(value) for name, value in accepted.problem.parameters.items()},
+        sizes=tuple(count - 2 for count in labels.shape) if labels.nodes else labels.shape,
+        scheme=labels.scheme,
+    )
+    made: tuple[claims.Claim, ...]
+    if isinstance(stated, AbsenceClaim):
+        within = None if stated.within is None else _box(stated.within, (len(stated.within.lo),))
+        made, approximation = (claims.NoSolution(subject=subject, theorem=RECHECKED, within=within),), None
     else:
-        equation = Equation(spec, {})
-        axes = zip(equation.axes, nodes(equation, certificate), strict=True)
-        result.grid = {name.value: np.array([nearest(t) for t in axis]) for name, axis in axes}
-        result.scheme, result._unknown = certificate["scheme"] if subject == "discrete" else None, equation.name
-    problem = "the discrete problem" if subject == "discrete" else "the problem"
-    claim = f"{problem} {_CLAIMS[status]}" if status != "verified" else _note_solution(result, certificate)
-    each = "for each value of the parameters " * any(isinstance(value, dict) for value in spec["parameters"].values())
-    omitted = certificate.get("omitted")
-    left = [name for name in OPTIONAL_CLAIMS if isinstance(omitted, list) and name in omitted]
-    remark = f"; of the first result, this is not rechecked and is left out: {', '.join(left)}" if left else ""
-    result.reason = f"Rechecked in exact rationals and ball arithmetic: {each}{claim}{remark}."
-    return result.finished(certificate["model"], parameters)
-
-
-def _shown(value: Any) -> Any:
-    return value if isinstance(value, str | list | dict) else str(value)
-
-
-def _note_solution(result: Draft, certificate: dict[str, Any]) -> str:
-    result._box = _box(certificate)
-    result.approximation = result.lo / 2 + result.hi / 2
-    result.unique = certificate.get("unique", "unproved")
-    result.contact_nodes = certificate.get("contact_nodes")
-    if "contact" in certificate:
-        result.contact = [{key: run[key] for key in ("obstacle", "first", "last")} for run in certificate["contact"]]
-    if "free_boundaries" in certificate:
-        result.free_boundaries = [list(map(float, ends)) for ends in certificate["free_boundaries"]]
-    if "solutions" in certificate:
-        result.solutions = list(map(_box, certificate["solutions"]))
-        result.complete = certificate.get("complete", False)
-    listed = "; each listed box holds a different solution" * bool(result.solutions)
-    listed += "; each listed interval holds a free boundary, and there may be others" * bool(result.free_boundaries)
-    return (
-        _CLAIMS[result.encloses] + _CLAIMS[result.unique] + listed + ", and there are no others" * bool(result.complete)
+        assert accepted.facts is not None
+        made = tuple(_solution_claims(subject, stated, accepted.facts, labels.shape))
+        enclosure = _box(stated.enclosure, labels.shape)
+        approximation = enclosure.lo / 2 + enclosure.hi / 2
+    grid = {name: np.array(nodes) for name, nodes in labels.nodes.items()} if labels.nodes else None
+    return Result(
+        subject=subject,
+        claims=made,
+        reason=reason(accepted, omitted),
+        layout=Layout(names=labels.names or None, grid=grid, unknown=labels.unknown or "u"),
+        diagnostics=Diagnostics(approximation=approximation, converged=True),
     )
 
 
-def _box(table: dict[str, Any]) -> Box:
-    return Box(np.array(table["lo"], float), np.array(table["hi"], float))
+def _parameter_text(value: object) -> ParameterText:
+    if isinstance(value, dict):
+        return {key: [str(end) for end in ends] for key, ends in value.items()}
+    return [str(entry) for entry in value] if isinstance(value, list) else str(value)
 
 
-def nearest(x: Any) -> float:
-    """A double near the middle of any of the checker's numbers."""
-    centre = middle(x)
-    try:
-        return int(centre.p) / int(centre.q)
-    except OverflowError:
-        return 1e308 if centre > 0 else -1e308
+def _box(box: StatedBox, shape: tuple[int, ...]) -> claims.Box:
+    return claims.Box(np.array(box.lo, float).reshape(shape), np.array(box.hi, float).reshape(shape))
+
+
+def _solution_claims(
+    subject: Subject, stated: SolutionClaims, facts: SolutionFacts, shape: tuple[int, ...]
+) -> Iterator[claims.Claim]:
+    def exists(box: StatedBox) -> claims.Exists:
+        return claims.Exists(subject=subject, theorem=RECHECKED, enclosure=_box(box, shape))
+
+    yield (solution := exists(stated.enclosure))
+    if stated.unique == "global":
+        yield claims.Unique(subject=subject, theorem=RECHECKED)
+    if facts.is_isolated:
+        yield claims.Isolated(subject=subject, theorem=RECHECKED, solution=solution)
+    if stated.solutions is not None:
+        members = tuple(map(exists, stated.solutions))
+        yield claims.Listing(subject=subject, theorem=RECHECKED, members=members, complete=stated.complete)
+    if stated.contact is not None or stated.contact_nodes is not None:
+        resting = _resting(stated, facts).reshape(shape)
+        obstacles = tuple(stated.contact_nodes or sorted({run.side for run in stated.contact or ()}))
+        yield claims.Contact(
+            subject=subject, theorem=RECHECKED, solution=solution, resting=resting, obstacles=obstacles
+        )
+    if stated.free_boundaries is not None:
+        found = tuple(zip(stated.free_boundaries.lo, stated.free_boundaries.hi, strict=True))
+        yield claims.FreeBoundaries(subject=subject, theorem=RECHECKED, solution=solution, found=found, undecided=None)
+
+
+def _resting(stated: SolutionClaims, facts: SolutionFacts) -> Sides:
+    """The nodes that the certificate names, or as many of the proved ones as it counts."""
+    resting = np.zeros(len(stated.enclosure.lo), np.int8)
+    for run in stated.contact or ():
+        resting[run.first : run.last + 1] = run.side
+    for side, count in (stated.contact_nodes or {}).items():
+        on_both = facts.resting[LOWER] & facts.resting[UPPER]
+        places = sorted(facts.resting[side] - on_both) + sorted(place for place in on_both if not resting[place])
+        resting[places[:count]] = side
+    return resting

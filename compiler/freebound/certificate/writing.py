@@ -4,27 +4,31 @@ import json
 import math
 import os
 import tomllib
-from typing import Any
 
 import numpy as np
 
-from freebound.checker import checking as claims
+from freebound.checker.checking import FORMAT, VERSION, check
+from freebound.checker.core import fields
+from freebound.checker.core.numbers import precision
+from freebound.checker.core.posed import PosedProblem, posed_problem
+from freebound.checker.core.stated import read_box
 from freebound.checker.finite.model import stated_size
+from freebound.language import toml
 from freebound_runtime.base import files
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
 from freebound_runtime.base.records import plain
 from freebound_runtime.problems.finite.data import Stored
-from freebound_runtime.results.draft import draft_witness
+from freebound_runtime.proofs.claims import NoSolution
 from freebound_runtime.results.result import Result
 
-from ..language import toml
-from .reading import OPTIONAL_CLAIMS
+from .witnesses.weakening import JsonObject, WeakenedClaims
+from .wording import OPTIONAL_CLAIMS
 
 _CARRIED = ("unique", "contact", "contact_nodes", "solutions", "complete", "free_boundaries")
 
 
-def write(result: Result, path: str | os.PathLike[str] | None) -> dict[str, Any]:
+def write(result: Result, path: str | os.PathLike[str] | None) -> JsonObject:
     if not isinstance(result, Result):
         raise InputError(f"expected the result of solve or verify, found a {type(result).__name__}")
     if path is not None:
@@ -32,11 +36,11 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> dict[str, Any]
     if result.status == "unverified":
         raise NotVerifiedError(f"there is no certificate, since nothing was proved: {result.reason}")
     try:
-        certificate = _problem(result) | _claims(result)
-        with contained(), claims.precision(), np.errstate(all="ignore"):
-            certificate["proof"] = _proof(result, certificate)
-        certificate["omitted"] = [name for name in OPTIONAL_CLAIMS if name in certificate["omitted"]]
-        claims.check(certificate)
+        with contained(), precision(), np.errstate(all="ignore"):
+            certificate = _problem(result)
+            prove = _solution if result.status == "verified" else _absence
+            certificate |= prove(result, posed_problem(certificate))
+        check(certificate)
     except (Unproved, InputError) as failure:
         raise FreeboundError(
             f"the result stands, but no certificate was made, since the checker cannot repeat its proof: {failure}"
@@ -47,40 +51,24 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> dict[str, Any]
     return certificate
 
 
-def _proof(result: Result, certificate: dict[str, Any]) -> dict[str, Any]:
-    if result.encloses == "continuous":
-        from .witnesses import curves
-
-        return curves.proof(result, certificate)
-    from .witnesses.proofs import Builder
-
-    return Builder(result, certificate).proof()
-
-
-def _problem(result: Result) -> dict[str, Any]:
-    problem: dict[str, Any] = {
-        "format": claims.FORMAT,
-        "version": claims.VERSION,
-        "status": result.status,
-        "encloses": result.encloses,
-    }
-    problem |= {"model": _standard(result.model), "parameters": result.parameters}
-    spec = claims.model(problem)
+def _problem(result: Result) -> JsonObject:
+    subject = result.subject
+    problem: JsonObject = {"format": FORMAT, "version": VERSION, "status": result.status, "encloses": subject.kind}
+    problem |= {"model": _standard(subject.model), "parameters": result.parameters}
+    model = posed_problem(problem).model
     if result.grid:
-        grid = spec.get("grid", {})
         problem["n"] = [len(axis) - 2 for axis in result.grid.values()]
-        problem |= {"scheme": result.scheme} if result.encloses == "discrete" else {}
-        own = {
-            "n": np.resize(grid.get("n", problem["n"]), len(result.grid)).tolist(),
-            "scheme": grid.get("scheme", "central"),
-        }
+        problem |= {"scheme": result.scheme} if subject.kind == "discrete" else {}
+        grid = fields.table(model.get("grid", {}), "grid")
+        n = grid.get("n", problem["n"])
+        own = {"n": n if isinstance(n, list) else [n] * len(result.grid), "scheme": grid.get("scheme", "central")}
     else:
-        problem["n"] = result.subject.sizes[0]
-        own = {"n": stated_size(spec, {}) or problem["n"]}
+        problem["n"] = subject.sizes[0]
+        own = {"n": stated_size(model, {}) or problem["n"]}
     problem["overrides"] = [key for key, value in own.items() if problem.get(key, value) != value]
-    return problem | (
-        {"data": {key: _stored(value) for key, value in result.subject.data.items()}} if result.subject.data else {}
-    )
+    if subject.data:
+        problem["data"] = {key: _stored(value) for key, value in subject.data.items()}
+    return problem
 
 
 def _standard(text: str) -> str:
@@ -92,7 +80,7 @@ def _standard(text: str) -> str:
     return text
 
 
-def _stored(stored: Stored) -> dict[str, Any]:
+def _stored(stored: Stored) -> JsonObject:
     values = [
         str(value) if isinstance(value, float) and math.isinf(value) else value for value in stored.values.tolist()
     ]
@@ -100,12 +88,29 @@ def _stored(stored: Stored) -> dict[str, Any]:
     return {"shape": list(stored.shape), "values": values, **places}
 
 
-def _claims(result: Result) -> dict[str, Any]:
-    if result.status != "verified":
-        box = draft_witness(result).get("box") if result.status == "excluded" else None
-        return {"omitted": []} | ({"box": {"lo": box[0].tolist(), "hi": box[1].tolist()}} if box else {})
+def _solution(result: Result, problem: PosedProblem) -> JsonObject:
+    """The claims that the checker can prove, and their proof."""
     carried = [key for key in _CARRIED if getattr(result, key) is not None]
     made = [key for key in OPTIONAL_CLAIMS if getattr(result, key) not in (None, [], "unproved")]
-    return {key: plain(getattr(result, key)) for key in ("lo", "hi", *carried)} | {
-        "omitted": [key for key in made if key not in carried]
-    }
+    entries = {key: plain(getattr(result, key)) for key in ("lo", "hi", *carried)}
+    claims = WeakenedClaims(entries, result.lo.shape, omitted={key for key in made if key not in carried})
+    if result.encloses == "continuous":
+        from .witnesses.curves import curve_proof
+
+        proof = curve_proof(result, problem, claims)
+    else:
+        from .witnesses.solutions import SolutionProofSearch
+
+        proof = SolutionProofSearch(result, problem, claims).proof()
+    return claims.entries | {"omitted": [name for name in OPTIONAL_CLAIMS if name in claims.omitted], "proof": proof}
+
+
+def _absence(result: Result, problem: PosedProblem) -> JsonObject:
+    from .witnesses.absence import absence_proof
+
+    claim = result.claim(NoSolution)
+    if claim is None or claim.within is None:
+        return {"omitted": [], "proof": absence_proof(result, problem, None)}
+    box: JsonObject = {"lo": claim.within.lo.tolist(), "hi": claim.within.hi.tolist()}
+    within = read_box(box, claim.within.lo.shape).sides()
+    return {"box": box, "omitted": [], "proof": absence_proof(result, problem, within)}

@@ -1,9 +1,10 @@
-"""Re-proves a certificate in exact rationals and Arb. Of the rest of freebound it uses only the formula parser.
+"""Proves a certificate's claims again, in exact rationals and Arb. It shares only the formula parser with the solver.
 
-claims, fields                           the certificate's format, and which theorem each claim needs
-numbers, duals, functions, formulas      arithmetic, and the value of a formula
-algebra, equation, grid, finite          the problem, derived from the model's text
-matrices, existence, cover               the theorems for finitely many unknowns
-series, windows, curves                  functions of t, and their signs on an interval
-comparison, shooting, uniqueness, tube   the theorems for a differential problem
+checking   the entry point, and the table of the kinds of problem
+ode/       the differential problem: curves, and the theorems about them
+grid/      a boundary-value problem read from its model, and the rows of its schemes
+finite/    the theorems for finitely many unknowns
+core/      arithmetic, the values of formulas, and the certificate's format
+
+Each imports only those below it. A step that fails raises `Unproved`, and a malformed field raises `InputError`.
 """

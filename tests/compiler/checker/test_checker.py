@@ -11,17 +11,22 @@ from pathlib import Path
 import flint
 import mpmath
 import pytest
+from flint import fmpq
 
-from freebound.checker import checking as claims
-from freebound.checker.core.duals import Dual, parts
-from freebound.checker.core.formulas import Formulas
-from freebound.checker.core.numbers import ONE, Span, fmpq, high, is_exact, low
-from freebound.checker.finite import matrices
-from freebound.checker.grid.equation import Equation
-from freebound.checker.ode.series import TERMS
-from freebound.checker.ode.windows import Knot, Window
+from freebound.checker import checking
+from freebound.checker.core.duals import BoxDual, centre_of, slope_in
+from freebound.checker.core.formulas import FormulaValues
+from freebound.checker.core.numbers import ONE, TERMS, RationalSpan, high, low, precision
+from freebound.checker.core.operations import apply
+from freebound.checker.core.posed import posed_problem
+from freebound.checker.core.sides import LOWER, EndPair
+from freebound.checker.finite.eigenvalues import least_monotony, least_stretch, read_plan
+from freebound.checker.grid.equation import BoundaryValueModel
+from freebound.checker.ode.knots import Knot
+from freebound.checker.ode.windows import TaylorWindow
 from freebound.syntax.scope import Scope
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.elementary import FUNCTIONS
 from freebound_runtime.formulas.expression import symbol
 
 SHARED = {
@@ -33,12 +38,12 @@ SHARED = {
 }
 SCRIPT = """
 import json, sys
-from freebound.checker import checking as claims
+from freebound.checker import checking
 for path in sys.argv[1:]:
-    claims.check(json.load(open(path)))
+    checking.check(json.load(open(path)))
 print(json.dumps(list(sys.modules)))
 """
-SPEC = {"unknown": "u(t)", "domain": {"t": [0, 2]}, "equation": "u'' = 0", "boundary": ["u(0) = 0", "u(2) = 0"]}
+MODEL = """unknown = "u(t)"\ndomain.t = [0, 2]\nequation = "u'' = 0"\nboundary = ["u(0) = 0", "u(2) = 0"]\n"""
 FORMULAS = [
     *(f"{name}(2*t - 1)" for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "abs")),
     *(
@@ -73,8 +78,23 @@ def test_only_the_parser_is_shared():
     ours = {name for name in loaded if name.startswith("freebound") and ".checker" not in name}
     assert ours == SHARED
     assert not {"numpy", "scipy", "sympy", "numba", "mpmath"} & set(loaded)
-    for source in Path(claims.__file__).parent.rglob("*.py"):
+    for source in Path(checking.__file__).parent.rglob("*.py"):
         assert not re.search(r"(?m)^ +(from \S+ )?import ", source.read_text()), "an import that runs only sometimes"
+
+
+def with_obstacle(text):
+    return BoundaryValueModel(posed_problem({"model": f'{MODEL}lower = "{text}"'}), {})
+
+
+def window(model, lo, hi):
+    return TaylorWindow(EndPair(Knot(model, lo), Knot(model, hi)), {})
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_checker_knows_each_function_of_the_language(name):
+    with precision():
+        value = apply(name, *[fmpq(1, 3)] * FUNCTIONS[name].arity)
+    assert high(value) - low(value) < fmpq(1, 10**60)
 
 
 def precise(x):
@@ -83,33 +103,35 @@ def precise(x):
 
 def holds(enclosure, value):
     lo, hi, slack = low(enclosure), high(enclosure), mpmath.mpf(10) ** -110
-    return (not is_exact(lo) or precise(lo) <= value + slack) and (not is_exact(hi) or value - slack <= precise(hi))
+    return (not isinstance(lo, fmpq) or precise(lo) <= value + slack) and (
+        not isinstance(hi, fmpq) or value - slack <= precise(hi)
+    )
 
 
 @pytest.mark.parametrize("text", FORMULAS)
 def test_values_slopes_series_and_germs(text):
-    equation, rng, checked = Equation(SPEC | {"lower": text}, {}), random.Random(text), 0
-    (t,), formula = equation.axes, equation.obstacles[-1]
+    equation, rng, checked = with_obstacle(text), random.Random(text), 0
+    (t,), formula = equation.axes, equation.obstacles[LOWER]
     source = re.sub(r"(\d+)", r"mpf(\1)", text).replace("^", "**")
 
     def reference(x):
         return eval(source, vars(mpmath) | {"t": precise(x), "mod": mpmath.fmod})
 
-    with claims.precision(), mpmath.workdps(130):
+    with precision(), mpmath.workdps(130):
         for _ in range(12):
             lo = fmpq(max(rng.randrange(-300, 1900), 0), 1000)
             hi = lo + fmpq(rng.choice([1, 30, 400]), 1000)
             y, z = (lo + (hi - lo) * fmpq(k, 1009) for k in rng.sample(range(1, 1009), 2))
-            for values in Window((Knot(equation, lo), Knot(equation, hi)), {}).enclosures(formula):
+            for values in window(equation, lo, hi).enclosures(formula):
                 assert holds(values, reference(y))
             try:
-                centre, values, slopes = parts(equation.formulas.value(formula, {t: Dual(z, Span(lo, hi), {0: ONE})}))
+                values = equation.formulas.value(formula, {t: BoxDual(z, RationalSpan(lo, hi), {0: ONE})})
             except Unproved:
                 continue
-            checked += 1
+            checked, centre = checked + 1, centre_of(values)
             assert holds(centre, reference(z)) and high(centre) - low(centre) < fmpq(1, 10**60)
             assert holds(values, reference(y))
-            assert holds(slopes.get(0, fmpq(0)), (reference(y) - reference(z)) / precise(y - z))
+            assert holds(slope_in(values, 0), (reference(y) - reference(z)) / precise(y - z))
     assert checked >= 3
 
 
@@ -129,30 +151,29 @@ def test_values_slopes_series_and_germs(text):
 )
 def test_cases_have_slopes_only_if_they_join(text, joins):
     scope = Scope({}, "xy")
-    box = {symbol(name): Dual(fmpq(0), Span(fmpq(-2), fmpq(2)), {k: ONE}) for k, name in enumerate("xy")}
-    with claims.precision(), contextlib.nullcontext() if joins else pytest.raises(Unproved):
-        Formulas(scope, {}).value(scope.formula(text, "f", "xy"), box)
+    box = {symbol(name): BoxDual(fmpq(0), RationalSpan(fmpq(-2), fmpq(2)), {k: ONE}) for k, name in enumerate("xy")}
+    with precision(), contextlib.nullcontext() if joins else pytest.raises(Unproved):
+        FormulaValues(scope, {}).value(scope.formula(text, "f", "xy"), box)
 
 
 def test_a_series_keeps_its_remainder():
     """About t = 1, every term that is kept vanishes."""
-    equation = Equation(SPEC | {"lower": f"(t - 1)^{TERMS}"}, {})
-    with claims.precision():
-        window = Window((Knot(equation, fmpq(0)), Knot(equation, fmpq(2))), {})
-        assert high(window.range(equation.obstacles[-1])) >= 1
+    equation = with_obstacle(f"(t - 1)^{TERMS}")
+    with precision():
+        assert high(window(equation, fmpq(0), fmpq(2)).range(equation.obstacles[LOWER])) >= 1
 
 
 def test_spectral_bounds_never_exceed_the_least_eigenvalue():
     """The eigenvalues are 1 and 3, and the worst matrix within the intervals has 1/2."""
     exact = [{0: fmpq(2), 1: fmpq(-1)}, {0: fmpq(-1), 1: fmpq(2)}]
-    wide = [row | {1 - i: Span(fmpq(-3, 2), fmpq(-1, 2))} for i, row in enumerate(exact)]
-    with claims.precision():
-        for bound in (matrices.least_monotony, matrices.least_stretch):
-            assert fmpq(98, 100) < bound(exact, {"shift": 0.99, "order": [1, 0]}) <= 1
-            assert fmpq(48, 100) < bound(wide, {"shift": 0.99, "order": [1, 0]}) <= fmpq(1, 2)
+    wide = [row | {1 - i: RationalSpan(fmpq(-3, 2), fmpq(-1, 2))} for i, row in enumerate(exact)]
+    with precision():
+        for bound in (least_monotony, least_stretch):
+            assert fmpq(98, 100) < bound(exact, read_plan({"shift": 0.99, "order": [1, 0]}, 2)) <= 1
+            assert fmpq(48, 100) < bound(wide, read_plan({"shift": 0.99, "order": [1, 0]}, 2)) <= fmpq(1, 2)
             for witness in ({"shift": 1.01, "order": [0, 1]}, {"shift": 0.5, "order": [0, 0]}):
                 with pytest.raises(Unproved):
-                    bound(exact, witness)
+                    bound(exact, read_plan(witness, 2))
 
 
 def test_the_error_of_a_rounded_factor_counts():
@@ -163,7 +184,7 @@ def test_the_error_of_a_rounded_factor_counts():
         least = float(a + c) / 2 - (float(a - c) ** 2 / 4 + float(b) ** 2) ** 0.5
         witness = {"shift": least * rng.uniform(0.99, 1.02), "order": [0, 1]}
         with flint.ctx.workprec(8), contextlib.suppress(Unproved):
-            bound = matrices.least_monotony([{0: a, 1: b}, {0: b, 1: c}], witness)
+            bound = least_monotony([{0: a, 1: b}, {0: b, 1: c}], read_plan(witness, 2))
             assert (a - bound) * (c - bound) >= b * b
             count += 1
     assert count >= 10

@@ -2,44 +2,33 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from flint import fmpq
 
-from freebound.checker.core.duals import at_centre, enclosure, gradient, parts
-from freebound.checker.core.numbers import (
-    BELOW,
-    INFINITY,
-    ONE,
-    ZERO,
-    Number,
-    fmpq,
-    high,
-    is_exact,
-    low,
-    middle,
-    sign,
-    size,
-)
-from freebound.checker.finite import cover
-from freebound.checker.finite.cover import Cell
-from freebound.checker.finite.existence import Solution
-from freebound.checker.finite.matrices import Matrix
-from freebound.checker.finite.model import System
+from freebound.checker.core.duals import Number, at_centre, enclosure, gradient, slope_in, slopes_of
+from freebound.checker.core.numbers import ONE, ZERO, End, Real, finite, high, is_bounded, low, middle, sign, size
+from freebound.checker.finite import cover, farkas, separation
+from freebound.checker.finite.cells import CoverCell
+from freebound.checker.finite.existence import BoxedSolution
+from freebound.checker.finite.separation import SlopesBetween
+from freebound.checker.finite.system import RowSystem
 from freebound_runtime.base.errors import Unproved
 
 from . import floats, simplex
+from .hints import Hints
+from .weakening import JsonObject
 
-Step = dict[str, Any]
+NEEDED = 60_000  # cells times unknowns, for a cover that was asked for
 SEARCHED_UP_TO = 120  # unknowns; a larger problem's region is one cell
 _ROOM = fmpq(1, 10**40)
 
 
 def search(
-    system: System, cells: list[Cell], known: Sequence[Solution], hint: Mapping[str, Any], effort: int
-) -> list[Step]:
+    system: RowSystem, cells: list[CoverCell], known: Sequence[BoxedSolution], hint: Hints, effort: int
+) -> list[JsonObject]:
     """The steps of a cover with at most `effort` cells, or Unproved."""
-    n, steps = len(system.places), list[Step]()
+    n, steps = len(system.places), list[JsonObject]()
     for count in range(effort if n <= SEARCHED_UP_TO else 1):
         if not cells:
             break
@@ -47,47 +36,49 @@ def search(
         step = _at_once(system, cell, known, hint) if count == 0 else None
         if step is None and effort == 1:
             raise Unproved("no test shows at once that there is no other solution")
-        step = step or _Examined(system, cell).step(known, n <= SEARCHED_UP_TO)
+        step = step or _ExaminedCell(system, cell).step(known, n <= SEARCHED_UP_TO)
         steps.append(step)
         if "cut" in step:
-            cells += cover.parts_of(system, cell, step["cut"], fmpq(step["at"]) if "at" in step else None)
+            cells += cover.parts(system, cell, step)
     if cells:
         raise Unproved(f"the search for a cover stopped at its limit of {len(steps):,} cells")
     return steps
 
 
-def _at_once(system: System, cell: Cell, known: Sequence[Solution], hint: Mapping[str, Any]) -> Step | None:
+def _at_once(system: RowSystem, cell: CoverCell, known: Sequence[BoxedSolution], hint: Hints) -> JsonObject | None:
     if "multipliers" in hint and (step := _refuting(system, cell, dict(enumerate(map(fmpq, hint["multipliers"]))))):
         return step
-    tests = sorted(cover.TESTS, key=lambda test: test == "inverse" and len(cell.box) > SEARCHED_UP_TO)
+    tests = sorted(separation.TESTS, key=lambda test: test == "inverse" and len(cell.box) > SEARCHED_UP_TO)
     return _only(system, cell, known, 0, tests) if len(known) == 1 else None
 
 
-def _refuting(system: System, cell: Cell, multipliers: Mapping[int, Number]) -> Step | None:
+def _refuting(system: RowSystem, cell: CoverCell, multipliers: Mapping[int, fmpq]) -> JsonObject | None:
     used = {i: y for i, y in multipliers.items() if y}
     with contextlib.suppress(Unproved):
-        if used and cover.refutes(system, cell, used):
+        if used and farkas.refutes(system, cell, used):
             return {"rows": list(used), "multipliers": list(map(str, used.values()))}
     return None
 
 
-def _only(system: System, cell: Cell, known: Sequence[Solution], k: int, tests: Sequence[str]) -> Step | None:
+def _only(
+    system: RowSystem, cell: CoverCell, known: Sequence[BoxedSolution], k: int, tests: Sequence[str]
+) -> JsonObject | None:
     try:
-        slopes, balanced = cover.differences(system, cell, known[k])
+        between = separation.slopes_between(system, cell, known[k])
     except Unproved:
         return None
     for test in tests:
         with contextlib.suppress(Unproved):
-            for found in _separations(test, slopes, balanced) if slopes else [{}]:
+            for found in _separations(test, between) if between.slopes else [{}]:
                 with contextlib.suppress(Unproved):
-                    if cover.separates(slopes, balanced, step := found | {"only": k, "test": test}):
+                    if separation.separates(between, step := found | {"only": k, "test": test}):
                         return step
     return None
 
 
-def _separations(test: str, slopes: Matrix, balanced: list[bool]) -> Iterator[Step]:
+def _separations(test: str, between: SlopesBetween) -> Iterator[JsonObject]:
     if test == "dominance":
-        matrix = floats.comparison(slopes)
+        matrix = floats.comparison(between.slopes)
         solve = floats.factored(matrix).solve
         weights = solve(matrix.diagonal())
         for _ in range(3):
@@ -96,9 +87,10 @@ def _separations(test: str, slopes: Matrix, balanced: list[bool]) -> Iterator[St
             yield {"weights": weights.tolist()}
             weights = solve(matrix.diagonal() * weights / weights.max())
     elif test != "inverse":
-        yield from floats.spectral(test, slopes if test == "monotone" else cover.blended(slopes, balanced))
-    elif len(slopes) <= floats.DENSE_UP_TO:
-        blend = cover.blended(slopes, balanced)
+        for plan in floats.plans(test, between.slopes if test == "monotone" else between.blended()):
+            yield plan._asdict()
+    elif len(between.slopes) <= floats.DENSE_UP_TO:
+        blend = between.blended()
         spread = floats.assembled(blend, lambda s, _: floats.rough(size(s - middle(s))))
         if not spread.count_nonzero():
             yield {"weights": [1] * len(blend)}
@@ -109,23 +101,23 @@ def _separations(test: str, slopes: Matrix, balanced: list[bool]) -> Iterator[St
             yield {"weights": weights.tolist()}
 
 
-class _Examined:
+class _ExaminedCell:
     """A cell, with each row's slopes on it; None for a row that is not shown to be continuous there."""
 
-    def __init__(self, system: System, cell: Cell) -> None:
+    def __init__(self, system: RowSystem, cell: CoverCell) -> None:
         self.system, self.cell, self.indices = system, cell, range(len(cell.box))
-        x, self.steps = cell.variables()
+        x, self.steps = cell.unknowns(), cell.steps()
         self.rows: dict[int, Number] = {}
         for i in self.indices:
             with contextlib.suppress(Unproved):
                 self.rows[i] = system.row(i, x)
         self.signs = [(i, side) for i in self.indices for side in (-1, 1) if cell.has_sign(system, i, side)]
         self.is_linear = len(self.rows) == len(x) and all(
-            _is_sharp(s) for f in self.rows.values() for s in parts(f)[2].values()
+            _is_sharp(s) for f in self.rows.values() for s in slopes_of(f).values()
         )
-        self.feasible: list[Number] = []
+        self.feasible: list[fmpq] = []
 
-    def step(self, known: Sequence[Solution], small: bool) -> Step:
+    def step(self, known: Sequence[BoxedSolution], small: bool) -> JsonObject:
         for multipliers in self._multipliers(small):
             if step := _refuting(self.system, self.cell, multipliers):
                 return step
@@ -134,7 +126,7 @@ class _Examined:
                 return step
         return self._cut()
 
-    def _multipliers(self, small: bool) -> Iterator[dict[int, Number]]:
+    def _multipliers(self, small: bool) -> Iterator[dict[int, fmpq]]:
         for i, side in self.signs:
             if i not in self.rows or sign(enclosure(self.rows[i], self.steps)) == -side:
                 yield {i: fmpq(side)}
@@ -143,27 +135,23 @@ class _Examined:
         elif len(self.rows) == len(self.indices) <= floats.DENSE_UP_TO:
             yield from self._by_inverse()
 
-    def _slopes(self, i: int) -> dict[int, Number]:
+    def _slopes(self, i: int) -> dict[int, Real]:
         return gradient(self.rows[i])
 
-    def _by_simplex(self) -> Iterator[dict[int, Number]]:
+    def _by_simplex(self) -> Iterator[dict[int, fmpq]]:
         """Farkas's multipliers for linear bounds on the rows, in the steps up and down from the cell's middle."""
         moves = [(j, way) for j in self.indices for way in (-1, 1) if high(self.steps[j] * way) > 0]
         used, rows, constants = [], [], []
         for i, side in (pair for pair in self.signs if pair[0] in self.rows):
             slopes = self._slopes(i)
-            row = [high(slopes.get(j, ZERO) * (side * way)) for j, way in moves] + [
-                high(at_centre(self.rows[i]) * side)
-            ]
-            if not any(entry is INFINITY for entry in row):
-                row = [
-                    e if e.height_bits() < 100 or self.is_linear else floats.exact(floats.rounded(e, 1)) for e in row
-                ]
+            row = [high(slopes.get(j, ZERO) * (side * way)) for j, way in moves]
+            constant = high(at_centre(self.rows[i]) * side)
+            if all(map(is_bounded, [*row, constant])):
                 used.append((i, side))
-                rows.append(row[:-1])
-                constants.append(row[-1])
+                rows.append([self._shortened(entry) for entry in row])
+                constants.append(self._shortened(constant))
         for k, (j, way) in enumerate(moves):
-            if (reach := high(self.steps[j] * way)) is not INFINITY:
+            if isinstance(reach := high(self.steps[j] * way), fmpq):
                 rows.append([-ONE if other == k else ZERO for other in range(len(moves))])
                 constants.append(reach)
         y, z = simplex.infeasibility(rows, constants)
@@ -177,11 +165,14 @@ class _Examined:
         for (j, way), step in zip(moves, z, strict=False):
             self.feasible[j] += step * way
 
-    def _by_inverse(self) -> Iterator[dict[int, Number]]:
+    def _shortened(self, bound: End) -> fmpq:
+        """An upper bound with few digits, unless exactness may matter."""
+        exact = finite(bound)
+        return exact if exact.height_bits() < 100 or self.is_linear else floats.exact(floats.rounded_up(exact))
+
+    def _by_inverse(self) -> Iterator[dict[int, fmpq]]:
         """The row of the inverse Jacobian along which Newton's step leaves the cell farthest."""
-        free = [
-            i for i in self.indices if self.cell.has_sign(self.system, i, 1) and self.cell.has_sign(self.system, i, -1)
-        ]
+        free = [i for i in self.indices if self.cell.is_balanced(self.system, i)]
         with contextlib.suppress(Unproved):
             jacobian = floats.assembled([self._slopes(i) for i in self.indices])[free][:, free]
             inverse = floats.factored(jacobian).solve(np.eye(len(free))) if free else np.zeros((0, 0))
@@ -189,18 +180,13 @@ class _Examined:
             for k in np.argsort(-abs(step))[:2]:
                 yield {i: floats.exact(-y * np.sign(step[k])) for i, y in zip(free, inverse[k], strict=True)}
 
-    def _nearest(self, known: Sequence[Solution]) -> list[int]:
+    def _nearest(self, known: Sequence[BoxedSolution]) -> list[int]:
         """The one known solution in the cell, or else the nearest."""
 
-        def distance(k: int) -> Number:
-            gaps = [
-                max(low(a) - high(b) if low(a) is not BELOW else ZERO, ZERO)
-                for a, b in zip(self.cell.box, known[k].box, strict=True)
-            ]
-            gaps += [
-                low(b) - high(a) for a, b in zip(self.cell.box, known[k].box, strict=True) if high(a) is not INFINITY
-            ]
-            return max(gaps), sum(known[k].states.get(i, state) != state for i, state in self.cell.states.items())
+        def distance(k: int) -> tuple[End, int]:
+            sides = zip(self.cell.box, known[k].box, strict=True)
+            gap = max(max(low(a) - high(b), low(b) - high(a), ZERO) for a, b in sides)
+            return gap, sum(known[k].states.get(i, state) != state for i, state in self.cell.states.items())
 
         if self.is_linear and len(self._undecided()) > 0 and len(known) > 1:
             return []
@@ -211,10 +197,10 @@ class _Examined:
         decided = self.cell.states.keys() | self.system.fixed
         return [i for i in self.indices if i not in decided and not {(i, -1), (i, 1)} <= signs]
 
-    def _cut(self) -> Step:
+    def _cut(self) -> JsonObject:
         if undecided := self._undecided():
             return {"cut": max(undecided, key=self._violation)}
-        spans = [j for j in self.indices if not is_exact(self.cell.box[j]) and not self.cell.states.get(j)]
+        spans = [j for j in self.indices if not isinstance(self.cell.box[j], fmpq) and not self.cell.states.get(j)]
         spans = [j for j in spans if j not in self.system.fixed]
         if self.is_linear or not spans:
             raise Unproved("a linear cell holds solutions that are not among the known ones")
@@ -245,13 +231,13 @@ class _Examined:
     def _looseness(self, j: int) -> tuple[float, float]:
         """What the unknown adds to the rows' spread; among unbounded ones, the one that was cut least far."""
         side = self.cell.box[j]
-        if size(side) is INFINITY:
+        if not is_bounded(side):
             return np.inf, -abs(floats.rough(middle(side)))
         width = floats.rough(size(self.steps[j]))
         if len(self.rows) < len(self.indices):
             return width, 0.0
-        return width * max(min(floats.rough(size(parts(f)[2].get(j, ZERO))), 1e6) for f in self.rows.values()), width
+        return width * max(min(floats.rough(size(slope_in(f, j))), 1e6) for f in self.rows.values()), width
 
 
-def _is_sharp(slope: Number) -> bool:
-    return is_exact(slope) or (size(slope) is not INFINITY and high(slope) - low(slope) <= _ROOM * size(slope))
+def _is_sharp(slope: Real) -> bool:
+    return is_bounded(slope) and high(slope) - low(slope) <= _ROOM * size(slope)

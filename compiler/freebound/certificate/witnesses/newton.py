@@ -1,65 +1,84 @@
 """An approximation in doubles, refined until its error is far below one unit in the last place."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 from scipy import sparse
 
-from freebound.checker.core.duals import Dual, gradient, parts
-from freebound.checker.core.numbers import BELOW, INFINITY, ONE, ZERO, Number, middle
-from freebound.checker.finite.model import System
+from freebound.checker.core.duals import Number, centre_of, gradient, variable
+from freebound.checker.core.numbers import ZERO, End, InfiniteEnd, Real, finite, middle
+from freebound.checker.core.sides import LOWER, UPPER
+from freebound.checker.finite.system import Bound, RowSystem
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 
 from . import floats
+from .weakening import JsonObject
 
 _STEPS = 12
 _FEW = 2000  # up to this many unknowns, the Jacobian is formed anew at each step
 _ACCURACY = 1e-42
 
 
-class Point(NamedTuple):
-    """`rests` is -1 or 1 where x is on that bound, and else 0."""
+class RefinedPoint(NamedTuple):
+    """`rests` is LOWER or UPPER where x is on that bound, and else 0."""
 
-    x: list[Number]
+    x: list[fmpq]
     rests: list[int]
 
-    def witness(self) -> dict[str, list[object]]:
-        """The centre as a sum of three vectors of doubles."""
-        terms, left = (
-            list[list[float]](),
-            [ZERO if side else value for value, side in zip(self.x, self.rests, strict=True)],
-        )
+    def witness(self, theorem: str, radius: Array) -> JsonObject:
+        """With the centre as a sum of three vectors of doubles."""
+        left = [ZERO if side else value for value, side in zip(self.x, self.rests, strict=True)]
+        terms: list[list[float]] = []
         while len(terms) < 3 and any(left):
             terms.append(floats.vector(left).tolist())
             left = [value - floats.exact(term) for value, term in zip(left, terms[-1], strict=True)]
-        return {"rests": list(self.rests), "centre": list(terms)}
+        return {"theorem": theorem, "rests": list(self.rests), "centre": terms, "radius": radius.tolist()}
 
 
-def centred(x: Number) -> Number:
-    """The value at the middle of the parameters' ranges."""
-    return x if x is BELOW or x is INFINITY else middle(parts(x)[0])
+class CentralBounds:
+    """The bounds at the middle of the parameters' ranges."""
+
+    def __init__(self, system: RowSystem) -> None:
+        self._lower, self._upper = list(map(_central_bound, system.lower)), list(map(_central_bound, system.upper))
+        self._fixed = system.fixed
+
+    def clipped(self, x: Sequence[fmpq]) -> list[fmpq]:
+        return [finite(min(max(value, a), b)) for value, a, b in zip(x, self._lower, self._upper, strict=True)]
+
+    def rests(self, x: Sequence[fmpq]) -> list[int]:
+        return [
+            LOWER if value == a or i in self._fixed else UPPER if value == b else 0
+            for i, (value, a, b) in enumerate(zip(x, self._lower, self._upper, strict=True))
+        ]
 
 
-def linearized(system: System, x: list[Number]) -> tuple[list[Number], list[dict[int, Number]]]:
-    variables = [Dual(value, value, {i: ONE}) for i, value in enumerate(x)]
-    rows = [ZERO if i in system.fixed else system.row(i, variables) for i in range(len(x))]
-    return list(map(centred, rows)), list(map(gradient, rows))
+def _central(x: Number) -> fmpq:
+    return middle(centre_of(x))
 
 
-def refined(system: System, start: Array) -> Point:
+def _central_bound(bound: Bound) -> End:
+    return bound if isinstance(bound, InfiniteEnd) else _central(bound)
+
+
+def _rows(system: RowSystem, x: Sequence[Number]) -> list[Number]:
+    """The row of a fixed unknown has no part in the search."""
+    return [ZERO if i in system.fixed else system.row(i, x) for i in range(len(x))]
+
+
+def linearized(system: RowSystem, x: list[fmpq]) -> tuple[list[fmpq], list[dict[int, Real]]]:
+    rows = _rows(system, [variable(i, value) for i, value in enumerate(x)])
+    return list(map(_central, rows)), list(map(gradient, rows))
+
+
+def refined(system: RowSystem, start: Array) -> RefinedPoint:
     """Newton's method for the natural residual, with exact residuals and a Jacobian in doubles."""
-    lower, upper = list(map(centred, system.lower)), list(map(centred, system.upper))
-
-    def clipped(values: list[Number]) -> list[Number]:
-        return [min(max(value, a), b) for value, a, b in zip(values, lower, upper, strict=True)]
-
-    x = clipped(list(map(floats.exact, start.tolist())))
-    best, least = (
-        Point(x, [-1 if value == a else int(value == b) for value, a, b in zip(x, lower, upper, strict=True)]),
-        np.inf,
-    )
+    bounds = CentralBounds(system)
+    x = bounds.clipped(list(map(floats.exact, start.tolist())))
+    best, least = RefinedPoint(x, bounds.rests(x)), np.inf
     with contextlib.suppress(Unproved):
         for count in range(_STEPS):
             if count == 0 or len(x) <= _FEW or least > 1e-10 * abs(start).max():
@@ -68,26 +87,17 @@ def refined(system: System, start: Array) -> Point:
                 scale = np.minimum(abs(jacobian).max(axis=1).toarray().ravel(), 1e100)
                 scale[scale == 0] = 1
             else:
-                f = [ZERO if i in system.fixed else centred(system.row(i, x)) for i in range(len(x))]
-            moved = [value - row / floats.exact(d) for value, row, d in zip(x, f, scale.tolist(), strict=True)]
-            target = clipped(moved)
-            rests = [-1 if new == a else int(new == b) for new, a, b in zip(target, lower, upper, strict=True)]
+                f = list(map(_central, _rows(system, x)))
+            target = bounds.clipped([v - row / floats.exact(d) for v, row, d in zip(x, f, scale.tolist(), strict=True)])
+            rests = bounds.rests(target)
             residual = floats.vector([old - new for old, new in zip(x, target, strict=True)])
+            x = [new if side else old for old, new, side in zip(x, target, rests, strict=True)]
             if (error := abs(residual).max()) < least:
-                best, least = (
-                    Point([new if side else old for old, new, side in zip(x, target, rests, strict=True)], rests),
-                    error,
-                )
+                best, least = RefinedPoint(x, rests), error
             if error <= _ACCURACY * abs(start).max():
                 break
             free = np.array(rests) == 0
-            step = floats.factored(sparse.diags_array(free / scale) @ jacobian + sparse.diags_array(1.0 * ~free)).solve(
-                residual
-            )
-            x = clipped(
-                [
-                    new if side else old - floats.exact(d)
-                    for old, new, side, d in zip(x, target, rests, step.tolist(), strict=True)
-                ]
-            )
+            matrix = sparse.diags_array(free / scale) @ jacobian + sparse.diags_array(1.0 * ~free)
+            step = floats.factored(sparse.csr_array(matrix)).solve(residual) * free
+            x = bounds.clipped([value - floats.exact(d) for value, d in zip(x, step.tolist(), strict=True)])
     return best

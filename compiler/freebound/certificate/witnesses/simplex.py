@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from freebound.checker.core.numbers import ONE, ZERO, Number
+from flint import fmpq
+
+from freebound.checker.core.numbers import ONE, ZERO
 
 
-def infeasibility(
-    rows: Sequence[Sequence[Number]], constants: Sequence[Number]
-) -> tuple[list[Number] | None, list[Number]]:
+def infeasibility(rows: Sequence[Sequence[fmpq]], constants: Sequence[fmpq]) -> tuple[list[fmpq] | None, list[fmpq]]:
     """For the inequalities Az + c ≥ 0 in z ≥ 0: multipliers y ≥ 0 with Aᵀy ≤ 0 and cᵀy < 0, or None and such a z.
 
     The table expresses the basic variables in the others. Pivots follow the least-index rule, which cannot cycle.

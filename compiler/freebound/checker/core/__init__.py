@@ -1,0 +1,1 @@
+"""Arithmetic, the values of formulas, and the format of a certificate."""

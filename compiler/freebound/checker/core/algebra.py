@@ -1,67 +1,73 @@
-"""Derivatives of formulas, the coefficients of linear ones, and cases that join without a jump."""
+"""Derivatives of formulas, and the coefficients of linear ones."""
 
 import functools
-from collections.abc import Callable
 
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.formulas.expression import ARITHMETIC, ONE, ZERO, Expr, node, rewrite, substitute, symbol, walk
+from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node
 
-SWITCHES = frozenset({"cases", "abs", "min", "max", "mod"})
-_OUTER: dict[str, Callable[[Expr], Expr]] = {
-    "neg": lambda x: -ONE,
-    "exp": lambda x: node("exp", x),
-    "log": lambda x: 1 / x,
-    "sqrt": lambda x: 1 / (2 * node("sqrt", x)),
-    "sin": lambda x: node("cos", x),
-    "cos": lambda x: -node("sin", x),
-    "tan": lambda x: 1 + node("tan", x) ** 2,
-    "atan": lambda x: 1 / (1 + x**2),
-    "sinh": lambda x: node("cosh", x),
-    "cosh": lambda x: node("sinh", x),
-    "tanh": lambda x: 1 - node("tanh", x) ** 2,
-}
-
-
-def _times(a: Expr, b: Expr) -> Expr:
-    return ZERO if ZERO in (a, b) else a * b
+from .functions import FUNCTIONS
 
 
 def as_cases(formula: Expr) -> Expr:
-    """abs, min and max at the top of a formula, written as cases."""
-    if formula.op not in ("abs", "min", "max"):
-        return formula
-    a, b = formula.args[0], formula.args[-1]
-    if formula.op == "abs":
-        return node("cases", node("less", a, ZERO), -a, a)
-    return node("cases", node("less", a, b), *((a, b) if formula.op == "min" else (b, a)))
+    """A formula with min, max or a function such as abs at its top, written as cases."""
+    if formula.op in ("min", "max"):
+        a, b = formula.args
+        if_less, otherwise = (a, b) if formula.op == "min" else (b, a)
+        return node("cases", node("less", a, b), if_less, otherwise)
+    rule = FUNCTIONS.get(formula.op)
+    return rule.cases(formula.args[0]) if rule and rule.cases else formula
 
 
 @functools.lru_cache(maxsize=10_000)
 def derivative(formula: Expr, variable: Expr) -> Expr:
-    """The derivative away from kinks and jumps."""
-    if variable.value not in formula.symbols or formula is variable:
-        return ONE if formula is variable else ZERO
-    op, args = (formula := as_cases(formula)).op, formula.args
-    if op == "cases":
-        return node("cases", args[0], derivative(args[1], variable), derivative(args[2], variable))
-    if op in _OUTER:
-        return _times(_OUTER[op](args[0]), derivative(args[0], variable))
-    if op not in ("add", "sub", "mul", "div", "pow", "mod"):
-        raise Unproved(f"{op} has no derivative")
-    (a, b), (da, db) = args, (derivative(arg, variable) for arg in args)
-    by_a, by_b = {
-        "add": (ONE, ONE),
-        "sub": (ONE, -ONE),
-        "mul": (b, a),
-        "div": (1 / b, -formula / b),
-        "pow": (_times(b, a ** (b - 1)), formula * node("log", a)),
-        "mod": (ONE, (formula - a) / b),
-    }[op]
-    return _times(by_a, da) + _times(by_b, db)
+    """The derivative at each point where both formulas are defined and no case switches.
+
+    The result is undefined where a root has its base at 0. It may be defined where the formula is not, as 1/t is for
+    log(t), so a proof that needs the formula's own domain evaluates the formula too.
+    """
+    if formula is variable:
+        return ONE
+    if variable.value not in formula.symbols:
+        return ZERO
+    formula = as_cases(formula)
+    if formula.op == "cases":
+        condition, if_true, if_false = formula.args
+        return node("cases", condition, derivative(if_true, variable), derivative(if_false, variable))
+    result = ZERO
+    for outer, operand in zip(_partial_derivatives(formula), formula.args, strict=True):
+        inner = derivative(operand, variable)
+        if outer is not ZERO and inner is not ZERO:
+            result = result + outer * inner
+    return result
+
+
+def _partial_derivatives(formula: Expr) -> tuple[Expr, ...]:
+    """Of the operation at the top, in each of its operands."""
+    rule = FUNCTIONS.get(formula.op)
+    if rule and rule.derivative:
+        return (rule.derivative(formula.args[0]),)
+    match formula.op, formula.args:
+        case "neg", _:
+            return (-ONE,)
+        case "add", _:
+            return ONE, ONE
+        case "sub", _:
+            return ONE, -ONE
+        case "mul", (a, b):
+            return b, a
+        case "div", (a, b):
+            return 1 / b, -formula / b
+        case "pow", (a, b):
+            return ZERO if b is ZERO else b * a ** (b - 1), formula * node("log", a)
+        case "mod", (a, b):
+            return ONE, (formula - a) / b
+    raise Unproved(f"{formula.op} has no derivative")
 
 
 def is_linear(formula: Expr, names: frozenset[str]) -> bool:
     """Whether it is written as a sum of multiples of those symbols, and a rest."""
+    if not formula.reads(names):
+        return True
     op, reading = formula.op, [arg.reads(names) for arg in formula.args]
     allowed = (
         op in ("symbol", "add", "sub", "neg")
@@ -70,64 +76,47 @@ def is_linear(formula: Expr, names: frozenset[str]) -> bool:
         or (op == "cases" and not reading[0])
         or (op == "pow" and formula.args[1] is ONE)
     )
-    return not formula.reads(names) or (allowed and all(is_linear(arg, names) for arg in formula.args))
+    return allowed and all(is_linear(arg, names) for arg in formula.args)
 
 
 def coefficient(formula: Expr, variable: Expr) -> Expr:
-    """The factor of a symbol in a formula that is linear in it. A part that may be undefined stays, even beside 0."""
-    if variable.value not in formula.symbols or formula is variable:
-        return ONE if formula is variable else ZERO
-    if formula.op == "cases":
-        return node("cases", formula.args[0], *(coefficient(branch, variable) for branch in formula.args[1:]))
-    a, b = formula.args[0], formula.args[-1]
-    of_a, of_b = coefficient(a, variable), coefficient(b, variable)
-    if formula.op == "mul":
-        return b * of_a if variable.value in a.symbols else a * of_b
-    if formula.op == "div":
-        return (1 / b) * of_a
-    return {"add": of_a + of_b, "sub": of_a - of_b, "neg": -of_a, "pow": of_a}[formula.op]
+    """The factor of a symbol in a formula that is linear in it.
+
+    A part that may be undefined stays, even beside 0. So the formula is defined wherever its coefficients and its rest
+    all are.
+    """
+    if formula is variable:
+        return ONE
+    if variable.value not in formula.symbols:
+        return ZERO
+    match formula.op, formula.args:
+        case "cases", (condition, a, b):
+            return node("cases", condition, coefficient(a, variable), coefficient(b, variable))
+        case "neg", (a,):
+            return -coefficient(a, variable)
+        case "add", (a, b):
+            return coefficient(a, variable) + coefficient(b, variable)
+        case "sub", (a, b):
+            return coefficient(a, variable) - coefficient(b, variable)
+        case "mul", (a, b):
+            return b * coefficient(a, variable) if variable.value in a.symbols else a * coefficient(b, variable)
+        case "div", (a, b):
+            return (1 / b) * coefficient(a, variable)
+        case "pow", (a, b) if b is ONE:
+            return coefficient(a, variable)
+    raise Unproved("a formula is not linear")
 
 
 def without(formula: Expr, names: frozenset[str]) -> Expr:
     """The rest of a formula that is linear in those symbols."""
-    if not formula.reads(names) or formula.op == "symbol":
-        return ZERO if formula.reads(names) else formula
-    args = [without(arg, names) for arg in formula.args]
-    if formula.op in ("add", "sub"):
-        return args[0] + args[1] if formula.op == "add" else args[0] - args[1]
-    vanishes = any(new is ZERO and old.reads(names) for new, old in zip(args, formula.args, strict=True))
-    return ZERO if vanishes and formula.op in ("mul", "div") else node(formula.op, *args)
-
-
-def nested(formula: Expr) -> Expr:
-    """Cases whose condition has `and`, `or`, `not` or `abs` at its top, as cases within cases."""
-    condition, a, b = formula.args
-    first, last = condition.args[0], condition.args[-1]
-    for side in (part for part in condition.args if part.op == "abs"):
-        negative, *values = as_cases(side).args
-        return node("cases", negative, *(node("cases", substitute(condition, {side: x}), a, b) for x in values))
-    inner = node("cases", last, a, b)
-    branches = {"not": (b, a), "and": (inner, b), "or": (a, inner)}.get(condition.op)
-    return node("cases", first, *branches) if branches else formula
-
-
-@functools.lru_cache(maxsize=10_000)
-def edges(condition: Expr) -> list[tuple[Expr, Expr, Expr]]:
-    """Each way to read an inequality as rate·(x − level) > 0, or ≥ 0, for one of its parts x."""
-    gap, names = node("sub", *condition.args[::-1]), frozenset(["#edge"])
-    forms = [(x, substitute(gap, {x: symbol("#edge")})) for x in walk(gap) if condition.op != "equal"]
-    rates = [(x, form, coefficient(form, symbol("#edge"))) for x, form in forms if is_linear(form, names)]
-    return [(x, rate, _tidy(-without(form, names) / rate)) for x, form, rate in rates]
-
-
-@functools.lru_cache(maxsize=10_000)
-def glued(a: Expr, b: Expr, x: Expr, c: Expr) -> tuple[Expr, Expr]:
-    """a(c) − b(c); and a(min(x, c)) + b(max(x, c)) − a(c), which is then a below c and b above, if the first is 0."""
-    joint, other = (_tidy(substitute(branch, {x: c})) for branch in (a, b))
-    below, above = substitute(a, {x: node("min", x, c)}), substitute(b, {x: node("max", x, c)})
-    return ZERO if joint is other else joint - other, below + above - joint
-
-
-def _tidy(formula: Expr) -> Expr:
-    """Without terms such as 0·k and y − y."""
-    return rewrite(formula, lambda part: ARITHMETIC[part.op](*part.args) if part.op in ARITHMETIC else part)
+    if not formula.reads(names):
+        return formula
+    if formula.op == "symbol":
+        return ZERO
+    rests = [without(arg, names) for arg in formula.args]
+    if formula.op == "add":
+        return rests[0] + rests[1]
+    if formula.op == "sub":
+        return rests[0] - rests[1]
+    vanishes = any(rest is ZERO and arg.reads(names) for rest, arg in zip(rests, formula.args, strict=True))
+    return ZERO if vanishes and formula.op in ("mul", "div") else node(formula.op, *rests)

@@ -1,82 +1,143 @@
-"""Forward differentiation on a box."""
+"""Functions on a box, with their slopes: forward differentiation in intervals."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
-from .numbers import ONE, UNIT, ZERO, Arithmetic, Number, between, high, hull, low, meet, reciprocal
+from flint import fmpq
 
-Slopes = dict[int | str, Number]
+from .numbers import ONE, UNIT, ZERO, Enclosing, Real, between, high, hull, inverse, low, meet, middle
+
+SlopeTable = dict[int | str, Real]
 
 
-class Dual(Arithmetic):
-    """A function that is continuous on a box, with its value at the box's centre, its range and its slopes.
+class BoxDual(Enclosing):
+    """A function f that is defined on a whole box, with its value at the box's centre, its range and its slopes.
 
-    For any two points y and z of the box, f(y) − f(z) = Σ sₖ·(yₖ − zₖ) for some sₖ in `slopes[k]`. An integer key is an
-    unknown. A string is an interval parameter, scaled to [−1, 1].
+    For any two points y and z of the box, f(y) − f(z) = Σ sₖ·(yₖ − zₖ) for some real numbers sₖ in `slopes[k]`.
+    An integer key is an unknown, and f is continuous in the unknowns. A string is an interval parameter, scaled to
+    [−1, 1]. Where a parameter chooses between cases, all of this holds for each case, and f is one of them.
+
+    Each rule below keeps that statement true. None needs a derivative to exist, and no two slopes are ever intersected.
     """
 
-    __slots__ = ("centre", "hi", "lo", "range", "slopes")
+    __slots__ = ("centre", "range", "slopes")
 
-    def __init__(self, centre: Number, values: Number, slopes: Slopes) -> None:
+    def __init__(self, centre: Real, values: Real, slopes: SlopeTable) -> None:
         self.centre, self.range, self.slopes = centre, values, slopes
         self.lo, self.hi = low(values), high(values)
 
-    def __add__(self, other: Number) -> Dual:
-        if not isinstance(other, Dual):
-            return Dual(self.centre + other, self.range + other, self.slopes)
-        slopes = self.slopes.copy()
-        for key, slope in other.slopes.items():
-            slopes[key] = slopes[key] + slope if key in slopes else slope
-        return Dual(self.centre + other.centre, self.range + other.range, slopes)
+    def __add__(self, other: Number | int) -> BoxDual:
+        if not isinstance(other, BoxDual):
+            return BoxDual(self.centre + other, self.range + other, self.slopes)
+        return BoxDual(self.centre + other.centre, self.range + other.range, _sum(self.slopes, other.slopes))
 
-    def __mul__(self, other: Number) -> Dual:
-        if not isinstance(other, Dual):
-            return self.chained(self.centre * other, self.range * other, other)
-        both = self.chained(ZERO, ZERO, other.range) + other.chained(ZERO, ZERO, self.range)
-        return Dual(self.centre * other.centre, self.range * other.range, both.slopes)
+    def __mul__(self, other: Number | int) -> BoxDual:
+        """f(y)g(y) − f(z)g(z) = g(y)·(f(y) − f(z)) + f(z)·(g(y) − g(z))."""
+        if not isinstance(other, BoxDual):
+            return BoxDual(self.centre * other, self.range * other, _scaled(self.slopes, other))
+        slopes = _sum(_scaled(self.slopes, other.range), _scaled(other.slopes, self.range))
+        return BoxDual(self.centre * other.centre, self.range * other.range, slopes)
 
-    def reciprocal(self) -> Dual:
-        values = reciprocal(self.range)
-        return self.chained(reciprocal(self.centre), values, -values * values)
+    def __neg__(self) -> BoxDual:
+        return self * -1
 
-    def chained(self, centre: Number, values: Number, slope: Number) -> Dual:
-        """g(self), given g at the centre, and g's values and slopes on the range."""
-        return Dual(centre, values, {key: inner * slope for key, inner in self.slopes.items()})
+    def __sub__(self, other: Number | int) -> BoxDual:
+        return self + -other
 
-    __radd__, __rmul__ = __add__, __mul__
+    def __rsub__(self, other: Real | int) -> BoxDual:
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def chained(self, centre: Real, values: Real, quotients: Real) -> BoxDual:
+        """g(f), for a g that is continuous on the range of f. `quotients` holds each (g(a) − g(b))/(a − b) there.
+
+        Where f(y) ≠ f(z), g(f(y)) − g(f(z)) is such a quotient times f(y) − f(z). Otherwise both are 0, and any member
+        of `quotients` will do. A quotient is a real number, even where g has an infinite slope.
+        """
+        return BoxDual(centre, values, _scaled(self.slopes, quotients))
 
 
-def parts(x: Number) -> tuple[Number, Number, Slopes]:
-    return (x.centre, x.range, x.slopes) if isinstance(x, Dual) else (x, x, {})
+Number = Real | BoxDual
 
 
-def plain(x: Number) -> Number:
-    return x.range if isinstance(x, Dual) else x
+def _scaled(slopes: SlopeTable, factor: Real | int) -> SlopeTable:
+    return {key: slope * factor for key, slope in slopes.items()}
 
 
-def gradient(f: Number) -> dict[int, Number]:
+def _sum(first: SlopeTable, second: SlopeTable) -> SlopeTable:
+    slopes = first.copy()
+    _add_to(slopes, second)
+    return slopes
+
+
+def _add_to(slopes: SlopeTable, more: SlopeTable) -> None:
+    for key, slope in more.items():
+        slopes[key] = slopes[key] + slope if key in slopes else slope
+
+
+def variable(key: int, values: Real) -> BoxDual:
+    """The unknown with that key, on an interval whose middle is the centre."""
+    return BoxDual(middle(values), values, {key: ONE})
+
+
+def plain(f: Number) -> Real:
+    """The range."""
+    return f.range if isinstance(f, BoxDual) else f
+
+
+def centre_of(f: Number) -> Real:
+    return f.centre if isinstance(f, BoxDual) else f
+
+
+def slopes_of(f: Number) -> SlopeTable:
+    return f.slopes if isinstance(f, BoxDual) else {}
+
+
+def slope_in(f: Number, key: int) -> Real:
+    return slopes_of(f).get(key, ZERO)
+
+
+def gradient(f: Number) -> dict[int, Real]:
     """The slopes in the unknowns, without those in interval parameters."""
-    return {key: slope for key, slope in parts(f)[2].items() if isinstance(key, int)}
+    return {key: slope for key, slope in slopes_of(f).items() if isinstance(key, int)}
 
 
-def varies(x: Number) -> bool:
+def varies(f: Number) -> bool:
     """Whether it may depend on an unknown."""
-    return isinstance(x, Dual) and any(isinstance(key, int) for key in x.slopes)
+    return isinstance(f, BoxDual) and any(isinstance(key, int) for key in f.slopes)
+
+
+def reciprocal(f: Number) -> Number:
+    """The quotients of 1/x are −1/(ab)."""
+    if not isinstance(f, BoxDual):
+        return inverse(f)
+    values = inverse(f.range)
+    return f.chained(inverse(f.centre), values, -values * values)
+
+
+def _slopes_between(a: Number, b: Number) -> SlopeTable:
+    of_a, of_b = slopes_of(a), slopes_of(b)
+    return {key: hull(of_a.get(key, ZERO), of_b.get(key, ZERO)) for key in of_a | of_b}
 
 
 def either(a: Number, b: Number) -> Number:
-    """Encloses a, and encloses b."""
-    (centre_a, range_a, of_a), (centre_b, range_b, of_b) = parts(a), parts(b)
-    slopes = {key: hull(of_a.get(key, ZERO), of_b.get(key, ZERO)) for key in of_a | of_b}
-    return Dual(hull(centre_a, centre_b), hull(range_a, range_b), slopes) if slopes else hull(a, b)
+    """Encloses a, and encloses b. It does not enclose a function that switches between them with an unknown."""
+    slopes = _slopes_between(a, b)
+    return BoxDual(hull(centre_of(a), centre_of(b)), hull(a, b), slopes) if slopes else hull(a, b)
 
 
 def minimum(a: Number, b: Number) -> Number:
-    if high(a) <= low(b) or high(b) <= low(a):
-        return a if high(a) <= low(b) else b
-    values, slopes = between(min(low(a), low(b)), min(high(a), high(b))), parts(either(a, b))[2]
-    return Dual(minimum(parts(a)[0], parts(b)[0]), values, slopes) if slopes else values
+    """A difference of min(a, b) lies between that of a and that of b, so it is a mean of the two."""
+    if high(a) <= low(b):
+        return a
+    if high(b) <= low(a):
+        return b
+    values = between(min(low(a), low(b)), min(high(a), high(b)))
+    slopes = _slopes_between(a, b)
+    return BoxDual(plain(minimum(centre_of(a), centre_of(b))), values, slopes) if slopes else values
 
 
 def maximum(a: Number, b: Number) -> Number:
@@ -85,24 +146,37 @@ def maximum(a: Number, b: Number) -> Number:
 
 def combination(terms: Iterable[tuple[Number, Number]]) -> Number:
     """Σ weight·term, in time linear in the number of terms."""
-    centre = values = ZERO
-    slopes: Slopes = {}
+    centre: Real = ZERO
+    values: Real = ZERO
+    slopes: SlopeTable = {}
     for weight, term in terms:
-        at_centre, on_box, inner = parts(term if weight is ONE else term * weight)
-        centre, values = at_centre + centre, on_box + values
-        for key, slope in inner.items():
-            slopes[key] = slopes[key] + slope if key in slopes else slope
-    return Dual(centre, values, slopes) if slopes else values
+        product = term if weight is ONE else term * weight
+        if isinstance(product, BoxDual):
+            centre, values = product.centre + centre, product.range + values
+            _add_to(slopes, product.slopes)
+        else:
+            centre, values = product + centre, product + values
+    return BoxDual(centre, values, slopes) if slopes else values
 
 
-def at_centre(f: Number) -> Number:
+def at_centre(f: Number) -> Real:
     """f at the centre of the unknowns, for every value of the parameters."""
-    centre, _, slopes = parts(f)
-    return sum((slope * UNIT for key, slope in slopes.items() if isinstance(key, str)), centre)
+    values = centre_of(f)
+    for key, slope in slopes_of(f).items():
+        if isinstance(key, str):
+            values = values + slope * UNIT
+    return values
 
 
-def enclosure(f: Number, steps: Sequence[Number] | Mapping[int, Number]) -> Number:
+def enclosure(f: Number, steps: Mapping[int, Real]) -> Real:
     """f where each unknown's step from the centre lies in `steps`: its range, cut down by the mean-value form."""
-    terms = (steps[key] * slope for key, slope in gradient(f).items())
-    values = meet(f, sum(terms, at_centre(f)))
-    return plain(f) if values is None else values
+    mean_value_form = at_centre(f)
+    for key, slope in gradient(f).items():
+        mean_value_form = mean_value_form + steps[key] * slope
+    both = meet(f, mean_value_form)
+    return plain(f) if both is None else both
+
+
+def as_whole(x: Number) -> int | None:
+    """The whole number that x is exactly, if any."""
+    return int(x.p) if isinstance(x, fmpq) and x.q == 1 else None

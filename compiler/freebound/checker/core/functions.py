@@ -1,183 +1,187 @@
-"""The functions of the formula language, on rationals, intervals and duals. Arb supplies every irrational value."""
+"""The elementary functions. Each has one record here, and the checker knows nothing else about it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from freebound_runtime.base.errors import Unproved
+from flint import arb, arb_series, fmpq
 
-from .duals import Dual, maximum, minimum, parts, plain, varies
+from freebound_runtime.formulas import expression
+from freebound_runtime.formulas.expression import Expr, node
+
+from .enclosures import (
+    RangeOf,
+    absolute,
+    exponential,
+    increasing,
+    logarithm,
+    positive_series,
+    real_power,
+    series_quotient,
+    whole_power,
+)
 from .numbers import (
     BELOW,
     HALF,
     INFINITY,
-    LINE,
     ONE,
     UNIT,
     ZERO,
-    Number,
-    Span,
+    Real,
     WithPi,
-    arb,
     between,
-    fmpq,
+    finite,
     from_ball,
     high,
-    hull,
-    is_exact,
+    inverse,
+    is_bounded,
     low,
     meet,
-    reciprocal,
     sign,
-    size,
     to_ball,
 )
 
-Function = Callable[[Number], Number]
-_EXACT_BITS = 20_000  # a power is formed in rationals up to this length
+
+class Restriction(NamedTuple):
+    """A test that must hold on a whole interval, and what to say if it does not."""
+
+    holds: Callable[[Real], bool]
+    failure: str
 
 
-def _increasing(name: str, least: Number, most: Number) -> Function:
-    """Arb's function of that name, which increases from `least` to `most`."""
+@dataclass(frozen=True, kw_only=True)
+class FunctionRule:
+    """A function of one variable.
 
-    def at(x: Number) -> Number:
-        return from_ball(getattr(arb(x), name)()) if is_exact(x) else LINE
+    value        its range on an interval inside its domain
+    slope        all its difference quotients on such an interval, if it is continuous there
+    domain       where it is defined; None for everywhere
+    continuity   where it is continuous; None for its whole domain
+    derivative   a formula that is undefined wherever the function has no derivative
+    series       its Taylor series, which raises Unproved unless it is analytic at the constant term
+    cases        for a function with a kink or a jump, in place of the last two: the same function as smooth cases
+    exponent     for a power, so that the order to which it vanishes is known
+    """
 
-    def function(x: Number) -> Number:
-        first = at(low(x))
-        return between(max(low(first), least), min(high(first if is_exact(x) else at(high(x))), most))
-
-    return function
-
-
-_exp, _sinh = _increasing("exp", ZERO, INFINITY), _increasing("sinh", BELOW, INFINITY)
-_tanh, _atan = _increasing("tanh", -ONE, ONE), _increasing("atan", fmpq(-11, 7), fmpq(11, 7))
-_log, _cosh_from_0 = _increasing("log", BELOW, INFINITY), _increasing("cosh", ONE, INFINITY)
-
-
-def _abs(x: Number) -> Number:
-    return between(max(ZERO, low(x), -high(x)), size(x))
-
-
-def _wave(name: str) -> Function:
-    def function(x: Number) -> Number:
-        if isinstance(x, WithPi) and not x.plain:
-            return from_ball(getattr(arb, f"{name}_pi_fmpq")(x.turns))
-        return UNIT if size(x) is INFINITY else meet(UNIT, from_ball(getattr(to_ball(x), name)()))
-
-    return function
+    value: RangeOf
+    slope: RangeOf
+    domain: Restriction | None = None
+    continuity: Restriction | None = None
+    derivative: Callable[[Expr], Expr] | None = None
+    series: Callable[[arb_series], arb_series] | None = None
+    cases: Callable[[Expr], Expr] | None = None
+    exponent: fmpq | None = None
 
 
-_sin, _cos = _wave("sin"), _wave("cos")
+def _wave(function: Callable[[arb], arb], of_turns: Callable[[fmpq], arb]) -> RangeOf:
+    def on(x: Real) -> Real:
+        if isinstance(x, WithPi) and x.plain == 0:
+            return from_ball(of_turns(x.turns))
+        values = meet(UNIT, from_ball(function(to_ball(x)))) if is_bounded(x) else None
+        return UNIT if values is None else values
+
+    return on
 
 
-def _positive(x: Number) -> Number:
-    if not low(x) > 0:
-        raise Unproved("the argument of a logarithm may not be positive")
-    return x
+_sin, _cos = _wave(arb.sin, arb.sin_pi_fmpq), _wave(arb.cos, arb.cos_pi_fmpq)
+_sinh, _tanh = increasing(arb.sinh, BELOW, INFINITY), increasing(arb.tanh, -ONE, ONE)
+_cosh_from_0 = increasing(arb.cosh, ONE, INFINITY)
+_ABOVE_HALF_PI = fmpq(11, 7)
 
 
-def _whole_power(x: Number, k: int) -> Number:
-    def at(end: Number) -> Number:
-        if not is_exact(end):
-            return end
-        return end**k if end.height_bits() * k < _EXACT_BITS else from_ball(arb(end) ** k)
-
-    if k <= 0:
-        return _whole_power(reciprocal(x), -k) if k else ONE
-    x = x if k % 2 else _abs(x)
-    return at(x) if is_exact(x) else between(low(at(x.lo)), high(at(x.hi)))
+def _tan(x: Real) -> Real:
+    return _sin(x) * inverse(_cos(x))
 
 
-def _real_power(x: Number, y: Number) -> Number:
-    """x^y for x ≥ 0. Where x reaches 0 it holds the limit, which may be infinite."""
-
-    def at(end: Number) -> Number:
-        if is_exact(y) and is_exact(end) and end > 0 and y.q < 1000:
-            root = fmpq(end.p.root(int(y.q)), end.q.root(int(y.q)))
-            if root ** int(y.q) == end:
-                return _whole_power(root, int(y.p))
-        if end != 0 and end is not INFINITY:
-            return from_ball(arb(end).sqrt()) if y is HALF else _exp(_log(end) * y)
-        return Span(ZERO, INFINITY) if not sign(y) else ZERO if (end == 0) == (sign(y) > 0) else INFINITY
-
-    values = at(x) if is_exact(x) else hull(at(x.lo), at(x.hi))
-    return Span(ZERO, INFINITY) if values is INFINITY else values
+def _cosh(x: Real) -> Real:
+    return _cosh_from_0(absolute(x))
 
 
-def _applied(function: Function, slope: Function, x: Number) -> Number:
-    if not isinstance(x, Dual):
-        return function(x)
-    values, rate = function(x.range), slope(x.range)
-    return x.chained(function(x.centre), values, rate) if varies(x) or size(rate) is not INFINITY else values
+def _floor(x: Real) -> Real:
+    return between(fmpq(finite(low(x)).floor()), fmpq(finite(high(x)).floor()))
 
 
-def power(x: Number, y: Number) -> Number:
-    """A power that is not whole needs x > 0, or x ≥ 0 and y > 0."""
-    if varies(y) or (isinstance(y, Dual) and low(x) > 0):
-        return apply("exp", apply("log", x) * y)
-    y = plain(y)
-    if is_exact(y) and y.q == 1:
-        k = int(y.p)
-        return _applied(lambda a: _whole_power(a, k), lambda a: _whole_power(a, k - 1) * y if k else ZERO, x)
-    if not (low(x) > 0 or (low(x) == 0 and low(y) > 0)):
-        raise Unproved("the base of a root or a power may be negative")
-    return _applied(lambda a: _real_power(a, y), lambda a: _real_power(a, y - 1) * y, x)
-
-
-def floor(x: Number) -> Number:
-    if size(x) is INFINITY or (low(x).floor() != high(x).floor() and varies(x)):
-        raise Unproved("mod may jump")
-    return between(fmpq(low(x).floor()), fmpq(high(x).floor()))
-
-
-def quotient(a: Number, b: Number) -> Number:
-    result = a / b if isinstance(a, WithPi) else a * reciprocal(b)
-    if isinstance(a, Dual) and isinstance(b, Dual) and len(a.slopes | b.slopes) == 1:
-        ((key, top),), ((_, bottom),) = a.slopes.items(), b.slopes.items()
-        if is_exact(top) and is_exact(bottom):  # both are linear, as in u/(u + K), and the slope has one sign
-            result.slopes = {key: (b.centre * top - a.centre * bottom) * _whole_power(b.range, -2)}
-    return result
-
-
-def _compared(gap: Number, holds: bool, fails: bool) -> Number:
-    """1 or 0. What is not decided is [0, 1], and keeps a mark of whether it depends on an unknown."""
-    if holds or fails:
-        return ONE if holds else ZERO
-    unknown = Span(ZERO, ONE)
-    return Dual(unknown, unknown, dict.fromkeys(parts(gap)[2], LINE)) if varies(gap) else unknown
-
-
-_WITH_SLOPE: dict[str, tuple[Function, Function]] = {
-    "exp": (_exp, _exp),
-    "log": (lambda x: _log(_positive(x)), reciprocal),
-    "sin": (_sin, _cos),
-    "cos": (_cos, lambda x: -_sin(x)),
-    "atan": (_atan, lambda x: reciprocal(_whole_power(x, 2) + 1)),
-    "sinh": (_sinh, lambda x: _cosh_from_0(_abs(x))),
-    "cosh": (lambda x: _cosh_from_0(_abs(x)), _sinh),
-    "tanh": (_tanh, lambda x: 1 - _whole_power(_tanh(x), 2)),
-    "abs": (_abs, lambda x: ONE if low(x) >= 0 else -ONE if high(x) <= 0 else UNIT),
-}
-_OTHERS: dict[str, Callable[..., Number]] = {
-    "add": lambda a, b: a + b,
-    "sub": lambda a, b: a - b,
-    "mul": lambda a, b: a * b,
-    "neg": lambda a: -a,
-    "div": quotient,
-    "pow": power,
-    "sqrt": lambda x: power(x, HALF),
-    "tan": lambda x: quotient(apply("sin", x), apply("cos", x)),
-    "mod": lambda a, m: a - m * floor(quotient(a, m)),
-    "min": minimum,
-    "max": maximum,
-    "and": minimum,
-    "or": maximum,
-    "not": lambda a: 1 - a,
-    "less": lambda a, b: _compared(gap := b - a, low(gap) > 0, high(gap) <= 0),
-    "less_equal": lambda a, b: _compared(gap := b - a, low(gap) >= 0, high(gap) < 0),
-    "equal": lambda a, b: _compared(gap := b - a, size(gap) == 0, sign(gap) != 0),
-    "pi": lambda: WithPi(ZERO, ONE),
+FUNCTIONS = {
+    "exp": FunctionRule(
+        value=exponential,
+        slope=exponential,
+        derivative=lambda x: node("exp", x),
+        series=lambda x: x.exp(),
+    ),
+    "log": FunctionRule(
+        value=logarithm,
+        slope=inverse,
+        domain=Restriction(lambda x: low(x) > 0, "the argument of a logarithm may not be positive"),
+        derivative=lambda x: 1 / x,
+        series=lambda x: positive_series(x).log(),
+    ),
+    "sqrt": FunctionRule(
+        value=lambda x: real_power(x, HALF),
+        slope=lambda x: real_power(x, -HALF) * HALF,
+        domain=Restriction(lambda x: low(x) >= 0, "the base of a root or a power may be negative"),
+        derivative=lambda x: 1 / (2 * node("sqrt", x)),
+        series=lambda x: positive_series(x).sqrt(),
+        exponent=HALF,
+    ),
+    "sin": FunctionRule(
+        value=_sin,
+        slope=_cos,
+        derivative=lambda x: node("cos", x),
+        series=lambda x: x.sin(),
+    ),
+    "cos": FunctionRule(
+        value=_cos,
+        slope=lambda x: -_sin(x),
+        derivative=lambda x: -node("sin", x),
+        series=lambda x: x.cos(),
+    ),
+    "tan": FunctionRule(
+        value=_tan,
+        slope=lambda x: whole_power(_tan(x), 2) + 1,
+        domain=Restriction(lambda x: sign(_cos(x)) != 0, "tan may have a pole"),
+        derivative=lambda x: 1 + node("tan", x) ** 2,
+        series=lambda x: series_quotient(x.sin(), x.cos()),
+    ),
+    "atan": FunctionRule(
+        value=increasing(arb.atan, -_ABOVE_HALF_PI, _ABOVE_HALF_PI),
+        slope=lambda x: inverse(whole_power(x, 2) + 1),
+        derivative=lambda x: 1 / (1 + x**2),
+        series=lambda x: x.atan(),
+    ),
+    "sinh": FunctionRule(
+        value=_sinh,
+        slope=_cosh,
+        derivative=lambda x: node("cosh", x),
+        series=lambda x: (x.exp() - (-x).exp()) / 2,
+    ),
+    "cosh": FunctionRule(
+        value=_cosh,
+        slope=_sinh,
+        derivative=lambda x: node("sinh", x),
+        series=lambda x: (x.exp() + (-x).exp()) / 2,
+    ),
+    "tanh": FunctionRule(
+        value=_tanh,
+        slope=lambda x: 1 - whole_power(_tanh(x), 2),
+        derivative=lambda x: 1 - node("tanh", x) ** 2,
+        series=lambda x: series_quotient(x.exp() - (-x).exp(), x.exp() + (-x).exp()),
+    ),
+    "abs": FunctionRule(
+        value=absolute,
+        slope=lambda x: ONE if low(x) >= 0 else -ONE if high(x) <= 0 else UNIT,
+        cases=lambda x: node("cases", node("less", x, expression.ZERO), -x, x),
+    ),
+    "floor": FunctionRule(  # the language has it only inside mod
+        value=_floor,
+        slope=lambda x: ZERO,
+        domain=Restriction(is_bounded, "mod may jump"),
+        continuity=Restriction(lambda x: isinstance(_floor(x), fmpq), "mod may jump"),
+    ),
 }
 
+JUMPS = frozenset({"cases", "mod", *(name for name, rule in FUNCTIONS.items() if rule.continuity)})
+"""Any other operation is continuous wherever it is defined. That does not make a formula without these continuous:
+a pole inside it is a point where it is not defined, and its limits there may differ."""
 
-def apply(op: str, *operands: Number) -> Number:
-    return _OTHERS[op](*operands) if op in _OTHERS else _applied(*_WITH_SLOPE[op], *operands)
+SWITCHES = JUMPS | {"min", "max", *(name for name, rule in FUNCTIONS.items() if rule.cases)}
+"""The operations that choose between formulas."""

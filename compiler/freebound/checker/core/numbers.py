@@ -2,203 +2,241 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from typing import Any
 
-import flint
+from flint import arb, fmpq
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.precision import flint_precision
 
-Number = Any  # a rational, a Span or a Dual; the ends of a Span and a problem's bounds may also be ±INFINITY
-fmpq: Any = flint.fmpq
-arb: Any = flint.arb
 ZERO, ONE, HALF = fmpq(0), fmpq(1), fmpq(1, 2)
-PRECISION = 256
+BITS = 256  # of Arb's balls
+TERMS = 26  # of a Taylor polynomial. A series has one more, for the remainder
 _FAR = 4000  # a ball's end beyond 2^±_FAR is rounded outward to that power, to 0 or to infinity
 
 
-@functools.total_ordering
-class Infinite:
-    """An end of an unbounded interval. 0·∞ is 0, since every number in an interval is finite."""
+def precision() -> contextlib.AbstractContextManager[None]:
+    """The settings of Arb under which the checker runs."""
+    return flint_precision(BITS, TERMS + 1)
+
+
+class InfiniteEnd:
+    """An end of an unbounded interval. It is no member of it, and so 0·∞ is 0: every member times 0 is 0."""
 
     def __init__(self, sign: int) -> None:
         self.sign = sign
 
-    def __lt__(self, other: Number) -> bool:
+    def __lt__(self, other: End | int) -> bool:
         return self.sign < 0 and other is not self
 
-    def __neg__(self) -> Infinite:
+    def __le__(self, other: End | int) -> bool:
+        return self.sign < 0 or other is self
+
+    def __gt__(self, other: End | int) -> bool:
+        return self.sign > 0 and other is not self
+
+    def __ge__(self, other: End | int) -> bool:
+        return self.sign > 0 or other is self
+
+    def __neg__(self) -> InfiniteEnd:
         return BELOW if self.sign > 0 else INFINITY
 
-    def __add__(self, other: Number) -> Infinite:
+    def __add__(self, other: End | int) -> InfiniteEnd:
         if other is -self:
             raise Unproved("a bound overflows")
         return self
 
-    def __mul__(self, other: Number) -> Number:
-        return self if other > 0 else -self if other < 0 else ZERO
+    def __sub__(self, other: End | int) -> InfiniteEnd:
+        return self + -other
 
-    def __rtruediv__(self, other: Number) -> Number:
-        return ZERO
+    def __rsub__(self, other: fmpq | int) -> InfiniteEnd:
+        return -self
 
-    __radd__, __rmul__ = __add__, __mul__
+    def __mul__(self, other: End | int) -> End:
+        if other > 0:
+            return self
+        return -self if other < 0 else ZERO
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
-INFINITY, BELOW = Infinite(1), Infinite(-1)
+INFINITY, BELOW = InfiniteEnd(1), InfiniteEnd(-1)
+End = fmpq | InfiniteEnd
 
 
-class Arithmetic:
-    """The operators that follow from +, * and `reciprocal`."""
+class Enclosing:
+    """Anything whose values lie from `lo` to `hi`."""
+
+    __slots__ = ("hi", "lo")
+    lo: End
+    hi: End
+
+
+class RationalSpan(Enclosing):
+    """Some real number from `lo` to `hi`. An operation with a function on a box is left to that function's class."""
 
     __slots__ = ()
 
-    def __neg__(self: Number) -> Number:
-        return self * -1
-
-    def __sub__(self: Number, other: Number) -> Number:
-        return self + -other
-
-    def __rsub__(self: Number, other: Number) -> Number:
-        return -self + other
-
-    def __truediv__(self: Number, other: Number) -> Number:
-        return self * reciprocal(other)
-
-    def __rtruediv__(self: Number, other: Number) -> Number:
-        return reciprocal(self) * other
-
-
-class Span(Arithmetic):
-    """Some real number from `lo` to `hi`."""
-
-    __slots__ = ("hi", "lo")
-
-    def __init__(self, lo: Number, hi: Number) -> None:
+    def __init__(self, lo: End, hi: End) -> None:
         self.lo, self.hi = lo, hi
 
-    def __add__(self, other: Number) -> Number:
-        if isinstance(other, Span):
-            return Span(self.lo + other.lo, self.hi + other.hi)
-        return NotImplemented if isinstance(other, Arithmetic) else Span(self.lo + other, self.hi + other)
+    def __add__(self, other: Real | int) -> Real:
+        if isinstance(other, RationalSpan):
+            return RationalSpan(self.lo + other.lo, self.hi + other.hi)
+        if isinstance(other, _RATIONALS):
+            return RationalSpan(self.lo + other, self.hi + other)
+        return NotImplemented
 
-    def __mul__(self, other: Number) -> Number:
-        if isinstance(other, Span):
-            ends = self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi
-            return Span(min(ends), max(ends))
-        if isinstance(other, Arithmetic):
+    def __mul__(self, other: Real | int) -> Real:
+        if isinstance(other, RationalSpan):
+            corners = self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi
+            return RationalSpan(min(corners), max(corners))
+        if not isinstance(other, _RATIONALS):
             return NotImplemented
         if other > 0:
-            return Span(self.lo * other, self.hi * other)
-        return Span(self.hi * other, self.lo * other) if other else ZERO
+            return RationalSpan(self.lo * other, self.hi * other)
+        return RationalSpan(self.hi * other, self.lo * other) if other < 0 else ZERO
 
-    def reciprocal(self) -> Number:
-        return Span(ONE / self.hi, ONE / self.lo)
+    def __neg__(self) -> Real:
+        return self * -1
 
-    __radd__, __rmul__ = __add__, __mul__
+    def __sub__(self, other: Real | int) -> Real:
+        return self + -other
+
+    def __rsub__(self, other: fmpq | int) -> Real:
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
-class WithPi(Span):
-    """Exactly `plain` + `turns`·π, so that a node at π/2 ties with a breakpoint there."""
+class WithPi(RationalSpan):
+    """Exactly `plain` + `turns`·π, with `turns` ≠ 0, so that a node at π/2 ties with a breakpoint there."""
 
     __slots__ = ("plain", "turns")
 
-    def __init__(self, plain: Number, turns: Number) -> None:
+    def __init__(self, plain: fmpq, turns: fmpq) -> None:
         around = _pi() * turns + plain
-        self.lo, self.hi, self.plain, self.turns = around.lo, around.hi, plain, turns
+        super().__init__(low(around), high(around))
+        self.plain, self.turns = plain, turns
 
-    def __add__(self, other: Number) -> Number:
+    def __add__(self, other: Real | int) -> Real:
         if isinstance(other, WithPi):
             plain, turns = self.plain + other.plain, self.turns + other.turns
-            return WithPi(plain, turns) if turns else plain
-        return super().__add__(other) if isinstance(other, Arithmetic) else WithPi(self.plain + other, self.turns)
+            return WithPi(plain, turns) if turns != 0 else plain
+        if isinstance(other, _RATIONALS):
+            return WithPi(self.plain + other, self.turns)
+        return super().__add__(other)
 
-    def __mul__(self, other: Number) -> Number:
-        if isinstance(other, Arithmetic) or not other:
-            return super().__mul__(other)
-        return WithPi(self.plain * other, self.turns * other)
+    def __mul__(self, other: Real | int) -> Real:
+        if isinstance(other, _RATIONALS) and other != 0:
+            return WithPi(self.plain * other, self.turns * other)
+        return super().__mul__(other)
 
-    def __truediv__(self, other: Number) -> Number:
-        if isinstance(other, WithPi) and self.plain * other.turns == other.plain * self.turns:
-            return self.turns / other.turns
-        return super().__truediv__(other)
-
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
-LINE, UNIT = Span(BELOW, INFINITY), Span(-ONE, ONE)
+Real = fmpq | RationalSpan
+"""A real number that is known exactly, or known to lie in an interval."""
+Extent = fmpq | InfiniteEnd | Enclosing
+"""Whatever has a lowest and a highest value."""
+
+_RATIONALS = (fmpq, int)
+LINE, UNIT = RationalSpan(BELOW, INFINITY), RationalSpan(-ONE, ONE)
 
 
 @functools.cache
-def _pi() -> Number:
-    with flint_precision(PRECISION):
+def _pi() -> Real:
+    with flint_precision(BITS):
         return from_ball(arb.pi())
 
 
-def is_exact(x: Number) -> bool:
-    return not isinstance(x, Arithmetic | Infinite)
+def low(x: Extent) -> End:
+    return x.lo if isinstance(x, Enclosing) else x
 
 
-def is_zero(x: Number) -> bool:
-    return bool(low(x) == 0 == high(x))
+def high(x: Extent) -> End:
+    return x.hi if isinstance(x, Enclosing) else x
 
 
-def low(x: Number) -> Number:
-    return x.lo if isinstance(x, Arithmetic) else x  # type: ignore[attr-defined]
-
-
-def high(x: Number) -> Number:
-    return x.hi if isinstance(x, Arithmetic) else x  # type: ignore[attr-defined]
-
-
-def size(x: Number) -> Number:
+def size(x: Extent) -> End:
     """The largest absolute value."""
     return max(-low(x), high(x))
 
 
-def sign(x: Number) -> int:
+def sign(x: Extent) -> int:
     """1 or -1 where that strict sign is proved, else 0."""
     return 1 if low(x) > 0 else -1 if high(x) < 0 else 0
 
 
-def between(lo: Number, hi: Number) -> Number:
-    return lo if lo == hi else Span(lo, hi)
+def is_zero(x: Extent) -> bool:
+    return low(x) == 0 and high(x) == 0
 
 
-def hull(a: Number, b: Number) -> Number:
+def is_bounded(x: Extent) -> bool:
+    return size(x) is not INFINITY
+
+
+def is_within(inner: Extent, outer: Extent) -> bool:
+    return low(outer) <= low(inner) and high(inner) <= high(outer)
+
+
+def finite(end: End) -> fmpq:
+    if isinstance(end, InfiniteEnd):
+        raise Unproved("a value or a slope is not shown to be bounded")
+    return end
+
+
+def between(lo: End, hi: End) -> Real:
+    return lo if isinstance(lo, fmpq) and lo == hi else RationalSpan(lo, hi)
+
+
+def hull(a: Extent, b: Extent) -> Real:
     return between(min(low(a), low(b)), max(high(a), high(b)))
 
 
-def meet(a: Number, b: Number) -> Number | None:
+def meet(a: Extent, b: Extent) -> Real | None:
+    """The numbers in both, or None if there are none."""
     lo, hi = max(low(a), low(b)), min(high(a), high(b))
-    return between(lo, hi) if lo <= hi else None
+    if lo > hi or lo is INFINITY or hi is BELOW:
+        return None
+    return between(lo, hi)
 
 
-def middle(x: Number) -> Number:
+def middle(x: Extent) -> fmpq:
     """The midpoint; of an unbounded interval, the point nearest 0."""
     lo, hi = low(x), high(x)
-    return min(max(ZERO, lo), hi) if lo is BELOW or hi is INFINITY else (lo + hi) * HALF
+    if isinstance(lo, fmpq) and isinstance(hi, fmpq):
+        return (lo + hi) * HALF
+    return finite(min(max(ZERO, lo), hi))
 
 
-def reciprocal(x: Number) -> Number:
+def inverse(x: Real) -> Real:
+    """1/x."""
     if not sign(x):
         raise Unproved("a divisor may be 0")
-    return ONE / x if is_exact(x) else x.reciprocal()
+    if isinstance(x, fmpq):
+        return ONE / x
+    of_lo = ONE / x.lo if isinstance(x.lo, fmpq) else ZERO
+    of_hi = ONE / x.hi if isinstance(x.hi, fmpq) else ZERO
+    return RationalSpan(of_hi, of_lo)
 
 
-def to_ball(x: Number) -> Any:
-    if size(x) is INFINITY:
-        raise Unproved("a value or a slope is not shown to be bounded")
-    return arb(x) if is_exact(x) else arb(low(x)).union(arb(high(x)))
+def to_ball(x: Extent) -> arb:
+    return arb(x) if isinstance(x, fmpq) else arb(finite(low(x))).union(arb(finite(high(x))))
 
 
-def from_ball(ball: Any) -> Number:
+def from_ball(ball: arb) -> Real:
+    """An interval around the ball. Each caller knows that the ball stands for a real number, even if it is NaN."""
     if not ball.is_finite():
         return LINE
     return between(_rounded_down(ball.lower()), -_rounded_down((-ball).lower()))
 
 
-def _rounded_down(point: Any) -> Number:
+def _rounded_down(point: arb) -> End:
     mantissa, exponent = point.man_exp()
     scale = exponent + mantissa.bit_length()
     if scale > _FAR:
@@ -206,3 +244,12 @@ def _rounded_down(point: Any) -> Number:
     if scale < -_FAR:
         return ZERO if mantissa > 0 else -(HALF**_FAR)
     return fmpq(mantissa << int(exponent)) if exponent >= 0 else fmpq(mantissa, 1 << int(-exponent))
+
+
+def nearest_float(x: Extent) -> float:
+    """A double near the middle, for labels and for searches. No proof uses it."""
+    centre = middle(x)
+    try:
+        return int(centre.p) / int(centre.q)
+    except OverflowError:
+        return 1e308 if centre > 0 else -1e308

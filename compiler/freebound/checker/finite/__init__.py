@@ -1,0 +1,1 @@
+"""Complementarity problems with finitely many unknowns, and the theorems about them."""

@@ -1,0 +1,1 @@
+"""The differential problem itself. The theorems are numbered and proved in docs/continuous.md."""

@@ -1,133 +1,83 @@
-"""A formula in t on an interval: as a Taylor series in balls, or as a germ at a point where it may be singular."""
+"""A formula in t as a Taylor series in balls. A series exists only if the formula is analytic at its constant term."""
 
-from __future__ import annotations
+from flint import arb_series
 
-from typing import Any
-
-import flint
-
-from freebound.checker.core.algebra import as_cases, nested
-from freebound.checker.core.duals import Dual, parts, plain
-from freebound.checker.core.formulas import Formulas
-from freebound.checker.core.functions import apply, power
-from freebound.checker.core.numbers import (
-    HALF,
-    INFINITY,
-    ONE,
-    ZERO,
-    Arithmetic,
-    Number,
-    Span,
-    from_ball,
-    hull,
-    is_exact,
-    is_zero,
-    sign,
-    size,
-    to_ball,
-)
+from freebound.checker.core.algebra import as_cases
+from freebound.checker.core.cases import nested
+from freebound.checker.core.duals import as_whole
+from freebound.checker.core.enclosures import positive_series, series_quotient
+from freebound.checker.core.formulas import FormulaValues
+from freebound.checker.core.functions import FUNCTIONS
+from freebound.checker.core.numbers import from_ball, sign, to_ball
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.formulas.expression import ARITHMETIC, COMPARISONS, Expr
+from freebound_runtime.formulas.expression import COMPARISONS, Expr
 
-TERMS = 26
-arb_series: Any = flint.arb_series
-_SHARE, _BEYOND = Span(ZERO, ONE), Span(ONE, INFINITY)
+_LONGEST_PRODUCT = 1000  # a whole power below this is multiplied out, and needs no positive base
 
 
-class Germ(Arithmetic):
-    """base + rate·x^order at each x in (0, 1], for some base and rate in these intervals."""
-
-    def __init__(self, base: Number, rate: Number = ZERO, order: Number = ONE) -> None:
-        self.base, self.rate, self.order = base, rate, order
-
-    @property
-    def range(self) -> Number:
-        return self.base + self.rate * (_SHARE if self.order > 0 else _BEYOND if self.order else ONE)
-
-    def leading(self) -> tuple[Number, Number]:
-        """The rate and the order of the same function with the base 0."""
-        whole = self if is_zero(self.base) else Germ(ZERO, self.base, ZERO) + Germ(ZERO, self.rate, self.order)
-        return whole.rate, whole.order
-
-    def __add__(self, other: Germ) -> Germ:
-        first, second = sorted((self, other), key=lambda germ: (is_zero(germ.rate), germ.order))
-        rate = first.rate + second.rate * (ONE if first.order == second.order else _SHARE)
-        return Germ(self.base + other.base, rate, first.order)
-
-    def __mul__(self, other: Number) -> Germ:
-        other = other if isinstance(other, Germ) else Germ(other)
-        mixed = Germ(self.base * other.base, self.base * other.rate, other.order) + Germ(
-            ZERO, self.rate * other.base, self.order
-        )
-        return mixed + Germ(ZERO, self.rate * other.rate, self.order + other.order)
-
-    def __truediv__(self, other: Germ) -> Germ:
-        return self * other.applied("pow", Germ(-ONE))
-
-    def applied(self, op: str, *others: Germ) -> Germ:
-        """A power of the leading term, or else the mean-value form about the base."""
-        constants = [other.range for other in others]
-        if op == "sqrt" or (op == "pow" and is_exact(constants[0])):
-            rate, order = self.leading()
-            if order:
-                return Germ(ZERO, power(rate, exponent := (*constants, HALF)[0]), order * exponent)
-        if self.order <= 0 and not is_zero(self.rate):
-            return Germ(apply(op, self.range, *constants))
-        at_base, values, slopes = parts(apply(op, Dual(self.base, hull(self.base, self.range), {0: ONE}), *constants))
-        return (
-            Germ(at_base, self.rate * slopes[0], self.order)
-            if size(slopes.get(0, INFINITY)) is not INFINITY
-            else Germ(values)
-        )
-
-
-def expanded(formulas: Formulas, formula: Expr, known: dict[Expr, Any], as_germ: bool) -> Any:
-    """The formula's series or germ, given those of its symbols."""
+def series_of(formulas: FormulaValues, formula: Expr, known: dict[Expr, arb_series]) -> arb_series:
+    """`known` holds the series of the formula's variables, and takes those of its parts."""
     if formula not in known:
-        if formulas.is_constant(formula):
-            value = plain(formulas.value(formula, {}))
-            known[formula] = Germ(value) if as_germ else arb_series([to_ball(value)])
-        elif (part := as_cases(formula)).op == "cases":
-            known[formula] = expanded(formulas, _branch(formulas, part, known, as_germ), known, as_germ)
-        elif part.op in ("mod", "symbol", "index", "call", "sum"):
-            raise Unproved("a formula may jump")
-        else:
-            known[formula] = _applied(part, [expanded(formulas, arg, known, as_germ) for arg in part.args], formulas)
+        known[formula] = _computed(formulas, as_cases(formula), known)
     return known[formula]
 
 
-def _branch(formulas: Formulas, cases: Expr, known: dict[Expr, Any], as_germ: bool) -> Expr:
+def _computed(formulas: FormulaValues, formula: Expr, known: dict[Expr, arb_series]) -> arb_series:
+    def series(part: Expr) -> arb_series:
+        return series_of(formulas, part, known)
+
+    if formulas.is_constant(formula):
+        return arb_series([to_ball(formulas.value(formula, {}))])
+    rule = FUNCTIONS.get(formula.op)
+    if rule and rule.series:
+        return rule.series(series(formula.args[0]))
+    match formula.op, formula.args:
+        case "cases", (condition, _, _) if condition.op in COMPARISONS:
+            return series(strict_branch(formula, sign(from_ball(series(gap_of(condition))[0]))))
+        case "cases", _:
+            return series(simpler_cases(formula))
+        case "neg", (a,):
+            return -series(a)
+        case "add", (a, b):
+            return series(a) + series(b)
+        case "sub", (a, b):
+            return series(a) - series(b)
+        case "mul", (a, b):
+            return series(a) * series(b)
+        case "div", (a, b):
+            return series_quotient(series(a), series(b))
+        case "pow", (a, b):
+            k = as_whole(formulas.value(b, {})) if formulas.is_constant(b) else None
+            if k is not None and abs(k) < _LONGEST_PRODUCT:
+                return _whole_power(series(a), k)
+            return (positive_series(series(a)).log() * series(b)).exp()
+    raise Unproved("a formula may jump")
+
+
+def _whole_power(x: arb_series, k: int) -> arb_series:
+    product = arb_series([1])
+    for _ in range(abs(k)):
+        product *= x
+    return product if k >= 0 else series_quotient(arb_series([1]), product)
+
+
+def gap_of(comparison: Expr) -> Expr:
+    """Its right side minus its left. An inequality holds where this is positive."""
+    left, right = comparison.args
+    return right - left
+
+
+def strict_branch(cases: Expr, gap_sign: int) -> Expr:
+    """The case that holds where the gap of the comparison has that sign, which must be strict."""
     condition, if_true, if_false = cases.args
-    if condition.op not in COMPARISONS:
-        return nested(cases) if condition.args else if_true if condition.value else if_false
-    gap = expanded(formulas, condition.args[1] - condition.args[0], known, as_germ)
-    if not (side := sign(gap.leading()[0] if as_germ else from_ball(gap[0]))):
+    if not gap_sign:
         raise Unproved("a formula may switch")
-    return if_true if side > 0 and condition.op != "equal" else if_false
+    return if_true if gap_sign > 0 and condition.op != "equal" else if_false
 
 
-def _applied(part: Expr, args: list[Any], formulas: Formulas) -> Any:
-    op, x = part.op, args[0]
-    if isinstance(x, Germ):
-        return ARITHMETIC[op](*args) if op in ARITHMETIC else x.applied(op, *args[1:])
-    exponent = formulas.value(part.args[1], {}) if op == "pow" and formulas.is_constant(part.args[1]) else None
-    if exponent is not None and is_exact(exponent) and exponent.q == 1 and abs(exponent) < 1000:
-        result = arb_series([1])
-        for _ in range(abs(int(exponent.p))):
-            result *= x
-        return result if exponent >= 0 else _quotient(arb_series([1]), result)
-    if op in ("div", "tan"):
-        return _quotient(*args) if op == "div" else _quotient(x.sin(), x.cos())
-    if op in ("pow", "log", "sqrt") and not x[0] > 0:
-        raise Unproved("a formula may not be smooth")
-    if op in ("sinh", "cosh", "tanh"):
-        up, down = x.exp(), (-x).exp()
-        return _quotient(up - down, up + down) if op == "tanh" else (up - down if op == "sinh" else up + down) / 2
-    return ARITHMETIC[op](*args) if op in ARITHMETIC else (x.log() * args[1]).exp() if op == "pow" else getattr(x, op)()
-
-
-def _quotient(a: Any, b: Any) -> Any:
-    """Arb's NaN would not do for a pole, since a product with the series 0 loses it."""
-    if not sign(from_ball(b[0])):
-        raise Unproved("a divisor may be 0")
-    return a / b
+def simpler_cases(cases: Expr) -> Expr:
+    """The same function, for a condition that is a constant or has `and`, `or` or `not` at its top."""
+    condition, if_true, if_false = cases.args
+    if condition.op == "number":
+        return if_true if condition.value else if_false
+    return nested(cases)

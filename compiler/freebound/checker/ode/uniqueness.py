@@ -1,70 +1,116 @@
-"""A differential problem has at most one solution between its obstacles: Theorem 2(a) of docs/continuous.md."""
+"""A differential problem has at most one solution between its obstacles."""
 
 import contextlib
 import functools
 import itertools
 
 from freebound.checker.core.algebra import coefficient, derivative, is_linear, without
-from freebound.checker.core.duals import parts
-from freebound.checker.core.numbers import INFINITY, LINE, ZERO, Number, Span, high, low, sign, size
-from freebound.checker.grid.equation import STATE, U
+from freebound.checker.core.numbers import LINE, End, RationalSpan, high, is_bounded, low, sign
+from freebound.checker.core.sides import END, LOWER, START, UPPER
+from freebound.checker.grid.terms import STATE, U
 from freebound_runtime.base.errors import Unproved
 
-from .comparison import Box, P, condition, fluxes_at, is_centre, may_jump, on_box, rising
-from .curves import Stretch
-from .windows import Window
+from .states import (
+    ONLY_SLOPE,
+    StateBox,
+    condition_at,
+    direction_in_slope,
+    fluxes_at,
+    has_jumps,
+    is_centre,
+    on_box,
+    reads_slope,
+)
+from .stretches import SLOPE, OpenStretch, outermost
+from .tube import ProvedTube
+from .windows import TaylorWindow
 
 
-def _region(stretch: Stretch, window: Window) -> Box:
-    lower, upper = (window.range(stretch.obstacles[side]) if side in stretch.obstacles else LINE for side in (-1, 1))
-    return Box(Span(low(lower), high(upper)), LINE)
+def prove(tube: ProvedTube) -> None:
+    """Theorem 2(a) of docs/continuous.md. Let all this hold for every value between the obstacles, and every slope.
 
+    1. Each flux that changes at a knot is free of u, and strictly monotone in u'.
+    2. g is continuous, ∂g/∂u ≥ 0, and ∂g/∂u' is bounded. Beside a centre or a given value, ∂g/∂u' may instead be
+       any function of t alone, which at a centre must damp.
+    3. A condition with a slope, turned to rise with the outward slope, does not fall with u. One without a slope is
+       strictly monotone in u.
+    4. Something fixes the level: ∂g/∂u > 0 on some window, or a condition is strictly monotone in u.
 
-def _growth(stretch: Stretch, ends: list[int], window: Window) -> list[Number] | None:
-    """The least ∂g/∂u, if it is ≥ 0 and ∂g/∂u' is bounded, or free of u near a centre or a given value."""
-    equation, box, g = window.equation, _region(stretch, window), stretch.g
-    for k in (k for k in ends if window.touched == [k]):
-        slope = frozenset([P.value])
-        if is_linear(g, slope) and U.value not in (drift := coefficient(g, P)).symbols and not may_jump(g):
-            damping = low(window.range(drift) * (2 * k - 1)) >= 0 and is_centre(stretch, k)
-            if damping or equation.conditions[0, 2 * k - 1].kind == "value":
-                g = without(g, slope)
-                with contextlib.suppress(Unproved):
-                    _, rate = (window.germ(formula, k, {U: box.u}).range for formula in (g, derivative(g, U)))
-                    if low(rate) >= 0:
-                        return [low(rate)]
-    slopes = parts(on_box(equation, g, window.t, box))[2]
-    least = low(slopes.get(0, ZERO))
-    return [least] if least >= 0 and size(slopes.get(1, ZERO)) is not INFINITY else None
+    Then there is at most one solution. By the maximum principle and Hopf's lemma, two differ by a constant, and
+    4 makes that 0.
 
-
-def prove(stretches: list[Stretch], regular: bool) -> None:
-    """Let ∂g/∂u ≥ 0, let each flux be monotone in the slope and free of u, and let each condition rise with the outward
-    slope and not fall with u. By the maximum principle and Hopf's lemma, two solutions differ by a constant, which is 0
-    if anything fixes the level.
-
-    A linear problem needs none of that if shooting has shown it to be `regular`.
+    A linear problem without obstacles needs none of that once shooting has succeeded. Two solutions would span a line
+    of solutions through the tube, and Theorem 4 allows only one there.
     """
-    equation = stretches[0].knots[0].equation
-    formulas = [*(stretch.g for stretch in stretches), condition(equation, -1), condition(equation, 1)]
-    if regular and not equation.obstacles and all(is_linear(formula, STATE) for formula in formulas):
+    stretches = tube.stretches
+    if not tube.is_bracketed and _is_linear_problem(stretches):
         return
     for left, right in itertools.pairwise(stretches):
-        for flux in fluxes_at(left, right):
-            if U.value in flux.symbols:
-                raise left.knots[1].failure("a flux that changes is free of u")
-            rising(left.knots[1], flux, Box(LINE, LINE))
-    fixed = False
+        _require_monotone_flux(left, right)
+    growths = []
     for stretch in stretches:
-        ends = [k for k in (0, 1) if stretch is stretches[-k]]
-        found = stretch.window.cover(functools.partial(_growth, stretch, ends), "g rises with u")
-        fixed |= any(least > 0 for (least,) in found)
-    for k in (0, 1):
-        stretch, formula = stretches[-k], condition(equation, 2 * k - 1)
-        slopes = parts(on_box(equation, formula, stretch.knots[k].t, _region(stretch, stretch.window)))[2]
-        by_u, way = slopes.get(0, ZERO), sign(slopes.get(1, ZERO)) * (2 * k - 1)
-        if not (way and low(by_u * way) >= 0) and not (P.value not in formula.symbols and sign(by_u)):
-            raise stretch.knots[k].failure("the boundary condition is monotone")
-        fixed |= bool(sign(by_u))
-    if not fixed:
+        ends = [side for side in (START, END) if stretch is outermost(stretches, side)]
+        growths += stretch.window.cover(functools.partial(_least_growth, stretch, ends), "g rises with u")
+    directions = [_direction_in_u(outermost(stretches, side), side) for side in (START, END)]
+    if not (any(growth > 0 for growth in growths) or any(directions)):
         raise Unproved("nothing is shown to fix the solution's level")
+
+
+def _is_linear_problem(stretches: list[OpenStretch]) -> bool:
+    model = stretches[0].model
+    formulas = [*(stretch.g for stretch in stretches), condition_at(model, START), condition_at(model, END)]
+    return not model.obstacles and all(is_linear(formula, STATE) for formula in formulas)
+
+
+def _region(stretch: OpenStretch, window: TaylorWindow) -> StateBox:
+    limits = {side: window.range(formula) for side, formula in stretch.obstacles.items()}
+    return StateBox(RationalSpan(low(limits.get(LOWER, LINE)), high(limits.get(UPPER, LINE))), LINE)
+
+
+def _require_monotone_flux(left: OpenStretch, right: OpenStretch) -> None:
+    """Hypothesis 1. The proof of existence has shown that the flux has the same direction on both sides."""
+    knot = left.knots.end
+    for flux in fluxes_at(left, right):
+        if U.value in flux.symbols:
+            raise knot.failure("a flux that changes is free of u")
+        direction_in_slope(knot, flux, StateBox(LINE, LINE))
+
+
+def _least_growth(stretch: OpenStretch, ends: list[int], window: TaylorWindow) -> End | None:
+    """Hypothesis 2 on one window: the least ∂g/∂u, or None."""
+    region, g = _region(stretch, window), stretch.g
+    for end in ends:
+        if window.touched == [end] and _drift_is_harmless(stretch, window, end):
+            g = without(g, ONLY_SLOPE)
+            with contextlib.suppress(Unproved):
+                window.germ(g, end, {U: region.u})  # it is defined
+                growth = window.germ(derivative(g, U), end, {U: region.u}).range
+                if low(growth) >= 0:
+                    return low(growth)
+    found = on_box(stretch.model, g, window.t, region)
+    return low(found.by_u) if low(found.by_u) >= 0 and is_bounded(found.by_slope) else None
+
+
+def _drift_is_harmless(stretch: OpenStretch, window: TaylorWindow, end: int) -> bool:
+    """Whether g = drift(t)·u' + rest(t, u) beside a given value, or beside a centre where the drift damps."""
+    if not is_linear(stretch.g, ONLY_SLOPE) or has_jumps(stretch.g):
+        return False
+    drift = coefficient(stretch.g, SLOPE)
+    if U.value in drift.symbols:
+        return False
+    damps = low(window.range(drift) * end) >= 0
+    return (damps and is_centre(stretch, end)) or stretch.model.conditions[0].at(end).kind == "value"
+
+
+def _direction_in_u(stretch: OpenStretch, end: int) -> int:
+    """Hypothesis 3 at one end. The result is the strict sign of the condition's slope in u, or 0."""
+    knot, condition = stretch.knots.at(end), condition_at(stretch.model, end)
+    found = on_box(stretch.model, condition, knot.t, _region(stretch, stretch.window))
+    if reads_slope(condition):
+        outward = sign(found.by_slope) * end
+        holds = outward != 0 and low(found.by_u * outward) >= 0
+    else:
+        holds = sign(found.by_u) != 0
+    if not holds:
+        raise knot.failure("the boundary condition is monotone")
+    return sign(found.by_u)

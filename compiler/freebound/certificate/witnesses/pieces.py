@@ -1,0 +1,54 @@
+"""The rows of a finite or discrete problem on pieces of the parameters' ranges, and where to cut a piece."""
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import ArrayLike
+
+from freebound.checker.core.numbers import Real, finite, high, low, middle
+from freebound.checker.core.pieces import Piece
+from freebound.checker.core.posed import PosedProblem
+from freebound.checker.finite.model import ModelRows
+from freebound.checker.finite.system import RowSystem
+from freebound.checker.grid.rows import SchemeRows
+from freebound_runtime.base.arrays import Array
+
+from .weakening import JsonObject
+
+
+class RangeCut(NamedTuple):
+    parameter: str
+    at: fmpq
+
+    def proof(self, halves: list[JsonObject]) -> JsonObject:
+        return {"parameter": self.parameter, "at": str(self.at), "halves": halves}
+
+
+class RowsByPiece:
+    def __init__(self, problem: PosedProblem) -> None:
+        self._problem = problem
+        self.whole = self._built({})
+        self.size = len(self.whole.places)
+
+    def _built(self, piece: Piece) -> RowSystem:
+        return SchemeRows(self._problem, piece) if self._problem.is_differential else ModelRows(self._problem, piece)
+
+    def on(self, piece: Piece) -> RowSystem:
+        return self._built(piece) if piece else self.whole
+
+    def cut(self, system: RowSystem) -> RangeCut | None:
+        """The parameter whose piece is the largest share of its range, at that piece's middle."""
+        ranges, whole = system.formulas.ranges, self.whole.formulas.ranges
+        shares = {name: width(side) / width(whole[name]) for name, side in ranges.items() if width(side) > 0}
+        name = max(shares, key=shares.__getitem__, default=None)
+        return None if name is None else RangeCut(name, middle(ranges[name]))
+
+    def unknowns(self, values: ArrayLike) -> Array:
+        """From values at the unknowns, or at all places."""
+        flat = np.asarray(values, np.float64).ravel()
+        return flat if flat.size == self.size else flat[self.whole.places]
+
+
+def width(side: Real) -> fmpq:
+    return finite(high(side) - low(side))

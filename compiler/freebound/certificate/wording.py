@@ -1,0 +1,42 @@
+"""The sentence that says what a certificate has proved."""
+
+from freebound.checker.checking import AcceptedCertificate
+from freebound.checker.core.stated import AbsenceClaim, SolutionClaims
+
+OPTIONAL_CLAIMS = (
+    *("unique", "contact", "contact_nodes", "solutions", "complete", "continua", "distance"),
+    *("free_boundaries", "undecided_contact", "discretization_error_bound"),
+)
+_EXISTS = {
+    "solution": "there is a solution in this enclosure",
+    "discrete": "the discrete problem has a solution in this enclosure",
+    "continuous": "the differential problem has a solution whose values at the nodes lie in this enclosure",
+}
+_UNIQUE = {"global": ", and no other between the bounds", "local": ", and no other in the enclosure", "unproved": ""}
+
+
+def reason(accepted: AcceptedCertificate, omitted: object) -> str:
+    """`omitted` is the certificate's entry, which is not checked. Only the known names in it are repeated."""
+    each = "for each value of the parameters " if accepted.problem.has_ranges else ""
+    if isinstance(accepted.claims, AbsenceClaim):
+        problem = "the discrete problem" if accepted.encloses == "discrete" else "the problem"
+        where = "between the bounds" if accepted.claims.within is None else "in the certificate's box"
+        claim = f"{problem} has no solution {where}"
+    else:
+        claim = _about_a_solution(accepted, accepted.claims)
+    left = [name for name in OPTIONAL_CLAIMS if isinstance(omitted, list) and name in omitted]
+    remark = f"; of the first result, this is not rechecked and is left out: {', '.join(left)}" if left else ""
+    return f"Rechecked in exact rationals and ball arithmetic: {each}{claim}{remark}."
+
+
+def _about_a_solution(accepted: AcceptedCertificate, claims: SolutionClaims) -> str:
+    text = _EXISTS[accepted.encloses] + _UNIQUE[claims.unique]
+    if claims.unique == "local" and not (accepted.facts and accepted.facts.is_isolated):
+        text += ", though it is not shown to be isolated"
+    if claims.solutions:
+        text += "; each listed box holds a different solution"
+    if claims.complete:
+        text += ", and there are no others"
+    if claims.free_boundaries and claims.free_boundaries.lo:
+        text += "; each listed interval holds a free boundary, and there may be others"
+    return text

@@ -1,0 +1,72 @@
+"""The problem that a certificate is about: its model, and the values that go with it."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+
+from freebound.syntax.tokens import canonical
+from freebound_runtime.base.errors import InputError, Unproved
+
+from . import fields
+from .fields import Table
+
+COMMON_KEYS = ("lower", "upper", "start", "parameters", "definitions")  # of every kind of model
+
+
+@dataclass(frozen=True)
+class PosedProblem:
+    """`model` has the certificate's parameters in place of its own. `n` and `scheme` are the certificate's."""
+
+    text: str
+    model: Table
+    parameters: Table  # those that the certificate sets
+    n: object
+    scheme: object
+    overrides: tuple[object, ...]
+    data: Table
+
+    @property
+    def is_differential(self) -> bool:
+        return "equation" in self.model
+
+    @property
+    def has_ranges(self) -> bool:
+        return any(isinstance(value, dict) for value in fields.table(self.model["parameters"], "parameters").values())
+
+    def require_agreement(self, key: str, used: object, own: object) -> None:
+        """A reader of the model alone must not be misled: `n` and `scheme` are its own, or listed as overrides."""
+        if own is not None and own != used and key not in self.overrides:
+            raise Unproved(f"`{key}` is not the model's own, and is not listed in `overrides`")
+
+
+@dataclass(frozen=True)
+class EnclosureLabels:
+    """The shape of an enclosure, and what its entries are called."""
+
+    shape: tuple[int, ...]
+    names: tuple[str, ...] = ()  # of a finite model's unknowns, if it names them
+    unknown: str | None = None  # a differential model's function
+    nodes: Mapping[str, tuple[float, ...]] | None = None  # along each axis, as the nearest doubles
+    scheme: str | None = None
+
+
+def posed_problem(certificate: Table) -> PosedProblem:
+    text = fields.text(certificate.get("model"), "model")
+    try:
+        model: Table = tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"is not a model's text ({error})", "model") from None
+    own = {canonical(name): value for name, value in fields.table(model.get("parameters", {}), "parameters").items()}
+    given = fields.table(certificate.get("parameters", {}), "parameters")
+    if not given.keys() <= own.keys():
+        raise InputError("names a parameter that the model lacks", "parameters")
+    return PosedProblem(
+        text=text,
+        model={**model, "parameters": {**own, **given}},
+        parameters=given,
+        n=certificate.get("n"),
+        scheme=certificate.get("scheme"),
+        overrides=tuple(fields.listed(certificate.get("overrides", []), "overrides")),
+        data=fields.table(certificate.get("data", {}), "data"),
+    )

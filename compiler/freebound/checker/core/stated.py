@@ -1,0 +1,170 @@
+"""The claims that a certificate states, read into records. Nothing here is proved yet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from flint import fmpq
+
+from freebound_runtime.base.errors import Unproved
+
+from . import fields
+from .fields import Table
+from .numbers import Extent, Real, between, is_within
+from .sides import OBSTACLES
+
+StatedStatus = Literal["verified", "no-solution", "excluded"]
+StatedUniqueness = Literal["global", "local", "unproved"]
+STATUSES: tuple[StatedStatus, ...] = ("verified", "no-solution", "excluded")
+_UNIQUENESS: tuple[StatedUniqueness, ...] = ("global", "local", "unproved")
+
+
+@dataclass(frozen=True)
+class StatedBox:
+    """The points from `lo` to `hi`, row by row. The ends are doubles, so that a result holds them exactly."""
+
+    lo: tuple[float, ...]
+    hi: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not all(lo <= hi for lo, hi in zip(self.lo, self.hi, strict=True)):
+            raise Unproved("`lo` exceeds `hi`")
+
+    def side(self, place: int) -> Real:
+        return between(fmpq(*self.lo[place].as_integer_ratio()), fmpq(*self.hi[place].as_integer_ratio()))
+
+    def sides(self) -> list[Real]:
+        return [self.side(place) for place in range(len(self.lo))]
+
+    def require_around(self, values: Mapping[int, Extent]) -> None:
+        for place, value in values.items():
+            if not is_within(value, self.side(place)):
+                raise Unproved(f"entry {place + 1} of the proved solution is not inside `lo` and `hi`")
+
+
+class RestingRun(NamedTuple):
+    """The solution equals the obstacle on that side at the nodes from `first` to `last`."""
+
+    side: int
+    first: int
+    last: int
+
+    @property
+    def nodes(self) -> range:
+        return range(self.first, self.last + 1)
+
+    def failure(self) -> Unproved:
+        return Unproved(f"nodes {self.first} to {self.last} are not shown to rest on the obstacle")
+
+
+@dataclass(frozen=True)
+class SolutionClaims:
+    """A solution lies in `enclosure`. Each further field is a claim about that solution, or None if none is made.
+
+    A new claim gets a field here, a key in the table of `checking`, and a step in the `claims` of each kind of problem.
+    """
+
+    enclosure: StatedBox
+    unique: StatedUniqueness
+    solutions: tuple[StatedBox, ...] | None  # each holds a different solution
+    complete: bool  # there is no solution but those
+    contact: tuple[RestingRun, ...] | None
+    contact_nodes: Mapping[int, int] | None  # by side: at least so many nodes rest on that obstacle
+    free_boundaries: StatedBox | None  # each of its sides holds a different free boundary
+
+    def boxes(self) -> list[StatedBox]:
+        """The listed solutions, followed by the enclosure unless it is among them."""
+        listed = list(self.solutions or ())
+        return listed if self.enclosure in listed else [*listed, self.enclosure]
+
+
+@dataclass(frozen=True)
+class AbsenceClaim:
+    """No solution has its unknowns in `within`, or anywhere between the bounds if that is None."""
+
+    within: StatedBox | None
+
+
+def read_claims(certificate: Table, status: StatedStatus, shape: tuple[int, ...]) -> SolutionClaims | AbsenceClaim:
+    if status == "verified":
+        return read_solution_claims(certificate, shape)
+    if status == "no-solution":
+        return AbsenceClaim(None)
+    box = fields.table(certificate.get("box"), "box")
+    return AbsenceClaim(read_box(box, (len(fields.listed(box.get("lo"), "lo")),)))
+
+
+def read_solution_claims(certificate: Table, shape: tuple[int, ...]) -> SolutionClaims:
+    solutions = contact = contact_nodes = free_boundaries = None
+    if "solutions" in certificate:
+        entries = fields.listed(certificate["solutions"], "solutions")
+        solutions = tuple(read_box(fields.table(entry, "solutions"), shape) for entry in entries)
+    if "contact" in certificate:
+        contact = _runs(certificate["contact"], shape)
+    if "contact_nodes" in certificate:
+        contact_nodes = _counts(certificate["contact_nodes"])
+    if "free_boundaries" in certificate:
+        free_boundaries = _intervals(certificate["free_boundaries"])
+    return SolutionClaims(
+        enclosure=read_box(certificate, shape),
+        unique=fields.choice(certificate.get("unique", "unproved"), _UNIQUENESS, "unique"),
+        solutions=solutions,
+        complete=fields.flag(certificate.get("complete", False), "complete"),
+        contact=contact,
+        contact_nodes=contact_nodes,
+        free_boundaries=free_boundaries,
+    )
+
+
+def read_box(entries: Table, shape: tuple[int, ...]) -> StatedBox:
+    return StatedBox(_doubles(entries.get("lo"), shape, "lo"), _doubles(entries.get("hi"), shape, "hi"))
+
+
+def _doubles(value: object, shape: tuple[int, ...], key: str) -> tuple[float, ...]:
+    entries = [value]
+    for count in shape:
+        entries = [inner for entry in entries for inner in fields.sized(entry, count, key)]
+    return tuple(fields.double(entry, key) for entry in entries)
+
+
+def _runs(value: object, shape: tuple[int, ...]) -> tuple[RestingRun, ...]:
+    if len(shape) > 1:
+        raise Unproved("runs of contact belong on a line")
+    runs = []
+    for entry in fields.listed(value, "contact"):
+        run = fields.table(entry, "contact")
+        side = OBSTACLES[fields.choice(run.get("obstacle"), OBSTACLES, "obstacle")]
+        last = fields.index(run.get("last"), shape[0], "contact")
+        first = fields.index(run.get("first"), last + 1, "contact")
+        runs.append(RestingRun(side, first, last))
+    return tuple(runs)
+
+
+def _counts(value: object) -> dict[int, int]:
+    return {
+        OBSTACLES[fields.choice(name, OBSTACLES, "contact_nodes")]: fields.whole(count, "contact_nodes")
+        for name, count in fields.table(value, "contact_nodes").items()
+    }
+
+
+def _intervals(value: object) -> StatedBox:
+    key = "free_boundaries"
+    pairs = [_doubles(entry, (2,), key) for entry in fields.listed(value, key)]
+    return StatedBox(tuple(lo for lo, _ in pairs), tuple(hi for _, hi in pairs))
+
+
+Resting = Mapping[int, frozenset[int]]
+"""By side: the places of an enclosure at which the solution is proved to rest on that obstacle."""
+
+
+@dataclass(frozen=True)
+class SolutionFacts:
+    """What the proof of `SolutionClaims` has shown, where the claims alone do not say it."""
+
+    resting: Resting  # at least the places that the claims name, and as many as they count
+    is_isolated: bool  # `unique` is `local`, and no other solutions come arbitrarily near from outside the enclosure
+
+    def shared_with(self, other: "SolutionFacts") -> "SolutionFacts":
+        """What holds on two pieces of the parameters' ranges."""
+        resting = {side: places & other.resting[side] for side, places in self.resting.items()}
+        return SolutionFacts(resting, self.is_isolated and other.is_isolated)

@@ -1,0 +1,120 @@
+"""A cell whose only solution is a known one, by the slopes between the two.
+
+Let e be the difference of two solutions, and Ae that of their rows, for some slopes A. Where eᵢ > 0, the first is off
+its lower bound and the second off its upper one, so (Ae)ᵢ ≤ 0. With the mirror image,
+
+    eᵢ·(Ae)ᵢ ≤ 0 for each i,    and (Ae)ᵢ = 0 for each row that is balanced at both.    (∗)
+
+Each test shows that (∗) leaves only e = 0.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from flint import fmpq
+
+from freebound.checker.core import fields
+from freebound.checker.core.duals import enclosure, gradient
+from freebound.checker.core.fields import Table
+from freebound.checker.core.numbers import ZERO, End, WithPi, high, hull, is_zero, low, sign, size
+
+from .cells import CoverCell
+from .eigenvalues import least_monotony, least_stretch, read_plan
+from .existence import BoxedSolution
+from .matrices import SlopeMatrix, newton_reach
+from .system import BALANCED, RowSystem
+from .trial_box import row_scale
+
+
+class SlopesBetween(NamedTuple):
+    """The slopes A in the unknowns where the two solutions may differ, and which of their rows are balanced at both."""
+
+    slopes: SlopeMatrix
+    balanced: list[bool]
+
+    def blended(self) -> SlopeMatrix:
+        """Matrices B, one of which has Be = 0.
+
+        By (∗), (Ae)ᵢ and d·eᵢ do not have the same strict sign, for any d > 0. So some mean of the two is 0.
+        """
+        rows = []
+        for i, (row, is_balanced) in enumerate(zip(self.slopes, self.balanced, strict=True)):
+            diagonal = row.get(i, ZERO)
+            mean = {j: hull(slope, ZERO) for j, slope in row.items()} | {i: hull(diagonal, row_scale(diagonal))}
+            rows.append(row if is_balanced else mean)
+        return rows
+
+
+def slopes_between(system: RowSystem, cell: CoverCell, known: BoxedSolution) -> SlopesBetween:
+    """Between the known solution and any in the cell."""
+    shared = {i: state for i, state in cell.states.items() if _has_state(system, known, i, state)}
+    both = CoverCell([hull(a, b) for a, b in zip(cell.box, known.box, strict=True)], shared)
+    x, steps = both.unknowns(), both.steps()
+    rows = {i: system.row(i, x) for i in range(len(x)) if not _is_pinned(system, both, i)}
+    # Where a row has one strict sign throughout, both solutions rest on the same bound.
+    may_differ = [i for i, row in rows.items() if not sign(enclosure(row, steps))]
+    column = {i: k for k, i in enumerate(may_differ)}
+    slopes = [{column[j]: slope for j, slope in gradient(rows[i]).items() if j in column} for i in may_differ]
+    return SlopesBetween(slopes, [both.is_balanced(system, i) for i in may_differ])
+
+
+def _has_state(system: RowSystem, known: BoxedSolution, i: int, state: int) -> bool:
+    """An exact solution may rest on a bound and have its row equal to 0 as well."""
+    if known.states.get(i) == state:
+        return True
+    may_be_both = state == BALANCED and i in known.states and all(isinstance(side, fmpq) for side in known.box)
+    return may_be_both and is_zero(system.row(i, known.box))
+
+
+def _is_pinned(system: RowSystem, cell: CoverCell, i: int) -> bool:
+    """Whether xᵢ is the same at all the cell's solutions."""
+    if isinstance(cell.box[i], fmpq) or cell.states.get(i, BALANCED) != BALANCED:
+        return True
+    return i in system.fixed and not isinstance(system.lower[i], WithPi)  # version 1 has a weight for a multiple of π
+
+
+def _dominance(between: SlopesBetween, witness: Table) -> bool:
+    """The diagonal outweighs the rest of each row, so the largest |eᵢ|/weightᵢ would contradict (∗)."""
+    weights = fields.numbers(witness.get("weights"), len(between.slopes), "weights")
+    if not min(weights) > 0:
+        return False
+    for i, (row, is_balanced) in enumerate(zip(between.slopes, between.balanced, strict=True)):
+        diagonal = row.get(i, ZERO)
+        least = max(low(diagonal), -high(diagonal)) if is_balanced else low(diagonal)
+        others: End = sum((size(slope) * weights[j] for j, slope in row.items() if j != i), ZERO)
+        if not least * weights[i] > others:
+            return False
+    return True
+
+
+def _monotone(between: SlopesBetween, witness: Table) -> bool:
+    """eᵀAe > 0 unless e = 0, while (∗) makes it ≤ 0."""
+    return least_monotony(between.slopes, read_plan(witness, len(between.slopes))) > 0
+
+
+def _inverse(between: SlopesBetween, witness: Table) -> bool:
+    """With each B within R of C, |C⁻¹|R shrinks positive weights. So its spectral radius is below 1: B is regular."""
+    weights = fields.numbers(witness.get("weights"), len(between.slopes), "weights")
+    if not min(weights) > 0:
+        return False
+    shrunk = newton_reach(between.blended(), [ZERO] * len(weights), weights)
+    return all(after < before for after, before in zip(shrunk, weights, strict=True))
+
+
+def _singular_value(between: SlopesBetween, witness: Table) -> bool:
+    """With each B within R of C, σ_min(C) > ‖R‖. So B is regular."""
+    return least_stretch(between.blended(), read_plan(witness, len(between.slopes))) > 0
+
+
+TESTS: dict[str, Callable[[SlopesBetween, Table], bool]] = {
+    "dominance": _dominance,
+    "monotone": _monotone,
+    "inverse": _inverse,
+    "singular-value": _singular_value,
+}
+
+
+def separates(between: SlopesBetween, witness: Table) -> bool:
+    """Whether the test that the witness names shows the two solutions to be equal."""
+    test = TESTS[fields.choice(witness.get("test"), TESTS, "test")]
+    return not between.slopes or test(between, witness)

@@ -1,0 +1,69 @@
+"""A complementarity problem with finitely many unknowns, as the theorems see it."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from freebound.checker.core.duals import Number, plain
+from freebound.checker.core.formulas import FormulaValues
+from freebound.checker.core.numbers import BELOW, INFINITY, InfiniteEnd, high, is_zero, low
+from freebound_runtime.base.errors import Unproved
+
+Bound = Number | InfiniteEnd
+BALANCED = 0
+"""The state of an unknown whose row is 0. Its other states are LOWER and UPPER: it rests on that bound."""
+
+
+class UnknownValues(Protocol):
+    """A value for each unknown, counted from 0."""
+
+    def __getitem__(self, i: int, /) -> Number: ...
+
+
+class RowSystem(Protocol):
+    """Find x from `lower` to `upper` with row i ≥ 0 unless xᵢ is at `upper`, and ≤ 0 unless it is at `lower`.
+
+    Every row is defined at a solution. That is all that is asked of the row of an unknown between equal bounds.
+    """
+
+    formulas: FormulaValues
+    places: list[int]  # of the unknowns in an enclosure that is read row by row
+    given: dict[int, Number]  # the values at all other places
+    lower: list[Bound]
+    upper: list[Bound]
+    fixed: frozenset[int]  # the unknowns whose bounds are proved equal
+
+    def row(self, i: int, x: UnknownValues) -> Number: ...
+
+
+class _WithoutSlopes:
+    def __init__(self, x: UnknownValues) -> None:
+        self._x = x
+
+    def __getitem__(self, i: int, /) -> Number:
+        return plain(self._x[i])
+
+
+def row_or_range(system: RowSystem, i: int, x: UnknownValues) -> Number:
+    """The row with its slopes. A row that may jump has none, but it still has a range."""
+    try:
+        return system.row(i, x)
+    except Unproved:
+        return system.row(i, _WithoutSlopes(x))
+
+
+def fixed_unknowns(lower: Sequence[Bound], upper: Sequence[Bound], are_alike: Callable[[int], bool]) -> frozenset[int]:
+    """Prove lower ≤ upper, and return where they are equal. `are_alike` says whether they are one formula there."""
+    fixed = set()
+    for i, (a, b) in enumerate(zip(lower, upper, strict=True)):
+        if isinstance(a, InfiniteEnd) or isinstance(b, InfiniteEnd):
+            ordered = a is not INFINITY and b is not BELOW
+        elif high(a) < low(b):
+            ordered = True
+        elif is_zero(b - a) or are_alike(i):
+            ordered = True
+            fixed.add(i)
+        else:
+            ordered = low(b - a) >= 0
+        if not ordered:
+            raise Unproved("a lower bound is not shown to lie below its upper bound")
+    return frozenset(fixed)

@@ -1,0 +1,44 @@
+"""Each claim about a discrete problem. It is a finite problem, whose bounds are obstacles."""
+
+from freebound.checker.core import fields
+from freebound.checker.core.fields import Table
+from freebound.checker.core.pieces import Piece
+from freebound.checker.core.posed import EnclosureLabels, PosedProblem
+from freebound.checker.core.sides import OBSTACLES
+from freebound.checker.core.stated import AbsenceClaim, Resting, SolutionClaims, SolutionFacts
+from freebound.checker.finite.claims import enclosed_solution, require_absence
+from freebound.checker.finite.existence import BoxedSolution
+from freebound.checker.finite.isolation import is_isolated
+from freebound.checker.finite.system import RowSystem
+from freebound_runtime.base.errors import Unproved
+
+from .equation import BoundaryValueModel
+from .rows import SCHEMES, SchemeRows
+
+
+def labels(problem: PosedProblem) -> EnclosureLabels:
+    return BoundaryValueModel(problem, {}).labels(fields.choice(problem.scheme, SCHEMES, "scheme"))
+
+
+def prove_solution(problem: PosedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
+    system = SchemeRows(problem, piece)
+    solution = enclosed_solution(system, claims, proof)
+    return SolutionFacts(proved_contact(system, solution, claims), is_isolated(system, solution, claims, proof))
+
+
+def prove_absence(problem: PosedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
+    require_absence(SchemeRows(problem, piece), claim, proof)
+
+
+def proved_contact(system: RowSystem, solution: BoxedSolution, claims: SolutionClaims) -> Resting:
+    """Prove `contact` and `contact_nodes`. Where the obstacles are equal, the solution rests on both."""
+    resting = {}
+    for name, side in OBSTACLES.items():
+        unknowns = system.fixed | {i for i, state in solution.states.items() if state == side}
+        resting[side] = frozenset(system.places[i] for i in unknowns)
+        if not 0 <= (claims.contact_nodes or {}).get(side, 0) <= len(unknowns):
+            raise Unproved(f"only {len(unknowns):,} nodes are shown to rest on the {name} obstacle")
+    for run in claims.contact or ():
+        if not resting[run.side].issuperset(run.nodes):
+            raise run.failure()
+    return resting

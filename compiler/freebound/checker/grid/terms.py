@@ -1,0 +1,94 @@
+"""A differential equation, sorted into its second derivatives, its fluxes and the rest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from freebound.checker.core.algebra import coefficient, derivative, is_linear, without
+from freebound.checker.core.formulas import FormulaValues
+from freebound.checker.core.functions import SWITCHES
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import ZERO, Expr, rewrite, symbol, total, walk
+
+# The unknown, and its first and second derivatives along each axis. No name in a model starts with #.
+U = symbol("#u")
+SLOPES = symbol("#slope0"), symbol("#slope1")
+BENDS = symbol("#bend0"), symbol("#bend1")
+STATE = frozenset(part.value for part in (U, *SLOPES))
+
+
+class FluxTerm(NamedTuple):
+    """factor·diff(flux, axis)."""
+
+    factor: Expr
+    flux: Expr
+    axis: int
+
+
+@dataclass(frozen=True)
+class SortedTerms:
+    """Σ leading[k]·u_kk + Σ fluxes + rest = 0.
+
+    With the fluxes differentiated out, `diffusion` is the factor of u'' along the first axis. On a line the equation
+    then reads u'' = g.
+    """
+
+    leading: tuple[Expr, ...]
+    fluxes: tuple[FluxTerm, ...]
+    rest: Expr
+    diffusion: Expr
+    g: Expr
+    symbols: frozenset[str]  # that any of these reads
+
+
+class TermSorter:
+    """`spellings` gives the symbol for each way to write the unknown or a derivative, such as u and u_xx."""
+
+    def __init__(self, axes: tuple[Expr, ...], spellings: Mapping[str, Expr], formulas: FormulaValues) -> None:
+        self._axes, self._spellings, self._formulas = axes, spellings, formulas
+        self._flux_symbols: dict[tuple[Expr, int], Expr] = {}
+
+    def sort(self, equation: Expr) -> SortedTerms:
+        """The terms of `equation` = 0."""
+        formula = rewrite(equation, lambda part: self._call(part) if part.op == "call" else part)
+        second_order = frozenset(term.value for term in (*BENDS, *self._flux_symbols.values()))
+        if not is_linear(formula, second_order):
+            raise InputError("must be linear in the second derivatives", "equation")
+        leading = tuple(coefficient(formula, bend) for bend in BENDS[: len(self._axes)])
+        fluxes = tuple(
+            FluxTerm(coefficient(formula, name), flux, axis) for (flux, axis), name in self._flux_symbols.items()
+        )
+        rest = without(formula, second_order)
+        from_fluxes = [term.factor * derivative(term.flux, SLOPES[0]) for term in fluxes if term.axis == 0]
+        diffusion = total([leading[0], *from_fluxes])
+        lower_order = [term.factor * self._along(term.flux, term.axis) for term in fluxes]
+        g = -total([rest, *lower_order]) / diffusion
+        return SortedTerms(leading, fluxes, rest, diffusion, g, formula.symbols | g.symbols)
+
+    def _along(self, formula: Expr, axis: int) -> Expr:
+        """The derivative along an axis, without the part that comes from the formula's own slope."""
+        return derivative(formula, self._axes[axis]) + derivative(formula, U) * SLOPES[axis]
+
+    def _call(self, call: Expr) -> Expr:
+        """u(t) as u, and diff(…) one derivative at a time."""
+        if call.value != "diff" and call.args == self._axes:
+            return self._spellings[call.value]
+        formula, *variables = call.args
+        if len(variables) == 2 and variables[1].op == "number" and variables[1].value in (1, 2):  # diff(F, t, 2)
+            variables = [variables[0]] * int(variables[1].value)
+        if call.value != "diff" or not variables or not set(variables) <= set(self._axes):
+            raise InputError("holds a term that is not local", "equation")
+        for variable in variables:
+            formula = self._differentiated(formula, self._axes.index(variable))
+        return formula
+
+    def _differentiated(self, formula: Expr, axis: int) -> Expr:
+        """The derivative itself, or a symbol for it if the formula is a flux."""
+        if any(name.startswith("#") and name not in (U.value, SLOPES[axis].value) for name in formula.symbols):
+            raise InputError("holds a mixed or a third derivative", "equation")
+        if formula is SLOPES[axis]:
+            return BENDS[axis]
+        switches = any(part.op in SWITCHES and not self._formulas.is_constant(part) for part in walk(formula))
+        if switches or SLOPES[axis].value in formula.symbols:
+            return self._flux_symbols.setdefault((formula, axis), symbol(f"#flux{len(self._flux_symbols)}"))
+        return self._along(formula, axis) + ZERO * formula  # the product stays if it limits the domain

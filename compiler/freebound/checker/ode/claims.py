@@ -1,0 +1,54 @@
+"""Each claim about a differential problem, from the theorems that it needs."""
+
+from collections.abc import Callable
+
+from freebound.checker.core import fields
+from freebound.checker.core.fields import Table
+from freebound.checker.core.pieces import Piece
+from freebound.checker.core.posed import EnclosureLabels, PosedProblem
+from freebound.checker.core.sides import LOWER, UPPER
+from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts
+from freebound.checker.grid.equation import BoundaryValueModel
+from freebound_runtime.base.errors import InputError, Unproved
+
+from . import comparison, contact, shooting, uniqueness
+from .curves import read_curves
+from .stretches import OpenStretch
+from .tube import ProvedTube
+
+THEOREMS: dict[str, Callable[[list[OpenStretch], Table], ProvedTube]] = {
+    "comparison": comparison.prove,
+    "shooting": shooting.prove,
+}
+
+
+def labels(problem: PosedProblem) -> EnclosureLabels:
+    model = BoundaryValueModel(problem, {})
+    if len(model.axes) > 1:
+        raise Unproved("the theorems cover ordinary differential equations only")
+    return model.labels(scheme=None)
+
+
+def enclosed_solution(model: BoundaryValueModel, proof: Table) -> ProvedTube:
+    """The solution that the claims are about, by the theorem that the proof names."""
+    theorem = THEOREMS[fields.choice(proof.get("theorem"), THEOREMS, "theorem")]
+    return theorem(read_curves(model, fields.sized(proof.get("curves"), 2, "curves")), proof)
+
+
+def prove_solution(problem: PosedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
+    model = BoundaryValueModel(problem, piece)
+    (nodes,) = model.nodes()
+    tube = enclosed_solution(model, proof)
+    claims.enclosure.require_around(tube.at_nodes(nodes))
+    runs = claims.contact or ()
+    contact.require_contact(tube, nodes, runs)
+    if claims.free_boundaries is not None:
+        contact.require_free_boundaries(tube, claims.free_boundaries)
+    if claims.unique != "unproved":  # `local` is proved by proving `global`
+        uniqueness.prove(tube)
+    resting = {side: frozenset(k for run in runs if run.side == side for k in run.nodes) for side in (LOWER, UPPER)}
+    return SolutionFacts(resting, is_isolated=claims.unique == "local")
+
+
+def prove_absence(problem: PosedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
+    raise InputError("must be verified for a differential problem", "status")
