@@ -1,0 +1,1 @@
+"""First-order systems with conditions at several points, and their evaluation."""
