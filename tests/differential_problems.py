@@ -7,6 +7,8 @@ import mpmath
 import freebound as fb
 from freebound.analysis.equation import normal_form
 from freebound.lowering.ode import lower
+from freebound_runtime.problems.ode.problem import OdeProblem
+from freebound_runtime.problems.subject import Subject
 
 CENTRED = ["u'(0) = 0", "u(1) = 1"]
 
@@ -21,6 +23,10 @@ def model_of(equation, boundary, domain=(0, 1), **keys):
 
 def statement_of(model):
     return lower(model.record, normal_form(model.record.equation, model.record.unknown))
+
+
+def problem_of(model, n=9):
+    return OdeProblem(statement_of(model), Subject("continuous", model.record.text, sizes=(n,)))
 
 
 def enclosed(equation, boundary, domain=(0, 1), **keys):

@@ -100,10 +100,10 @@ def solve(
 def _continuous(problem: Problem, differential: Differential | None, options: Options) -> Result:
     if problem.encloses != "discrete":
         raise InputError("applies only to a differential problem; this model is finite", "continuous")
-    from freebound_runtime.drivers.ode import driver
+    from freebound_runtime.drivers.ode import driver, outcome
 
     if differential is None:
-        return driver.in_two_dimensions(problem.model)
+        return outcome.in_two_dimensions(Subject(problem.encloses, problem.model, as_text(options.parameters)))
 
     def on_grid(n: object) -> Result:
         chosen = {"method": options.method, "solver": options.solver, "max_iterations": options.max_iterations}
@@ -116,4 +116,4 @@ def _continuous(problem: Problem, differential: Differential | None, options: Op
         with guarded():
             return driver.enclose(differential(options.parameters), grid, on_grid, options)
     except Unproved as failure:
-        return driver.unverified(failure.failure, grid)
+        return outcome.unverified(failure.failure, grid)

@@ -184,7 +184,7 @@ def symbol(name: str) -> Expr:
     return Expr("symbol", (), name)
 
 
-def _assembled(steps: list[tuple[str, list[int], object]]) -> Expr:
+def _assembled(steps: list[tuple[str, list[int], Fraction | str | None]]) -> Expr:
     parts: list[Expr] = []
     for op, places, value in steps:
         parts.append(Expr(op, tuple(parts[place] for place in places), value))

@@ -16,9 +16,11 @@ from freebound.checker.ode.states import along
 from freebound.checker.ode.stretches import OpenStretch, outermost
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import ONE
-from freebound_runtime.results.draft import draft_witness
+from freebound_runtime.interval import Exact
+from freebound_runtime.problems.ode.witnesses import ComparisonWitness, ShootingWitness
 from freebound_runtime.results.result import Result
 
+from .segments import spelled_curve
 from .weakening import JsonObject, WeakenedClaims
 
 _CONSTANTS = ("radius", "slope_radius", "weight", "defect")
@@ -53,21 +55,22 @@ def curve_proof(result: Result, problem: PosedProblem, claims: WeakenedClaims) -
 
 def _spelled_out(result: Result) -> JsonObject:
     """The solver's witness, in the certificate's format."""
-    witness = draft_witness(result)
-    knots = ["start", *map(_knot, witness["breakpoints"][1:-1]), "end"]
-    compared = "subsolution" in witness
-    found: JsonObject = {"theorem": "comparison" if compared else "shooting"}
-    found |= {key: witness[key] for key in _CONSTANTS if key in witness}
-    found["curves"] = [
-        [piece | {"to": knots[piece["to"]] if isinstance(piece["to"], int) else piece["to"]} for piece in witness[key]]
-        for key in (("subsolution", "supersolution") if compared else ("approximation", "variation"))
-    ]
+    witness = result.solution.witness
+    assert isinstance(witness, ComparisonWitness | ShootingWitness)
+    knots = ["start", *map(_knot, witness.breakpoints[1:-1]), "end"]
+    if isinstance(witness, ComparisonWitness):
+        pair = witness.subsolution, witness.supersolution
+        found: JsonObject = {"theorem": "comparison"}
+    else:
+        pair = witness.approximation, witness.variation
+        found = {"theorem": "shooting", **{key: str(getattr(witness, key)) for key in _CONSTANTS}}
+    found["curves"] = [spelled_curve(segments, knots) for segments in pair]
     return found
 
 
-def _knot(breakpoint: dict[str, str]) -> str | list[str]:
+def _knot(breakpoint: Exact) -> str | list[str]:
     """A rational, or an interval with room for a strict change of sign at its ends."""
-    lo, hi = (fields.number(breakpoint[key], key) for key in ("lo", "hi"))
+    lo, hi = (fields.number(str(end), "breakpoint") for end in (breakpoint.lo, breakpoint.hi))
     room = max(abs(lo), abs(hi)) * fmpq(1, 2**235)
     return str(lo) if lo == hi else [str(lo - room), str(hi + room)]
 

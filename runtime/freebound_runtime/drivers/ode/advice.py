@@ -1,7 +1,32 @@
 """Why an attempt failed, where the model shows a likely cause, and what to try instead."""
 
+import functools
+
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.formulas.expression import Expr
+from freebound_runtime.interval.taylor.jets import signs, values
+from freebound_runtime.problems.ode.problem import OdeProblem
+from freebound_runtime.problems.ode.windows import TaylorWindow, cover, whole
 from freebound_runtime.solvers.ode.equations import PerturbedEquations
 from freebound_runtime.solvers.ode.outline import Outline
+
+
+def require_coverable(problem: OdeProblem) -> None:
+    """Fail early, and with the plainest reason, where the coefficients alone rule out every theorem."""
+
+    def is_regular(coefficient: Expr, window: TaylorWindow) -> bool | None:
+        bounds = signs if problem.end_at(window.anchor) else values  # Only an end of the domain may be a pole.
+        return bounds(window.evaluate(coefficient)).finite or window.range_of(coefficient).defined or None
+
+    for cell in problem.cells:
+        for part in cell.coefficients():
+            claim = f"the coefficient {part} is defined"
+            cover(whole(cell.start, cell.end), functools.partial(is_regular, part), claim, cause=Cause.UNDEFINED)
+    for end in problem.ends:
+        if end.is_singular and not (problem.sides or end.given or end.is_symmetric):
+            covered = f"only {problem.formulas.slope} = 0 or a given value is covered"
+            raise Unproved(f"the equation is singular at {end.point}, where {covered}", Cause.NOT_APPLICABLE)
 
 
 def obstruction(equations: PerturbedEquations, outline: Outline) -> str | None:

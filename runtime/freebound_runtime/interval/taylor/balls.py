@@ -4,17 +4,12 @@ import contextlib
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import flint
+from flint import arb, fmpq
 
 from freebound_runtime.base.precision import flint_precision
 from freebound_runtime.interval import Exact
-
-arb: Any = flint.arb
-arb_mat: Any = flint.arb_mat
-arb_poly: Any = flint.arb_poly
-arb_series: Any = flint.arb_series
 
 PRECISION = 256
 TERMS = 28
@@ -23,6 +18,7 @@ NAN = arb("nan")
 
 
 def working_precision() -> contextlib.AbstractContextManager[None]:
+    """Balls are rigorous at any precision, so without this a proof merely fails."""
     return flint_precision(PRECISION, TERMS + 1)
 
 
@@ -75,7 +71,7 @@ def _outward(end: arb, direction: int) -> Fraction:
 
 def ball(value: Exact | Fraction | int) -> arb:
     if not isinstance(value, Exact):
-        return arb(flint.fmpq(value.numerator, value.denominator))
+        return arb(fmpq(value.numerator, value.denominator))
     if not (value.defined and isinstance(value.lo, Fraction) and isinstance(value.hi, Fraction)):
         return NAN
     return ball(value.lo) if value.is_point else ball(value.lo).union(ball(value.hi))
@@ -90,6 +86,11 @@ def fraction(value: arb) -> Fraction:
 def sign_of(value: arb) -> int | None:
     """1, 0 or -1 where that is proved."""
     return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+
+
+def around_zero(radius: arb) -> arb:
+    """A ball that holds every number up to that size."""
+    return radius.union(-radius)
 
 
 def doubles(span: BallSpan) -> tuple[float, float]:

@@ -11,33 +11,37 @@ and x, so `over` may be shifted just as `at` is.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import comb
-from typing import Any
+from typing import TypeAlias, TypeVar
+
+from flint import arb, arb_mat, arb_poly, arb_series
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 
-from .balls import NAN, TERMS, BallSpan, arb, arb_mat, arb_series, ball
+from .balls import NAN, TERMS, BallSpan, ball
 
 _UNIT = arb(0.5, 0.5)
+Coefficients: TypeAlias = Sequence[arb | int] | arb_poly
 
 
 @dataclass(slots=True)
 class Jet:
-    at: Any
-    over: Any
+    at: arb_series
+    over: arb_series
     terms: int
     anchored: bool
     order: Fraction | int = 0
 
     def __post_init__(self) -> None:
         if min(self.at.prec, self.over.prec) <= self.terms:  # a truncated series would read as one without a remainder
-            raise Unproved("other code changed flint's settings during the proof")
+            raise Unproved("other code changed flint's settings during the proof", Cause.FLOATING_POINT_MODE)
 
     @staticmethod
-    def of(at: Any, over: Any, terms: int, anchored: bool, order: Fraction | int = 0) -> Jet:
+    def of(at: Coefficients, over: Coefficients, terms: int, anchored: bool, order: Fraction | int = 0) -> Jet:
         return Jet(arb_series(at, prec=terms + 1), arb_series(over, prec=terms + 1), terms, anchored, order)
 
     def rough(self, values: arb, order: Fraction | int = 0) -> Jet:
@@ -93,7 +97,7 @@ class Jet:
         at, over = ((series.log() * ball(exponent)).exp() for series in (jet.at, jet.over))
         return Jet(at, over, jet.terms, self.anchored, jet.order * exponent)
 
-    def mapped(self, function: Callable[[Any], Any]) -> Jet:
+    def mapped(self, function: Callable[[arb_series], arb_series]) -> Jet:
         jet = self.bounded()
         return Jet(function(jet.at), function(jet.over), jet.terms, self.anchored) if jet.finite else self.rough(NAN)
 
@@ -113,7 +117,7 @@ class Jet:
         zeros = min(zeros, self.terms)
         if not zeros or self.order or not self.finite:
             return self
-        return replace(self, at=arb_series([0] * zeros + self.at.coeffs()[zeros:], prec=self.terms + 1))
+        return replace(self, at=arb_series([arb(0)] * zeros + self.at.coeffs()[zeros:], prec=self.terms + 1))
 
     def lowered(self, order: Fraction | int) -> Jet:
         """The same function, written with an order that is not larger."""
@@ -122,7 +126,7 @@ class Jet:
             return self
         if steps.denominator > 1 or steps > 64:
             return self.rough(self.over[0] * _UNIT, order)
-        factor: Jet = whole_power(Jet.of([0, 1], [_UNIT, 1], self.terms, True), int(steps))
+        factor = whole_power(Jet.of([0, 1], [_UNIT, 1], self.terms, True), int(steps))
         return replace(self * factor, order=order)
 
     def bounded(self) -> Jet:
@@ -142,11 +146,18 @@ class Jet:
         return BallSpan(max(coarse.lo, fine.lo), min(coarse.hi, fine.hi))
 
 
-def whole_power(base: Any, exponent: int) -> Any:
+Enclosed: TypeAlias = Jet | arb
+"""What is known of a function on a window. A ball holds all of its values."""
+_Factor = TypeVar("_Factor", Jet, arb)
+
+
+def whole_power(base: _Factor, exponent: int) -> _Factor:
     """base^exponent for exponent >= 1, by products alone: Arb's own power is undefined on some balls around 0."""
     result = base
     for bit in bin(exponent)[3:]:
-        result = result * result * base if bit == "1" else result * result
+        result = result * result
+        if bit == "1":
+            result = result * base
     return result
 
 
@@ -161,23 +172,23 @@ def _by_horner(coefficients: list[arb]) -> BallSpan:
 def _by_chebyshev(coefficients: list[arb]) -> BallSpan:
     """A polynomial's range on [-1, 1], where no Chebyshev polynomial exceeds 1."""
     first, *others = (_to_chebyshev(len(coefficients)) * arb_mat(len(coefficients), 1, coefficients)).entries()
-    spread = sum(map(abs, others))
+    spread = sum(map(abs, others), arb(0))
     return BallSpan((first - spread).lower(), (first + spread).upper())
 
 
 @functools.cache
-def _to_chebyshev(size: int) -> Any:
+def _to_chebyshev(size: int) -> arb_mat:
     def entry(j: int, k: int) -> arb:
-        return 0 if j > k or (k - j) % 2 else ball(Fraction(comb(k, (k - j) // 2) * (2 if j else 1), 2**k))
+        return arb(0) if j > k or (k - j) % 2 else ball(Fraction(comb(k, (k - j) // 2) * (2 if j else 1), 2**k))
 
     return arb_mat([[entry(j, k) for k in range(size)] for j in range(size)])
 
 
-def signs(value: Jet | arb) -> BallSpan:
+def signs(value: Enclosed) -> BallSpan:
     """Bounds that have the sign of `value` throughout the window, its knot aside."""
     return value.stripped().span() if isinstance(value, Jet) else BallSpan.of(value)
 
 
-def values(value: Jet | arb) -> BallSpan:
+def values(value: Enclosed) -> BallSpan:
     """Bounds on `value` throughout the window."""
     return value.bounded().span() if isinstance(value, Jet) else BallSpan.of(value)

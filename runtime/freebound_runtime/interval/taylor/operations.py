@@ -3,18 +3,18 @@
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+
+from flint import arb
 
 from freebound_runtime.formulas.elementary import ArbFunction
 from freebound_runtime.formulas.expression import Expr, fold, node, symbol
 from freebound_runtime.interval.taylor.functions import ARB_FUNCTIONS, general_power
 
-from .balls import NAN, BallSpan, arb, ball
-from .jets import Jet, signs, values, whole_power
+from .balls import NAN, BallSpan, ball
+from .jets import Enclosed, Jet, signs, values, whole_power
 
-Enclosed = Any
-"""A ball or a jet."""
 _X, _Y = symbol("x"), symbol("y")
+_UNDEFINED = node("div", 1, 0)
 _GENERAL_POWER = general_power(_X, _Y)
 
 
@@ -36,9 +36,13 @@ def rational_power(exponent: Fraction) -> Callable[[Enclosed], Enclosed]:
     top, bottom = exponent.as_integer_ratio()
 
     def whole(x: Enclosed) -> Enclosed:
-        if top > 0:
-            return whole_power(x.stripped() if top > 8 and isinstance(x, Jet) else x, top)
-        return _divided(arb(1), whole_power(x, -top)) if top else _times(x, arb(0)) + arb(1)
+        if top == 0:
+            return _times(x, arb(0)) + arb(1)  # 1 where x is defined
+        if isinstance(x, Jet):
+            power: Enclosed = whole_power(x.stripped() if top > 8 else x, abs(top))
+        else:
+            power = whole_power(x, abs(top))
+        return power if top > 0 else _divided(arb(1), power)
 
     def fractional(x: Enclosed) -> Enclosed:
         if isinstance(x, Jet):
@@ -56,12 +60,12 @@ def _power(x: Enclosed, y: Enclosed) -> Enclosed:
     return _evaluated(_GENERAL_POWER, x, y)
 
 
-def _either(a: Enclosed, b: Enclosed, choice: Enclosed = None) -> Enclosed:
+def _either(a: Enclosed, b: Enclosed, choice: Enclosed = NAN) -> Enclosed:
     """A function that takes the value of `a` at some points and that of `b` at the others."""
     return _like((a, b, choice), BallSpan.hull([values(a), values(b)]).ball)
 
 
-def _like(operands: tuple[Enclosed, ...], enclosure: Enclosed) -> Enclosed:
+def _like(operands: tuple[Enclosed, ...], enclosure: arb) -> Enclosed:
     return next((x.rough(enclosure) for x in operands if isinstance(x, Jet)), enclosure)
 
 
@@ -116,22 +120,26 @@ def _evaluated(formula: Expr, *arguments: Enclosed) -> Enclosed:
 def _elementary(function: ArbFunction) -> Callable[[Enclosed], Enclosed]:
     if function.exponent is not None:
         return rational_power(function.exponent)
-    identity = function.identity(node, _X) if function.identity else None
+    identity = function.identity(node, _X) if function.identity else _UNDEFINED
     method = operator.methodcaller(function.method) if function.method else None
 
-    def enclosure(x: Enclosed) -> Enclosed:
-        if method and not isinstance(x, Jet):
-            return method(x) if x.is_finite() and (x > 0 or not function.needs_positive) else NAN
-        if method and function.has_series:
+    def on_ball(x: arb) -> Enclosed:
+        if method is None:
+            return _evaluated(identity, x)
+        is_inside = x.is_finite() and (x > 0 or not function.needs_positive)
+        value: arb = method(x) if is_inside else NAN
+        return value
+
+    def on_jet(x: Jet) -> Enclosed:
+        if method is not None and function.has_series:
             x = x.bounded()
-            inside = not function.needs_positive or (x.at[0] > 0 and x.over[0] > 0)
-            return x.mapped(method) if inside else x.rough(NAN)
-        assert identity
-        if function.parity and isinstance(x, Jet) and x.at[0] < 0:
+            is_inside = not function.needs_positive or (x.at[0] > 0 and x.over[0] > 0)
+            return x.mapped(method) if is_inside else x.rough(NAN)
+        if function.parity and x.at[0] < 0:
             return _times(_evaluated(identity, -x), arb(function.parity))
         return _evaluated(identity, x)
 
-    return enclosure
+    return lambda x: on_jet(x) if isinstance(x, Jet) else on_ball(x)
 
 
 OPERATIONS: dict[str, Callable[..., Enclosed]] = {

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 from fractions import Fraction
 
+from flint import arb
+
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.expression import COMPARISONS, ZERO, Expr, node, number, substitute, symbol, walk
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import arb, ball, sign_of
-from freebound_runtime.interval.taylor.jets import Jet
-from freebound_runtime.interval.taylor.operations import Enclosed
+from freebound_runtime.interval.taylor.balls import ball, sign_of
+from freebound_runtime.interval.taylor.jets import Enclosed, Jet
 
-from .evaluation import Evaluator, kinks, tidied
+from .evaluation import Evaluator
+from .forms import kinks, tidied
 
 _DEEPEST_TIE = 4
 
@@ -42,10 +44,12 @@ class Abscissa:
             self.roots[node("sub", *reversed(formula.args))] = ZERO
 
     def _reduced(self, formula: Expr) -> Expr:
+        """A formula with the same value here, in which what is known of this point has been put."""
         formula = substitute(formula, self.roots)
         return tidied(substitute(formula, {symbol(self.formulas.t): self.formula}) if self.formula else formula)
 
     def value(self, formula: Expr) -> arb:
+        """NaN unless the formula, which reads only t, is proved to be defined here."""
         if formula.op == "number":
             return ball(formula.value)
         (value,) = self.formulas.function(formula)(self.ball)
@@ -93,13 +97,21 @@ class Abscissa:
         """The jet of a formula in t, on a window from here, with the zeros that rounding had hidden."""
         if not isinstance(value, Jet) or value.order or not value.at[0].contains(0) or part.reads(self.formulas.state):
             return value
-        doubtful = list(itertools.takewhile(lambda k: value.at[k].contains(0), range(min(_DEEPEST_TIE, value.terms))))
-        if all(value.at[k].is_zero() for k in doubtful):
+        doubtful = 0
+        while doubtful < min(_DEEPEST_TIE, value.terms) and value.at[doubtful].contains(0):
+            doubtful += 1
+        if all(value.at[k].is_zero() for k in range(doubtful)):
             return value
         if part not in self._orders:
-            ties = () if kinks(part) else (self.sign(self.formulas.rate(part, k)) == 0 for k in doubtful)
-            self._orders[part] = len(list(itertools.takewhile(bool, ties)))
+            self._orders[part] = 0 if kinks(part) else self._vanishing_derivatives(part, doubtful)
         return value.vanishing(self._orders[part])
+
+    def _vanishing_derivatives(self, formula: Expr, most: int) -> int:
+        """How many of the formula's value, slope, and so on are proved to be 0 here, counting up to `most`."""
+        count = 0
+        while count < most and self.sign(self.formulas.rate(formula, count)) == 0:
+            count += 1
+        return count
 
     def order(self, other: Abscissa) -> int:
         """-1, 0 or 1 as this point lies before, on or after the other."""
@@ -109,3 +121,10 @@ class Abscissa:
         if sign is None:
             raise Unproved(f"two breakpoints near {self} are too close to tell whether they coincide")
         return sign
+
+    def require_sharp(self, name: str) -> None:
+        """The theorems treat a knot as one number, so it may be uncertain by rounding only."""
+        if not self.ball.rad() <= abs(self.ball.mid()) * arb(2) ** -200 + arb(2) ** -240:
+            raise Unproved(
+                f"{name} moves with an interval parameter; give that parameter one value", Cause.NOT_APPLICABLE
+            )

@@ -49,7 +49,7 @@ def _undone(part: Expr) -> Expr:
         return part.args[0].args[0]
     if part.op == "pow" and part.args[1].is_integer:
         base, inner_exponent = as_power(part.args[0])
-        exponent = inner_exponent * part.args[1].value
+        exponent = inner_exponent * Fraction(part.args[1].value)
         if inner_exponent.denominator > 1 and exponent.denominator == 1:
             return base**exponent
     return part

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.problems.exact_values import ExactValues
 
+LOWER, UPPER = -1, 1
+"""A *side* is one of these: that of an obstacle, or of a sub- or supersolution."""
+OBSTACLES = {LOWER: "lower", UPPER: "upper"}
+
 
 @dataclass(frozen=True)
 class FluxTerm:
@@ -32,3 +36,14 @@ class OdeStatement:
     conditions: tuple[Expr, Expr]
     partial_flux: bool = False  # whether a formula that the model puts inside diff(…) has a domain
     values: ExactValues
+
+    @property
+    def obstacles(self) -> dict[int, Expr]:
+        """Those that the problem has, by side."""
+        return {side: formula for side, formula in ((LOWER, self.lower), (UPPER, self.upper)) if formula is not None}
+
+    @property
+    def varying(self) -> list[Expr]:
+        """The formulas that are read throughout the domain."""
+        terms = [formula for term in self.fluxes for formula in (term.factor, term.flux)]
+        return [self.source, *self.obstacles.values(), self.leading, *terms]

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
 
+from flint import arb
+
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import TERMS, arb, ball
-from freebound_runtime.interval.taylor.jets import Jet, signs, values
-from freebound_runtime.interval.taylor.operations import Enclosed
+from freebound_runtime.interval.taylor.balls import NAN, TERMS, ball
+from freebound_runtime.interval.taylor.jets import Enclosed, Jet, signs, values
 
 from .abscissas import Abscissa
 
@@ -48,7 +50,9 @@ class TaylorWindow:
 
     @property
     def step(self) -> arb:
-        return self.length / 2 if not self.anchor else self.length if self.anchor is self.start else -self.length
+        if self.anchor is None:
+            return self.length / 2
+        return self.length if self.anchor is self.start else -self.length
 
     @property
     def x(self) -> arb:
@@ -57,24 +61,29 @@ class TaylorWindow:
     @property
     def interval(self) -> Exact:
         start, end = self.start.enclosure, self.end.enclosure
-        lo, hi = (start * (1 - share) + end * share for share in (self.first, self.last))
-        return Exact(lo.lo, hi.hi)
+        left, right = (start * (1 - share) + end * share for share in (self.first, self.last))
+        return Exact(left.lo, right.hi)
 
     def __str__(self) -> str:
         if self.last < _NEGLIGIBLE or 1 - self.first < _NEGLIGIBLE:
             return str(self.start if self.last < _HALF else self.end)
         return f"{self.start.formulas.t} = {float(self.middle):.6g}"
 
-    def evaluate(self, formula: Expr, u: Enclosed = None, slope: Enclosed = None) -> Enclosed:
+    def evaluate(self, formula: Expr, u: Enclosed = NAN, slope: Enclosed = NAN) -> Enclosed:
+        """The formula as a function on this window, with these functions in place of u and u'."""
         centre, step = self.centre, self.step
         t = Jet.of([centre, step], [centre + step * self.x, step], TERMS, self.anchor is not None)
-        return self.start.formulas.function(formula)(t, u, slope, self.anchor.sharpened if self.anchor else None)[0]
+        sharpen = self.anchor.sharpened if self.anchor else None
+        (value,) = self.start.formulas.function(formula).on_jets(t, u, slope, sharpen)
+        return value
 
     def range_of(self, formula: Expr) -> Exact:
         """Bounds on a continuous formula in t, which may be undefined just beyond a knot."""
-        found = self.start.formulas.exact(formula, self.interval)
-        others = (values(view.evaluate(formula)).exact() for view in replace(self, anchor=None).views())
-        return found if found.defined else next((other for other in others if other.defined), found)
+        on_interval = self.start.formulas.exact(formula, self.interval)
+        if on_interval.defined:
+            return on_interval
+        by_jets = (values(view.evaluate(formula)).exact() for view in replace(self, anchor=None).views())
+        return next((bounds for bounds in by_jets if bounds.defined), on_interval)
 
     def views(self) -> Iterator["TaylorWindow"]:
         """This window about its middle, and then from each knot that it touches."""
@@ -94,45 +103,53 @@ def whole(start: Abscissa, end: Abscissa) -> TaylorWindow:
     return TaylorWindow(start, end, Fraction(0), Fraction(1))
 
 
-def cover(window: TaylorWindow, test: Callable[[TaylorWindow], T | None], claim: str, anchors: bool = True) -> list[T]:
-    """What `test` returns on windows that cover this one, in order. Where it returns None, the window is halved."""
-    results, stack = [], [window]
+def cover(
+    window: TaylorWindow,
+    test: Callable[[TaylorWindow], T | None],
+    claim: str,
+    anchors: bool = True,
+    cause: Cause = Cause.HYPOTHESIS,
+) -> list[T]:
+    """What `test` returns on windows that cover this one, in order. Where it returns None, the window is halved.
+
+    With `anchors`, a window at a knot may also pass as seen from that knot, which leaves the knot itself out.
+    """
+    results, waiting = [], [window]
     for _ in range(_MOST):
-        window = stack.pop()
+        window = waiting.pop()
         window.start.formulas.count_window()
-        result = next(
-            (found for found in map(test, window.views() if anchors else [window]) if found is not None), None
-        )
+        outcomes = map(test, window.views() if anchors else [window])
+        result = next((outcome for outcome in outcomes if outcome is not None), None)
         if result is not None:
             results.append(result)
         elif window.last - window.first > _NARROWEST:
-            stack.extend(reversed(window.halves()))
+            waiting.extend(reversed(window.halves()))
         else:
             break
-        if not stack:
+        if not waiting:
             return results
-    raise failure(claim, window)
+    raise not_shown(claim, window, cause)
 
 
-def failure(claim: str, place: TaylorWindow | Abscissa) -> Unproved:
-    return Unproved(f"it could not be shown near {place} that {claim}")
+def not_shown(claim: str, place: TaylorWindow | Abscissa, cause: Cause = Cause.HYPOTHESIS) -> Unproved:
+    return Unproved(f"it could not be shown near {place} that {claim}", cause)
 
 
 def require_sign(
     window: TaylorWindow, function: Callable[[TaylorWindow], Enclosed] | Expr, claim: str, strict: bool = False
 ) -> None:
-    """Prove that a function is >= 0, or > 0, strictly between the two knots."""
+    """Prove that a function is defined and >= 0, or with `strict` > 0, strictly between the two knots."""
 
     def test(part: TaylorWindow) -> bool | None:
-        value = part.evaluate(function) if isinstance(function, Expr) else function(part)
-        span = signs(value)
+        span = signs(part.evaluate(function) if isinstance(function, Expr) else function(part))
         if span.lo > 0 or (span.lo >= 0 and not strict):
             return True
-        if span.hi < 0 or (strict and span.hi <= 0):
-            raise failure(claim, part)
-        if isinstance(function, Expr) and not part.anchor:
+        if span.hi < 0 or (span.hi <= 0 and strict):
+            raise not_shown(claim, part)
+        if isinstance(function, Expr) and part.anchor is None:  # Exact intervals see that a square is not negative.
             least = part.start.formulas.exact(function, part.interval).lo
-            return True if least > 0 or (least == 0 and not strict) else None
+            if least > 0 or (least == 0 and not strict):
+                return True
         return None
 
     cover(window, test, claim)

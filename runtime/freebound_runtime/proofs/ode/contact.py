@@ -1,113 +1,162 @@
-"""Where the enclosed solution rests on an obstacle, where it does not, and the free boundaries in between."""
+"""Theorem 3: where the enclosed solution rests on an obstacle, where it does not, and the free boundaries between."""
 
-import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+import numpy as np
+from flint import arb
+
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import arb
 from freebound_runtime.interval.taylor.jets import signs
 from freebound_runtime.problems.ode.abscissas import Abscissa
 from freebound_runtime.problems.ode.problem import OdeProblem
 from freebound_runtime.problems.ode.windows import TaylorWindow, cover, whole
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.theorem import Theorem, proof
 
-from .curves import CurvePiece, difference, obstacle
-from .inequalities import rests
+from .comparison import COMPARISON
+from .curves import Curve, CurvePiece, difference, knots_of, obstacle_piece
+from .inequalities import order_to_obstacle
+from .shooting import SHOOTING
+from .tube import CurveTube, tube_of
 
+SQUEEZED = Theorem("continuous-contact", "the contact of the two bounds")
 _FINEST = Fraction(1, 2**64)
 _PATIENCE = 600
 
 
-@dataclass
-class Contact:
-    resting: list[tuple[int, Abscissa, Abscissa]] = field(default_factory=list)
-    """Closed intervals, some of them single points, on which u equals the obstacle of that side."""
-    free_boundaries: list[Exact] = field(default_factory=list)
-    undecided: list[Exact] = field(default_factory=list)
-
-
 @dataclass(frozen=True)
-class _Verdict:
+class _Judged:
     verdict: Literal["contact", "free", "unknown"]
     t: Exact
 
 
-def locate(problem: OdeProblem, curves: dict[int, Sequence[CurvePiece]]) -> Contact:
-    """Theorem 3 of docs/continuous.md.
+@proof
+def at_nodes(solution: claims.Exists) -> claims.Contact:
+    """Theorem 3 of docs/continuous.md, at the nodes. It is stated for the lower obstacle; the upper is symmetric.
 
-    Let a solution lie between the subsolution curves[-1] and the supersolution curves[1]. It rests on the lower
-    obstacle wherever the supersolution does, and is clear of it wherever the subsolution is strictly above it. The
-    upper obstacle is symmetric.
+    The solution rests on the obstacle wherever the supersolution does, and at an end whose given value is on it.
     """
-    contact = Contact()
-    for side in problem.sides:
-        pinned = list(_resting(problem, curves[-side], side))
-        contact.resting += [(side, start, end) for start, end in pinned]
-        stretches = _merged(
-            _clearance(problem, curves[side], side), [pair for pair in pinned if pair[0] is not pair[1]]
-        )
-        for before, stretch, after in zip([None, *stretches], stretches, [*stretches[1:], None], strict=False):
+    tube = tube_of(solution, COMPARISON, SHOOTING)
+    problem = tube.problem
+    resting = np.zeros(problem.steps + 1, np.int8)
+    for side in problem.sides if solution.theorem == COMPARISON else ():
+        for left, right in _resting(problem, tube.curves[-side], side):
+            first_node, last_node = math.ceil(_in_steps(problem, left).hi), math.floor(_in_steps(problem, right).lo)
+            resting[first_node : last_node + 1] = side
+    for end, node in zip(problem.ends, (0, problem.steps), strict=True):
+        if end.given is None or resting[node]:
+            continue
+        for side in problem.sides:
+            if end.point.compare(end.given, problem.obstacle_at(end.point, end.cell, side)) == 0:
+                resting[node] = side
+    return claims.Contact(
+        subject=solution.subject,
+        theorem=SQUEEZED,
+        premises=(solution,),
+        solution=solution,
+        resting=resting,
+        obstacles=tuple(problem.sides),
+    )
+
+
+@proof
+def free_boundaries(solution: claims.Exists) -> claims.FreeBoundaries:
+    """Theorem 3 of docs/continuous.md. It is stated for the lower obstacle; the upper is symmetric.
+
+    The solution rests on the obstacle wherever the supersolution does, and is clear of it wherever the subsolution is
+    strictly above it. An interval between the two kinds holds a free boundary. Any other interval that is of neither
+    kind is undecided, unless it is just an end of the domain. A solution from Theorem 4 is clear inside the domain.
+    """
+    tube = tube_of(solution, COMPARISON, SHOOTING)
+    found, undecided = [], []
+    for side in tube.problem.sides if solution.theorem == COMPARISON else ():
+        stretches = _stretches(tube, side)
+        for index, stretch in enumerate(stretches):
             if stretch.verdict != "unknown":
                 continue
-            if before and after and before.verdict != after.verdict:
-                contact.free_boundaries.append(stretch.t)
-            elif (before and after) or stretch.t.hi - stretch.t.lo > _width(problem, 0 if after else -1):
-                contact.undecided.append(stretch.t)
-    for intervals in (contact.free_boundaries, contact.undecided):
-        intervals.sort(key=lambda t: t.lo)
-    return contact
+            is_inner = 0 < index < len(stretches) - 1
+            if is_inner and stretches[index - 1].verdict != stretches[index + 1].verdict:
+                found.append(stretch.t)
+            elif is_inner or not _is_just_an_end(tube.problem, stretch.t):
+                undecided.append(stretch.t)
+    return claims.FreeBoundaries(
+        subject=solution.subject,
+        theorem=SQUEEZED,
+        premises=(solution,),
+        solution=solution,
+        found=_in_doubles(found),
+        undecided=_in_doubles(undecided),
+    )
 
 
-def _width(problem: OdeProblem, index: int) -> Fraction | float:
-    return problem.breaks[index].enclosure.hi - problem.breaks[index].enclosure.lo
+def _in_steps(problem: OdeProblem, point: Abscissa) -> Exact:
+    """The point's distance from the first end, in steps of the grid."""
+    first, last = (end.point for end in problem.ends)
+    if point is first or point is last:
+        return Exact(0 if point is first else problem.steps)
+    return (point.enclosure - first.enclosure) / (last.enclosure - first.enclosure) * problem.steps
 
 
-def _resting(problem: OdeProblem, curve: Sequence[CurvePiece], side: int) -> Iterator[tuple[Abscissa, Abscissa]]:
-    for on, group in itertools.groupby(curve, lambda piece: piece.resting == side):
+def _is_just_an_end(problem: OdeProblem, t: Exact) -> bool:
+    return any(end.point.enclosure.lo <= t.lo and t.hi <= end.point.enclosure.hi for end in problem.ends)
+
+
+def _in_doubles(intervals: list[Exact]) -> tuple[claims.Ends, ...]:
+    rounded = [t.rounded() for t in sorted(intervals, key=lambda t: t.lo)]
+    return tuple((float(t.lo), float(t.hi)) for t in rounded)
+
+
+def _resting(problem: OdeProblem, curve: Curve, side: int) -> Iterator[tuple[Abscissa, Abscissa]]:
+    """Closed intervals, some of them single breakpoints, on which the curve equals the obstacle."""
+    for rests, group in itertools.groupby(curve, lambda piece: piece.resting == side):
         pieces = list(group)
-        if on:
+        if rests:
             yield pieces[0].start, pieces[-1].end
             continue
-        for piece, knot in ((pieces[0], pieces[0].start), *((piece, piece.end) for piece in pieces)):
-            if knot in problem.breaks and rests(problem, piece, knot, side):
+        for piece, knot in knots_of(pieces):
+            if knot in problem.breaks and order_to_obstacle(problem, piece, knot, side) == 0:
                 yield knot, knot
 
 
-def _clearance(problem: OdeProblem, curve: Sequence[CurvePiece], side: int) -> Iterator[_Verdict]:
-    """Every knot and every open interval between knots, as free of the obstacle or unknown."""
-    for piece in curve:
-        for knot in (piece.start, piece.end):
-            clear = knot.compare(piece.data(knot)[0], problem.obstacle_at(knot, piece.cell, side)) == -side
-            if not clear:
-                yield _Verdict("unknown", knot.enclosure)
-            if knot is piece.start and piece.resting == side:
-                yield _Verdict("unknown", whole(piece.start, piece.end).interval)
-            elif knot is piece.start:
-                test = functools.partial(_judged, piece, side, itertools.count())
-                yield from cover(whole(piece.start, piece.end), test, "the solution is clear of the obstacle")
-
-
-def _judged(piece: CurvePiece, side: int, tries: Iterator[int], window: TaylorWindow) -> _Verdict | None:
-    span = signs(difference(obstacle(piece.cell, side), piece, window) * arb(side))
-    if span.lo > 0:
-        return _Verdict("free", window.interval)
-    exhausted = next(tries) > _PATIENCE or window.last - window.first < _FINEST
-    return _Verdict("unknown", window.interval) if span.hi <= 0 or exhausted else None
-
-
-def _merged(clearance: Iterator[_Verdict], intervals: Sequence[tuple[Abscissa, Abscissa]]) -> list[_Verdict]:
-    """Maximal stretches of one verdict. An unknown one always parts contact from no contact."""
-    stretches: list[_Verdict] = []
-    for verdict, group in itertools.groupby(clearance, lambda stretch: stretch.verdict):
-        parts = [stretch.t for stretch in group]
+def _stretches(tube: CurveTube, side: int) -> list[_Judged]:
+    """Maximal stretches of one verdict, in order. An unknown one always parts contact from no contact."""
+    contacts = [(a.enclosure, b.enclosure) for a, b in _resting(tube.problem, tube.curves[-side], side) if a is not b]
+    clearances = (judged for piece in tube.curves[side] for judged in _clearance(tube.problem, piece, side))
+    stretches = []
+    for verdict, group in itertools.groupby(clearances, lambda judged: judged.verdict):
+        parts = [judged.t for judged in group]
         lo, hi = min(t.lo for t in parts), max(t.hi for t in parts)
-        for start, end in intervals if verdict == "unknown" else ():
-            if lo <= start.enclosure.lo and end.enclosure.hi <= hi:
-                inside = _Verdict("contact", Exact(start.enclosure.lo, end.enclosure.hi))
-                stretches += [_Verdict("unknown", Exact(lo, start.enclosure.hi)), inside]
-                lo = end.enclosure.lo
-        stretches.append(_Verdict(verdict, Exact(lo, hi)))
+        for start, end in contacts:
+            if verdict == "unknown" and lo <= start.lo and end.hi <= hi:
+                stretches.append(_Judged("unknown", Exact(lo, start.hi)))
+                stretches.append(_Judged("contact", Exact(start.lo, end.hi)))
+                lo = end.lo
+        stretches.append(_Judged(verdict, Exact(lo, hi)))
     return stretches
+
+
+def _clearance(problem: OdeProblem, piece: CurvePiece, side: int) -> Iterator[_Judged]:
+    """The piece in order, as free of the obstacle or unknown. A knot that is free is left out."""
+    tries = itertools.count()
+
+    def judged(window: TaylorWindow) -> _Judged | None:
+        room = signs(difference(obstacle_piece(piece.cell, side), piece, window) * arb(side))
+        if room.lo > 0:
+            return _Judged("free", window.interval)
+        is_exhausted = next(tries) > _PATIENCE or window.last - window.first < _FINEST
+        return _Judged("unknown", window.interval) if room.hi <= 0 or is_exhausted else None
+
+    inside = whole(piece.start, piece.end)
+    if order_to_obstacle(problem, piece, piece.start, side) != -side:
+        yield _Judged("unknown", piece.start.enclosure)
+    if piece.resting == side:
+        yield _Judged("unknown", inside.interval)
+    else:
+        yield from cover(inside, judged, "the solution is clear of the obstacle")
+    if order_to_obstacle(problem, piece, piece.end, side) != -side:
+        yield _Judged("unknown", piece.end.enclosure)

@@ -1,240 +1,167 @@
-"""A solution without contact, by validated shooting. No comparison principle is needed."""
+"""Theorem 4: a solution without contact, by validated shooting. No comparison principle is needed."""
 
-import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from fractions import Fraction
 
+from flint import arb
+
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.chain_rule import partial_derivative
-from freebound_runtime.formulas.expression import symbol
-from freebound_runtime.interval.taylor.balls import BallSpan, arb, ball
-from freebound_runtime.interval.taylor.jets import signs, values
-from freebound_runtime.problems.ode.evaluation import kinks, restrictions
-from freebound_runtime.problems.ode.problem import OBSTACLES, OdeEnd, OdeProblem
-from freebound_runtime.problems.ode.windows import TaylorWindow, cover, failure, require_sign, whole
+from freebound_runtime.interval.taylor.balls import (
+    around_zero,
+    ball,
+)
+from freebound_runtime.problems.ode.problem import OdeProblem
+from freebound_runtime.problems.ode.statement import OBSTACLES
+from freebound_runtime.problems.ode.windows import TaylorWindow, not_shown, require_sign, whole
+from freebound_runtime.problems.ode.witnesses import ShootingWitness
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.theorem import Theorem, proof, required
 
-from .curves import CurvePiece, HermitePiece, difference, obstacle
-from .inequalities import residual
-from .strips import Margin
+from . import gronwall
+from .curves import CurvePiece, HermitePiece, difference, obstacle_piece, slope_at, value_at
+from .gronwall import TrialShot, WindowBounds
+from .reading import CurveReader, exact_number, malformed
+from .tube import CurveTube, StoredTube
 
-_PARTS = 4
-
-
-@dataclass(frozen=True)
-class Shot:
-    """A witness: the approximation w, its variation y, and the constants that the theorem leaves free."""
-
-    curve: Sequence[CurvePiece]
-    variation: Sequence[CurvePiece]
-    radius: Fraction
-    slope_radius: Fraction
-    weight: Fraction
-    defect: Fraction
+SHOOTING = Theorem("continuous-shooting", "validated shooting")
+_PARTING = Fraction(1, 1024)
+"""The share of a piece on which the solution must be seen to leave an obstacle that it touches at an end."""
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """Bounds over one window, for every value and slope in the tube."""
+@proof
+def by_shooting(problem: OdeProblem, witness: ShootingWitness) -> claims.Exists:
+    """Theorem 4 of docs/continuous.md. u_σ are the solutions that meet the first condition; see `gronwall`.
 
-    length: arb
-    defect: arb  # |N(w)|
-    growth: BallSpan  # ∂g/∂u
-    push: arb  # ∂g/∂u' from above
-    drift: arb  # |∂g/∂u'|, or `push` when the start is a centre
-    mismatch: arb  # |y'' - (∂g/∂u)·y - (∂g/∂u')·y'|
-    variation: arb  # |y|
-    variation_slope: arb
+    Hypotheses.
+    1. w and y are piecewise polynomials on the same knots, with continuous slopes. Every flux is u'. g and the
+       conditions are continuous in the tube. Only the first end may be singular, and then it is a centre.
+    2. The last condition is strictly monotone in σ: its difference quotients lie in an interval D without 0. So it
+       has a root with |σ| < s, if s·|D| exceeds its value on u₀.
+    3. u_σ stays inside the tube for |σ| <= s, with room for the margin of the reported bounds.
+    4. Any solution within r of w has its slope within r' of w'.
+    5. No solution in the tube touches an obstacle, except at an end with a given value.
 
-
-def prove(problem: OdeProblem, shot: Shot) -> arb:
-    """Theorem 4 of docs/continuous.md. Returns a bound on |u - w| for the only solution u within `radius` of w.
-
-    The solutions u_σ of the left boundary condition's initial-value problems are compared with w, and their
-    difference quotients in σ with y, by Gronwall's inequality in the norm (ω²e² + e'²)^½. If the right-hand condition
-    is thereby strictly monotone in σ, and changes sign while u_σ stays in the tube, it has exactly one root.
+    Conclusion. Exactly one solution lies within r of w, and it is within `distance` of w.
     """
-    _require_smooth(problem, shot)
-    radius, reach, weight = ball(shot.radius), ball(shot.slope_radius), ball(shot.weight)
-    samples = [
-        sample for pair in zip(shot.curve, shot.variation, strict=True) for sample in _samples(problem, shot, *pair)
-    ]
-    rates = (
-        BallSpan.hull([BallSpan.of(weight + bound / weight) for bound in s.growth]).size / 2 + s.push for s in samples
-    )
-    gain = sum((rate * s.length for rate, s in zip(rates, samples, strict=True)), arb(0)).exp()
-    start_error, start_mismatch = _initial_errors(problem.ends[0], shot)
-    error = (gain * (start_error + sum(s.defect * s.length for s in samples))).upper()
-    mismatch = (gain * (start_mismatch + sum(s.mismatch * s.length for s in samples))).upper()
-    miss, rate = _final_errors(problem.ends[1], shot, error, mismatch)
+    shot = _read(problem, witness)  # 1
+    _require_regular(problem, shot)
+    bounds = gronwall.window_bounds(problem, shot)
+    first_end, last_end = problem.ends
+
+    gain = gronwall.gain(bounds, shot.weight)
+    initial_error, initial_mismatch = gronwall.initial_errors(first_end, shot)
+    error = (gain * (initial_error + sum(window.defect * window.length for window in bounds))).upper()  # E
+    mismatch = (gain * (initial_mismatch + sum(window.mismatch * window.length for window in bounds))).upper()  # F
+
+    miss, rate = gronwall.final_condition(last_end, shot, error, mismatch)  # 2
     if not (rate > 0 or rate < 0):
-        raise Unproved("the linearised problem is not shown to be regular, as happens at a fold or at resonance")
-    shift = abs(miss / rate).upper() + arb(2) ** -240 * radius
-    distance = error / weight + shift * (max(s.variation for s in samples) + mismatch / weight)
-    slope_distance = error + shift * (max(s.variation_slope for s in samples) + mismatch)
-    rounding = ball(Margin.around([shot.curve], distance).total) if distance.is_finite() else distance
-    if not (distance + rounding < radius and slope_distance < reach):
+        text = "the linearised problem is not shown to be regular, as happens at a fold or at resonance"
+        raise Unproved(text, Cause.SINGULAR)
+    shift = abs(miss / rate).upper() + arb(2) ** -240 * shot.radius  # s
+
+    largest_y = max(window.variation for window in bounds)  # 3
+    largest_y_slope = max(window.variation_slope for window in bounds)
+    distance = (error / shot.weight + shift * (largest_y + mismatch / shot.weight)).upper()
+    slope_distance = error + shift * (largest_y_slope + mismatch)
+    tube = CurveTube(problem, shot.curve, shot.curve, padding=distance)
+    is_inside = distance < shot.radius and slope_distance < shot.slope_radius
+    if not (is_inside and distance + ball(required(tube.margin).total) < shot.radius):
         raise Unproved(f"errors grow too fast, by a factor of up to {float(gain):.1e}")
-    _require_confined_slopes(problem, shot, samples)
-    for side in problem.sides:
-        _require_clear(problem, shot, side)
-    return distance.upper()
 
-
-def is_linear(problem: OdeProblem) -> bool:
-    """Whether Theorem 4's solution is the only one: without obstacles, a regular linear problem has no other."""
-    names = problem.formulas
-    formulas = [*(cell.g for cell in problem.cells), *(end.formula for end in problem.ends)]
-    parts = [part for f in formulas for part in (*kinks(f), *(partial_derivative(f, name) for name in names.state))]
-    partial = any(part.reads(names.state) for f in formulas for part in restrictions(f))
-    return not problem.sides and not partial and not any(part.reads(names.state) for part in parts)
-
-
-def _require_smooth(problem: OdeProblem, shot: Shot) -> None:
-    """w and y are polynomials on the same knots with continuous slopes, and the problem is regular but for a centre."""
-    names, (first, last) = problem.formulas, problem.ends
-    if not min(shot.radius, shot.slope_radius, shot.weight) > 0 or len(shot.curve) != len(shot.variation):
-        raise Unproved("the witness is malformed")
-    for w, y in zip(shot.curve, shot.variation, strict=True):
-        if not (isinstance(w, HermitePiece) and isinstance(y, HermitePiece) and w.end is y.end):
-            raise Unproved("contact with an obstacle is not covered")
-    for left, right in (*itertools.pairwise(shot.curve), *itertools.pairwise(shot.variation)):
-        if left.end.compare(left.data(left.end)[1], right.data(left.end)[1]) != 0:
-            raise failure("the approximation has a continuous slope", left.end)
-    if any(flux is not symbol(names.slope) for fluxes in problem.fluxes.values() for flux in fluxes):
-        raise Unproved("a flux that jumps is not covered")
-    if any(names.may_step(formula) for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)):
-        raise Unproved(f"the equation or a boundary condition may jump with {names.u}")
-    if problem.partial_flux:
-        _require_defined_at_knots(shot)
-    flat = first.point.sign(shot.curve[0].data(first.point)[1]) == 0
-    centred = (
-        flat and problem.is_symmetric(first) and not partial_derivative(first.cell.g, names.slope).reads(names.state)
+    _require_confined_slopes(problem, shot, bounds)  # 4
+    for side in problem.sides:  # 5
+        for piece in shot.curve:
+            _require_clear(problem, shot, piece, side)
+    return claims.Exists(
+        subject=problem.subject,
+        theorem=SHOOTING,
+        witness=witness,
+        enclosure=tube.at_nodes(),
+        curve=StoredTube(tube, witness),
     )
-    if problem.is_singular(last) or (problem.is_singular(first) and not centred):
-        raise Unproved("a singular end is covered only if it is the first, and a centre of symmetry")
 
 
-def _require_defined_at_knots(shot: Shot) -> None:
+def _read(problem: OdeProblem, witness: ShootingWitness) -> TrialShot:
+    reader = CurveReader(problem)
+    curve, variation = reader.curve(witness.approximation), reader.curve(witness.variation)
+    radius, slope_radius, weight, defect = (
+        ball(exact_number(constant))
+        for constant in (witness.radius, witness.slope_radius, witness.weight, witness.defect)
+    )
+    if not (radius > 0 and slope_radius > 0 and weight > 0):
+        raise malformed("its radii and its weight must be positive")
+    if not all(isinstance(piece, HermitePiece) for piece in (*curve, *variation)):
+        raise Unproved("contact with an obstacle is not covered", Cause.NOT_APPLICABLE)
+    if [piece.end for piece in curve] != [piece.end for piece in variation]:
+        raise malformed("its two curves have different knots")
+    for left, right in (*itertools.pairwise(curve), *itertools.pairwise(variation)):
+        if left.end.compare(slope_at(left, left.end), slope_at(right, left.end)) != 0:
+            raise not_shown("the approximation has a continuous slope", left.end, Cause.DISCONTINUOUS)
+    return TrialShot(curve, variation, radius, slope_radius, weight, defect)
+
+
+def _require_regular(problem: OdeProblem, shot: TrialShot) -> None:
+    """What hypothesis 1 asks of the problem. `gronwall` then finds each formula finite, which makes it continuous."""
+    names, (first, last) = problem.formulas, problem.ends
+    if not all(joint.keeps_slope for joint in problem.joints.values()):
+        raise Unproved("a flux that jumps is not covered", Cause.NOT_APPLICABLE)
+    if any(names.may_step(formula) for formula in (*(cell.g for cell in problem.cells), first.formula, last.formula)):
+        raise Unproved(f"the equation or a boundary condition may jump with {names.u}", Cause.DISCONTINUOUS)
+    if problem.statement.partial_flux:
+        _require_defined_at_knots(shot)
+    starts_flat = first.point.sign(slope_at(shot.curve[0], first.point)) == 0
+    drift_reads_only_t = not partial_derivative(first.cell.g, names.slope).reads(names.state)
+    is_centre = first.is_symmetric and starts_flat and drift_reads_only_t
+    if last.is_singular or (first.is_singular and not is_centre):
+        text = "a singular end is covered only if it is the first, and a centre of symmetry"
+        raise Unproved(text, Cause.NOT_APPLICABLE)
+
+
+def _require_defined_at_knots(shot: TrialShot) -> None:
     """Windows leave the knots out. A flux that is undefined at one may jump there, as t/sqrt(t^2) does at 0."""
     for left, right in itertools.pairwise(shot.curve):
         knot = left.end
-        for piece in (left, right):
-            u, slope = (knot.value(formula) for formula in piece.data(knot))
-            g = knot.formulas.function(piece.cell.g)
-            if not g(knot.ball, u + _around(shot.radius), slope + _around(shot.slope_radius))[0].is_finite():
-                raise failure("the formulas inside diff(…) are defined", knot)
+        u = knot.value(value_at(left, knot)) + around_zero(shot.radius)
+        slope = knot.value(slope_at(left, knot)) + around_zero(shot.slope_radius)
+        on_both_sides = knot.formulas.function(left.cell.g, right.cell.g)(knot.ball, u, slope)
+        if not all(g.is_finite() for g in on_both_sides):
+            raise not_shown("the formulas inside diff(…) are defined", knot, Cause.UNDEFINED)
 
 
-def _samples(problem: OdeProblem, shot: Shot, w: CurvePiece, y: CurvePiece) -> list[_Sample]:
-    test = functools.partial(_sample, problem, shot, w, y)
-    windows = (TaylorWindow(w.start, w.end, Fraction(k, _PARTS), Fraction(k + 1, _PARTS)) for k in range(_PARTS))
-    return [s for window in windows for s in cover(window, test, "the equation is smooth around the approximation")]
-
-
-def _sample(problem: OdeProblem, shot: Shot, w: CurvePiece, y: CurvePiece, window: TaylorWindow) -> _Sample | None:
-    names, g = problem.formulas, w.cell.g
-    defect = values(residual(w, 1, window)).size
-    if not defect <= ball(shot.defect):
-        return None
-    u, slope = (
-        jet + _around(size) for jet, size in zip(w.jets(window, 2), (shot.radius, shot.slope_radius), strict=True)
-    )
-    growth, drift = (window.evaluate(partial_derivative(g, name), u, slope) for name in names.state)
-    value, rate, bend = y.jets(window, 3)
-    mismatch = values(bend - value * growth - rate * drift).size
-    centred = problem.is_singular(problem.ends[0])
-    damped = centred and window.anchor is problem.breaks[0] and signs(drift).hi <= 0
-    span = BallSpan(arb(0), arb(0)) if damped else values(drift)
-    defined = signs(window.evaluate(g, u, slope)).finite
-    if not (defined and span.finite and values(growth).finite and mismatch.is_finite()):
-        return None
-    push = max(span.hi, arb(0))
-    sizes = values(value).size, values(rate).size
-    return _Sample(window.length, defect, values(growth), push, push if centred else span.size, mismatch, *sizes)
-
-
-def _around(size: Fraction | arb) -> arb:
-    size = ball(size) if isinstance(size, Fraction) else size
-    return size.union(-size)
-
-
-def _state(end: OdeEnd, pieces: Sequence[CurvePiece]) -> list[arb]:
-    return [end.point.value(formula) for formula in pieces[min(-end.outward, 0)].data(end.point)]
-
-
-def _condition(end: OdeEnd, shot: Shot) -> tuple[arb, arb, arb]:
-    """The condition's value on w, and its two slopes throughout the tube."""
-    names, (u, slope) = end.point.formulas, _state(end, shot.curve)
-    function = names.function(end.formula, *(partial_derivative(end.formula, name) for name in names.state))
-    value, by_u, by_slope = function(end.point.ball, u + _around(shot.radius), slope + _around(shot.slope_radius))
-    if not value.is_finite():
-        raise failure("the boundary condition is defined around the approximation", end.point)
-    return function(end.point.ball, u, slope)[0], by_u, by_slope
-
-
-def _initial_errors(end: OdeEnd, shot: Shot) -> tuple[arb, arb]:
-    """The distance at the first end of u_0 from w, and of a difference quotient from y.
-
-    With a slope condition u_σ starts at the value w + σ·y, and otherwise with the slope w' + σ·y'.
-    """
-    miss, by_u, by_slope = _condition(end, shot)
-    value, slope = _state(end, shot.variation)
-    if end.has_slope and not value.contains(0):
-        return abs(miss / by_slope), abs(value * by_u / by_slope + slope)
-    if not end.has_slope and not slope.contains(0):
-        return ball(shot.weight) * abs(miss / by_u), ball(shot.weight) * abs(value)
-    raise failure("the variation follows the boundary condition", end.point)
-
-
-def _final_errors(end: OdeEnd, shot: Shot, error: arb, mismatch: arb) -> tuple[arb, arb]:
-    """Enclosures of the last condition's value on u_0, and of its difference quotients in σ."""
-    miss, by_u, by_slope = _condition(end, shot)
-    value, slope = _state(end, shot.variation)
-    spread = abs(by_u) / ball(shot.weight) + abs(by_slope)
-    return miss + _around(spread * error), by_u * value + by_slope * slope + _around(spread * mismatch)
-
-
-def _require_confined_slopes(problem: OdeProblem, shot: Shot, samples: Sequence[_Sample]) -> None:
-    """Prove that a solution within `radius` of w has its slope within `slope_radius` of w'.
-
-    e = u - w has |e'| <= 2·radius/l somewhere in each interval of length l, and |e''| <= M while it is in the tube.
-    """
-    radius, reach = ball(shot.radius), ball(shot.slope_radius)
-    most = max((s.growth.size * radius + s.drift * reach + s.defect).upper() for s in samples)
-    length = (3 * radius / reach).upper()
-    if not (
-        2 * radius / length + most * length < reach
-        and 2 * length < whole(*problem.breaks[:: len(problem.cells)]).length
-    ):
+def _require_confined_slopes(problem: OdeProblem, shot: TrialShot, bounds: Sequence[WindowBounds]) -> None:
+    """e = u - w has |e'| <= 2r/l somewhere in each interval of length l, and |e''| <= M while it is in the tube."""
+    first, last = problem.ends
+    most = max((w.growth.size * shot.radius + w.drift * shot.slope_radius + w.defect).upper() for w in bounds)  # M
+    length = (3 * shot.radius / shot.slope_radius).upper()  # l
+    fits_domain = 2 * length < last.point.ball - first.point.ball
+    if not (fits_domain and 2 * shot.radius / length + most * length < shot.slope_radius):
         raise Unproved("the slopes of solutions in the tube are not shown to be close to the approximation's")
 
 
-def _require_clear(problem: OdeProblem, shot: Shot, side: int) -> None:
-    """Prove that no solution in the tube touches an obstacle, except at an end whose given value is not beyond it."""
+def _require_clear(problem: OdeProblem, shot: TrialShot, piece: CurvePiece, side: int) -> None:
+    """Prove that w is further than r from the obstacle, except beside an end at which it is seen to part from it."""
     claim = f"the solution stays off the {OBSTACLES[side]} obstacle"
-    for piece in shot.curve:
-        limit, first, last = obstacle(piece.cell, side), Fraction(0), Fraction(1)
-        for knot in (piece.start, piece.end):
-            top = problem.obstacle_at(knot, piece.cell, side)
-            if (knot.value(top) - knot.value(piece.data(knot)[0])) * side > ball(shot.radius):
-                continue
-            end = next((end for end in problem.ends if end.point is knot), None)
-            if not (end and end.given and knot.at_least(top, end.given, side)):
-                raise failure(claim, knot)
-            share = Fraction(1, 1024)
-            first, last = (share, last) if knot is piece.start else (first, 1 - share)
-            zone = TaylorWindow(
-                piece.start, piece.end, *((Fraction(0), share) if knot is piece.start else (last, Fraction(1)))
-            )
-            parting = (piece.spans(zone)[1].ball - limit.spans(zone)[1].ball) * side * end.outward
-            bend = problem.formulas.exact(limit.derivatives(3)[2], zone.interval)
-            if not (parting > ball(shot.slope_radius) and ball(bend).is_finite()):
-                raise failure(claim, knot)
-        gap = functools.partial(_clearance, limit, piece, side, ball(shot.radius))
-        require_sign(TaylorWindow(piece.start, piece.end, first, last), gap, claim, strict=True)
-
-
-def _clearance(limit: CurvePiece, piece: CurvePiece, side: int, radius: arb, window: TaylorWindow) -> arb:
-    return difference(limit, piece, window) * arb(side) - radius
+    obstacle, window = obstacle_piece(piece.cell, side), whole(piece.start, piece.end)
+    for knot in (piece.start, piece.end):
+        limit = problem.obstacle_at(knot, piece.cell, side)
+        if (knot.value(limit) - knot.value(value_at(piece, knot))) * side > shot.radius:
+            continue
+        end = problem.end_at(knot)
+        if not (end and end.given and knot.at_least(limit, end.given, side)):
+            raise not_shown(claim, knot, Cause.CONTACT)
+        if knot is piece.start:
+            zone = TaylorWindow(piece.start, piece.end, Fraction(0), _PARTING)
+            window = replace(window, first=_PARTING)
+        else:
+            zone = TaylorWindow(piece.start, piece.end, 1 - _PARTING, Fraction(1))
+            window = replace(window, last=1 - _PARTING)
+        (_, own_slope), (_, obstacle_slope) = piece.spans(zone), obstacle.spans(zone)
+        parting = (own_slope.ball - obstacle_slope.ball) * side * end.outward
+        bend = ball(problem.formulas.exact(obstacle.derivative(2), zone.interval))
+        if not (parting > shot.slope_radius and bend.is_finite()):
+            raise not_shown(claim, knot, Cause.CONTACT)
+    require_sign(window, lambda part: difference(obstacle, piece, part) * arb(side) - shot.radius, claim, strict=True)

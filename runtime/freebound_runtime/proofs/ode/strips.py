@@ -4,19 +4,27 @@ Ball arithmetic encloses a curve at any point, but promises no width: a formula 
 move with an interval parameter. A strip is evaluated in rationals, so its width is known at every point at once.
 """
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from flint import arb
+
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import BallSpan, arb, ball, fraction
+from freebound_runtime.interval.taylor.balls import (
+    BallSpan,
+    ball,
+    fraction,
+)
 from freebound_runtime.interval.taylor.jets import Jet
 from freebound_runtime.problems.ode.abscissas import Abscissa
-from freebound_runtime.problems.ode.windows import TaylorWindow, cover, failure, whole
+from freebound_runtime.problems.ode.windows import TaylorWindow, cover, not_shown, whole
 
-from .curves import CurvePiece, piece_window
+from .curves import Curve, CurvePiece, piece_window
 
 _CLAIM = "the bounds are known to the last bit of a double"
 
@@ -44,11 +52,11 @@ class Margin:
     """A bound on the absolute value of the bounds before they are rounded."""
 
     @staticmethod
-    def around(curves: Sequence[Sequence[CurvePiece]], padding: arb) -> "Margin":
+    def around(curves: Sequence[Curve], padding: arb) -> Margin:
         pieces = [piece for curve in curves for piece in curve]
         size = BallSpan.hull(piece.spans(whole(piece.start, piece.end))[0] for piece in pieces).size + padding
         if not size.is_finite():
-            raise failure(_CLAIM, pieces[0].start)
+            raise not_shown(_CLAIM, pieces[0].start)
         return Margin(fraction(size.upper()))
 
     @property
@@ -62,7 +70,7 @@ class Margin:
         return 8 * self.tolerance
 
 
-def strips(curve: Sequence[CurvePiece], tolerance: Fraction) -> list[Strip]:
+def strips(curve: Curve, tolerance: Fraction) -> list[Strip]:
     """Strips that cover the curve's domain, each with an error of at most `tolerance`. Raises Unproved otherwise."""
     found = []
     for piece in curve:
@@ -72,10 +80,10 @@ def strips(curve: Sequence[CurvePiece], tolerance: Fraction) -> list[Strip]:
     for left, right in itertools.pairwise(curve):
         knot = left.end
         if not knot.enclosure.is_point:
-            values = BallSpan.hull(BallSpan.of(piece.near(knot.ball)) for piece in (left, right))
-            strip = _level(knot.enclosure, values, ball(tolerance))
+            span = BallSpan.hull(BallSpan.of(piece.at(knot.ball)) for piece in (left, right))
+            strip = _level(knot.enclosure, span, ball(tolerance))
             if strip is None:
-                raise failure(_CLAIM, knot)
+                raise not_shown(_CLAIM, knot)
             found.append(strip)
     return found
 
@@ -83,8 +91,8 @@ def strips(curve: Sequence[CurvePiece], tolerance: Fraction) -> list[Strip]:
 def _along(piece: CurvePiece, tolerance: arb, window: TaylorWindow) -> Strip | None:
     """The piece's Taylor polynomial, or else a constant, which also serves beside a root such as that of t^(5/2)."""
     t = window.interval
-    if not piece.near(window.middle).rad() <= tolerance:
-        raise failure(_CLAIM, window)
+    if not piece.at(window.middle).rad() <= tolerance:
+        raise not_shown(_CLAIM, window)
     (jet,) = piece.jets(window, 1)
     if isinstance(jet, Jet) and jet.terms and jet.finite:
         coefficients = [jet.at[k] for k in range(jet.terms)]
@@ -96,10 +104,8 @@ def _along(piece: CurvePiece, tolerance: arb, window: TaylorWindow) -> Strip | N
     return None if part is None else _level(t, piece.spans(part)[0], tolerance)
 
 
-def _level(t: Exact, values: BallSpan, tolerance: arb) -> Strip | None:
-    level = values.ball
-    return (
-        Strip(Fraction(t.lo), Fraction(t.hi), [level], level.rad())
-        if values.finite and level.rad() <= tolerance
-        else None
-    )
+def _level(t: Exact, span: BallSpan, tolerance: arb) -> Strip | None:
+    level = span.ball
+    if not (span.finite and level.rad() <= tolerance):
+        return None
+    return Strip(Fraction(t.lo), Fraction(t.hi), [level], level.rad())

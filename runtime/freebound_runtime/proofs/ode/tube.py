@@ -1,99 +1,163 @@
-"""The proved enclosure at any point, as doubles."""
+"""The tube that Theorems 1 and 4 put around a solution, and its bounds at any point, as doubles.
+
+Whatever else is to be proved of that solution starts from `tube_of`.
+"""
+
+from __future__ import annotations
 
 import bisect
 import functools
-from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
-from freebound_runtime.base.errors import InputError
+import numpy as np
+from flint import arb
+
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.scalars import rational
-from freebound_runtime.interval.taylor.balls import BallSpan, arb, ball, doubles, fraction, working_precision
+from freebound_runtime.interval.taylor.balls import (
+    BallSpan,
+    ball,
+    doubles,
+    fraction,
+    working_precision,
+)
 from freebound_runtime.problems.ode.abscissas import Abscissa
-from freebound_runtime.problems.ode.problem import LOWER, UPPER, OdeProblem
-from freebound_runtime.problems.ode.statement import OdeStatement
+from freebound_runtime.problems.ode.problem import OdeEnd, OdeProblem
+from freebound_runtime.problems.ode.statement import LOWER, UPPER
+from freebound_runtime.problems.ode.witnesses import ComparisonWitness, ShootingWitness
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.theorem import Theorem, proof, required
 
-from .curves import CurvePiece
+from .band import Band
+from .curves import Curve, CurvePiece
+from .inequalities import widths_between
+from .reading import CurveReader
 from .strips import Margin, Strip, strips
-from .theorems import curves_of
 
 
-class Enclosure:
-    def __init__(self, problem: OdeProblem, curves: Mapping[int, Sequence[CurvePiece]], padding: arb) -> None:
-        self.problem, self._curves, self._padding = problem, curves, padding
-        self._ends = {side: [piece.end.ball.upper() for piece in curve] for side, curve in curves.items()}
+class CurveTube:
+    """The functions between the obstacles with lower - padding <= u <= upper + padding. The padding is exact."""
 
-    def at(self, t: arb) -> tuple[float, float]:
-        """Bounds on u at whichever point of the domain the ball stands for."""
-        return doubles(BallSpan(self._bound(t, LOWER).lo, self._bound(t, UPPER).hi))
-
-    def within_margin(self, t: Abscissa) -> tuple[float, float]:
-        """Like `at` for a rational inside the domain, and never further from the curves than their `Margin`."""
-        place, spans = Fraction(t.enclosure.lo), {}
-        for side, covering in self._strips.items():
-            strip = next(strip for strip in covering if strip.first <= place <= strip.last)
-            spans[side] = BallSpan.around(strip.at(place) + fraction(self._padding) * side)
-        narrow_lo, narrow_hi = doubles(BallSpan(spans[LOWER].lo, spans[UPPER].hi))
-        lo, hi = self.at(t.ball)
-        return max(lo, narrow_lo), min(hi, narrow_hi)
+    def __init__(self, problem: OdeProblem, lower: Curve, upper: Curve, padding: arb) -> None:
+        self.problem, self.lower, self.upper, self.padding = problem, lower, upper, padding
+        self.curves = {LOWER: self.lower, UPPER: self.upper}
+        self._piece_ends = {side: [piece.end.ball.upper() for piece in curve] for side, curve in self.curves.items()}
 
     @functools.cached_property
-    def _strips(self) -> dict[int, list[Strip]]:
-        margin = Margin.around(list(self._curves.values()), self._padding)
-        return {side: strips(curve, margin.tolerance) for side, curve in self._curves.items()}
+    def band(self) -> Band:
+        """Raises Unproved unless the two curves are proved to be in order."""
+        return Band(self.problem, self.lower, self.upper, widths_between(self.problem, self.lower, self.upper))
 
-    def at_end(self, index: int) -> tuple[float, float]:
-        """Like `at` for the first (0) or last (-1) end, where a given value is known exactly."""
-        end = self.problem.ends[index]
-        return doubles(BallSpan.of(end.point.value(end.given))) if end.given else self.at(end.point.ball)
+    @functools.cached_property
+    @proof
+    def margin(self) -> Margin:
+        return Margin.around((self.lower, self.upper), self.padding)
+
+    @functools.cached_property
+    @proof
+    def strips(self) -> dict[int, list[Strip]]:
+        """If there are strips, `at` keeps within the `margin` of the tube at every point inside the domain."""
+        tolerance = required(self.margin).tolerance
+        return {side: strips(curve, tolerance) for side, curve in self.curves.items()}
+
+    def at_nodes(self) -> claims.Box:
+        """Bounds at the exact nodes of the subject's grid."""
+        first, last = self.problem.ends
+        steps = self.problem.steps
+        lo, hi = np.empty(steps + 1), np.empty(steps + 1)
+        lo[0], hi[0] = self._at_end(first)
+        lo[steps], hi[steps] = self._at_end(last)
+        for node in range(1, steps):
+            lo[node], hi[node] = self._at_ball((first.point.ball * (steps - node) + last.point.ball * node) / steps)
+            if node % 5000 == 0:
+                self.problem.formulas.progress("evaluating the tube", node, steps)
+        return claims.Box(lo, hi)
+
+    def at(self, place: Fraction) -> claims.Ends | None:
+        """Bounds at a point, or None if that is outside the domain."""
+        t = Abscissa.at(self.problem.formulas, place)
+        for end in self.problem.ends:
+            order = t.order(end.point)
+            if order == end.outward:
+                return None
+            if order == 0:
+                return self._at_end(end)
+        below, above = (self._narrowed(self._bound(t.ball, side), place, side) for side in (LOWER, UPPER))
+        return doubles(BallSpan(below.lo, above.hi))
+
+    def _at_end(self, end: OdeEnd) -> claims.Ends:
+        return doubles(BallSpan.of(end.point.value(end.given))) if end.given else self._at_ball(end.point.ball)
+
+    def _at_ball(self, t: arb) -> claims.Ends:
+        """Bounds at whichever point of the domain the ball stands for."""
+        return doubles(BallSpan(self._bound(t, LOWER).lo, self._bound(t, UPPER).hi))
 
     def _bound(self, t: arb, side: int) -> BallSpan:
-        """One curve, held within the obstacle of its side. Every piece that may hold the point counts."""
-        curve, ends = self._curves[side], self._ends[side]
-        first = last = min(bisect.bisect_left(ends, t.lower()), len(ends) - 1)
+        """Encloses the tube's edge on that side. Every piece that may hold the point counts."""
+        curve = self.curves[side]
+        first = last = min(bisect.bisect_left(self._piece_ends[side], t.lower()), len(curve) - 1)
         while last + 1 < len(curve) and not t < curve[last].end.ball:
             last += 1
         spans = [self._piece_bound(piece, t, side) for piece in curve[first : last + 1]]
         return spans[0] if first == last else BallSpan.hull(spans)
 
     def _piece_bound(self, piece: CurvePiece, t: arb, side: int) -> BallSpan:
-        value = piece.near(t) + self._padding * side
-        if side in self.problem.sides and not piece.resting:
-            (limit,) = self.problem.formulas.function(piece.cell.obstacles[side])(t)
-            if limit.is_finite() and value.is_finite() and not (limit - value) * side > 0:
-                pick = max if side == LOWER else min
-                return BallSpan(pick(value.lower(), limit.lower()), pick(value.upper(), limit.upper()))
-        return BallSpan.of(value)
+        """The padded piece, or the obstacle of its side where the piece may lie beyond that."""
+        value = piece.at(t) + self.padding * side
+        if side not in self.problem.sides or piece.resting:
+            return BallSpan.of(value)
+        (obstacle,) = self.problem.formulas.function(piece.cell.obstacles[side])(t)
+        if not (obstacle.is_finite() and value.is_finite()) or (obstacle - value) * side > 0:
+            return BallSpan.of(value)
+        inner = max if side == LOWER else min
+        return BallSpan(inner(value.lower(), obstacle.lower()), inner(value.upper(), obstacle.upper()))
+
+    def _narrowed(self, span: BallSpan, place: Fraction, side: int) -> BallSpan:
+        """The span of one edge if it is as narrow as a strip, or if there are no strips; otherwise the strip's."""
+        if isinstance(self.margin, Failure) or span.hi - span.lo <= ball(2 * self.margin.tolerance):
+            return span
+        if isinstance(self.strips, Failure):
+            return span
+        strip = next(strip for strip in self.strips[side] if strip.first <= place <= strip.last)
+        return BallSpan.around(strip.at(place) + fraction(self.padding) * side)
 
 
-class Tube:
-    """`Result.at`. It pickles as the model and the witness, which has been proved already."""
+class StoredTube:
+    """The `curve` of a claim. It pickles as the problem's statement and the witness, and reads them again on demand."""
 
-    def __init__(
-        self,
-        statement: OdeStatement,
-        witness: Mapping[str, Any],
-        padding: Fraction,
-        local: bool,
-        built: Enclosure | None,
-    ) -> None:
-        self._statement, self._witness, self._padding, self._built = statement, witness, padding, built
-        self._local = local
+    def __init__(self, tube: CurveTube, witness: ComparisonWitness | ShootingWitness) -> None:
+        self._recipe = tube.problem.statement, tube.problem.subject, witness, fraction(tube.padding)
+        self._tube: CurveTube | None = tube
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Tube, (self._statement, self._witness, self._padding, self._local, None)
+    def __getstate__(self) -> dict[str, object]:
+        return {"_recipe": self._recipe, "_tube": None}
 
-    def __call__(self, place: Any) -> tuple[float, float]:
+    @property
+    def tube(self) -> CurveTube:
+        if self._tube is None:
+            statement, subject, witness, padding = self._recipe
+            problem = OdeProblem(statement, subject)
+            reader = CurveReader(problem)
+            if isinstance(witness, ComparisonWitness):
+                lower, upper = reader.curve(witness.subsolution), reader.curve(witness.supersolution)
+            else:
+                lower = upper = reader.curve(witness.approximation)
+            self._tube = CurveTube(problem, lower, upper, ball(padding))
+        return self._tube
+
+    def at(self, t: object) -> claims.Ends:
         with working_precision():
-            if self._built is None:
-                problem = OdeProblem(self._statement)
-                self._built = Enclosure(problem, curves_of(problem, self._witness), ball(self._padding))
-            problem = self._built.problem
-            t = Abscissa.at(problem.formulas, rational(place))
-            first, last = (t.order(end.point) for end in problem.ends)
-            if first < 0 or last > 0:
-                ends = " to ".join(str(end.point.formula) for end in problem.ends)
-                raise InputError(f"{place} is outside the domain, which runs from {ends}", problem.formulas.t)
-            if not (first and last):
-                return self._built.at_end(-1 if first else 0)
-            return self._built.within_margin(t) if self._local else self._built.at(t.ball)
+            bounds = self.tube.at(rational(t))
+        if bounds is None:
+            statement = self.tube.problem.statement
+            first, last = statement.domain
+            raise InputError(f"{t} is outside the domain, which runs from {first} to {last}", statement.variables[0])
+        return bounds
+
+
+def tube_of(solution: claims.Exists, *theorems: Theorem) -> CurveTube:
+    """The tube of a solution that one of these theorems has enclosed."""
+    if solution.theorem not in theorems or not isinstance(solution.curve, StoredTube):
+        raise Unproved(f"the solution was enclosed by {solution.theorem.phrase}", Cause.NOT_APPLICABLE)
+    return solution.curve.tube

@@ -1,145 +1,196 @@
-"""No second solution: between the obstacles, or at least within the tube as it is reported."""
+"""Theorem 2: no second solution, between the obstacles or at least near the one that Theorem 1 encloses."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.chain_rule import partial_derivative
-from freebound_runtime.formulas.expression import symbol
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import arb
 from freebound_runtime.interval.taylor.jets import signs, values
-from freebound_runtime.problems.ode.evaluation import tidied
-from freebound_runtime.problems.ode.problem import LOWER, UPPER, OdeCell, OdeProblem
-from freebound_runtime.problems.ode.windows import TaylorWindow, cover, whole
-from freebound_runtime.results.report import Bounds
-from freebound_runtime.results.result import Uniqueness as Unique
+from freebound_runtime.problems.ode.cells import OdeCell
+from freebound_runtime.problems.ode.forms import tidied
+from freebound_runtime.problems.ode.problem import OdeEnd, OdeProblem
+from freebound_runtime.problems.ode.statement import LOWER, UPPER
+from freebound_runtime.problems.ode.windows import TaylorWindow, cover, not_shown, whole
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.theorem import Theorem, proof, required
 
-from .band import ANY, Band, StateBox, at_knot, orientation
+from .band import ALL_REALS, Band, StateBox, orientation
+from .comparison import COMPARISON
 from .curves import FormulaPiece
-from .strips import Margin, strips
+from .tube import tube_of
 
+MAXIMUM_PRINCIPLE = Theorem("continuous-uniqueness", "Hopf's maximum principle or Wirtinger's inequality")
 _PARTS = 32
 
 
-def judge(band: Band, bounds: Bounds) -> Unique:
-    """`bounds` are proved over the whole domain, every value between the obstacles and every slope."""
-    for verdict, test in (("global", _globally), ("local", _locally)):
-        try:
-            if test(band, bounds):
-                return verdict  # type: ignore[return-value]
-        except Unproved:
-            continue
-    return "unproved"
+@dataclass(frozen=True)
+class _ConvexRegion:
+    """Boxes that cover each cell and each end. On them, g is continuous, ∂g/∂u >= gamma and |∂g/∂u'| <= tau."""
+
+    in_cells: Mapping[OdeCell, Sequence[StateBox]]
+    at_ends: Mapping[OdeEnd, StateBox]
+    gamma: float | Fraction
+    tau: float | Fraction
 
 
-def _globally(band: Band, bounds: Bounds) -> bool:
+@proof
+def between_obstacles(solution: claims.Exists, slopes: claims.SlopeBounds) -> claims.Unique:
+    """Theorem 2 on the region of every value between the obstacles and every slope, with the slope bounds given.
+
+    If tau is infinite, ∂g/∂u' must be bounded on compact sets, except at an end with a given value or where it damps.
+    """
+    band = tube_of(solution, COMPARISON).band
     problem = band.problem
-    if bounds.gamma_lower is None or bounds.tau is None:
-        return False
-    boxes = [[_between_obstacles(problem, cell)] for cell in problem.cells]
-    if not bounds.tau < math.inf and not all(_drift_is_tame(problem, box) for (box,) in boxes):
-        return False
-    ends = [_between_obstacles(problem, end.cell, end.point.enclosure) for end in problem.ends]
-    return _comparison(band, bounds.gamma_lower, bounds.tau, boxes, ends)
+    if not slopes.subject.has_model_of(solution.subject) or slopes.gamma_lower is None or slopes.tau is None:
+        raise Unproved("the slopes of the equation are not bounded between the obstacles", Cause.NOT_APPLICABLE)
+    in_cells = {cell: [_all_states(cell, whole(cell.start, cell.end).interval)] for cell in problem.cells}
+    at_ends = {end: _all_states(end.cell, end.point.enclosure) for end in problem.ends}
+    if not slopes.tau < math.inf:
+        for (box,) in in_cells.values():
+            _require_tame_drift(problem, box)
+    _require_at_most_one(band, _ConvexRegion(in_cells, at_ends, slopes.gamma_lower, slopes.tau))
+    return claims.Unique(subject=solution.subject, theorem=MAXIMUM_PRINCIPLE, premises=(solution, slopes))
 
 
-def _locally(band: Band, _: Bounds) -> bool:
-    problem, names = band.problem, band.problem.formulas
-    if any(map(problem.is_singular, problem.ends)):
-        return False
-    margin = Margin.around((band.lower, band.upper), arb(0))
-    for curve in (band.lower, band.upper):
-        strips(curve, margin.tolerance)
-    band = replace(band, slack=margin.total)
-    shares = [(Fraction(k, _PARTS), Fraction(k + 1, _PARTS)) for k in range(_PARTS)]
-    boxes = [
-        [box for share in shares for box in band.boxes(cell, TaylorWindow(cell.start, cell.end, *share), tight=True)]
-        for cell in problem.cells
-    ]
-    growth, drift = (
-        [names.exact(partial_derivative(box.cell.g, name), box.t, box.u, box.slope) for row in boxes for box in row]
-        for name in names.state
-    )
-    gamma, tau = min(rate.lo for rate in growth), max(max(-rate.lo, rate.hi) for rate in drift)
-    ends = [at_knot(band, boxes[index][index], problem.ends[index].point) for index in (0, -1)]
-    return tau < math.inf and _comparison(band, gamma, tau, boxes, ends)
+@proof
+def near_solution(solution: claims.Exists) -> claims.Isolated:
+    """Theorem 2 on boxes that hold the value and the slope of every solution within the margin of the tube.
+
+    The margin is positive, so the solution is isolated. The tube has strips, so its reported bounds keep to the margin.
+    """
+    tube = tube_of(solution, COMPARISON)
+    problem, names = tube.problem, tube.problem.formulas
+    if any(end.is_singular for end in problem.ends):
+        raise Unproved("the slope of a solution is not confined at a singular end", Cause.NOT_APPLICABLE)
+    required(tube.strips)
+    band = replace(tube.band, slack=required(tube.margin).total)
+    in_cells = {cell: _confining_boxes(band, cell) for cell in problem.cells}
+    at_ends = {end: band.at_break(end.nearest(in_cells[end.cell]), end.point) for end in problem.ends}
+
+    def rates(variable: str) -> list[Exact]:
+        boxes = itertools.chain(*in_cells.values())
+        return [names.exact(partial_derivative(box.cell.g, variable), box.t, box.u, box.slope) for box in boxes]
+
+    gamma = min(rate.lo for rate in rates(names.u))
+    tau = max(max(-rate.lo, rate.hi) for rate in rates(names.slope))
+    if not tau < math.inf:
+        raise Unproved(f"the equation's slope in {names.slope} is not bounded around the solution")
+    _require_at_most_one(band, _ConvexRegion(in_cells, at_ends, gamma, tau))
+    return claims.Isolated(subject=solution.subject, theorem=MAXIMUM_PRINCIPLE, premises=(solution,), solution=solution)
 
 
-def _comparison(
-    band: Band,
-    gamma: float | Fraction,
-    tau: float | Fraction,
-    boxes: Sequence[Sequence[StateBox]],
-    ends: Sequence[StateBox],
-) -> bool:
+def _require_at_most_one(band: Band, region: _ConvexRegion) -> None:
     """Theorem 2 of docs/continuous.md.
 
-    On the boxes let ∂g/∂u >= gamma and |∂g/∂u'| <= tau, or at least let the drift be tame. Let each flux be monotone
-    in u' and free of u, and let each slope condition, oriented to rise with the outward slope, not fall with u. Then
-    at most one solution lies in the boxes if
-    (a) gamma >= 0, and gamma > 0, an end or forced contact fixes the level (Hopf's maximum principle), or
-    (b) u' is continuous, some end value is given, and -gamma·l²/π² + tau·l/π < 1 for the length l, which is doubled
-        if the other end has a slope condition (Wirtinger's inequality).
+    Hypotheses, on the region.
+    1. Each flux is free of u, and continuous and strictly monotone in u'.
+    2. Each condition is continuous. One with a slope is strictly monotone in it, and, oriented to rise with the outward
+       slope, does not fall with u. One without a slope is strictly monotone in u.
+    3. (a) gamma >= 0, and something fixes the level: gamma > 0, a condition that rises strictly with u, or contact with
+       a force (Hopf's maximum principle); or
+       (b) every flux is u', some condition has no slope, and -gamma·l²/π² + tau·l/π < 1, where l is the domain's
+       length, doubled if the other condition has a slope (Wirtinger's inequality).
+
+    Conclusion. The region holds at most one solution.
     """
-    problem, names, fixed, given = band.problem, band.problem.formulas, _is_pressed(band), 0
-    for k, (point, fluxes) in enumerate(problem.fluxes.items()):
-        orientation(problem, fluxes, point, (boxes[k][-1], boxes[k + 1][0]))
-        if any(names.u in flux.symbols for flux in fluxes):
-            return False
-    for end, box in zip(problem.ends, ends, strict=True):
-        arguments = end.point.enclosure, box.u, box.slope
-        rate = names.exact(partial_derivative(end.formula, names.u), *arguments)
-        if end.has_slope:
-            rate *= orientation(problem, [end.formula], end.point, [box]) * end.outward
-        elif rate.hi < 0:
-            rate = -rate
-        if not (names.continuous(end.formula, *arguments).defined and (rate.lo >= 0 if end.has_slope else rate.lo > 0)):
-            return False
-        fixed, given = fixed or rate.lo > 0, given + (not end.has_slope)
-    if gamma >= 0:
-        return gamma > 0 or fixed
-    smooth = all(flux is symbol(names.slope) for fluxes in problem.fluxes.values() for flux in fluxes)
-    if not (smooth and given and gamma > -math.inf and tau < math.inf):
-        return False
-    reach = (problem.breaks[-1].enclosure - problem.breaks[0].enclosure) * (3 - given) / Exact.pi()
-    return bool((reach**2 * -gamma + reach * tau).hi < 1)
+    problem = band.problem
+    for point, joint in problem.joints.items():  # 1
+        if problem.formulas.u in joint.before.symbols | joint.after.symbols:
+            raise not_shown(f"the flux is free of {problem.formulas.u}", point)
+        orientation(
+            point, (joint.before, region.in_cells[joint.left][-1]), (joint.after, region.in_cells[joint.right][0])
+        )
+    least_rises = [_least_rise(end, box) for end, box in region.at_ends.items()]  # 2
+    if not region.gamma >= 0:
+        _require_short(problem, region)  # 3 (b)
+    elif not (region.gamma > 0 or max(least_rises) > 0 or _is_pressed(band)):  # 3 (a)
+        raise Unproved("nothing is shown to fix the level of the solution")
+
+
+def _least_rise(end: OdeEnd, box: StateBox) -> float | Fraction:
+    """Prove hypothesis 2 at one end. Returns a lower bound on the oriented condition's rate of change with u."""
+    names, arguments = end.point.formulas, (end.point.enclosure, box.u, box.slope)
+    if not names.continuous(end.formula, *arguments).defined:
+        raise not_shown("the boundary condition is continuous", end.point, Cause.DISCONTINUOUS)
+    rate = names.exact(partial_derivative(end.formula, names.u), *arguments)
+    if end.has_slope:
+        least = (rate * orientation(end.point, (end.formula, box)) * end.outward).lo
+        is_monotone = least >= 0
+    else:
+        least = max(rate.lo, -rate.hi)
+        is_monotone = least > 0
+    if not is_monotone:
+        raise not_shown(f"the boundary condition is monotone in {names.u}", end.point)
+    return least
+
+
+def _require_short(problem: OdeProblem, region: _ConvexRegion) -> None:
+    first, last = problem.ends
+    if not all(joint.keeps_slope for joint in problem.joints.values()) or (first.has_slope and last.has_slope):
+        raise Unproved("a falling reaction needs a continuous slope, and an end without a slope condition")
+    if not (region.gamma > -math.inf and region.tau < math.inf):
+        raise Unproved("the slopes of the equation are not bounded")
+    length = last.point.enclosure - first.point.enclosure
+    if first.has_slope or last.has_slope:
+        length *= 2
+    wirtinger = length / Exact.pi()
+    if not (wirtinger**2 * -region.gamma + wirtinger * region.tau).hi < 1:
+        raise Unproved("the reaction falls too fast for the length of the domain")
 
 
 def _is_pressed(band: Band) -> bool:
-    """Whether the enclosed solution rests on an obstacle somewhere with a force that is not 0."""
+    """Whether the enclosed solution rests on an obstacle with a force that is not 0.
+
+    It rests on the lower obstacle wherever the supersolution does. The middle of a piece lies in a box of Theorem 1,
+    so the force is continuous there, and is not 0 on an interval.
+    """
     for side, curve in ((LOWER, band.upper), (UPPER, band.lower)):
-        for piece in (piece for piece in curve if isinstance(piece, FormulaPiece) and piece.resting == side):
-            (force,) = band.problem.formulas.function(piece.residual())(whole(piece.start, piece.end).middle)
-            if force * side < 0:
-                return True
+        for piece in curve:
+            if isinstance(piece, FormulaPiece) and piece.resting == side:
+                (force,) = band.problem.formulas.function(piece.residual())(whole(piece.start, piece.end).middle)
+                if force * side < 0:
+                    return True
     return False
 
 
-def _between_obstacles(problem: OdeProblem, cell: OdeCell, t: Exact | None = None) -> StateBox:
-    t = t or whole(cell.start, cell.end).interval
-    least, most = (
-        problem.formulas.exact(cell.obstacles[side], t) if side in problem.sides else ANY for side in (LOWER, UPPER)
-    )
-    return StateBox(cell, t, Exact(least.lo, most.hi), ANY)
+def _all_states(cell: OdeCell, t: Exact) -> StateBox:
+    """Every value between the obstacles, and every slope."""
+    limits = {side: cell.start.formulas.exact(obstacle, t) for side, obstacle in cell.obstacles.items()}
+    return StateBox(cell, t, Exact(limits.get(LOWER, ALL_REALS).lo, limits.get(UPPER, ALL_REALS).hi), ALL_REALS)
 
 
-def _drift_is_tame(problem: OdeProblem, box: StateBox) -> bool:
-    """Whether ∂g/∂u' is bounded on compact sets, except at an end with a given value, or one where it damps."""
-    names, cell = problem.formulas, box.cell
-    drift = tidied(partial_derivative(cell.g, names.slope))
+def _confining_boxes(band: Band, cell: OdeCell) -> list[StateBox]:
+    windows = [TaylorWindow(cell.start, cell.end, Fraction(k, _PARTS), Fraction(k + 1, _PARTS)) for k in range(_PARTS)]
+    return [box for window in windows for box in band.boxes(cell, window, bounded=True)]
+
+
+def _require_tame_drift(problem: OdeProblem, box: StateBox) -> None:
+    """Prove that g is continuous in u', and that ∂g/∂u' is bounded on compact sets.
+
+    If it depends on t alone, it may be unbounded at an end without a slope condition, or at one where it damps.
+    """
+    names, cell, claim = problem.formulas, box.cell, "the drift is bounded"
     if not names.continuous_in_slope(cell.g, box.t, box.u, box.slope):
-        return False
+        raise Unproved(f"the equation may jump with {names.slope}", Cause.DISCONTINUOUS)
+    drift = tidied(partial_derivative(cell.g, names.slope))
     if drift.reads(names.state):
-        return names.exact(drift, box.t, box.u, box.slope).defined
+        if not names.exact(drift, box.t, box.u, box.slope).defined:
+            raise not_shown(claim, cell.start)
+        return
 
     def test(window: TaylorWindow) -> bool | None:
-        value = window.evaluate(drift)
-        end = next((end for end in problem.ends if end.point is window.anchor), None)
-        if values(value).finite or (end and not end.has_slope and signs(value).finite):
+        value, end = window.evaluate(drift), problem.end_at(window.anchor)
+        if values(value).finite:
             return True
-        return True if end and signs(window.evaluate(drift * end.outward)).lo >= 0 else None
+        if end is None:
+            return None
+        is_free_to_grow = not end.has_slope and signs(value).finite
+        damps = signs(window.evaluate(drift * end.outward)).lo >= 0
+        return is_free_to_grow or damps or None
 
-    return all(cover(whole(cell.start, cell.end), test, "the drift is bounded"))
+    cover(whole(cell.start, cell.end), test, claim)

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from freebound_runtime.interval.taylor.balls import arb, ball
+from flint import arb
+
+from freebound_runtime.interval.taylor.balls import ball
 from freebound_runtime.problems.ode.problem import OdeEnd, OdeProblem
 
 from . import legendre
@@ -29,12 +31,17 @@ class ArcEdge:
 
     side: int
     index: int
-    place: arb | None = None
+    free_place: arb | None = None
     core: DeadCore | None = None
 
     @property
     def free(self) -> bool:
-        return self.place is not None
+        return self.free_place is not None
+
+    @property
+    def place(self) -> arb:
+        assert self.free_place is not None
+        return self.free_place
 
     def position(self, problem: OdeProblem) -> arb:
         return self.place if self.free else problem.breaks[self.index].ball.mid()
@@ -98,5 +105,5 @@ class Arc:
         return value, slope
 
     def moved(self, which: int, shift: arb) -> Arc:
-        edge = replace(self.edges[which], place=(self.edges[which].place + shift).mid())
+        edge = replace(self.edges[which], free_place=(self.edges[which].place + shift).mid())
         return Arc((self.edges[0], edge) if which else (edge, self.edges[1]), self.elements)

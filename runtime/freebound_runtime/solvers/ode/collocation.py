@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from flint import arb
 from numpy.typing import NDArray
 
-from freebound_runtime.interval.taylor.balls import arb, ball
+from freebound_runtime.interval.taylor.balls import ball
 
 from . import dead_cores, legendre
 from .arcs import Arc, ArcElement

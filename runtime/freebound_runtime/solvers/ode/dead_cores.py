@@ -3,8 +3,10 @@
 import math
 from fractions import Fraction
 
-from freebound_runtime.interval.taylor.balls import arb, ball, fraction
-from freebound_runtime.problems.ode.problem import OdeCell
+from flint import arb
+
+from freebound_runtime.interval.taylor.balls import ball, fraction
+from freebound_runtime.problems.ode.cells import OdeCell
 
 from .arcs import DeadCore
 from .equations import MarginTarget, PerturbedEquations

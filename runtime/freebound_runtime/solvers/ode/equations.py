@@ -1,17 +1,22 @@
 """The perturbed problem N(w) = ±margin, whose solutions are strict super- and subsolutions."""
 
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+
+from flint import arb
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.options import Progress
 from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import arb, sign_of
+from freebound_runtime.interval.taylor.balls import sign_of
 from freebound_runtime.problems.ode.abscissas import Abscissa
-from freebound_runtime.problems.ode.evaluation import Evaluator, is_wide
-from freebound_runtime.problems.ode.problem import OdeCell, OdeEnd, OdeProblem
+from freebound_runtime.problems.ode.cells import OdeCell
+from freebound_runtime.problems.ode.evaluation import Evaluator
+from freebound_runtime.problems.ode.problem import OdeEnd, OdeProblem
+from freebound_runtime.problems.parameters import Value
 
 _EFFORT = 15_000
 
@@ -19,9 +24,8 @@ _EFFORT = 15_000
 class Stuck(Unproved):
     """No approximation was found."""
 
-
-class Exhausted(Unproved):
-    """The limit on effort was reached, so nothing else is tried."""
+    def __init__(self, text: str) -> None:
+        super().__init__(text, Cause.NO_APPROXIMATION)
 
 
 @dataclass(frozen=True)
@@ -48,14 +52,14 @@ class PerturbedEquations:
         self.problem, self.names = problem, problem.formulas
         self.length = (problem.breaks[-1].ball - problem.breaks[0].ball).mid()
         middles = {name: _middle(value) for name, value in self.names.parameters.items()}
-        self.wide = self.names.wide
-        self._nominal = Evaluator(self.names.variables, middles, lambda _: None) if self.wide else self.names
-        self.centres = [end for end in problem.ends if problem.is_singular(end) and problem.is_symmetric(end)]
+        self.wide = {name for name, value in self.names.parameters.items() if _is_wide(value)}
+        self._nominal = Evaluator(self.names.variables, middles, progress) if self.wide else self.names
+        self.centres = [end for end in problem.ends if end.is_singular and end.is_symmetric]
         self._reactions = {
             cell: self._nominal.function(cell.g, *(partial_derivative(cell.g, name) for name in self.names.state))
             for cell in problem.cells
         }
-        singular = [end for end in problem.ends if problem.is_singular(end) and self.exact_end(end)]
+        singular = [end for end in problem.ends if end.is_singular and self.exact_end(end)]
         held = [end for end in singular if self.names.affine(end.cell.g)]
         self.pinched = [end for end in held if self._beside(end, 80)[1] > 1e-6]
         self.removable = [end for end in held if end not in self.pinched and self._is_removable(end)]
@@ -66,7 +70,8 @@ class PerturbedEquations:
         If the latter is positive, steep lines from the given value are a super- and a subsolution, as for a call at 0.
         """
         offset = -end.outward * self.length * 2.0**-bits
-        value = self.at(end.point, end.given) if value is None and end.given else value
+        if value is None:
+            value = self.at(end.point, end.given) if end.given else arb(0)
         g, growth, drift = self.reaction(end.cell, end.point.ball + offset, value, arb(0))
         return g, (growth * offset + drift) * offset
 
@@ -83,7 +88,8 @@ class PerturbedEquations:
         """Count a Newton step on so many elements against the limit on effort."""
         self.spent += elements
         if self.spent > _EFFORT:
-            raise Exhausted(f"the approximation passed its limit of {_EFFORT:,} Newton steps on single pieces")
+            text = f"the approximation passed its limit of {_EFFORT:,} Newton steps on single pieces"
+            raise Unproved(text, Cause.EXHAUSTED)
         self._progress("approximating the differential problem", self.spent, None)
 
     def value(self, formula: Expr, *arguments: arb) -> arb:
@@ -101,7 +107,7 @@ class PerturbedEquations:
     def obstacle(self, cell: OdeCell, side: int, t: arb, order: int = 0) -> arb:
         return self.value(self.names.rate(cell.obstacles[side], order), t)
 
-    def force(self, cell: OdeCell, side: int, t: arb, gap: arb = 0) -> arb:
+    def force(self, cell: OdeCell, side: int, t: arb, gap: arb | int = 0) -> arb:
         """How hard the equation presses a function against the obstacle, at the distance `gap` from it."""
         value, slope, bend = (self.obstacle(cell, side, t, order) for order in range(3))
         return (self.value(cell.g, t, value - side * gap, slope) - bend) * -side
@@ -136,18 +142,17 @@ class PerturbedEquations:
         )
         margin = self.local_size(target, end.cell, t, u) * target.size * target.accuracy
         if end.has_slope:
-            rate, margin = rate * end.outward, 0 if end in self.centres else margin / self.length
+            rate, margin = rate * end.outward, arb(0) if end in self.centres else margin / self.length
         margin += 1.125 * self.spread(end.formula, t, u, slope) / abs(rate)
         return self.value(end.formula, t, u, slope) / rate - target.side * margin - nudge
 
     def is_smooth(self, index: int) -> bool:
         """Whether the slope itself is continuous across the breakpoint."""
-        first, second = self.problem.fluxes[self.problem.breaks[index]]
-        return first is second
+        return self.problem.joints[self.problem.breaks[index]].keeps_slope
 
     def jump(self, point: Abscissa, u: arb, before: arb, after: arb) -> tuple[arb, arb]:
         """The drop of the flux across a breakpoint, as a change of slope, and how far interval parameters move it."""
-        first, second = self.problem.fluxes[point]
+        first, second = self.problem.joints[point].before, self.problem.joints[point].after
         left, right = (point.ball, u, before), (point.ball, u, after)
         rate = self.value(partial_derivative(first, self.names.slope), *left)
         if not sign_of(rate):
@@ -156,7 +161,15 @@ class PerturbedEquations:
         return (self.value(first, *left) - self.value(second, *right)) / rate, spread / abs(rate)
 
 
-def _middle(value: Any) -> Any:
-    if not is_wide(value):
-        return value
-    return list(map(_middle, value)) if isinstance(value, list) else Exact((value.lo + value.hi) / 2)
+def _is_wide(value: Value) -> bool:
+    """Whether a parameter, or an entry of a list, is an interval by more than rounding."""
+    if isinstance(value, list):
+        return any(map(_is_wide, value))
+    return not value.hi - value.lo <= max(value.hi, -value.hi) * Fraction(1, 2**200)
+
+
+def _middle(value: Value) -> Value:
+    def middle(entry: Exact) -> Exact:
+        return Exact((entry.lo + entry.hi) / 2) if _is_wide(entry) else entry
+
+    return list(map(middle, value)) if isinstance(value, list) else middle(value)

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from freebound_runtime.interval.taylor.balls import arb
+from flint import arb
 
 from . import legendre, meshes
 from .arcs import Arc, ArcEdge
@@ -124,7 +124,9 @@ class Fitter:
             if before is not None and after is not None:
                 push = self._equations.jump(point, u, before, after)[0]
             elif (end := problem.ends[index > 0]).has_slope:
-                push = self._equations.condition(replace(self._target, side=0), end, u, before if index else after)
+                slope = before if index else after
+                assert slope is not None
+                push = self._equations.condition(replace(self._target, side=0), end, u, slope)
             else:
                 continue
             if push * run.side * self._equations.length > self._tolerance(run.side):
@@ -210,7 +212,5 @@ class Fitter:
 
 
 def _key(edges: tuple[ArcEdge, ArcEdge]) -> tuple[int, int]:
-    first, second = (
-        hash((edge.side, edge.index, edge.place.man_exp() if edge.place is not None else None)) for edge in edges
-    )
+    first, second = (hash((edge.side, edge.index, edge.place.man_exp() if edge.free else None)) for edge in edges)
     return first, second

@@ -3,23 +3,21 @@
 import functools
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
-import flint
 import numpy as np
+from flint import arb, arb_mat, arb_poly, fmpq_poly
 from numpy.typing import NDArray
 
-from freebound_runtime.interval.taylor.balls import arb, arb_mat, arb_poly, ball
+from freebound_runtime.interval.taylor.balls import ball
 
 POINTS = 24
 """Collocation points on a piece, whose degree is one more."""
 
 
 @functools.cache
-def _basis() -> list[list[Any]]:
+def _basis() -> list[list[arb_poly]]:
     """The Legendre polynomials integrated twice, once and not at all."""
-    rationals: Any = flint.fmpq_poly
-    plain = [rationals.legendre_p(k)(rationals([-1, 2])) for k in range(POINTS)]
+    plain = [fmpq_poly.legendre_p(k)(fmpq_poly([-1, 2])) for k in range(POINTS)]
     once = [polynomial.integral() for polynomial in plain]
     return [list(map(arb_poly, family)) for family in ([polynomial.integral() for polynomial in once], once, plain)]
 
@@ -63,7 +61,7 @@ def far_end(length: arb, unknowns: Sequence[arb]) -> tuple[arb, arb]:
 
 
 @functools.lru_cache(maxsize=16)
-def _part(first: Fraction, last: Fraction) -> tuple[Sampler, Any]:
+def _part(first: Fraction, last: Fraction) -> tuple[Sampler, arb_mat]:
     """The start of a part of a piece, and the map from the piece's Legendre coefficients to that part's."""
     plain, start, width = _basis()[2], ball(first).mid(), ball(last - first).mid()
     here, there = (
@@ -102,7 +100,8 @@ def through(base: arb, samples: NDArray[np.float64], length: arb) -> list[arb]:
 def state_at(start: arb, length: arb, unknowns: Sequence[arb], x: arb) -> tuple[arb, arb, arb, arb]:
     """t, u, u' and u'' at one place."""
     twice, once, plain = (
-        sum(c * polynomial(x) for c, polynomial in zip(unknowns[2:], family, strict=True)) for family in _basis()
+        sum((c * polynomial(x) for c, polynomial in zip(unknowns[2:], family, strict=True)), arb(0))
+        for family in _basis()
     )
     return (
         start + length * x,

@@ -7,8 +7,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from flint import arb
 
-from freebound_runtime.interval.taylor.balls import arb, ball
+from freebound_runtime.interval.taylor.balls import ball
 from freebound_runtime.problems.ode.problem import OdeEnd
 
 from . import dead_cores, legendre, newton
@@ -34,7 +35,7 @@ def first_arc(equations: PerturbedEquations, target: MarginTarget, edges: tuple[
         raise Stuck("two stretches of contact overlap, as they do where the obstacles coincide")
     ends = [arc.end_at(problem, which) for which in (0, 1)]
     for tip, edge in zip(ends, edges, strict=True):
-        if tip and not edge.side and problem.is_singular(tip):
+        if tip and not edge.side and tip.is_singular:
             _require_covered(equations, tip, guess)
     for cell in arc.cells:
         start, end = arc.extent(problem, cell)

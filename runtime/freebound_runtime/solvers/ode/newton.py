@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from flint import arb
 
-from freebound_runtime.interval.taylor.balls import arb
 from freebound_runtime.solvers.finite import superlu
 
 from . import legendre

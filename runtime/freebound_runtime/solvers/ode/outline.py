@@ -5,9 +5,9 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 
-from freebound_runtime.interval.taylor.balls import arb
-from freebound_runtime.problems.ode.problem import LOWER, OBSTACLES, UPPER
+from freebound_runtime.problems.ode.statement import LOWER, OBSTACLES, UPPER
 
 from . import dead_cores
 from .arcs import ArcEdge
@@ -107,7 +107,7 @@ class Outline:
         centres = [end.point for end in self._equations.centres]
         return run.left == run.right and not run.left.free and self._problem.breaks[run.left.index] in centres
 
-    def touch(self, side: int, index: int, depth: arb = 0) -> ContactStretch:
+    def touch(self, side: int, index: int, depth: arb | int = 0) -> ContactStretch:
         """Contact at a breakpoint. At a centre it gets the width that would take up `depth`."""
         edge = ArcEdge(side, index)
         if not self.is_bare_centre(ContactStretch(edge, edge)):

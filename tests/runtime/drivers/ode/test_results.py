@@ -9,7 +9,6 @@ import pytest
 
 import freebound as fb
 from differential_problems import CENTRED, enclosed, given, holds, model_of, real
-from freebound_runtime.results.draft import draft_witness
 
 pytestmark = pytest.mark.usefixtures("many_digits")
 
@@ -50,10 +49,10 @@ def test_arctan_has_no_contact():
     assert len(result.lo) == 9 and near((result.lo[6], result.hi[6]), "0.02979785793652217297013")
 
 
-def test_results_pickle_and_the_witness_is_json(cubic_drift):
+def test_results_pickle_with_their_witness(cubic_drift):
     copy = pickle.loads(pickle.dumps(cubic_drift))
     assert copy.at("1/3") == cubic_drift.at("1/3")
-    assert json.loads(json.dumps(draft_witness(cubic_drift))) == draft_witness(copy)
+    assert copy.solution.witness.supersolution == cubic_drift.solution.witness.supersolution
 
 
 @pytest.mark.parametrize("place", [-1e-300, 1.0000000000000002, "x", float("nan")])

@@ -4,10 +4,9 @@ from fractions import Fraction
 import mpmath
 import pytest
 
-from differential_problems import given, model_of, real, statement_of
+from differential_problems import given, model_of, problem_of, real
 from freebound_runtime.interval.taylor.balls import fraction, working_precision
 from freebound_runtime.interval.taylor.jets import values
-from freebound_runtime.problems.ode.problem import OdeProblem
 from freebound_runtime.problems.ode.windows import TaylorWindow
 
 pytestmark = pytest.mark.usefixtures("many_digits")
@@ -24,7 +23,7 @@ FORMULAS = [
 
 def windows(formula):
     model = model_of("u'' = 0", given(0, 0), start=formula)
-    start, end = OdeProblem(statement_of(model)).breaks
+    start, end = problem_of(model).breaks
     for level in (2, 5, 12):
         for k in {0, 1, 2**level // 3, 2**level - 1}:
             yield from (

@@ -3,18 +3,18 @@
 from fractions import Fraction
 
 import pytest
+from flint import arb
 
-from differential_problems import given, model_of, statement_of
-from freebound_runtime.interval.taylor.balls import arb, working_precision
+from differential_problems import given, model_of, problem_of
+from freebound_runtime.interval.taylor.balls import working_precision
 from freebound_runtime.interval.taylor.jets import values
-from freebound_runtime.problems.ode.problem import OdeProblem
 from freebound_runtime.problems.ode.windows import TaylorWindow
 
 
 def spans(text):
     """Bounds over t in (0, 1/2], from each view of that window and from one ball."""
     model = model_of("u'' = 0", given(0, 0), start=text)
-    problem = OdeProblem(statement_of(model))
+    problem = problem_of(model)
     views = TaylorWindow(*problem.breaks, Fraction(0), Fraction(1, 2)).views()
     (rough,) = problem.formulas.function(model.record.start)(arb(0.25, 0.25))
     return [values(value) for value in (rough, *(view.evaluate(model.record.start) for view in views))]
@@ -57,4 +57,4 @@ def test_no_operation_forgets_an_undefined_operand(shape):
 def test_a_negative_root_of_zero_is_undefined():
     with working_precision():
         model = model_of("u'' = 0", given(0, 0), start="t^(-1/3)")
-        assert not OdeProblem(statement_of(model)).breaks[0].value(model.record.start).is_finite()
+        assert not problem_of(model).breaks[0].value(model.record.start).is_finite()

@@ -4,18 +4,10 @@ import math
 from fractions import Fraction
 
 import pytest
+from flint import arb
 
 from freebound_runtime.interval import Exact
-from freebound_runtime.interval.taylor.balls import (
-    NAN,
-    BallSpan,
-    arb,
-    ball,
-    doubles,
-    fraction,
-    sign_of,
-    working_precision,
-)
+from freebound_runtime.interval.taylor.balls import NAN, BallSpan, ball, doubles, fraction, sign_of, working_precision
 from freebound_runtime.interval.taylor.jets import Jet
 
 pytestmark = pytest.mark.usefixtures("many_digits")

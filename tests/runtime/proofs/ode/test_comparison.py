@@ -5,21 +5,21 @@ from fractions import Fraction
 
 import pytest
 
-from differential_problems import CENTRED, given, model_of, statement_of
+from differential_problems import CENTRED, given, model_of, problem_of
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval.taylor.balls import ball, working_precision
-from freebound_runtime.problems.ode.problem import OdeProblem
+from freebound_runtime.problems.ode.statement import LOWER
 from freebound_runtime.problems.ode.windows import whole
+from freebound_runtime.problems.ode.witnesses import AtBreakpoint, PowerSegment
 from freebound_runtime.proofs.ode.band import Band
-from freebound_runtime.proofs.ode.curves import CurveReader
-from freebound_runtime.results.report import Bounds
-from written_witnesses import FLAT, INSULATED, ON, level, line, pair, proof_of
+from freebound_runtime.proofs.ode.reading import CurveReader
+from written_witnesses import FLAT, INSULATED, ON, level, line, moved, pair, proof_of, uniqueness
 
 ZEROS, MIXED, WIDE = given(0, 0), ["u(0) = 0", "u'(1) = 0"], pair(level(-1), level(1))
 WIDE_TWICE, STEP = pair(level(-1, 2), level(1, 2)), "(1 if t < 1/2 else 2)"
 TENT = [line("1/2", ["0", "1"], ["2", "2"]), line(1, ["1", "0"], ["-2", "-2"])]
 DISC, UNIT = "u'' + u'/t = 0", pair(FLAT, level(1))
-POWER = {"kind": "power", "obstacle": "lower", "height": "1", "exponent": "1", "from": "start", "to": 1}
+POWER = PowerSegment(AtBreakpoint(1), LOWER, height=Fraction(1), exponent=Fraction(1), from_end=False)
 FAN, EULER = pair([line(1, ["0", "-1"], ["-1", "-1"])], [line(1, ["0", "1"], ["1", "1"])]), "t^2*u'' = 2*u"
 REFUSED = [
     ("singular", EULER, ZEROS, WIDE, {}),
@@ -37,9 +37,9 @@ REFUSED = [
     ("supersolution satisfies its differential", "u'' = -1e-30", ZEROS, pair(FLAT), {}),
     ("flux of the subsolution", "u'' = 0", ZEROS, pair(TENT), {}),
     ("flux of the subsolution", "u'' = 0", ZEROS, pair(TENT), {"lower": -1}),
-    ("out of order", "u'' = 0", ZEROS, pair([{**FLAT[0], "to": to} for to in ("1/2", "1/4", 1)]), {}),
+    ("out of order", "u'' = 0", ZEROS, pair([moved(FLAT[0], to) for to in ("1/2", "1/4", 1)]), {}),
     ("out of order", "u'' = 0 if t < 1/2 else 1", ZEROS, pair(level(0, 2)[1:]), {}),
-    ("does not reach", "u'' = 0", ZEROS, pair([{**FLAT[0], "to": "1/2"}]), {}),
+    ("does not reach", "u'' = 0", ZEROS, pair([moved(FLAT[0], "1/2")]), {}),
     ("smooth", "u'' = 1", given("1/3", "2/3"), pair(ON[:1]), {"lower": "sqrt((t - 1/3)^2)"}),
     ("at least 2", "u'' = 0", given(0, 1), pair([POWER]), {"lower": 0}),
     ("bracket", "u'' = 0", given(0, "-1e-60"), pair(FLAT), {}),
@@ -83,7 +83,7 @@ REFUSED = [
         "strictly monotone",
         "diff((u' if t < 1/2 else u'^2/2), t) = 0",
         ZEROS,
-        pair([{**TENT[0], "to": 1}, {**TENT[1], "to": 2}]),
+        pair([moved(TENT[0], 1), moved(TENT[1], 2)]),
         {},
     ),
     ("too close", "u'' = abs(t - sqrt(2)/2) + abs(t - sqrt(1/2))", ZEROS, pair(FLAT), {}),
@@ -148,8 +148,7 @@ VERDICTS = [
 
 @pytest.mark.parametrize(("verdict", "equation", "boundary", "curve", "slopes", "keys"), VERDICTS)
 def test_uniqueness_is_claimed_only_as_far_as_it_is_proved(verdict, equation, boundary, curve, slopes, keys):
-    bounds = Bounds(gamma_lower=slopes[0], tau=slopes[1])
-    assert proof_of(equation, boundary, pair(curve), bounds, **keys).unique == verdict
+    assert uniqueness(proof_of(equation, boundary, pair(curve), slopes, **keys)) == verdict
 
 
 @pytest.mark.parametrize(
@@ -158,8 +157,8 @@ def test_uniqueness_is_claimed_only_as_far_as_it_is_proved(verdict, equation, bo
 )
 def test_a_pinch_with_a_line_of_solutions_is_not_called_unique(equation, last, least):
     """Every multiple of t² - t³ solves the first, and every multiple of t³ the second."""
-    bounds = Bounds(gamma_lower=least, tau=math.inf)
-    assert proof_of(equation, ["u(0) = 0", last], pair(FLAT), bounds).unique == "unproved"
+    bounds = (least, math.inf)
+    assert uniqueness(proof_of(equation, ["u(0) = 0", last], pair(FLAT), bounds)) == "unproved"
 
 
 @pytest.mark.parametrize("tie", ["log(exp(-1e-90))", "sqrt((-1e-90)^2) + 1e-90", "atan(tan(pi + 1e-90))"])
@@ -176,21 +175,21 @@ def test_a_tube_that_rounding_has_widened_is_not_called_local(floor, parameters)
     """Besides u = c there is a solution with a bump of height 2/9 and width 0.64, which the bounds on c would hold."""
     equation = "u'' = 1 - 9*(u - c) - 1000*u'^2*(u - c - 1/9)"
     keys = {"lower": "c", "definitions": {"c": floor}, "parameters": parameters}
-    assert proof_of(equation, given("c", "c"), pair(ON[:1]), **keys).unique == "unproved"
+    assert uniqueness(proof_of(equation, given("c", "c"), pair(ON[:1]), **keys)) == "unproved"
 
 
 def test_contact_that_only_one_bound_shows_is_undecided():
-    contact = proof_of("u'' = 0", ZEROS, pair(ON[:1], level(1)), lower=0).contact
-    assert contact.resting == contact.free_boundaries == []
-    assert [(t.lo, t.hi) for t in contact.undecided] == [(0, 1)]
+    found = proof_of("u'' = 0", ZEROS, pair(ON[:1], level(1)), lower=0)
+    assert not found.contact.resting[1:-1].any() and not found.free_boundaries.found
+    assert found.free_boundaries.undecided == ((0, 1),)
 
 
 @pytest.mark.parametrize(
     ("obstacle", "witness"), [("-abs(t - 1/3)", pair(level(0, 2))), ("-(t - 1/3)^2", pair(FLAT, level(1)))]
 )
 def test_a_touch_is_not_a_free_boundary(obstacle, witness):
-    contact = proof_of("u'' = 0", ZEROS, witness, lower=obstacle).contact
-    assert any(t.lo <= Fraction(1, 3) <= t.hi for t in contact.undecided) and not contact.free_boundaries
+    contact = proof_of("u'' = 0", ZEROS, witness, lower=obstacle).free_boundaries
+    assert any(lo <= Fraction(1, 3) <= hi for lo, hi in contact.undecided) and not contact.found
 
 
 @pytest.mark.parametrize("share", [Fraction(0), Fraction(1)])
@@ -198,7 +197,7 @@ def test_a_box_reaches_as_far_as_a_slope_can(share):
     """With |u''| <= 1, a function that stays in a band of height d can have the slope 2·√d."""
     height = Fraction(2, 7 * 2**60)
     with working_precision():
-        problem = OdeProblem(statement_of(model_of("u'' = 1 + u'^2", ZEROS)))
+        problem = problem_of(model_of("u'' = 1 + u'^2", ZEROS))
         (cell,), curve = problem.cells, CurveReader(problem).curve(FLAT)
         band = Band(problem, curve, curve, {cell: ball(height * share)}, height * (1 - share) / 2)
         assert all(box.slope.hi**2 > 4 * height for box in band.boxes(cell, whole(cell.start, cell.end)))

@@ -6,15 +6,14 @@ from fractions import Fraction
 import pytest
 
 import freebound as fb
-from differential_problems import enclosed, given, holds, model_of, real, statement_of
+from differential_problems import enclosed, given, holds, model_of, problem_of, real
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval.taylor.balls import working_precision
-from freebound_runtime.problems.ode.problem import LOWER, OdeProblem
-from freebound_runtime.proofs.ode.curves import CurveReader
+from freebound_runtime.problems.ode.statement import LOWER
+from freebound_runtime.problems.ode.witnesses import OnObstacle
+from freebound_runtime.proofs.ode.reading import CurveReader
 from freebound_runtime.proofs.ode.strips import strips
-from freebound_runtime.proofs.ode.theorems import SHOOTING
-from freebound_runtime.results.report import Bounds
-from written_witnesses import FLAT, ON, level, line, pair, proof_of
+from written_witnesses import FLAT, ON, level, line, pair, proof_of, shot, uniqueness
 
 pytestmark = pytest.mark.usefixtures("many_digits")
 
@@ -23,17 +22,12 @@ SIGN = "(t - 1/2)/sqrt((t - 1/2)^2)"
 DIAGONAL = [line(1, ["0", "1/2"], ["1", "1"]), line(2, ["1/2", "1"], ["1", "1"])]
 
 
-def shot(curve):
-    constants = {"radius": "1e-6", "slope_radius": "1e-3", "weight": "1/2", "defect": "1"}
-    return {"theorem": SHOOTING, "approximation": curve, "variation": DIAGONAL, **constants}
-
-
 @pytest.mark.parametrize("step", ["(t - 1/2)/((t - 1/2)^4)^(1/4)", "(t - 1/2)/sqrt((t - 1/2)*(t - 1/2))"])
 @pytest.mark.parametrize("equation", ["diff((2 + STEP)*u', t) = 0", "u'' = diff(STEP, t)"])
 def test_a_flux_that_jumps_where_it_is_undefined_is_not_taken_for_continuous(equation, step):
     """u = t solves neither: its flux would jump at 1/2."""
     with pytest.raises(Unproved, match="defined"):
-        proof_of(equation.replace("STEP", step), given(0, 1), shot(DIAGONAL), lower="-1 - abs(t - 1/2)")
+        proof_of(equation.replace("STEP", step), given(0, 1), shot(DIAGONAL, DIAGONAL), lower="-1 - abs(t - 1/2)")
 
 
 def test_a_source_may_jump_where_it_is_undefined():
@@ -53,42 +47,42 @@ def test_a_source_may_jump_where_it_is_undefined():
 )
 def test_an_obstacle_that_jumps_without_cases_gets_no_value_at_the_jump(obstacle):
     with working_precision(), pytest.raises(Unproved):
-        OdeProblem(statement_of(model_of("u'' = 0", given(2, 2), lower=obstacle)))
+        problem_of(model_of("u'' = 0", given(2, 2), lower=obstacle))
 
 
 def test_an_obstacle_with_cases_is_continuous_away_from_their_edges():
     with working_precision():
-        problem = OdeProblem(statement_of(model_of("u'' = 0", given(2, 2), lower="abs(t - 1/4) if t < 1/2 else 1")))
-        assert [point.is_continuous(problem._obstacles[LOWER]) for point in problem.breaks] == [True, True, False, True]
+        problem = problem_of(model_of("u'' = 0", given(2, 2), lower="abs(t - 1/4) if t < 1/2 else 1"))
+        assert [point.is_continuous(problem.statement.lower) for point in problem.breaks] == [True, True, False, True]
 
 
 def test_a_condition_is_not_oriented_by_zero_times_infinity():
-    """The condition is u'(0) = -1, which lifts the solution off the obstacle."""
-    condition = "2*sqrt(max(u'(0), 0))^2 - 2*sqrt(max(-u'(0), 0))^2 - u'(0) = -1"
+    """Near a slope of 0 the left side is about u'(0), so the condition lifts the solution off the obstacle."""
+    condition = "4*(1 - cos(sqrt(max(u'(0), 0)))) - 4*(1 - cos(sqrt(max(-u'(0), 0)))) - u'(0) = -1"
     with pytest.raises(Unproved, match="strictly monotone"):
         proof_of("u'' = 1", [condition, "u(1) = 0"], pair(ON[:1]), lower=0)
 
 
 def test_a_drift_that_jumps_at_a_pole_is_not_tame():
     """g is a staircase in u', though its derivative cancels to 0."""
-    bounds = Bounds(gamma_lower=0, tau=math.inf)
-    assert proof_of("u'' = atan(tan(u')) - u'", ZEROS, pair(FLAT), bounds).unique == "local"
+    bounds = (0, math.inf)
+    assert uniqueness(proof_of("u'' = atan(tan(u')) - u'", ZEROS, pair(FLAT), bounds)) == "local"
 
 
 def test_a_tube_that_is_wide_only_between_any_samples_is_not_called_local():
     """Rounding hides that the floor is 0, except at the shares k/1009."""
     floor = "1e76*(sin(1)^2 + cos(1)^2 - 1)*sin(1009*pi*t)^20"
     with working_precision():
-        problem = OdeProblem(statement_of(model_of("u'' = 0", ZEROS, lower=floor)))
+        problem = problem_of(model_of("u'' = 0", ZEROS, lower=floor))
         with pytest.raises(Unproved, match="last bit"):
             strips(CurveReader(problem).curve(ON[:1]), Fraction(1, 2**53))
 
 
 def test_a_polynomial_that_is_wide_between_its_knots_has_no_strips():
     with working_precision():
-        problem = OdeProblem(statement_of(model_of("u'' = 0", ZEROS, lower="1e70*(sin(1)^2 + cos(1)^2 - 1)*t")))
+        problem = problem_of(model_of("u'' = 0", ZEROS, lower="1e70*(sin(1)^2 + cos(1)^2 - 1)*t"))
         with pytest.raises(Unproved, match="last bit"):
-            strips(CurveReader(problem).curve([line(1, ["0", "0"], ["lower", "0"])]), Fraction(1, 2**53))
+            strips(CurveReader(problem).curve([line(1, ["0", "0"], [OnObstacle(LOWER), "0"])]), Fraction(1, 2**53))
         assert len(strips(CurveReader(problem).curve(level(1)), Fraction(1, 2**53))) == 1
 
 

@@ -7,33 +7,26 @@ from mpmath import exp, mpf
 
 from differential_problems import given
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.proofs.ode.theorems import SHOOTING
-from written_witnesses import FLAT, ON, level, line, proof_of
+from written_witnesses import FLAT, ON, level, line, moved, proof_of, shot, uniqueness
 
 pytestmark = pytest.mark.usefixtures("many_digits")
 
 ZEROS, FREE_START = given(0, 0), ["u'(0) = 0", "u(1) = 0"]
-RAMP = [line(1, ["0", "1"], ["1", "1"])]
 HALVES = [line(1, ["0", "1/2"], ["1", "1"]), line(2, ["1/2", "1"], ["1", "1"])]
 KINKED = [line("1/2", ["0", "1e-9"], ["2e-9", "2e-9"]), line(1, ["1e-9", "0"], ["-2e-9", "-2e-9"])]
-
-
-def shot(curve=FLAT, variation=RAMP, **constants):
-    defaults = {"radius": "1e-6", "slope_radius": "1e-3", "weight": "1/2", "defect": "1"}
-    return {"theorem": SHOOTING, "approximation": curve, "variation": variation, **defaults, **constants}
 
 
 REFUSED = [
     ("malformed", "u'' = 0", ZEROS, shot(weight="-1"), {}),
     ("contact", "u'' = 0", ZEROS, shot(ON[:1]), {"lower": 0}),
     (
-        "contact",
+        "different knots",
         "u'' = 0",
         ZEROS,
-        shot([{**FLAT[0], "to": "1/3"}, *FLAT], [{**HALVES[0], "to": "1/2"}, {**HALVES[1], "to": 1}]),
+        shot([moved(FLAT[0], "1/3"), *FLAT], [moved(HALVES[0], "1/2"), moved(HALVES[1], 1)]),
         {},
     ),
-    ("continuous slope", "u'' = 0", ZEROS, shot(KINKED, [{**HALVES[0], "to": "1/2"}, {**HALVES[1], "to": 1}]), {}),
+    ("continuous slope", "u'' = 0", ZEROS, shot(KINKED, [moved(HALVES[0], "1/2"), moved(HALVES[1], 1)]), {}),
     ("flux that jumps", "diff((1 if t < 1/2 else 2)*u', t) = 0", ZEROS, shot(level(0, 2), HALVES), {}),
     ("may jump", "u'' = 1e-9 if u > 0 else -1e-9", ZEROS, shot(), {}),
     ("singular end", "u'' = -u'/t", ZEROS, shot(), {}),
@@ -89,7 +82,7 @@ def test_the_distance_is_the_one_that_the_theorem_states(start, first_error, fir
     stated = error / weight + shift * (mpf("1.01") + mismatch / weight)
     witness = shot(variation=[line(1, ["0.01", "1.01"], ["1", "1"])])
     proof = proof_of("u'' = u/100 + u'/50 + 1e-9", [start, "u(1) + u'(1) = 2e-9"], witness, parameters=wide)
-    assert float(proof.padding) == pytest.approx(float(stated), rel=1e-3, abs=0)
+    assert float(proof.solution.curve.tube.padding) == pytest.approx(float(stated), rel=1e-3, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +98,7 @@ def test_the_distance_is_the_one_that_the_theorem_states(start, first_error, fir
 )
 def test_only_a_linear_problem_has_no_other_solution(verdict, equation, last, keys):
     proof = proof_of(equation, ["u(0) = 0", last], shot(), **keys)
-    assert proof.unique == verdict and float(proof.padding) < Fraction(1, 10**30)
+    assert uniqueness(proof) == verdict and float(proof.solution.curve.tube.padding) < Fraction(1, 10**30)
 
 
 @pytest.mark.parametrize(("equation", "slope_radius"), [("u'' = -u'", "8e-6"), ("u'' = -1e4*exp(-1e4*t)*u'", "1e-3")])

@@ -1,71 +1,20 @@
 """The trusted part, given witnesses that are wrong."""
 
-import copy
-import random
+import math
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from mpmath import sin
 
-from differential_problems import enclosed, given, holds, model_of, real, statement_of
+from differential_problems import given, model_of, problem_of
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.interval.taylor.balls import ball, working_precision
-from freebound_runtime.problems.ode.problem import OdeProblem
-from freebound_runtime.proofs.ode.theorems import prove
-from freebound_runtime.proofs.ode.tube import Enclosure
-from freebound_runtime.results.draft import draft_witness
-from freebound_runtime.results.report import Bounds
-from written_witnesses import FLAT, ON, line, pair
-
-pytestmark = pytest.mark.usefixtures("many_digits")
-
-PLACES = [Fraction(k, 17) for k in range(18)]
-
-
-def proved(model, witness):
-    """The tube at PLACES, and the free boundaries."""
-    with working_precision():
-        problem = OdeProblem(statement_of(model))
-        proof = prove(problem, witness, Bounds())
-        tube = Enclosure(problem, proof.curves, proof.padding)
-        return [tube.at(ball(t)) for t in PLACES], proof.contact.free_boundaries
-
-
-def spoiled(witness, draw, keys):
-    witness = copy.deepcopy(witness)
-    piece = draw.choice([piece for key in keys for piece in witness[key]])
-    slots = [(piece[key], k) for key in ("values", "slopes", "bubbles") if key in piece for k in (0, 1)]
-    holder, key = draw.choice([*slots, (piece, "to")])
-    if isinstance(holder[key], str) and holder[key][-1].isdigit():
-        holder[key] = str(Fraction(holder[key]) + Fraction(draw.choice((-1, 1)), 10 ** draw.randint(2, 32)))
-    return witness
-
-
-def parabolas(t):
-    return 8 * max(real(Fraction(1, 4) - t), real(t - Fraction(1, 2)), 0) ** 2
-
-
-@pytest.mark.parametrize(
-    ("problem", "keys", "exact"),
-    [
-        (("u'' = 16", given(0.5, 2)), ("subsolution", "supersolution"), parabolas),
-        (("u'' + 49*u = 0", given(0, "sin(7)")), ("approximation", "variation"), lambda t: sin(7 * real(t))),
-    ],
-)
-def test_a_spoiled_approximation_is_rejected_or_still_right(problem, keys, exact):
-    obstacle = {"lower": 0} if exact is parabolas else {}
-    model, witness = model_of(*problem, **obstacle), draft_witness(enclosed(*problem, **obstacle))
-    draw, rejected = random.Random(1), 0
-    for _ in range(60):
-        try:
-            tube, edges = proved(model, spoiled(witness, draw, keys))
-        except Unproved:
-            rejected += 1
-            continue
-        assert all(holds(interval, exact(t)) for interval, t in zip(tube, PLACES, strict=True))
-        assert all(edge.lo <= place <= edge.hi for edge, place in zip(edges, (0.25, 0.5), strict=False))
-    assert 10 < rejected < 60
-
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.interval.taylor.balls import working_precision
+from freebound_runtime.problems.ode.witnesses import GivenValue, OnObstacle
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.ode import comparison, grid_error, shooting, shooting_uniqueness
+from freebound_runtime.proofs.ode import uniqueness as theorem_2
+from written_witnesses import ASSUMED, FLAT, ON, judged, line, moved, pair, shot
 
 FORGERIES = {
     "contact at a convex kink": (("u'' = 1", given(2, 2, (-2, 2)), (-2, 2)), "abs(t)", pair(ON), "flux"),
@@ -107,8 +56,46 @@ FORGERIES = {
 }
 
 
+MALFORMED = {
+    "a float": pair([replace(FLAT[0], values=(0.0, Fraction(0)))]),
+    "a NaN": pair([replace(FLAT[0], bubbles=(math.nan,))]),
+    "one value": pair([replace(FLAT[0], values=(Fraction(0),))]),
+    "no such breakpoint": pair([moved(FLAT[0], 2)]),
+    "a breakpoint from the end": pair([moved(FLAT[0], -1)]),
+    "no such obstacle": pair(ON[:1]),
+    "no such obstacle's slope": pair([line(1, ["0", "0"], [OnObstacle(1), "0"])]),
+    "a given value inside": pair([line("1/2", ["0", GivenValue()], ["0", "0"]), *FLAT]),
+    "no segments": pair([]),
+    "an infinite radius": replace(shot(), radius=math.inf),
+}
+
+
+@pytest.mark.parametrize("name", MALFORMED)
+def test_a_malformed_witness_fails_with_that_cause(name):
+    theorem = shooting.by_shooting if "radius" in name else comparison.between_bounds
+    with working_precision():
+        assert theorem(problem_of(model_of("u'' = 0", given(0, 0))), MALFORMED[name]).cause is Cause.MALFORMED_WITNESS
+
+
+def test_a_theorem_refuses_claims_that_are_not_its_premises():
+    ours, shot_at = (judged(model_of("u'' = 0", given(0, 0)), witness).solution for witness in (pair(FLAT), shot()))
+    other = problem_of(model_of("u'' = u", given(0, 0))).subject
+    foreign = claims.SlopeBounds(subject=other, theorem=ASSUMED, gamma_lower=1, tau=0)
+    on_other_grid = replace(ours, subject=replace(other, kind="discrete"))
+    with working_precision():
+        outcomes = [
+            theorem_2.between_obstacles(ours, foreign),
+            theorem_2.near_solution(shot_at),
+            shooting_uniqueness.of_linear_problem(ours),
+            shooting_uniqueness.near_solution(ours),
+            grid_error.between_enclosures(ours, on_other_grid),
+            grid_error.between_enclosures(ours, ours),
+        ]
+    assert {outcome.cause for outcome in outcomes} == {Cause.NOT_APPLICABLE}
+
+
 @pytest.mark.parametrize("name", FORGERIES)
 def test_each_hypothesis_is_checked(name):
     problem, lower, witness, words = FORGERIES[name]
     with pytest.raises(Unproved, match=words):
-        proved(model_of(*problem, lower=lower), witness)
+        judged(model_of(*problem, lower=lower), witness)

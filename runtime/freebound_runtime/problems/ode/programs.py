@@ -1,0 +1,53 @@
+"""Formulas as straight-line programs on balls and on jets."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple, cast
+
+from flint import arb
+
+from freebound_runtime.formulas.expression import Expr, symbol, walk
+from freebound_runtime.interval.taylor.balls import NAN, ball
+from freebound_runtime.interval.taylor.jets import Enclosed
+from freebound_runtime.interval.taylor.operations import OPERATIONS, rational_power
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
+
+Sharpen = Callable[[Expr, Enclosed], Enclosed]
+"""Given a part of a formula and an enclosure of it, gives one that is no worse."""
+
+
+class _Instruction(NamedTuple):
+    part: Expr
+    operation: Callable[..., Enclosed]
+    operands: list[int]  # places in the list of results so far, which starts with the variables and the constants
+
+
+class BallProgram:
+    """Some formulas in t, u and u'. Parts that read no variable are computed exactly, once."""
+
+    def __init__(self, formulas: tuple[Expr, ...], variables: tuple[str, str, str], parameters: ExactValues) -> None:
+        arguments = [symbol(name) for name in variables]
+        parts = list(walk(*formulas, stop=lambda part: not part.reads(variables)))
+        constants = {part: exact_value(part, parameters) for part in parts if not part.reads(variables)}
+        computed = [part for part in parts if part not in constants and part not in arguments]
+        places = {part: place for place, part in enumerate([*arguments, *constants, *computed])}
+        self._constants = [ball(value) for value in constants.values()]
+        self._results = [places[formula] for formula in formulas]
+        self._instructions = []
+        for part in computed:
+            operation, operands = OPERATIONS[part.op], part.args
+            exponent = constants.get(part.args[1]) if part.op in ("pow", "steep_power") else None
+            if exponent is not None and exponent.is_point and isinstance(exponent.lo, Fraction):
+                operation, operands = rational_power(exponent.lo), part.args[:1]
+            self._instructions.append(_Instruction(part, operation, [places[operand] for operand in operands]))
+
+    def __call__(self, t: arb, u: arb = NAN, slope: arb = NAN) -> list[arb]:
+        """Each formula's values on the balls. It is NaN unless it is proved to be defined throughout them."""
+        return cast(list[arb], self.on_jets(t, u, slope, None))
+
+    def on_jets(self, t: Enclosed, u: Enclosed, slope: Enclosed, sharpen: Sharpen | None) -> list[Enclosed]:
+        known = [t, u, slope, *self._constants]
+        for part, operation, operands in self._instructions:
+            value = operation(*[known[place] for place in operands])
+            known.append(sharpen(part, value) if sharpen else value)
+        return [known[place] for place in self._results]
