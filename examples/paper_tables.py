@@ -15,9 +15,9 @@ import freebound as fb
 from freebound_runtime.base.options import Options
 from freebound_runtime.entry import guarded
 from freebound_runtime.interval import Interval
-from freebound_runtime.proofs.finite.region import Region
+from freebound_runtime.proofs.finite.posed import PosedProblem
 from freebound_runtime.proofs.finite.slope_test import SlopeTest
-from freebound_runtime.solvers.finite import three_step
+from freebound_runtime.solvers.finite import proposals, three_step
 
 CAP = 20_000
 METHODS = {"I": "gamma-1", "II": "gamma-2", "III": "gamma-3"}
@@ -204,7 +204,7 @@ def slope_test(example, n, radius, shift):
     centre = (1 - i % 2 if example == "1" else i * (i % 7 > 0)) - float(shift)
     system = fb.compile(f"alefeld-wang-2005-{example}")._problem.system(Options(n=n))
     with guarded():
-        test = SlopeTest(system, Region(system), Interval(centre - radius, centre + radius))
+        test = SlopeTest(PosedProblem(system), Interval(centre - radius, centre + radius), proposals)
         return "y" if (test.includes if shift < radius else test.excludes) else "n"
 
 

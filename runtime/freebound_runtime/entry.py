@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -21,12 +21,14 @@ from freebound_runtime.results.result import Result
 from .interval import require_ieee
 
 if TYPE_CHECKING:
+    from freebound_runtime.problems.finite.problem import FiniteProblem
     from freebound_runtime.problems.ode.statement import OdeStatement
 
 Differential = Callable[[Mapping[str, object]], "OdeStatement"]
 """An emitted module's `differential_problem`, which takes the parameters that the caller overrides."""
 
 
+@runtime_checkable
 class Problem(Protocol):
     """What an emitted module's `problem()` returns. Each method may raise InputError or Unproved."""
 
@@ -63,7 +65,17 @@ def guarded() -> Iterator[None]:
         yield
 
 
-def check(problem: Problem, **given: Any) -> Report:
+def _driven(problem: "Problem | FiniteProblem") -> Problem:
+    """A finite problem only states itself."""
+    if isinstance(problem, Problem):
+        return problem
+    from freebound_runtime.drivers.finite.compiled import FiniteDriver
+
+    return FiniteDriver(problem)
+
+
+def check(stated: "Problem | FiniteProblem", **given: Any) -> Report:
+    problem = _driven(stated)
     try:
         with guarded():
             report = problem.check(options_from(**given))
@@ -73,7 +85,7 @@ def check(problem: Problem, **given: Any) -> Report:
 
 
 def solve(
-    problem: Problem,
+    stated: "Problem | FiniteProblem",
     point: Any = None,
     radius: Any = None,
     *,
@@ -82,7 +94,7 @@ def solve(
     **given: Any,
 ) -> Result:
     """Solve and prove; with `point`, audit that point; with `continuous`, prove the differential problem itself."""
-    options = options_from(**given)
+    problem, options = _driven(stated), options_from(**given)
     if continuous:
         if point is not None or options.all:
             raise InputError("cannot be combined with `continuous`", "all" if options.all else "point")

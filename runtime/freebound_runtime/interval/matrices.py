@@ -76,6 +76,16 @@ def compressed(matrix: "NDArray[np.floating] | sparray") -> Sparse:
     return matrix if isinstance(matrix, csr_array) else csr_array(cast(Array, matrix))
 
 
+def plus_transpose(first: Matrix, second: Matrix) -> Matrix:
+    """first + secondᵀ, rounded."""
+    return by_rows(cast(Array, first + second.T))
+
+
+def times_transpose(matrix: Matrix) -> Matrix:
+    """matrix @ matrixᵀ, rounded."""
+    return by_rows(cast(Array, matrix @ matrix.T))
+
+
 def magnitudes(matrix: Matrix) -> Matrix:
     """The absolute value of each entry."""
     return cast(Matrix, abs(matrix))

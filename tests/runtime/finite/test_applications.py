@@ -11,13 +11,13 @@ from scipy import optimize, sparse
 
 import freebound as fb
 from brute_force import encloses, pieces
-from finite_models import contains, system_of
+from finite_models import contains, posed, system_of
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.proofs.finite import contact_sets
-from freebound_runtime.proofs.finite.region import Region, meet
-from freebound_runtime.proofs.finite.support import Support
-from freebound_runtime.results.draft import draft_witness
-from freebound_runtime.solvers.finite import elimination
+from freebound_runtime.problems.finite.witnesses import ExactPoint
+from freebound_runtime.proofs.claims import Exists
+from freebound_runtime.proofs.finite import contact_sets, substitution
+from freebound_runtime.proofs.finite.region import meet
+from freebound_runtime.solvers.finite import elimination, proposals
 
 
 def test_a_degenerate_transport_problem_past_the_dense_limit():
@@ -26,14 +26,14 @@ def test_a_degenerate_transport_problem_past_the_dense_limit():
     rows, demand, costs = sparse.vstack(sums), draw.integers(10, 50, markets), draw.integers(1, 9, plants * markets)
     spare = np.append(np.full(plants, demand.sum() // plants + 5), -demand)
     result = fb.solve(fb.LCP(sparse.block_array([[None, -rows.T], [rows, None]]), np.append(costs, spare)))
-    shipped = np.array([Fraction(text) for text in draft_witness(result)["point"][: costs.size]])
+    shipped = np.array(result.solution.witness.point[: costs.size])
     assert shipped @ costs == round(optimize.linprog(costs, -rows, spare).fun)
 
 
 def test_a_floating_string_of_1500_unknowns_is_solved_exactly():
     matrix = {"diagonals": {"0": "1 if i == 1 or i == n else 2", "1": -1, "-1": -1}}
     result = fb.solve(fb.LCP(matrix, "1/3 if i == 1 else -1/3 if i == n else 0", size=1500))
-    assert set(np.diff([Fraction(text) for text in draft_witness(result)["point"]])) == {Fraction(1, 3)}
+    assert set(np.diff(result.solution.witness.point)) == {Fraction(1, 3)}
     assert result.unique == "unproved"
 
 
@@ -59,8 +59,10 @@ def test_elimination_stops_when_its_work_is_used_up(monkeypatch):
 
 @pytest.mark.parametrize(("q", "solution"), [(5, 1), (-5, 3), (-2, 2)])
 def test_exact_substitution_accepts_only_the_solution(q, solution):
-    support = Support(system_of(fb.LCP([[1]], [q], lower=1, upper=3)).rational_rows)
-    assert [x for x in range(-5, 6) if support.confirmed([Fraction(x)])] == [solution]
+    problem = posed(fb.LCP([[1]], [q], lower=1, upper=3))
+    assert [
+        x for x in range(-5, 6) if isinstance(substitution.enclose(problem, ExactPoint((Fraction(x),))), Exists)
+    ] == [solution]
 
 
 @pytest.mark.parametrize(("seed", "costs"), list(itertools.product(range(3), (3, 50))))
@@ -102,9 +104,9 @@ def test_contact_sets_miss_no_solution(seed):
     draw = np.random.default_rng(seed)
     lower, upper = draw.choice(["-inf", "0", "-1/3"], 3).tolist(), draw.choice(["inf", "0", "0.7"], 3).tolist()
     model = fb.LCP(draw.integers(-4, 5, (3, 3)), draw.integers(-1, 2, 3), lower=lower, upper=upper)
-    system, exact = system_of(model), fb.solve(model, all=True)
+    problem, exact = posed(model), fb.solve(model, all=True)
     with np.errstate(all="ignore"):
-        boxes = contact_sets.candidates(system, Region(system), 27)
+        boxes = contact_sets.candidates(problem, 27, proposals)
     if boxes is not None:
         assert not exact.continua
         for solution in exact.solutions:

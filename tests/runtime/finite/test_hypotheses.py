@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from finite_models import contains, system_of
+from finite_models import by_h_bound, contains, system_of
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.entry import guarded
 from freebound_runtime.interval import Interval
-from freebound_runtime.proofs.finite import h_bound
 
 METHODS = ("gamma-1", "gamma-2", "gamma-3", "jacobi", "gauss-seidel")
 
@@ -20,8 +19,7 @@ def verdicts(model):
 
 
 def enclose(model, x):
-    with guarded():
-        return h_bound.enclose(system_of(model), np.array(x, float), None).box
+    return by_h_bound(model, x).box
 
 
 def test_the_slopes_must_hold_on_the_whole_enclosure():

@@ -2,17 +2,18 @@
 
 import dataclasses
 from fractions import Fraction
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import freebound as fb
 from brute_force import encloses
-from freebound_runtime.drivers.finite import audit, searches, verdicts
-from freebound_runtime.interval import Interval
-from freebound_runtime.proofs.finite.enclosure import Enclosure
-from freebound_runtime.proofs.finite.enumeration import Piece
+from finite_models import enclosed, posed
+from freebound_runtime.base.failures import Failure
+from freebound_runtime.drivers.finite import searches
+from freebound_runtime.proofs.finite import listing, slope_test
+from freebound_runtime.proofs.finite.solutions import Inventory, SolutionFace
+from freebound_runtime.solvers.finite import simple_points
 from sample_problems import laplacian, ncp
 
 TINY = Fraction(1, 10**40)
@@ -72,11 +73,13 @@ def test_a_ray_beside_an_isolated_solution():
     assert fb.verify(model, [Fraction(301, 3), 0], 0).status != "excluded"
 
 
-def test_a_census_makes_an_enclosure_unique_only_if_nothing_else_can_be_inside():
-    found = Enclosure(Interval(np.ones(1), np.full(1, 2.0)), "unproved", "", "")
-    crossing = Piece([(Fraction(0),), (Fraction(3),)], [])
-    for census in (searches.Census([found]), searches.Census([found], [crossing], complete=True)):
-        assert verdicts.uniqueness(SimpleNamespace(unique_by=None), found, census)[0] == "unproved"
+def test_a_listing_makes_an_enclosure_unique_only_if_nothing_else_can_be_inside():
+    problem = posed(ncp("x - 1"))
+    found, crossing = enclosed(problem, 1, 2), SolutionFace(((Fraction(0),), (Fraction(3),)), ())
+    for rest in ({}, {"continua": (crossing,), "complete": True}):
+        listed = Inventory(subject=problem.subject, theorem=listing.COUNTING, members=(found,), **rest)
+        assert isinstance(listing.isolated(problem, listed, found), Failure)
+        assert isinstance(listing.only_solution(problem, listed), Failure)
 
 
 def test_two_solutions_between_neighbouring_doubles():
@@ -108,13 +111,13 @@ def test_a_plane_free_boundary_is_found_from_coarser_levels(side):
 
 
 def test_the_nearest_point_of_a_continuum_belongs_to_it():
-    segment = Piece([(Fraction(0), Fraction(1)), (Fraction(1), Fraction(0))], [])
-    x, y = map(Fraction, audit._nearest_in(segment, np.array([0.3, 0.9])).witness["point"])
+    segment = [(Fraction(0), Fraction(1)), (Fraction(1), Fraction(0))]
+    x, y = simple_points.nearest_in_hull(segment, [], np.array([0.3, 0.9])).point
     assert x + y == 1 and x == pytest.approx(0.2)
 
 
 def test_inclusion_is_tested_on_a_box_inside_the_one_asked_for(monkeypatch):
-    tested = []
-    monkeypatch.setattr(audit, "_included", lambda prover, box: tested.append(box))
+    tested, include = [], slope_test.include
+    monkeypatch.setattr(slope_test, "include", lambda *given: tested.append(given[1]) or include(*given))
     fb.verify(ncp("x - 1"), [Fraction(1, 3)], Fraction(1, 7))
     assert Fraction(4, 21) <= Fraction(tested[0].lo[0]) and Fraction(tested[0].hi[0]) <= Fraction(10, 21)

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from scipy import sparse
 
 import freebound as fb
 from brute_force import encloses
-from freebound_runtime.results.draft import draft_witness
+from freebound_runtime.proofs.claims import NoSolution, Unique
 from sample_problems import TRIANGULAR, definite, from_text, laplacian, ncp, planted, triangular_solution
 
 ROOT_2 = "1.41421356237309504880168872"
@@ -139,17 +138,17 @@ def test_sparse_problems_that_are_not_h_type():
     grid = laplacian(50)
     model, x = planted(grid @ grid + sparse.eye_array(2500), 2, least_push=0)
     plate = fb.solve(model)
-    assert encloses(plate, x) and plate._witness["theorem"] == "monotone" and plate.max_radius < 1e-14
+    assert encloses(plate, x) and plate.solution.theorem.key == "monotone" and plate.max_radius < 1e-14
     indefinite = grid - 0.375 * sparse.eye_array(2500)
     wave = fb.solve(fb.LCP(indefinite, -indefinite @ x, lower=-np.inf))
-    assert encloses(wave, x) and wave._witness["theorem"] == "singular-value" and wave.max_radius < 1e-14
+    assert encloses(wave, x) and wave.solution.theorem.key == "singular-value" and wave.max_radius < 1e-14
 
 
 def test_a_large_infeasible_problem():
     grid = laplacian(32)
     floating = grid - sparse.diags_array(grid.sum(axis=1))
     result = fb.solve(fb.LCP(floating, -np.ones(32 * 32)))
-    y = np.array([float(Fraction(text)) for text in draft_witness(result)["multipliers"]])
+    y = np.array(result.claim(NoSolution).witness.weights, float)
     assert result.status == "no-solution" and (y > 0).all() and not (y @ floating).any()
 
 
@@ -157,14 +156,14 @@ def test_a_linear_program_is_globally_unique_by_convexity():
     constraints, zero = np.random.default_rng(4).integers(1, 50, (30, 30)), np.zeros((30, 30))
     matrix, q = np.block([[zero, -constraints.T], [constraints, zero]]), np.append(100 + np.arange(30), -np.ones(30))
     result = fb.solve(fb.LCP(matrix, q))
-    assert (result.unique, draft_witness(result)["unique_by"]) == ("global", "semidefinite")
+    assert result.unique == "global" and result.claim(Unique).premises[0].premises[0].theorem.key == "semidefinite"
 
 
 def test_a_large_continuum_is_solved_exactly():
     root = np.random.default_rng(5).integers(-3, 4, (120, 40))
     matrix = root @ root.T
     result = fb.solve(fb.LCP(matrix, -matrix @ np.ones(120, dtype=int)))
-    x = np.array([Fraction(text) for text in draft_witness(result)["point"]])
+    x = np.array(result.solution.witness.point)
     assert result.unique == "unproved" and (x >= 0).all() and not (matrix.astype(object) @ (x - 1)).any()
 
 

@@ -14,7 +14,8 @@ from freebound_runtime.interval.ratios import Ratios
 from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.stored_numbers import from_stored
 from freebound_runtime.proofs.finite import definite
-from freebound_runtime.proofs.finite.comparison import Comparison
+from freebound_runtime.proofs.finite.comparison import ComparisonMatrix
+from freebound_runtime.solvers.finite import proposals
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 U = 2.0**-53
@@ -92,30 +93,33 @@ def star(row, diagonal):
     """The first row leans on all the others, which lean on the first alone."""
     off = np.zeros((61, 61))
     off[0, 1:], off[1:, 0] = row, 1
-    return Comparison(np.array([diagonal] + [1.0] * 60), scipy.sparse.csr_array(off))
+    return ComparisonMatrix(np.array([diagonal] + [1.0] * 60), scipy.sparse.csr_array(off))
 
 
 def test_a_comparison_matrix_is_judged_by_its_exact_sums():
     ones = np.ones(61)
     assert star(LOST, 1 + 20 * U).times_below(ones)[0] <= Fraction(1 + 20 * U) - exact(LOST).sum()
-    assert star(LOST, 1 + 20 * U).positive_vector is None
+    assert star(LOST, 1 + 20 * U).positive_vector(proposals) is None
     off = star(GAINED, 0).off
-    assert Comparison(np.array([1 + 80 * U] + [1 - 4 * U] * 60), off).refutation() is None
-    pair = Comparison(np.ones(2), np.array([[0, 1], [0.99 * U, 0]])).symmetrized()
+    assert ComparisonMatrix(np.array([1 + 80 * U] + [1 - 4 * U] * 60), off).refutation(proposals) is None
+    pair = ComparisonMatrix(np.ones(2), np.array([[0, 1], [0.99 * U, 0]])).symmetrized()
     assert pair.off[0, 1] > 1 and pair.diagonal[0] <= 2
 
 
 def test_a_vector_with_a_negative_entry_proves_no_m_matrix():
-    crossed = Comparison(np.ones(2), np.array([[0, 2.0], [2, 0]]))
-    assert not crossed.exceeds(-np.ones(2)) and crossed.positive_vector is None
-    assert crossed.dominating(np.ones(2)) is None
+    crossed = ComparisonMatrix(np.ones(2), np.array([[0, 2.0], [2, 0]]))
+    assert not crossed.exceeds(-np.ones(2)) and crossed.positive_vector(proposals) is None
+    assert crossed.dominating(np.ones(2), proposals) is None
 
 
 def test_interval_matrices_are_proved_and_refuted_only_as_a_whole():
     for lo, hi in (([[1, -3], [-1, 1]], [[1, 0], [0, 1]]), ([[-1, 0], [0, 1]], [[1, 0], [0, 1]])):
         matrix = IntervalMatrix(np.array(lo, float), np.array(hi, float))
-        assert Comparison.worst(matrix).positive_vector is None and Comparison.best(matrix).refutation() is None
-        assert not definite.is_positive_definite(matrix) and not definite.has_nonpositive_direction(matrix)
+        assert (
+            ComparisonMatrix.worst(matrix).positive_vector(proposals) is None
+            and ComparisonMatrix.best(matrix).refutation(proposals) is None
+        )
+        assert not definite.is_positive_definite(matrix) and not definite.has_nonpositive_direction(matrix, proposals)
         assert definite.judge_minors(Interval(matrix.lo, matrix.hi)) == "undecided"
         assert definite.judge_minors(definite.least_diagonal(matrix)) != "proved"
 
@@ -177,10 +181,10 @@ def test_the_trailing_slice_may_cancel():
 
 def test_a_dominating_vector_is_checked_against_its_floor():
     entries = np.arange(1, 30) / 7
-    diagonal = Comparison(entries, np.zeros((29, 29)))
+    diagonal = ComparisonMatrix(entries, np.zeros((29, 29)))
     assert (diagonal.times_below(entries) <= exact(entries) ** 2).all()
     assert diagonal.exceeds(np.ones(29), 0.1) and not diagonal.exceeds(np.ones(29), 0.2)
-    assert diagonal.dominating(np.full(29, 1e308)) is None
+    assert diagonal.dominating(np.full(29, 1e308), proposals) is None
 
 
 def test_only_whole_numbers_pass_for_whole():

@@ -5,15 +5,8 @@ import pytest
 import scipy.sparse
 
 import freebound as fb
-from finite_models import contains, system_of
+from finite_models import by_h_bound, contains
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.entry import guarded
-from freebound_runtime.proofs.finite import h_bound
-
-
-def enclose(model, x):
-    with guarded():
-        return h_bound.enclose(system_of(model), np.array(x, float), None)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -29,19 +22,19 @@ def test_a_planted_solution_is_enclosed_from_any_distance(seed):
     q = -side * gap - matrix @ solution - solution**3
     model = fb.LCP(matrix, list(q), phi="x^3", lower=lower, upper=upper)
     for error in (0, 1e-9, 1e-3, 0.3):
-        box = enclose(model, solution.astype(float) + error * draw.uniform(-1, 1, n)).box
+        box = by_h_bound(model, solution.astype(float) + error * draw.uniform(-1, 1, n)).box
         assert contains(box, solution) and (box.hi - box.lo).max() <= 1e-13 + 200 * error
 
 
 def test_resting_rows_are_exact_and_a_wrong_guess_is_released():
     model = fb.LCP([[2, -1], [-1, 2]], [-2, 0.9])
-    assert contains(enclose(model, [0.8, 0]).box, [Fraction(31, 30), Fraction(1, 15)])
-    box = enclose(fb.LCP([[2, -1], [-1, 2]], [-2, 5]), [1.001, 0]).box
+    assert contains(by_h_bound(model, [0.8, 0]).box, [Fraction(31, 30), Fraction(1, 15)])
+    box = by_h_bound(fb.LCP([[2, -1], [-1, 2]], [-2, 5]), [1.001, 0]).box
     assert box.lo[1] == box.hi[1] == 0
 
 
 def test_an_infinite_slope_is_no_obstacle():
-    assert contains(enclose(fb.NCP("sqrt(x) + x", "x"), [1e-20]).box, [0])
+    assert contains(by_h_bound(fb.NCP("sqrt(x) + x", "x"), [1e-20]).box, [0])
 
 
 @pytest.mark.parametrize(
@@ -50,7 +43,7 @@ def test_an_infinite_slope_is_no_obstacle():
 )
 def test_failed_hypotheses_give_no_enclosure(function, x):
     with pytest.raises(Unproved):
-        enclose(fb.NCP(function, "x"), [x])
+        by_h_bound(fb.NCP(function, "x"), [x])
 
 
 def test_a_large_sparse_problem_is_proved():

@@ -9,30 +9,33 @@ import pytest
 
 import freebound as fb
 from brute_force import encloses
-from finite_models import system_of
+from finite_models import enclosed, posed
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.interval import Exact, Interval, as_interval
 from freebound_runtime.interval.matrices import IntervalMatrix
-from freebound_runtime.problems.finite.rational import Rational
+from freebound_runtime.problems.finite.witnesses import ExactPoint, Multipliers, NearPoint, TrialBox
 from freebound_runtime.proofs.budget import Budget
 from freebound_runtime.proofs.finite import (
     active_set,
+    bisection,
     convexity,
     faces,
-    infeasibility,
+    farkas,
+    isolation,
     krawczyk,
+    slope_test,
     spectral,
     substitution,
 )
-from freebound_runtime.proofs.finite.bisection import Search
-from freebound_runtime.proofs.finite.enclosure import Enclosure
-from freebound_runtime.proofs.finite.region import Region
+from freebound_runtime.proofs.finite.region import FeasibleRegion
 from freebound_runtime.proofs.finite.slope_test import SlopeTest
-from freebound_runtime.proofs.finite.support import Support
+from freebound_runtime.proofs.theorem import required
+from freebound_runtime.solvers.finite import proposals, splitting
 from sample_problems import ncp
 
 FREE = {"lower": "-inf"}
-THEOREMS = [krawczyk.KRAWCZYK, spectral.MONOTONE, spectral.REGULAR]
+THEOREMS = [krawczyk.BOUND, spectral.MONOTONE_BOUND, spectral.REGULAR_BOUND]
 
 
 @pytest.fixture(autouse=True)
@@ -49,16 +52,17 @@ def box(lo, hi):
     return Interval(np.array(lo, dtype=float, ndmin=1), np.array(hi, dtype=float, ndmin=1))
 
 
-def parts(model):
-    system = system_of(model)
-    return system, Region(system)
+def slopes_on(model, where, pieces=1):
+    return SlopeTest(posed(model), where, proposals, pieces)
 
 
-def on_active_set(model, x, theorem=krawczyk.KRAWCZYK, tail=0.0):
-    return active_set.enclose(*parts(model), np.array(x, dtype=float), np.full(len(x), tail), theorem)
+def on_active_set(model, x, theorem=krawczyk.BOUND, tail=0.0):
+    return required(
+        active_set.enclose(posed(model), NearPoint(np.array(x, dtype=float), np.full(len(x), tail)), theorem, proposals)
+    )
 
 
-@pytest.mark.parametrize("theorem", THEOREMS[:2], ids=lambda theorem: theorem.key)
+@pytest.mark.parametrize("theorem", THEOREMS[:2], ids=lambda bound: bound.theorem.key)
 @pytest.mark.parametrize(
     ("functions", "keys", "x", "solution"),
     [
@@ -80,7 +84,7 @@ def test_a_poor_point_still_gives_a_true_enclosure(theorem, functions, keys, x, 
     assert encloses(on_active_set(ncp(*functions, **keys), x, theorem).box, solution)
 
 
-@pytest.mark.parametrize("theorem", THEOREMS, ids=lambda theorem: theorem.key)
+@pytest.mark.parametrize("theorem", THEOREMS, ids=lambda bound: bound.theorem.key)
 @pytest.mark.parametrize(
     ("function", "keys", "x"),
     [
@@ -105,7 +109,7 @@ def test_a_region_needs_bounds_in_order():
     exact = [Exact(0, 2)], [Exact(1)]
     system = SimpleNamespace(size=1, names=None, lower=box(0, 2), upper=box(1, 1), exact_bounds=lambda: exact)
     with pytest.raises(Unproved, match="lower bound"):
-        Region(system)
+        FeasibleRegion(system)
 
 
 def test_a_lost_tail_does_not_put_a_solution_at_infinity():
@@ -114,14 +118,17 @@ def test_a_lost_tail_does_not_put_a_solution_at_infinity():
 
 
 def test_a_row_that_does_not_press_proves_neither_isolation_nor_an_inexact_contact():
-    assert not on_active_set(fb.LCP([[0]], [0]), [0]).isolated
+    flat = fb.LCP([[0]], [0])
+    problem, found = posed(flat), on_active_set(flat, [0])
+    for outcome in (isolation.by_contact(problem, found), isolation.by_slopes(problem, found, proposals)):
+        assert outcome.cause in (Cause.CONTACT, Cause.SINGULAR)
     with pytest.raises(Unproved):
         on_active_set(ncp("0", lower=0.1), [0.1])
 
 
 def test_the_singular_value_bound_refuses_a_row_in_doubt():
     with pytest.raises(Unproved):
-        on_active_set(ncp("-x - 0.001"), [0.001], spectral.REGULAR)
+        on_active_set(ncp("-x - 0.001"), [0.001], spectral.REGULAR_BOUND)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +147,7 @@ def test_the_singular_value_bound_refuses_a_row_in_doubt():
 )
 def test_the_face_test_needs_continuity_and_both_signs(functions, keys, x):
     with pytest.raises(Unproved):
-        faces.enclose(*parts(ncp(*functions, **keys)), np.array(x, dtype=float))
+        required(faces.enclose(posed(ncp(*functions, **keys)), NearPoint(np.array(x, dtype=float), np.zeros(1))))
 
 
 @pytest.mark.parametrize(
@@ -162,9 +169,9 @@ def test_substitution_holds_for_every_value_or_fails(f, lower, upper):
 
 
 def test_a_rational_point_is_confirmed_and_rounded_outward():
-    rational = Support(system_of(fb.LCP([[3]], [-1])).rational_rows)
-    assert encloses(rational.confirmed([Fraction(1, 3)]).box, ["1/3"])
-    assert rational.confirmed([Fraction(1, 4)]) is None
+    problem = posed(fb.LCP([[3]], [-1]))
+    assert encloses(substitution.enclose(problem, ExactPoint((Fraction(1, 3),))).box, ["1/3"])
+    assert isinstance(substitution.enclose(problem, ExactPoint((Fraction(1, 4),))), Failure)
 
 
 @pytest.mark.parametrize(
@@ -178,12 +185,16 @@ def test_a_rational_point_is_confirmed_and_rounded_outward():
         ("-1 - x", FREE, 1),
         ("-1 - x", {"lower": "a"} | between(-2, 0), 1),
         ("1 - x", {"lower": "-inf", "upper": "a"} | between(0, 2), -1),
+        ("x^2 - 1", {}, 1),
         ("a*x - 1", between(-1, 1), 1),
         ("a", FREE | between(0, 1), -1),
     ],
 )
 def test_farkas_refuses_multipliers_where_there_is_a_solution(function, keys, y):
-    assert not infeasibility.refutes(system_of(ncp(function, **keys)), None, [Fraction(y)])
+    exact, rounded = posed(ncp(function, **keys)), posed(ncp(function, **keys))
+    rounded.dense_rational = None
+    for problem in (exact, rounded):
+        assert isinstance(farkas.refute(problem, Multipliers((Fraction(y),))), Failure)
 
 
 @pytest.mark.parametrize(
@@ -197,14 +208,16 @@ def test_farkas_refuses_multipliers_where_there_is_a_solution(function, keys, y)
     ],
 )
 def test_a_nearly_semidefinite_matrix_is_not_taken_for_one(matrix):
-    system = system_of(fb.LCP(matrix, [0] * len(matrix)))
-    slopes = system.slopes(as_interval(np.zeros(len(matrix))))
-    assert not convexity.is_semidefinite(slopes, lambda: Rational(system.rational()))
+    problem = posed(fb.LCP(matrix, [0] * len(matrix)))
+    slopes = problem.system.slopes(as_interval(np.zeros(len(matrix))))
+    assert not convexity.is_semidefinite(problem, slopes, proposals)
 
 
 def test_an_interval_matrix_is_not_skew_because_its_ends_are():
     spread = np.array([[0.0, 1], [1, 0]])
-    assert not convexity.is_semidefinite(IntervalMatrix(-spread, spread), lambda: None)
+    assert not convexity.is_semidefinite(
+        SimpleNamespace(dense_rational=None), IntervalMatrix(-spread, spread), proposals
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -219,11 +232,12 @@ def test_the_slope_image_keeps_every_solution(seed):
         (["x - 1 + (4 if x < 0.5 else 0)"], {}, [[0], [1]]),
         (["x - a"], {"lower": "a/2"} | between(-1, 1), [[-0.5], [0], [1]]),
     ][seed]
-    system, region = parts(ncp(*functions, **keys))
+    problem = posed(ncp(*functions, **keys))
+    system = problem.system
     for solution in np.repeat(np.array(solutions, dtype=float), 20, axis=0):
         below, above = generator.random((2, solution.size)) * generator.choice([0.1, 1, 3])
         around = Interval(solution - below, solution + above)
-        test = SlopeTest(system, region, around, generator.choice([1, 3]), generator.random() < 0.5)
+        test = SlopeTest(problem, around, proposals, generator.choice([1, 3]), generator.random() < 0.5)
         assert not ((solution < test.image.lo - 1e-15) | (solution > test.image.hi + 1e-15)).any()
         f = system.values(solution)
         assert not ((f < test.values.lo - 1e-14) | (f > test.values.hi + 1e-14)).any()
@@ -232,32 +246,37 @@ def test_the_slope_image_keeps_every_solution(seed):
 
 
 def test_the_slope_test_includes_only_what_lies_inside():
-    system, region = parts(ncp("x - 1"))
-    assert SlopeTest(system, region, box(0.5, 2)).includes
-    assert not SlopeTest(system, region, box(2, 3)).includes and not SlopeTest(system, region, box(0, 0.5)).includes
+    model = ncp("x - 1")
+    assert slopes_on(model, box(0.5, 2)).includes
+    assert not slopes_on(model, box(2, 3)).includes and not slopes_on(model, box(0, 0.5)).includes
 
 
 def test_the_mean_of_slopes_by_pieces_reaches_both_ends():
-    slopes = SlopeTest(*parts(ncp("x^2 - 1")), box(0, 2), 4).slopes
+    slopes = slopes_on(ncp("x^2 - 1"), box(0, 2), 4).slopes
     assert slopes.lo[0, 0] <= 1 and slopes.hi[0, 0] >= 3
 
 
 def test_an_infinite_slope_is_kept():
-    assert SlopeTest(*parts(ncp("sqrt(x) - 1")), box(0, 4)).slopes.hi[0, 0] == np.inf
+    assert slopes_on(ncp("sqrt(x) - 1"), box(0, 4)).slopes.hi[0, 0] == np.inf
 
 
 def test_slopes_from_the_centre_do_not_prove_uniqueness():
-    system, region = parts(ncp("x + 2*sin(x)", **FREE))
-    assert not SlopeTest(system, region, box(-2.2, 2.2), 8).is_one_to_one
-    system, region = parts(ncp("0.5 - x/10", upper=5.1))
-    assert not SlopeTest(system, region, box(-20, 5.05)).is_one_to_one
-    assert SlopeTest(system, region, box(-20, 5.05)).enclosure().unique == "unproved"
+    model = ncp("x + 2*sin(x)", **FREE)
+    assert not slopes_on(model, box(-2.2, 2.2), 8).is_one_to_one
+    trial = TrialBox(np.array([-2.2]), np.array([2.2]), 8)
+    assert not required(slope_test.include(posed(model), trial, proposals)).is_alone
+    model = ncp("0.5 - x/10", upper=5.1)
+    assert not slopes_on(model, box(-20, 5.05)).is_one_to_one
 
 
-def searched(model, where, known=None, steps=60):
-    search = Search(*parts(model), lambda x: None, Budget("", "boxes", steps, math.inf, print))
-    search.add(known)
-    return search.run(where, lambda: False)
+def bisected(model, where, *known, steps=60):
+    problem, budget = posed(model), Budget("", "boxes", steps, math.inf, print)
+    guide = bisection.Guidance(proposals, splitting, lambda x: None, lambda found, undecided: False, budget)
+    return required(bisection.search(problem, where, [enclosed(problem, *each) for each in known], guide))
+
+
+def searched(*given):
+    return bisected(*given).covered is not None
 
 
 @pytest.mark.parametrize(
@@ -278,16 +297,13 @@ def test_bisection_never_discards_a_solution(function, keys, where):
 
 def test_bisection_does_not_take_two_solutions_for_a_known_one():
     model = ncp("(x - 1)*(x - 1.001)")
-    assert not searched(model, box(0.9, 1.1), Enclosure(box(0.9, 1.1), "unproved", "", ""))
-    assert not searched(model, box(0.9, 1.1), Enclosure(box(1, 1), "local", "", ""))
-    assert not searched(model, box(1.0009, 1.002), Enclosure(box(1, 1), "local", "", ""))
+    assert not searched(model, box(0.9, 1.1), (0.9, 1.1))
+    assert not searched(model, box(0.9, 1.1), (1, 1, True))
+    assert not searched(model, box(1.0009, 1.002), (1, 1, True))
 
 
 def test_bisection_lists_a_solution_once():
-    search = Search(*parts(ncp("x - 1")), lambda x: None, Budget("", "boxes", 1, math.inf, print))
-    for lo in (0.9, 1):
-        search.add(Enclosure(box(lo, 1), "local", "", ""))
-    assert len(search.solutions) == 1
+    assert len(bisected(ncp("x - 1"), box(0, 2), (0.9, 1, True), (1, 1, True), steps=1).members) == 1
 
 
 def test_a_budget_names_the_limit_that_it_reached():

@@ -1,29 +1,34 @@
 """Another solver's answer, measured against a proved solution."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.interval import Exact, Interval, mag, mid, mig
-from freebound_runtime.proofs.finite import bisection, slope_test, substitution
-from freebound_runtime.proofs.finite.enclosure import Enclosure
-from freebound_runtime.proofs.finite.region import holds, meet, shifted, spread
-from freebound_runtime.results.draft import Draft as Result
+from freebound_runtime.base.failures import Cause, Failure
+from freebound_runtime.interval import Interval, mag, mid, mig
+from freebound_runtime.problems.finite.witnesses import MatrixHelper, TrialBox
+from freebound_runtime.proofs.claims import Claim, NoSolution
+from freebound_runtime.proofs.finite import slope_test, user_point
+from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.region import meet
+from freebound_runtime.proofs.finite.solutions import Enclosed, Inventory
+from freebound_runtime.proofs.finite.user_point import AskedBox
+from freebound_runtime.proofs.theorem import required
+from freebound_runtime.results.result import Result
+from freebound_runtime.solvers.finite import proposals, simple_points
 
 from . import existence, searches, verdicts
-from .prover import Prover
-from .searches import Census
-
-if TYPE_CHECKING:
-    from freebound_runtime.proofs.finite.enumeration import Piece
+from .prover import Prover, proved
+from .searches import BISECTION_SIZE, Searched
 
 _SLOPE_TEST_SIZE = 1500  # beyond this `auto` solves instead, which costs less
 _NEARBY = searches.Effort(20_000, 300, 10, 3)
+
+_Proved = TypeVar("_Proved")
 
 
 def as_vector(point: Interval, size: int) -> Interval:
@@ -40,153 +45,136 @@ def as_vector(point: Interval, size: int) -> Interval:
 def measure(prover: Prover, point: Interval) -> Result:
     """The distance from the point to the nearest solution that can be found."""
     found = existence.settle(prover, mid(point))
-    if not isinstance(found, Enclosure):
+    if not isinstance(found, Enclosed):
         return verdicts.unverified(prover) if found is None else verdicts.empty(prover, found)
-    found, census = _nearest(prover, point, found)
-    proved = float(mig(found.box - point).max())
-    for other, cause in [] if prover.unique_by or census.complete else prover.unproved:
-        if other.converged and (gap := float(mag(point - other.x).max())) < proved / 2:
+    found, searched = _nearest(prover, point, found)
+    distance = required(user_point.distance(prover.problem, point, found))
+    for other, failure in [] if searched.listed.complete else prover.unproved:
+        if other.converged and (gap := float(mag(point - other.x).max())) < distance.least / 2:
             prover.best = other
             return verdicts.unverified(
                 prover,
-                f"The point is {gap:.3g} from what seems to be a solution, which is not proved: {cause}; "
-                f"the nearest proved solution is {proved:.3g} away.",
+                f"The point is {gap:.3g} from what seems to be a solution, which is not proved: {failure.text}; "
+                f"the nearest proved solution is {distance.least:.3g} away.",
             )
-    return _measured(prover, point, found, census)
+    return verdicts.verified(prover, found, searched.listed, distance)
 
 
 def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:
-    """Whether point ± radius holds a solution. Inclusion is proved of a box inside it, exclusion of one around it."""
+    """Whether point ± radius holds a solution."""
     if radius < 0:
         raise InputError("must not be negative", "radius")
-    reach = Exact(radius).rounded()
-    outer = Interval((point - reach).lo, (point + reach).hi)
-    inner = Interval(
-        shifted(point.hi, -Interval(reach.lo, reach.lo)).hi, shifted(point.lo, Interval(reach.lo, reach.lo)).lo
-    )
-    prover.best = prover.problem.rated(prover.problem.clip(mid(point)))
-    allowed = meet(prover.region.outer, outer)
-    if allowed is None:
-        return _excluded(
-            prover, outer, Census(phrase="the bounds, which it lies outside", witness={"theorem": "bounds"})
-        )
+    asked = AskedBox(point, radius)
+    prover.best = prover.floating.rated(prover.floating.clip(mid(point)))
+    if (allowed := meet(prover.region.outer, asked.outer)) is None:
+        return verdicts.empty(prover, required(user_point.excluded_by_bounds(prover.problem, asked)))
     if prover.options.method == "slope" or prover.system.size <= _SLOPE_TEST_SIZE:
-        if enclosure := _included(prover, inner):
-            return _measured(prover, point, enclosure, verdicts.quick_census(prover, enclosure))
-        if any(test.excludes for box in (outer, allowed) for test in _slope_tests(prover, box)):
-            return _excluded(prover, outer, Census(phrase=slope_test.PHRASE, witness={"theorem": "slope-exclusion"}))
+        if (asked.inner.lo < asked.inner.hi).all() and (found := _on_box(prover, slope_test.include, asked.inner)):
+            return _included(prover, asked, found)
+        for box in (asked.outer, allowed):
+            if absent := _on_box(prover, slope_test.exclude, box):
+                return _excluded(prover, asked, absent)
     if prover.options.method == "slope":
         return verdicts.unverified(
             prover,
             "The slope test neither includes nor excludes on that box; try a smaller radius, or the method auto.",
         )
-    return _by_solving(prover, point, inner, outer, allowed)
+    return _by_solving(prover, asked, allowed)
 
 
-def _slope_tests(prover: Prover, box: Interval) -> Iterator[slope_test.SlopeTest]:
+def _on_box(
+    prover: Prover, test: Callable[[PosedProblem, TrialBox, MatrixHelper], _Proved | Failure], box: Interval
+) -> _Proved | None:
+    """A slope test with scaled rows, and then without."""
     for scaled in (True, False):
-        yield slope_test.SlopeTest(prover.system, prover.region, box, 8 if prover.system.size <= 200 else 1, scaled)
+        outcome = test(
+            prover.problem, TrialBox(box.lo, box.hi, 8 if prover.system.size <= 200 else 1, scaled), proposals
+        )
+        if not isinstance(outcome, Failure) or outcome.cause is Cause.TOO_LARGE:
+            return required(outcome)
+    return None
 
 
-def _included(prover: Prover, box: Interval) -> Enclosure | None:
-    tests = _slope_tests(prover, box) if (box.lo < box.hi).all() else ()
-    if (test := next((test for test in tests if test.includes), None)) is None:
-        return None
-    enclosure = test.enclosure()
+def _included(prover: Prover, asked: AskedBox, found: Enclosed) -> Result:
+    """The slope test has found a solution in the box. Enclose it as tightly as can be."""
     options = dataclasses.replace(
         prover.options, tol=prover.options.tol or 1e-300, max_iterations=min(prover.options.cap, 8)
     )
-    refined = slope_test.refined(prover.system, prover.region, enclosure.box, options)
-    enclosure.box, enclosure.witness["centre"], prover.refinements = refined.box, mid(refined.box), refined.steps
-    tighter = prover.discover(mid(refined.box)) if prover.options.method == "auto" else None
-    if tighter and holds(box, tighter.box) and (tighter.unique == "local" or enclosure.unique != "local"):
-        return dataclasses.replace(tighter, reason=f"{slope_test.PHRASE}, and more tightly by {tighter.reason}")
-    return enclosure
+    narrowed = required(slope_test.narrow(prover.problem, found, options, proposals))
+    prover.refinements = narrowed.steps
+    tighter = prover.discover(mid(narrowed.box)) if prover.options.method == "auto" else None
+    if tighter and _is_inside(prover, asked, tighter) and (tighter.held is not None or narrowed.held is None):
+        found, by, centre = tighter, f"{found.theorem.phrase}, and more tightly by {tighter.theorem.phrase}", None
+    else:
+        found, by, centre = narrowed, "", mid(narrowed.box)
+    listed = searches.for_others(prover, found).listed
+    return verdicts.verified(prover, found, listed, *_placed(prover, asked, found), by=by, centre=centre)
 
 
-def _by_solving(prover: Prover, point: Interval, inner: Interval, outer: Interval, allowed: Interval) -> Result:
+def _by_solving(prover: Prover, asked: AskedBox, allowed: Interval) -> Result:
     """Find the nearest solution. If it is outside the box, show that every solution is."""
-    found = existence.settle(prover, mid(point))
-    if isinstance(found, Census):
-        return _excluded(prover, outer, found)
-    census = Census(shortfall=f"bisection is limited to {bisection.SIZE_LIMIT} unknowns")
+
+    def inside(solutions: Sequence[Enclosed]) -> Enclosed | None:
+        return next((solution for solution in solutions if _is_inside(prover, asked, solution)), None)
+
+    def missing(listed: Inventory) -> NoSolution | None:
+        return proved(user_point.excluded_by_listing(prover.problem, asked, listed))
+
+    found = existence.settle(prover, mid(asked.point))
+    if isinstance(found, NoSolution):
+        return _excluded(prover, asked, found)
+    searched = searches.not_searched(prover)
     if found is not None:
-        found, census = _nearest(prover, point, found)
-        if holds(inner, found.box):
-            return _measured(prover, point, found, census)
-        if prover.unique_by and meet(outer, found.box) is None:
-            phrase = f"the condition {prover.unique_by}: the only solution lies outside it, as {found.reason} shows"
-            witness = found.witness | {"theorem": found.theorem, "unique_by": prover.unique_by}
-            witness["elsewhere"] = [found.box.lo, found.box.hi]
-            return _excluded(prover, outer, Census(phrase=phrase, witness=witness))
-    if not _misses(census, outer) and prover.system.size <= bisection.SIZE_LIMIT:
-        census = searches.bisected(
-            prover, allowed, searches.THOROUGH, lambda known: any(holds(inner, each.box) for each in known), found
-        )
-        if inside := next((solution for solution in census.solutions if holds(inner, solution.box)), None):
-            return _measured(prover, point, inside, verdicts.quick_census(prover, inside))
-    if _misses(census, outer):
-        return _excluded(prover, outer, census)
-    cause = "a solution lies too near its edge to tell" if census.complete else census.shortfall
-    cause = cause or f"bisection is limited to {bisection.SIZE_LIMIT} unknowns"
+        found, searched = _nearest(prover, asked.point, found)
+        if _is_inside(prover, asked, found):
+            return verdicts.verified(prover, found, searched.listed, *_placed(prover, asked, found))
+        if prover.analysis.unique and (absent := missing(searched.listed)):
+            elsewhere = f"the only solution lies outside it, as {found.theorem.phrase} shows"
+            return verdicts.empty(prover, absent, by=f"{verdicts.grounds(prover, absent)}: {elsewhere}")
+    if not missing(searched.listed) and prover.system.size <= BISECTION_SIZE:
+        searched = searches.bisected(prover, allowed, searches.THOROUGH, lambda known: bool(inside(known)), found)
+        if found := inside(searched.listed.members):
+            listed = searches.for_others(prover, found).listed
+            return verdicts.verified(prover, found, listed, *_placed(prover, asked, found))
+    if absent := missing(searched.listed):
+        return verdicts.empty(prover, absent)
+    cause = str(searched.shortfall) or f"bisection is limited to {BISECTION_SIZE} unknowns"
+    if searched.listed.complete or searched.listed.covered:
+        cause = "a solution lies too near its edge to tell"
     return verdicts.unverified(
         prover, f"It is undecided whether that box holds a solution: {cause}; try another radius."
     )
 
 
-def _misses(census: Census, box: Interval) -> bool:
-    apart = all(meet(box, solution.box) is None for solution in census.solutions)
-    return census.complete and apart and not any(searches.may_meet(piece, box) for piece in census.continua)
-
-
-def _nearest(prover: Prover, point: Interval, found: Enclosure) -> tuple[Enclosure, Census]:
+def _nearest(prover: Prover, point: Interval, found: Enclosed) -> tuple[Enclosed, Searched]:
     """Newton's method may leap past a solution, so look for one that is nearer than the one that it found."""
-    census, rivals = verdicts.quick_census(prover, found), []
-    distance = float(mig(found.box - point).max())
-    if prover.unique_by is None and distance > 1e-14 * float(mag(point).max()) and prover.options.method == "auto":
-        if not census.complete and searches.can_enumerate(prover):
-            census = searches.enumerated(prover, _NEARBY, most=5000)
-        rivals = census.solutions + [near for piece in census.continua[:50] if (near := _nearest_in(piece, mid(point)))]
-        if not census.complete and prover.system.size <= bisection.SIZE_LIMIT:
-            box = meet(prover.region.outer, point + Interval(-distance, distance)) or found.box
-            rivals += searches.bisected(prover, box, _NEARBY, lambda known: False, found).solutions
+    searched, distance = searches.for_others(prover, found), float(mig(found.box - point).max())
+    if prover.analysis.unique or not distance > 1e-14 * float(mag(point).max()) or prover.options.method != "auto":
+        return found, searched
+    if not searched.listed.complete and searches.can_enumerate(prover):
+        searched = searches.enumerated(prover, _NEARBY, most=5000)
+    rivals = list(searched.listed.members)
+    for face in searched.listed.continua[:50]:
+        near = simple_points.nearest_in_hull(face.vertices, face.rays, mid(point))
+        if near and (rival := prover.first_exact([near])):
+            rivals.append(rival)
+    if not searched.listed.complete and prover.system.size <= BISECTION_SIZE:
+        box = meet(prover.region.outer, point + Interval(-distance, distance)) or found.box
+        rivals += searches.bisected(prover, box, _NEARBY, lambda known: False, found).listed.members
     nearer = [rival for rival in rivals if mag(rival.box - point).max() < distance]
-    return min(nearer, key=lambda rival: float(mag(rival.box - point).max()), default=found), census
+    nearest = min(nearer, key=lambda rival: float(mag(rival.box - point).max()), default=found)
+    return searches.presented(prover, nearest), searched
 
 
-def _nearest_in(piece: "Piece", x: Array) -> Enclosure | None:
-    """An exact point of a continuum, with the weights of a linear program that minimises its distance from x."""
-    from scipy.optimize import linprog
-
-    vectors, count = piece.vertices + piece.rays, len(piece.vertices)
-    columns, ones = np.array([substitution.nearest_doubles(vector) for vector in vectors]).T, np.ones((x.size, 1))
-    if not np.isfinite(columns).all():
-        return None
-    answer = linprog(
-        [0] * len(vectors) + [1],
-        np.block([[columns, -ones], [-columns, -ones]]),
-        np.append(x, -x),
-        [[1] * count + [0] * (len(piece.rays) + 1)],
-        [1],
-    )
-    if answer.x is None or not answer.success:
-        return None
-    weights = [Fraction(max(float(weight), 0.0)) for weight in answer.x[:-1]]
-    total = sum(weights[:count])
-    weights[:count] = [weight / total for weight in weights[:count]]
-    return substitution.as_enclosure(list(np.array(weights) @ np.array(vectors)))
+def _is_inside(prover: Prover, asked: AskedBox, found: Enclosed) -> bool:
+    return proved(user_point.included(prover.problem, asked, found)) is not None
 
 
-def _measured(prover: Prover, point: Interval, enclosure: Enclosure, census: Census) -> Result:
-    result = verdicts.verified(prover, enclosure, census)
-    gap = spread(enclosure.box - point, prover.system.size)
-    worst = int(np.argmax(mig(gap) + mag(gap)))
-    result.distance = [float(mig(gap).max()), float(mag(gap).max())]
-    result.worst_component = prover.system.names[worst] if prover.system.names else worst
-    return result
+def _placed(prover: Prover, asked: AskedBox, found: Enclosed) -> tuple[Claim, Claim]:
+    """That the solution lies in the box, and how far it is from the point."""
+    within = required(user_point.included(prover.problem, asked, found))
+    return within, required(user_point.distance(prover.problem, asked.point, found))
 
 
-def _excluded(prover: Prover, box: Interval, census: Census) -> Result:
-    result = verdicts.empty(prover, census, "excluded")
-    result._witness = census.witness | {"box": [box.lo, box.hi]}
-    return result
+def _excluded(prover: Prover, asked: AskedBox, absent: NoSolution) -> Result:
+    return verdicts.empty(prover, required(user_point.excluded_by_absence(prover.problem, asked, absent)))

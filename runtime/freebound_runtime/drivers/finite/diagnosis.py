@@ -3,12 +3,12 @@
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.proofs.finite.region import label
 from freebound_runtime.solvers.finite import auto
 from freebound_runtime.solvers.finite.floating import CLOSE
 
-from .prover import Prover
-from .searches import BOUNDS_WOULD_HELP
+from .prover import NO_PROOF, Prover
 
 
 def of_failure(prover: Prover) -> str:
@@ -17,36 +17,36 @@ def of_failure(prover: Prover) -> str:
     system, x, options = prover.system, prover.best.x, prover.options
     searched = "".join(f"; {limit}" for limit in dict.fromkeys(prover.limits))
     if _nearly_solved(prover, CLOSE):
-        return _unproved_point(prover, x, searched.replace(BOUNDS_WOULD_HELP, ""))
+        return _unproved_point(prover, x, "".join(f"; {limit.words}" for limit in dict.fromkeys(prover.limits)))
     f = system.values(x)
     if not np.isfinite(f).all():
         name = label(system, np.argmin(np.isfinite(f)))
         return f"The function of {name} is undefined or overflows at every point tried; give a start in its domain."
-    worst = int(np.argmax(_residuals(prover, x) if prover.best.converged else prover.problem.errors(x, f)))
+    worst = int(np.argmax(_residuals(prover, x) if prover.best.converged else prover.floating.errors(x, f)))
     name = label(system, worst)
     solver, advice = "No solver found a", "another start"
     if options.solver != "auto":
         solver, advice = f"The solver {options.solver} found no", "the solver auto"
-    searched += "".join(f"; {str(last)[0].lower()}{str(last)[1:-1]}" for last in prover.problem.breakdowns[-1:])
-    outlook = "one exists, so try" if prover.report.guaranteed else "there may be none, or try"
+    searched += "".join(f"; {str(last)[0].lower()}{str(last)[1:-1]}" for last in prover.floating.breakdowns[-1:])
+    outlook = "one exists, so try" if prover.analysis.is_solvable else "there may be none, or try"
     return (
-        f"{solver} solution in {prover.problem.steps:,} steps: at the best point the function of {name} is "
+        f"{solver} solution in {prover.floating.steps:,} steps: at the best point the function of {name} is "
         f"{f[worst]:.3g} where {name} = {x[worst]:.6g}{searched}; {outlook} {advice}."
     )
 
 
 def _unproved_point(prover: Prover, x: Array, searched: str) -> str:
     system, largest = prover.system, int(np.argmax(abs(x)))
-    cause = min(prover.unproved, key=lambda entry: entry[0].error, default=(None, "no proof applies"))[1]
+    failure = min(prover.unproved, key=lambda entry: entry[0].error, default=(None, NO_PROOF))[1]
     advice = "another start, or a slightly perturbed model"
     if prover.options.method != "auto":
         advice = "the method auto"
-    elif "singular" in cause and system.size > 1:
+    elif failure.cause is Cause.SINGULAR and system.size > 1:
         advice = "another start, or where the solutions form a continuum, as prices do, equal bounds on one unknown"
         if system.is_linear:
             advice = "exact data, if rounding has spoiled a singular matrix, or a small addition to its diagonal"
     point = f"A point with {label(system, largest)} = {x[largest]:.6g}"
-    return f"{point} solves the problem approximately, but is not proved: {cause}{searched}; try {advice}."
+    return f"{point} solves the problem approximately, but is not proved: {failure.text}{searched}; try {advice}."
 
 
 def of_near_miss(prover: Prover) -> str:
@@ -62,11 +62,11 @@ def _nearly_solved(prover: Prover, share: float) -> bool:
     assert prover.best
     if not prover.best.converged:
         return False
-    usual = abs(prover.system.values(auto.starting_point(prover.problem, None))).max()
+    usual = abs(prover.system.values(auto.starting_point(prover.floating, None))).max()
     return bool(_residuals(prover, prover.best.x).max() <= share * (usual if usual > 0 else 1.0))
 
 
 def _residuals(prover: Prover, x: Array) -> Array:
     """The size of each row's natural residual, free of the cancellation that far points suffer."""
     f = prover.system.residual(x)
-    return np.maximum(abs(prover.problem.natural(x, f.lo)), abs(prover.problem.natural(x, f.hi)))
+    return np.maximum(abs(prover.floating.natural(x, f.lo)), abs(prover.floating.natural(x, f.hi)))

@@ -3,73 +3,78 @@
 from collections.abc import Iterator
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.base.breakdowns import Breakdown, attempted
+from freebound_runtime.problems.finite.witnesses import ExactPoint
 from freebound_runtime.proofs.budget import Budget
-from freebound_runtime.proofs.finite.enclosure import Enclosure
+from freebound_runtime.proofs.claims import NoSolution
+from freebound_runtime.proofs.finite import listing
+from freebound_runtime.proofs.finite.solutions import Enclosed, Inventory
 from freebound_runtime.solvers.finite import auto, lemke
 
 from . import searches
-from .prover import Prover
-from .searches import Census
+from .prover import Prover, Shortfall, proved, tried
 
 _EXACT_PIVOTING_SIZE = 60
 _EXACT_PIVOTS = 4000
 _EXACT_PIVOTING_SECONDS = 5
 
 
-def settle(prover: Prover, wish: Array | None) -> Enclosure | Census | None:
-    """An enclosure, reached from the start `wish` if possible; or a complete and empty census; or neither.
+def settle(prover: Prover, wish: Array | None) -> Enclosed | NoSolution | None:
+    """A solution, reached from the start `wish` if possible; or the claim that there is none; or neither.
 
     With a solver or a method chosen by name, the searches serve only to prove that there is no solution.
     """
-    by_name = (prover.options.solver, prover.options.method) != ("auto", "auto")
-    for outcome in _outcomes(prover, auto.starting_point(prover.problem, wish)):
-        if isinstance(outcome, Enclosure):
+    for outcome in _outcomes(prover, auto.starting_point(prover.floating, wish)):
+        if isinstance(outcome, Enclosed | NoSolution):
             return outcome
-        if outcome is not None and outcome.is_empty and outcome.complete:
-            return outcome
-        if outcome is not None and not outcome.is_empty and (not by_name or prover.options.solver != "auto"):
-            return None if by_name else outcome.first()
+        if outcome is None:
+            continue
+        if absent := proved(listing.no_solution(prover.problem, outcome)):
+            return absent
+        if not outcome.is_empty and prover.options.solver != "auto":
+            return None
+        if not outcome.is_empty and prover.options.method == "auto":
+            return searches.first_solution(prover, outcome)
     return None
 
 
-def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosure | Census | None]:
-    problem, system, solver = prover.problem, prover.system, prover.options.solver
-    yield prover.first_proved(auto.first_attempts(problem, start, solver))
+def _outcomes(prover: Prover, start: Array) -> Iterator[Enclosed | NoSolution | Inventory | None]:
+    floating, system, solver = prover.floating, prover.system, prover.options.solver
+    yield prover.first_proved(auto.first_attempts(floating, start, solver))
     assert prover.best
     if searches.can_enumerate(prover) or not prover.best.converged:
-        yield searches.take_census(prover, searches.QUICK, most=0)
-    if system.is_linear:
-        yield _infeasible(prover)
+        yield searches.everywhere(prover, searches.QUICK, most=0).listed
+    if system.is_linear and not prover.analysis.is_solvable:
+        yield proved(tried(lambda: _infeasible(prover)))
     if not prover.best.converged or system.size <= searches.ENUMERATION_SIZE:
-        yield prover.first_proved(auto.further_attempts(problem, start, solver))
+        yield prover.first_proved(auto.further_attempts(floating, start, solver))
     if (solver, prover.options.method) == ("auto", "auto"):
         yield _pivoted_exactly(prover)
     if not prover.best.converged:
         yield prover.prove(prover.best)
     if prover.options.method != "auto" and prover.best.converged:
         return
-    census = searches.take_census(prover, searches.THOROUGH, most=0)
-    if census.is_empty and not census.complete:
-        prover.limits.append(census.shortfall)
-    if system.is_linear and prover.is_too_large_for_fractions:
-        prover.limits[-1:] = ["the problem is too large for exact arithmetic"]
-    yield census
+    searched = searches.everywhere(prover, searches.THOROUGH, most=0)
+    if searched.listed.is_empty and not searched.listed.complete:
+        prover.limits.append(searched.shortfall)
+    if system.is_linear and prover.problem.is_too_large_for_fractions:
+        prover.limits[-1:] = [Shortfall("the problem is too large for exact arithmetic")]
+    yield searched.listed
 
 
-def _infeasible(prover: Prover) -> Census | None:
-    from freebound_runtime.proofs.finite import infeasibility
+def _infeasible(prover: Prover) -> NoSolution | None:
+    from freebound_runtime.proofs.finite import farkas
+    from freebound_runtime.solvers.finite import multipliers
 
-    if prover.report.guaranteed:
-        return None
-    multipliers = attempted(lambda: infeasibility.find(prover.problem, prover.rational))
-    return None if multipliers is None or isinstance(multipliers, Breakdown) else searches.by_farkas(multipliers)
+    candidates = multipliers.candidates(prover.floating, prover.problem.dense_rational)
+    return next(filter(None, (proved(farkas.refute(prover.problem, weights)) for weights in candidates)), None)
 
 
-def _pivoted_exactly(prover: Prover) -> Enclosure | None:
+def _pivoted_exactly(prover: Prover) -> Enclosed | None:
     """Lemke's method in rationals, for data too ill-conditioned for doubles."""
-    if prover.system.size > _EXACT_PIVOTING_SIZE or not (prover.rational and prover.support):
+    if prover.system.size > _EXACT_PIVOTING_SIZE or prover.problem.dense_rational is None:
         return None
-    form = prover.rational.form
+    from freebound_runtime.problems.finite.rational import to_fractions
+
+    form = prover.problem.dense_rational.form
     budget = Budget("pivoting", "pivots", _EXACT_PIVOTS, _EXACT_PIVOTING_SECONDS, prover.options.progress)
-    return prover.support.confirmed(form.point(lemke.path_end(form, 0.0, budget.spend)))
+    return prover.first_exact([ExactPoint(tuple(to_fractions(form.point(lemke.path_end(form, 0.0, budget.spend)))))])

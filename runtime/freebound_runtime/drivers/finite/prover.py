@@ -2,106 +2,112 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array, largest_radius
+from freebound_runtime.base.arrays import Array, Integers, Mask, largest_radius
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import matrices
-from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.system import System
+from freebound_runtime.problems.finite.witnesses import ExactPoint, NearContact, NearPoint
+from freebound_runtime.proofs.claims import Claim, Isolated
 from freebound_runtime.proofs.finite import (
     active_set,
-    conditions,
     faces,
     h_bound,
+    isolation,
     krawczyk,
     slope_test,
     spectral,
     substitution,
 )
-from freebound_runtime.proofs.finite.enclosure import Enclosure
-from freebound_runtime.proofs.finite.region import Region
-from freebound_runtime.results.draft import DraftReport as Report
-from freebound_runtime.solvers.finite import auto, linear, newton
+from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.solutions import Enclosed
+from freebound_runtime.proofs.theorem import required
+from freebound_runtime.solvers.finite import auto, linear, newton, proposals, simple_points
 from freebound_runtime.solvers.finite.floating import SOLVED, Approximation, Floating, better
 
-if TYPE_CHECKING:
-    from freebound_runtime.problems.finite.rational import Rational
-    from freebound_runtime.proofs.finite.support import Support
+from .analysis import Analysed
 
-_DENSE_RATIONAL_SIZE = 1000
-_SUPPORT_SIZE = 50_000
-_SUPPORT_ENTRIES = 1_500_000
+if TYPE_CHECKING:
+    from freebound_runtime.problems.finite.rational import SparseRational
+    from freebound_runtime.solvers.finite.elimination import Eliminator
+
 _HOPELESS_CONDITION = 1e14
 _SMALL = 300  # up to this size every proof is cheap, and the search goes on for a tighter one
 _TIGHTENING_SIZE = 2500  # up to here a dense inverse is worth its cost just to narrow an enclosure
+_SUBSTITUTION_SIZE = 2000
+_FACES_SIZE = 20
 _FAILED_PROOFS = 6
+
+NO_PROOF = Failure(Cause.NOT_APPLICABLE, "no proof applies")
+
+_Proved = TypeVar("_Proved")
+_Attempt = Callable[[], Enclosed | Failure]
+
+
+def tried(attempt: Callable[[], _Proved | Failure]) -> _Proved | Failure:
+    """A solver that breaks down or gives up loses this attempt, and nothing else."""
+    try:
+        with contained():
+            return attempt()
+    except Unproved as stop:
+        return stop.failure
+
+
+def proved(outcome: _Proved | Failure) -> _Proved | None:
+    return None if isinstance(outcome, Failure) else outcome
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Why a search is not complete, in words."""
+
+    words: str = ""
+    bounds_would_help: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.words} (finite bounds on every unknown would help)" if self.bounds_would_help else self.words
 
 
 class Prover:
     """One solve's state. `best` is the best point so far."""
 
     def __init__(
-        self, system: System, options: Options, report: Callable[[], Report], substitutes: bool = True
+        self, system: System, options: Options, analysis: tuple[Claim, ...] = (), substitutes: bool = True
     ) -> None:
         self.system, self.options, self._substitutes = system, options, substitutes
-        try:
-            with contained():
-                self.report = report()
-        except Unproved:
-            self.report = Report()
-        self.unique_by = conditions.global_uniqueness(self.report)
-        self.region, self.problem = Region(system), Floating(system, options)
+        self.problem, self.analysis = PosedProblem(system), Analysed(analysis)
+        self.region, self.floating = self.problem.region, Floating(system, options)
         self.best: Approximation | None = None
         self.refinements = 0
-        self.unproved: list[tuple[Approximation, str]] = []  # each point at which all proofs failed, and why
-        self.limits: list[str] = []  # the searches that ran out, in words
+        self.unproved: list[tuple[Approximation, Failure]] = []  # each point at which all proofs failed, and why
+        self.limits: list[Shortfall] = []  # the searches that ran out
 
-    @functools.cached_property
-    def rational(self) -> "Rational | None":
-        data = self.system.rational() if self.system.is_linear and self.system.size <= _DENSE_RATIONAL_SIZE else None
-        if data is None:
-            return None
-        from freebound_runtime.problems.finite.rational import Rational
-
-        return Rational(data)
-
-    @property
-    def is_too_large_for_fractions(self) -> bool:
-        system = self.system
-        if not isinstance(system, FiniteSystem) or system.phi:
-            return system.size > _DENSE_RATIONAL_SIZE
-        return system.size > _SUPPORT_SIZE or int(np.count_nonzero(system.matrix.numbers.head)) > _SUPPORT_ENTRIES
-
-    @functools.cached_property
-    def support(self) -> "Support | None":
-        if not isinstance(self.system, FiniteSystem) or self.is_too_large_for_fractions:
-            return None
-        if (data := self.system.rational_rows) is None:
-            return None
-        from freebound_runtime.proofs.finite.support import Support
-
-        return Support(data)
-
-    def first_proved(self, points: Iterable[Approximation]) -> Enclosure | None:
+    def first_proved(self, points: Iterable[Approximation]) -> Enclosed | None:
         """Try each point that solves the problem to rounding as it comes, and then those that are merely close.
 
         A small residual can hide a wrong contact set, so a wide enclosure gives one more point its chance.
         """
         close: list[Approximation] = []
-        found, failures = [], 0
+        found: list[Enclosed] = []
+        failures = 0
         for point in points:
             self.best = better(self.best or point, point)
             if point.error > 100 * SOLVED:
-                close += [point] * point.converged
+                if point.converged:
+                    close.append(point)
             elif self._is_fresh(point):
-                found += [enclosure] if (enclosure := self.prove(point)) else []
-                failures += enclosure is None
-                if len(found) > 1 or (enclosure and radius(enclosure) <= 1e-11 * abs(point.x).max() + 1e-100):
+                if enclosed := self.prove(point):
+                    found.append(enclosed)
+                else:
+                    failures += 1
+                if len(found) > 1 or (enclosed and radius(enclosed) <= 1e-11 * abs(point.x).max() + 1e-100):
                     break
                 if failures >= (_FAILED_PROOFS if self.system.size <= _SMALL else 2):
                     break
@@ -110,12 +116,19 @@ class Prover:
         close.sort(key=lambda point: point.error)
         return next(filter(None, map(self.prove, filter(self._is_fresh, close[:2]))), None)
 
-    def discover(self, x: Array) -> Enclosure | None:
+    def discover(self, x: Array) -> Enclosed | None:
         """A proved solution that Newton's method reaches from x."""
-        point = self.problem.run(functools.partial(newton.solve, patience=3), self.problem.clip(x))
-        if point.converged and self._is_fresh(point := auto.polished(self.problem, point)):
+        point = self.floating.run(functools.partial(newton.solve, patience=3), self.floating.clip(x))
+        if point.converged and self._is_fresh(point := auto.polished(self.floating, point)):
             return self.prove(point)
         return None
+
+    def isolated(self, found: Enclosed) -> Isolated | None:
+        """From what the existence proof showed, or else from the slopes, where those promise success or cost little."""
+        claim = proved(isolation.by_contact(self.problem, found))
+        if claim is None and (found.held is not None or self.system.size <= _SMALL):
+            return proved(tried(lambda: isolation.by_slopes(self.problem, found, proposals)))
+        return claim
 
     def _is_fresh(self, point: Approximation) -> bool:
         """False if proofs have failed at this very point, or several times close by."""
@@ -124,84 +137,107 @@ class Prover:
         repeated = any(gap <= 1e-15 and same for gap, same in zip(gaps, alike, strict=True))
         return not repeated and sum(gap < 1e-6 for gap in gaps) < 3
 
-    def _resting(self, x: Array) -> Any:
-        return (x == self.problem.lower) | (x == self.problem.upper)
+    def _resting(self, x: Array) -> Mask:
+        return np.asarray((x == self.floating.lower) | (x == self.floating.upper))
 
-    def prove(self, point: Approximation) -> Enclosure | None:
+    def prove(self, point: Approximation) -> Enclosed | None:
         """The first enclosure that is tight, or else the tightest."""
         if not np.isfinite(point.x).all():
             return None
-        found: list[Enclosure] = []
-        failures = []
-        for proof in self._proofs(point, found):
-            try:
-                with contained():
-                    found.append(proof())
-            except Unproved as failure:
-                failures.append(str(failure))
+        found: list[Enclosed] = []
+        failures: list[Failure] = []
+        scale = float(abs(point.x).max())
+        for attempt in self._attempts(point, found):
+            outcome = tried(attempt)
+            if isinstance(outcome, Failure):
+                failures.append(outcome)
                 continue
-            if self._suffices(found[-1], float(abs(point.x).max())):
+            found.append(outcome)
+            if self._suffices(outcome, scale):
                 break
         if not found:
-            self.unproved.append((point, next(filter(None, failures), "no proof applies")))
+            self.unproved.append((point, next((each for each in failures if each is not NO_PROOF), NO_PROOF)))
             return None
-        tight = max(4 * min(map(radius, found)), 4e-16 * float(abs(point.x).max()))
-        return min(found, key=lambda enclosure: (radius(enclosure) > tight, enclosure.unique != "local"))
+        tight = max(4 * min(map(radius, found)), 4e-16 * scale)
+        return min(found, key=lambda enclosed: (radius(enclosed) > tight, enclosed.held is None))
 
-    def _suffices(self, enclosure: Enclosure, scale: float) -> bool:
+    def _suffices(self, found: Enclosed, scale: float) -> bool:
         """A large problem takes the first enclosure, unless that is a wide bound on a norm, which can be very crude."""
         if self.system.size > _SMALL:
-            by_norm = enclosure.theorem in (spectral.MONOTONE.key, spectral.REGULAR.key)
-            return not by_norm or radius(enclosure) < (self.options.tol or 1e-9 * scale + 1e-100)
-        return radius(enclosure) < (self.options.tol or 1e-12 * scale + 1e-100) and enclosure.unique == "local"
+            by_norm = found.theorem in (spectral.MONOTONE, spectral.REGULAR)
+            return not by_norm or radius(found) < (self.options.tol or 1e-9 * scale + 1e-100)
+        return radius(found) < (self.options.tol or 1e-12 * scale + 1e-100) and found.held is not None
 
-    def _proofs(self, point: Approximation, found: list[Enclosure]) -> Iterator[Callable[[], Enclosure]]:
+    def _attempts(self, point: Approximation, found: list[Enclosed]) -> Iterator[_Attempt]:
         """Each proof in its turn. `found` holds what the earlier ones gave."""
-        system, x = self.system, point.x
+        system, x, witness = self.system, point.x, NearPoint(point.x, point.tail)
+
+        def by(bound: active_set.ErrorBound) -> _Attempt:
+            return lambda: active_set.enclose(self.problem, witness, bound, proposals)
+
         if self.options.method == "slope":
-            yield functools.partial(self._by_slopes, x)
+            yield lambda: self._by_slopes(witness)
             return
-        by = functools.partial(functools.partial, active_set.enclose, system, self.region, x, point.tail)
-        free = np.flatnonzero((self.problem.lower < x) & (x < self.problem.upper))
-        is_sparse = not isinstance(self.problem.tangent(x).matrix, np.ndarray)
-        h_type = functools.partial(self._by_comparison, point)
-        if system.size > _SMALL and (is_sparse or self.report._verdict("h-matrix") == "proved"):
-            yield h_type
+        free = np.flatnonzero((self.floating.lower < x) & (x < self.floating.upper))
+        is_sparse = not isinstance(self.floating.tangent(x).matrix, np.ndarray)
+        if system.size > _SMALL and (is_sparse or self.analysis.is_proved("h-matrix")):
+            yield lambda: self._by_comparison(witness)
             dense_first = free.size <= 1000 or not is_sparse
-            yield from map(by, [krawczyk.KRAWCZYK] * dense_first + [spectral.MONOTONE, spectral.REGULAR])
+            if dense_first:
+                yield by(krawczyk.BOUND)
+            yield from (by(spectral.MONOTONE_BOUND), by(spectral.REGULAR_BOUND))
             limit = _TIGHTENING_SIZE if found else krawczyk.SIZE_LIMIT
             if not dense_first and free.size <= limit and self._seems_regular(x, free):
-                yield by(krawczyk.KRAWCZYK)
+                yield by(krawczyk.BOUND)
         else:
-            yield from (by(krawczyk.KRAWCZYK), h_type, by(spectral.MONOTONE))
-        if self.support:
-            yield functools.partial(self.support.enclose, x, system.values(x) / self.problem.tangent(x).scale)
-        elif self._substitutes and system.size <= substitution.SIZE_LIMIT:
-            yield functools.partial(substitution.enclose, system, x)
-        if system.size <= faces.SIZE_LIMIT and not system.is_linear:
-            yield functools.partial(faces.enclose, system, self.region, x)
+            yield from (by(krawczyk.BOUND), lambda: self._by_comparison(witness), by(spectral.MONOTONE_BOUND))
+        if data := self.problem.sparse_rational:
+            yield functools.partial(self._on_support, data, x)
+        elif self._substitutes and system.size <= _SUBSTITUTION_SIZE:
+            yield lambda: self._by_simple_fractions(x)
+        if system.size <= _FACES_SIZE and not system.is_linear:
+            yield lambda: faces.enclose(self.problem, witness)
 
-    def _seems_regular(self, x: Array, free: Any) -> bool:
+    def _seems_regular(self, x: Array, free: Integers) -> bool:
         """Whether a dense inverse of the sparse Jacobian is worth its cost: it is regular, and Newton's step short."""
-        tangent, noise = self.problem.tangent(x), np.random.default_rng(0).standard_normal(free.size)
+        tangent, noise = self.floating.tangent(x), np.random.default_rng(0).standard_normal(free.size)
         solve = linear.factor(matrices.block(tangent.matrix, free, free))
         response, step = solve(noise * tangent.scale[free]), solve(self.system.values(x)[free])
         is_near = self.system.is_linear or abs(step).max() <= 1e-2 * abs(x).max()
         return bool(is_near and abs(response).mean() < _HOPELESS_CONDITION)
 
-    def _by_comparison(self, point: Approximation) -> Enclosure:
+    def _by_comparison(self, near: NearPoint) -> Enclosed | Failure:
         """The H-matrix bound. Its failure is the usual case, and explains nothing."""
-        try:
-            return h_bound.enclose(self.system, point.x, point.tail)
-        except Unproved:
-            raise Unproved("") from None
+        witness = NearContact(near.centre, near.tail, proposals.resting(self.system, near.centre))
+        return proved(h_bound.enclose(self.problem, witness, proposals)) or NO_PROOF
 
-    def _by_slopes(self, x: Array) -> Enclosure:
-        enclosure = slope_test.enclose(self.system, self.region, x)
-        refined = slope_test.refined(self.system, self.region, enclosure.box, self.options)
-        enclosure.box, self.refinements = refined.box, refined.steps
-        return enclosure
+    def _by_slopes(self, witness: NearPoint) -> Enclosed:
+        found = required(slope_test.include_near(self.problem, witness, proposals))
+        narrowed = required(slope_test.narrow(self.problem, found, self.options, proposals))
+        self.refinements = narrowed.steps
+        return narrowed
+
+    @functools.cached_property
+    def _eliminator(self) -> "Eliminator":
+        """One for the whole solve, which limits its work."""
+        from freebound_runtime.solvers.finite.elimination import Eliminator
+
+        return Eliminator()
+
+    def _on_support(self, data: "SparseRational", x: Array) -> Enclosed | Failure:
+        from freebound_runtime.solvers.finite import supports
+
+        scaled_values = self.system.values(x) / self.floating.tangent(x).scale
+        found = self.first_exact(supports.solved(data, x, scaled_values, self._eliminator))
+        return found or Failure(Cause.NO_APPROXIMATION, "exact arithmetic finds no solution with its support")
+
+    def _by_simple_fractions(self, x: Array) -> Enclosed | Failure:
+        found = self.first_exact(simple_points.near(x, *self.system.exact_bounds()))
+        return found or Failure(Cause.NO_APPROXIMATION, "no simple fraction near it is an exact solution")
+
+    def first_exact(self, points: Iterable[ExactPoint]) -> Enclosed | None:
+        return next(filter(None, (proved(substitution.enclose(self.problem, point)) for point in points)), None)
 
 
-def radius(enclosure: Enclosure) -> float:
-    return largest_radius(enclosure.box.lo, enclosure.box.hi)
+def radius(found: Enclosed) -> float:
+    return largest_radius(found.enclosure.lo, found.enclosure.hi)

@@ -12,17 +12,18 @@ import numpy as np
 from freebound_runtime.base.arrays import Array, largest_radius
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Failure
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, is_defined
 from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh, States
+from freebound_runtime.proofs.claims import Exists
 from freebound_runtime.proofs.grid import face_test as grid_bound
 from freebound_runtime.proofs.grid import inverse_bound as grid_inverse
 from freebound_runtime.proofs.grid import ordered_functions as grid_order
 from freebound_runtime.proofs.grid.face_test import Bounded
-from freebound_runtime.results.draft import DraftReport as Report
 from freebound_runtime.solvers.grid import ladder as grid_ladder
 from freebound_runtime.solvers.grid.ladder import Solved
 from freebound_runtime.solvers.grid.newton import Newton, size_of, starting_at
@@ -185,19 +186,21 @@ def _by_inverse(solved: Solved, _: Options) -> Proof:
 
 
 def _as_finite_system(solved: Solved, options: Options) -> Proof:
-    from freebound_runtime.drivers.finite.prover import Prover
-    from freebound_runtime.solvers.finite.floating import Approximation
+    from freebound_runtime.drivers.finite.driver import enclose_near
 
     mesh, point = solved.newton.mesh, solved.point
     if math.prod(mesh.sizes) > _GENERAL_UP_TO:
         raise Unproved("The grid is too large for the proofs that need no M-matrix.")
     system = GridSystem(mesh, point.x)
     # One rational point seldom serves a whole range, and each piece of it would try.
-    prover = Prover(system, options, Report, substitutes=not mesh.parameters.ranges)
-    found = prover.prove(Approximation(point.x[system.unknown], point.tail[system.unknown], 0, 0.0))
-    if found is None:
-        raise Unproved(f"{prover.unproved[-1][1]}.")
-    return from_finite(system, found.box, found.reason, found.unique, {"theorem": found.theorem, **found.witness})
+    found = enclose_near(
+        system, options, point.x[system.unknown], point.tail[system.unknown], not mesh.parameters.ranges
+    )
+    if isinstance(found, Failure):
+        raise Unproved(f"{found.text}.")
+    assert isinstance(found[0], Exists)
+    box, unique = Interval(found[0].enclosure.lo, found[0].enclosure.hi), "local" if found[1:] else "unproved"
+    return from_finite(system, box, found[0].theorem.phrase, unique, {"finite": found, "centre": point.x})
 
 
 def from_finite(system: GridSystem, box: Interval, theorem: str, unique: str, witness: dict[str, Any]) -> Proof:

@@ -108,11 +108,7 @@ class GridProblem:
 
         mesh = conditions.mesh
         system = GridSystem(mesh, automatic.approximate(mesh, options).point.x)
-        found = (
-            driver.verify(system, audit[0], audit[1], options, Report)
-            if audit
-            else driver.solve(system, options, Report)
-        )
+        found = driver.verify(system, audit[0], audit[1], options) if audit else driver.solve(system, options)
         outcome.note_finite(result, system, found)
         if found.status == "verified":
             theorem = (
@@ -123,7 +119,9 @@ class GridProblem:
             outcome.note_proof(
                 result,
                 conditions,
-                automatic.from_finite(system, Interval(found.lo, found.hi), theorem, found.unique, found._witness),
+                automatic.from_finite(
+                    system, Interval(found.lo, found.hi), theorem, found.unique, {"finite": found.claims}
+                ),
                 options,
             )
             if found.solutions is not None:

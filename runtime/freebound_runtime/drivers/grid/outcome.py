@@ -12,10 +12,12 @@ from freebound_runtime.interval import Interval, as_interval, mag, mid, mig
 from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
+from freebound_runtime.proofs.claims import NoSolution
 from freebound_runtime.proofs.grid.conditions import JUMP_ADVICE, Conditions, finer_grid
 from freebound_runtime.proofs.refinement import DEFAULT_TOLERANCE
 from freebound_runtime.results.draft import Draft as Result
 from freebound_runtime.results.result import ListedSolution as Box
+from freebound_runtime.results.result import Result as Finished
 from freebound_runtime.solvers.grid import ladder as grid_ladder
 from freebound_runtime.solvers.grid.ladder import Solved
 from freebound_runtime.solvers.grid.newton import Newton, size_of, starting_at, working_bounds
@@ -46,12 +48,15 @@ def note_midpoint(result: Result, mesh: Mesh, box: Interval) -> None:
     result.approximation, result.residual = point.x, Newton(mesh).natural_residual(point.x)
 
 
-def note_finite(result: Result, system: GridSystem, found: Result) -> None:
+def note_finite(result: Result, system: GridSystem, found: Finished) -> None:
     """Carry over the outcome of the proofs for finite systems."""
     result.status, result.reason = found.status, f"For the discrete problem: {found.reason}"
     result.approximation = None if found.approximation is None else system.on_grid(found.approximation)
-    for key in ("solver_iterations", "residual", "complete", "_witness"):
+    for key in ("solver_iterations", "residual", "complete"):
         setattr(result, key, getattr(found, key))
+    result._witness = {"finite": found.claims}
+    if (absent := found.claim(NoSolution)) and absent.within:
+        result._witness["box"] = [absent.within.lo, absent.within.hi]
     if found.solutions is not None:
         boxes = (system.extended(Interval(box.lo, box.hi)) for box in found.solutions)
         result.solutions = [Box(box.lo, box.hi) for box in boxes]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +16,7 @@ from freebound_runtime.interval.matrices import IntervalMatrix, Matrix, assemble
 from freebound_runtime.interval.numbers import Numbers, from_exact, tight_sum
 from freebound_runtime.interval.piecewise import absolute
 from freebound_runtime.interval.products import LinearMap, Split, gathered, total
+from freebound_runtime.problems.subject import Subject
 
 from .nonlinear_part import Phi
 from .system import RationalLCP
@@ -41,6 +42,7 @@ class FiniteSystem:
 
     def __init__(
         self,
+        subject: Subject,
         matrix: LinearMap,
         q: Numbers,
         phi: Phi | None,
@@ -49,7 +51,7 @@ class FiniteSystem:
         names: list[str] | None,
     ) -> None:
         self.size, self.matrix, self.q, self.phi, self.start, self.names = matrix.size, matrix, q, phi, start, names
-        self._bounds = bounds
+        self.subject, self._bounds = subject, bounds
         self.lower, self.upper = bounds[0].enclosure, bounds[1].enclosure
         self.is_linear = phi is None or phi.is_affine
         self.has_matrix = phi is None or len(matrix.numbers.head) > 0
@@ -155,7 +157,8 @@ class FiniteSystem:
         return self._layout.replaced(tight_sum(*parts))
 
     def linear_part(self) -> "FiniteSystem":
-        return FiniteSystem(self.matrix, self.q, None, self._bounds, self.start, self.names)
+        other = replace(self.subject, model=f"the linear part of: {self.subject.model}")
+        return FiniteSystem(other, self.matrix, self.q, None, self._bounds, self.start, self.names)
 
     def exact_values(self, x: list[Fraction]) -> list[Exact]:
         point = [Exact(value) for value in x]

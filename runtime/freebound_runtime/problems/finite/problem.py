@@ -1,19 +1,16 @@
-"""A compiled finite model: what its emitted module states, and the three things that can be asked of it."""
+"""A compiled finite model: what its emitted module states."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import ClassVar
 
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import Options, whole_number
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.products import LinearMap
-from freebound_runtime.problems.parameters import Declaration, Parameters
-from freebound_runtime.proofs.finite import conditions
-from freebound_runtime.results.draft import Draft as Result
-from freebound_runtime.results.draft import DraftReport as Report
+from freebound_runtime.problems.parameters import Declaration, Parameters, Value, as_text
+from freebound_runtime.problems.subject import Kind, Subject
 
 from . import sources
 from .data import Stored, written
@@ -40,7 +37,7 @@ class FiniteProblem:
     lower: Source = written((), "0")
     upper: Source = written((), "inf")
     start: Source | None = None
-    encloses = "solution"
+    encloses: ClassVar[Kind] = "solution"
 
     def system(self, options: Options) -> FiniteSystem:
         try:
@@ -57,6 +54,7 @@ class FiniteProblem:
         if not all(end.defined for end in ends):
             raise InputError("is not defined: its formula divides by zero or leaves a function's domain", "ends")
         return FiniteSystem(
+            Subject(self.encloses, self.model, as_text(options.parameters), (size,), data=self.data),
             LinearMap(size, *sources.matrix(self.matrix, setting)),
             sources.vector(self.q, "q", setting),
             Phi(self.phi, size, ends, setting.constants) if self.phi else None,
@@ -65,7 +63,7 @@ class FiniteProblem:
             list(self.names) if self.names else None,
         )
 
-    def _size(self, given: Any, parameters: dict[str, Any]) -> int:
+    def _size(self, given: object, parameters: dict[str, Value]) -> int:
         shapes: dict[str, tuple[int, ...]] = {"unknowns": (len(self.names),)} if self.names else {}
         shapes |= {key: sources.shape_of(getattr(self, key)) for key in ("matrix", "q", "lower", "upper", "start")}
         fixed = sources.agreed_size(shapes | ({"phi": (self.phi.rows,)} if self.phi and self.phi.rows else {}))
@@ -81,22 +79,3 @@ class FiniteProblem:
         if size > limits.UNKNOWNS:
             raise InputError(f"is past the limit of {limits.UNKNOWNS:,} unknowns", key)
         return int(size)
-
-    def check(self, options: Options) -> Report:
-        return conditions.check(self.system(options))
-
-    def solve(self, options: Options) -> Result:
-        from freebound_runtime.drivers.finite import driver
-
-        return self._run(options, lambda system, report: driver.solve(system, options, report))
-
-    def verify(self, point: Any, radius: Any, options: Options) -> Result:
-        from freebound_runtime.drivers.finite import driver
-
-        return self._run(options, lambda system, report: driver.verify(system, point, radius, options, report))
-
-    def _run(self, options: Options, job: Callable[[FiniteSystem, Callable[[], Report]], Result]) -> Result:
-        system = self.system(options)
-        result = job(system, functools.cache(lambda: conditions.check(system)))
-        result._data, result._witness = self.data, result._witness | {"size": system.size}
-        return result

@@ -1,40 +1,60 @@
-"""A linear problem with rational data, as dense arrays of flint's rationals."""
+"""A linear problem with rational data, in flint's rationals, which are many times faster than Python's."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import cast
 
 import flint
 import numpy as np
+from numpy.typing import NDArray
 
-from freebound_runtime.problems.finite.standard_form import StandardForm
-from freebound_runtime.problems.finite.system import RationalLCP
+from freebound_runtime.base.arrays import Array
+
+from .matrix_system import RationalRows
+from .standard_form import StandardForm
+from .system import RationalLCP
+
+Fmpqs = NDArray[np.object_]
+"""An array of flint's rationals. Among bounds, None stands for an infinite one."""
 
 _ZERO = Fraction(0)
 
 
-def to_flint(values: Sequence[Fraction | None]) -> Any:
-    """An array of flint's rationals, which are many times faster than Python's."""
-    result = np.empty(len(values), dtype=object)
-    result[:] = [_converted(value) for value in values]
+def to_flint(values: Iterable[Fraction | None]) -> Fmpqs:
+    converted = [None if value is None else flint.fmpq(value.numerator, value.denominator) for value in values]
+    result = np.empty(len(converted), dtype=object)
+    result[:] = converted
     return result
 
 
-def _converted(value: Any) -> Any:
-    return value if value is None or type(value) is flint.fmpq else flint.fmpq(value.numerator, value.denominator)
-
-
-def to_fractions(values: Any) -> list[Fraction]:
+def to_fractions(values: Iterable[flint.fmpq | Fraction]) -> list[Fraction]:
     return [Fraction(int(value.numerator), int(value.denominator)) if value else _ZERO for value in values]
 
 
-class Rational:
+class DenseRational:
+    """f(x) = matrix @ x + q."""
+
     def __init__(self, data: RationalLCP) -> None:
-        self.data = data
-        self.matrix = np.array([to_flint(row) for row in data.matrix], dtype=object)
-        self.q = to_flint(data.q)
+        self.matrix: Fmpqs = np.array([to_flint(row) for row in data.matrix], dtype=object)
+        self.q, self.lower, self.upper = to_flint(data.q), to_flint(data.lower), to_flint(data.upper)
 
     @functools.cached_property
     def form(self) -> StandardForm:
-        return StandardForm(self.matrix, self.q, to_flint(self.data.lower), to_flint(self.data.upper))
+        """Its arrays hold rationals, though they are typed as doubles."""
+        return StandardForm(cast(Array, self.matrix), cast(Array, self.q), self.lower.tolist(), self.upper.tolist())
+
+
+class SparseRational:
+    """The same, where each of `rows` holds the nonzero entries of a row by column."""
+
+    def __init__(self, data: RationalRows) -> None:
+        self.rows = [{j: flint.fmpq(*ratio) for j, ratio in row.items()} for row in data.rows]
+        self.q, self.lower, self.upper = to_flint(data.q), to_flint(data.lower), to_flint(data.upper)
+
+    def scaled_values(self, x: Fmpqs) -> tuple[list[flint.fmpq], flint.fmpz]:
+        """d·f(x), and d > 0, the common denominator of x. That spares a long greatest common divisor in each term."""
+        numerators, denominator = flint.fmpq_mat([list(x)]).numer_denom()
+        known = {j: value for j, value in enumerate(numerators.entries()) if value}
+        sums = (sum(entry * known[j] for j, entry in row.items() if j in known) for row in self.rows)
+        return [total + constant * denominator for total, constant in zip(sums, self.q, strict=True)], denominator

@@ -6,11 +6,12 @@ bound, and fᵢ(x) = 0 between. Every enclosure holds for the exact data, and fo
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.interval import Interval
+from freebound_runtime.interval import Exact, Interval
 from freebound_runtime.interval.matrices import IntervalMatrix, Matrix
+from freebound_runtime.problems.subject import Subject
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class RationalLCP:
 
 
 class System(Protocol):
+    @property
+    def subject(self) -> Subject:
+        """Which problem this is. Every claim about it carries this."""
+
     @property
     def size(self) -> int: ...
 
@@ -67,8 +72,8 @@ class System(Protocol):
     def rational(self) -> RationalLCP | None:
         """The exact dense data, if f is affine with rational coefficients and bounds. Costs n² fractions."""
 
-    def exact_values(self, x: list[Fraction]) -> list[Any]:
-        """f at a rational point, as a list of Exact."""
+    def exact_values(self, x: list[Fraction]) -> list[Exact]:
+        """Encloses f at a rational point."""
 
-    def exact_bounds(self) -> tuple[list[Any], list[Any]]:
-        """The lower and the upper bounds as lists of Exact, with None for an infinite one."""
+    def exact_bounds(self) -> tuple[list[Exact | None], list[Exact | None]]:
+        """Encloses the lower and the upper bounds, with None for an infinite one."""

@@ -9,6 +9,7 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Exact, Interval, as_exact, as_interval, mid
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.matrices import IntervalMatrix
+from freebound_runtime.problems.subject import Subject
 from freebound_runtime.solvers.grid.linear import Linearization, as_matrix
 
 from . import evaluation
@@ -23,6 +24,7 @@ class GridSystem:
     def __init__(self, mesh: Mesh, start: Array | None = None) -> None:
         self.mesh, self.unknown = mesh, mesh.states == FREE
         self.size = int(np.count_nonzero(self.unknown))
+        self.subject = Subject("solution", mesh.code.model, sizes=mesh.sizes, scheme=mesh.code.scheme.name)
         require_ieee_in_blas(self.size)
         self.lower, self.upper = self.restricted(mesh.lower), self.restricted(mesh.upper)
         self.start = None if start is None else start[self.unknown]

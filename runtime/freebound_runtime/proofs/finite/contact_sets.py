@@ -8,18 +8,20 @@ import numpy as np
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval, as_interval, mag
 from freebound_runtime.interval.core import select
-from freebound_runtime.problems.finite.system import System
+from freebound_runtime.problems.finite.witnesses import MatrixHelper
 
 from .midrad import MidRad, Preconditioned, undefined_rows
-from .region import Region, is_bounded, meet
+from .posed import PosedProblem
+from .region import is_bounded, meet
 
 
-def candidates(system: System, region: Region, most: int) -> list[Interval] | None:
+def candidates(problem: PosedProblem, most: int, helper: MatrixHelper) -> list[Interval] | None:
     """Bounded boxes that together hold every solution; None if there are over `most` contact sets, or a singular one.
 
     A solution has some unknowns on their bounds, and the rest z solve Az + r = 0 with a principal block A. Then
     z = −Rr + (I − RA)z for any R, so |Rr| + |I − RA|v < v gives |z| ≤ v, and z lies in −Rr ± |I − RA|v.
     """
+    system, region = problem.system, problem.region
     possible = zip(region.lower.hi > -np.inf, ~region.pinned, (region.upper.lo < np.inf) & ~region.pinned, strict=True)
     choices = [list(itertools.compress((-1, 0, 1), states)) for states in possible]
     if not system.is_linear or math.prod(map(len, choices)) > most:
@@ -31,21 +33,22 @@ def candidates(system: System, region: Region, most: int) -> list[Interval] | No
     for sides in map(np.array, itertools.product(*choices)):
         box, free = select(sides < 0, region.lower, select(sides > 0, region.upper, origin)), np.flatnonzero(sides == 0)
         if free.size:
-            if (found := _zero(MidRad.around(slopes, free).dense(), system.enclose(box)[free])) is None:
+            if (found := _zero(MidRad.around(slopes, free), system.enclose(box)[free], helper)) is None:
                 return None
             box.lo[free], box.hi[free] = found.lo, found.hi
         if not is_bounded(box):
             return None
         if (inside := meet(box, region.outer)) is not None:
             f = system.enclose(inside)
-            if not (~region.pinned & (((sides < 0) & (f.hi < 0)) | ((sides > 0) & (f.lo > 0)))).any():
+            has_wrong_sign = ((sides < 0) & (f.hi < 0)) | ((sides > 0) & (f.lo > 0))
+            if not (has_wrong_sign & ~region.pinned).any():
                 boxes.append(inside)
     return boxes
 
 
-def _zero(block: MidRad, constant: Interval) -> Interval | None:
+def _zero(block: MidRad, constant: Interval, helper: MatrixHelper) -> Interval | None:
     try:
-        matrix = Preconditioned(block)
+        matrix = Preconditioned(block, helper)
     except Unproved:
         return None
     step = -matrix.times(constant)

@@ -1,19 +1,21 @@
 """Positive definite and P-matrices: proofs for every matrix between two bounds, and witnesses against."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, down, matrices, mid, rad, sum_down, sum_up
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
-from freebound_runtime.interval.matrices import IntervalMatrix, Matrix, coordinates, entries
+from freebound_runtime.interval.matrices import IntervalMatrix, Sparse, coordinates, entries
 from freebound_runtime.interval.products import product_above
 from freebound_runtime.interval.rounding import UNIT
 from freebound_runtime.problems.finite.indexing import folded
+from freebound_runtime.problems.finite.witnesses import MatrixHelper
 from freebound_runtime.proofs.claims import Verdict
 
+from . import untrusted
 from .comparison import diagonal_of, without_diagonal
+from .midrad import dense_interval
 
 _CHOLESKY_WORK = 3e10
 _BAND_ENTRIES = 4e7
@@ -34,11 +36,11 @@ def is_positive_definite(matrix: IntervalMatrix) -> bool:
     if matrix.hi is not matrix.lo:
         values, ones = Interval(entries(matrix.lo), entries(matrix.hi)), np.ones(len(diagonal))
         centre, radii = without_diagonal(centre, mid(values)), without_diagonal(centre, rad(values))
-        transposed = radii.T if isinstance(radii, np.ndarray) else radii.T.tocsr()
+        transposed = matrices.by_rows(radii.T)
         diagonal = sum_down(diagonal - sum_up(product_above(radii, ones) + product_above(transposed, ones)))
     if not ((diagonal > 1e-140) & (diagonal < 1e140)).all():
         return False
-    twice, size = centre + centre.T, len(diagonal)
+    twice, size = matrices.plus_transpose(centre, centre), len(diagonal)
     band = size if isinstance(twice, np.ndarray) else matrices.bandwidths(twice)[0]
     terms = min(2 * band + 1, size)
     diagonal = down(diagonal * (1 - 2 * terms * (terms + 3) * UNIT))
@@ -57,7 +59,7 @@ def _dense_cholesky_succeeds(symmetric: Array, diagonal: Array) -> bool:
         return False
 
 
-def _banded_cholesky_succeeds(symmetric: Matrix, band: int, diagonal: Array) -> bool:
+def _banded_cholesky_succeeds(symmetric: Sparse, band: int, diagonal: Array) -> bool:
     from scipy.linalg import blas, lapack
 
     require_ieee_in_blas(band + 1, lambda left, right: blas.dgemm(1.0, left, right))  # scipy has a BLAS of its own
@@ -69,7 +71,7 @@ def _banded_cholesky_succeeds(symmetric: Matrix, band: int, diagonal: Array) -> 
     return info == 0 and _has_positive_pivots(factor[0])
 
 
-def _has_positive_pivots(pivots: Any) -> bool:
+def _has_positive_pivots(pivots: NDArray[np.floating]) -> bool:
     """An infinity or a NaN anywhere in the factor reaches a pivot."""
     return bool(((pivots > 0) & (pivots < np.inf)).all())
 
@@ -82,45 +84,53 @@ def leading_block(matrix: IntervalMatrix, size: int) -> IntervalMatrix:
     )
 
 
-def has_nonpositive_direction(matrix: IntervalMatrix) -> bool:
-    """Whether a z ≠ 0 is found with zᵀJz ≤ 0 for every J in the dense `matrix`."""
-    values = Interval(matrix.lo, matrix.hi)
-    centre = mid(values) / 2
-    if not np.isfinite(matrix.hi - matrix.lo).all():
+def has_nonpositive_direction(matrix: IntervalMatrix, helper: MatrixHelper) -> bool:
+    """Whether the helper finds a z ≠ 0 with zᵀJz ≤ 0 for every J in `matrix`."""
+    values = dense_interval(matrix)
+    if not np.isfinite(values.hi - values.lo).all():
         return False
-    try:
-        z = np.linalg.eigh(centre + centre.T)[1][:, 0].copy()
-    except np.linalg.LinAlgError:
+    half = mid(values) / 2
+    z = helper.least_direction(half + half.T)
+    if z is None or not untrusted.is_vector(z, len(half)):
         return False
     form = folded(folded(values * z[:, None], len(z)) * z, len(z))
     return bool(z.any() and form.hi <= 0)
 
 
-def judge_minors(matrix: Any, every: bool = True) -> Verdict:
-    """Whether all principal minors of a square array are positive, or all leading ones.
+def judge_minors(matrix: Interval) -> Verdict:
+    """Whether all principal minors are positive, for every matrix between two bounds.
 
-    They are just when the first pivot is, and the same holds for its Schur complement and, if `every`, for the array
-    without its first row and column (Tsatsomeros and Li 2000). `matrix` is an `Interval` or an array of fractions.
+    They are just when the first pivot is, and the same holds for its Schur complement and for the matrix without its
+    first row and column (Tsatsomeros and Li 2000). Each level of that tree is one batch.
     """
-    loose = isinstance(matrix, Interval)
     batch = matrix[None]
-    while (batch.lo if loose else batch).shape[1]:
+    while batch.lo.shape[1]:
         pivots = batch[:, :1, :1]
-        if ((pivots.hi if loose else pivots) <= 0).any():
+        if (pivots.hi <= 0).any():
             return "refuted"
-        if loose and not (pivots.lo > 0).all():
+        if not (pivots.lo > 0).all():
             return "undecided"
         rest = batch[:, 1:, 1:]
-        batch = rest - batch[:, 1:, :1] / pivots * batch[:, :1, 1:]
-        if every and loose:
-            batch = Interval(np.concatenate([rest.lo, batch.lo]), np.concatenate([rest.hi, batch.hi]))
-        elif every:
-            batch = np.concatenate([rest, batch])
+        complement = rest - batch[:, 1:, :1] / pivots * batch[:, :1, 1:]
+        batch = Interval(np.concatenate([rest.lo, complement.lo]), np.concatenate([rest.hi, complement.hi]))
     return "proved"
 
 
+def has_positive_minors(matrix: NDArray[np.object_], every: bool) -> bool:
+    """The same for a matrix of fractions; unless `every`, for its leading minors alone."""
+    batch = matrix[None]
+    while batch.shape[1]:
+        pivots = batch[:, :1, :1]
+        if (pivots <= 0).any():
+            return False
+        rest = batch[:, 1:, 1:]
+        complement = rest - batch[:, 1:, :1] / pivots * batch[:, :1, 1:]
+        batch = np.concatenate([rest, complement]) if every else complement
+    return True
+
+
 def least_diagonal(matrix: IntervalMatrix) -> Interval:
-    """A dense `matrix` with its diagonal at the lower end. Adding to the diagonal keeps a P-matrix one."""
-    hi = np.array(matrix.hi)
-    np.fill_diagonal(hi, matrix.lo.diagonal())
-    return Interval(matrix.lo, hi)
+    """`matrix` with its diagonal at the lower end. Adding to the diagonal keeps a P-matrix one."""
+    lo, hi = matrices.dense(matrix.lo), np.array(matrices.dense(matrix.hi))
+    np.fill_diagonal(hi, lo.diagonal())
+    return Interval(lo, hi)

@@ -1,111 +1,111 @@
 """Every solution of a linear problem with rational data, by branching on complementarity in exact arithmetic."""
 
-import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
 
 import flint
 import numpy as np
 
-from freebound_runtime.interval import Interval
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.base.scalars import nearest_double
 from freebound_runtime.problems.finite.rational import to_fractions
 from freebound_runtime.problems.finite.standard_form import StandardForm
+from freebound_runtime.problems.finite.witnesses import ExactPoint, Multipliers
 from freebound_runtime.proofs.budget import Budget
+from freebound_runtime.proofs.theorem import Theorem, proof
 
-from .polyhedron import Point, Polyhedron
-from .substitution import around, nearest_doubles
+from .polyhedron import Coordinates, Polyhedron
+from .posed import PosedProblem
+from .region import around, boxed
+from .solutions import Enclosed, Inventory, SolutionFace
 
-Vector = tuple[Fraction, ...]
+ENUMERATION = Theorem("enumeration", "exact enumeration of the supports")
 
-
-@dataclass(frozen=True)
-class Piece:
-    """Solutions: the convex hull of the vertices, plus nonnegative multiples of the rays."""
-
-    vertices: list[Vector]
-    rays: list[Vector]
-
-    @property
-    def is_point(self) -> bool:
-        return len(self.vertices) == 1 and not self.rays
-
-    @functools.cached_property
-    def hull(self) -> Interval:
-        """A box that holds the piece."""
-        columns = list(zip(*self.vertices, strict=True))
-        lo, hi = around(list(map(min, columns))).lo, around(list(map(max, columns))).hi
-        for ray in self.rays:
-            lo[[entry < 0 for entry in ray]], hi[[entry > 0 for entry in ray]] = -np.inf, np.inf
-        return Interval(lo, hi)
-
-
-@dataclass
-class Enumeration:
-    """No piece lies within another. If `complete`, there are no other solutions, so a single point is isolated."""
-
-    pieces: list[Piece] = field(default_factory=list)
-    complete: bool = False
-    farkas: list[Fraction] | None = None  # proposed multipliers, if no point even has the right signs
+_ZERO = flint.fmpq(0)
 
 
 class _OutOfPivots(Exception):
     pass
 
 
-def enumerate_solutions(form: StandardForm, budget: Budget, most: float = math.inf) -> Enumeration:
-    """Search until done, or the budget of pivots is spent, or more than `most` pieces are found.
+@proof
+def search(problem: PosedProblem, budget: Budget, most: float = math.inf) -> Inventory:
+    """Search until done, or the budget of pivots is spent, or more than `most` faces are found.
 
-    The solutions are the points of {y ≥ 0, w = Ay + c ≥ 0} with yᵢwᵢ = 0 for all i. If on some face one of each pair is
-    zero throughout, the whole face consists of solutions. Otherwise take a pair where neither is: each solution on the
+    Hypothesis: f is affine, with rational data. In `StandardForm`, the solutions are then the points of
+    {y ≥ 0, w = Ay + c ≥ 0} with yᵢwᵢ = 0 for all i. If on some face one of each pair is zero throughout, the whole
+    face consists of solutions. Otherwise take a pair where neither is: each solution on the
     face has yᵢ = 0, or else wᵢ = 0 and yᵢ > 0. So the leaves of this tree cover all solutions. A face is known by the
-    variables that do not vanish on it, and lies within another if its variables are among the other's.
+    variables that do not vanish on it, and lies within another if its variables are among the other's. Only the
+    faces that lie within no other are listed. If the polyhedron is empty, the witness proposes weights for `farkas`.
     """
+    if problem.dense_rational is None:
+        raise Unproved("enumeration needs an affine f with rational data", Cause.NOT_APPLICABLE)
+    form = problem.dense_rational.form
 
     def count_pivot() -> None:
         if not budget.spend():
             raise _OutOfPivots
 
     root, scales = _feasible_set(form, count_pivot)
-    result, found = Enumeration(), {}
+    found: dict[int, SolutionFace] = {}
+    complete = False
     try:
         if (row := root.find_vertex()) is not None:
-            return Enumeration([], True, _multipliers(form, root, row, scales))
+            weights = Multipliers(tuple(_multipliers(form, root, row, scales)))
+            return Inventory(subject=problem.subject, theorem=ENUMERATION, witness=weights, complete=True)
         for face in _leaves(root, form.size):
             support = sum(1 << variable for variable in face.basic + face.nonbasic)
-            generators: list[tuple[Point, list[Point]]] = []
+            generators: list[tuple[Coordinates, list[Coordinates]]] = []
             try:
                 generators.extend(face.generators())
             finally:
-                found[support] = _piece(form, generators or [(face.vertex(), [])])
+                found[support] = _described(form, generators or [(face.vertex(), [])])
             if len(found) > most:
                 break
         else:
-            result.complete = True
+            complete = True
     except _OutOfPivots:
         pass
-    result.pieces = sorted(_maximal(found), key=lambda piece: (not piece.is_point, nearest_doubles(piece.vertices[0])))
-    return result
+    faces = sorted(_maximal(found), key=lambda face: list(map(nearest_double, face.vertices[0])))
+    return Inventory(
+        subject=problem.subject,
+        theorem=ENUMERATION,
+        members=tuple(_member(problem, face.vertices[0]) for face in faces if _is_point(face)),
+        continua=tuple(face for face in faces if not _is_point(face)),
+        complete=complete,
+    )
 
 
-def _feasible_set(form: StandardForm, count_pivot: Any) -> tuple[Polyhedron, list[Any]]:
+def _is_point(face: SolutionFace) -> bool:
+    return len(face.vertices) == 1 and not face.rays
+
+
+def _member(problem: PosedProblem, x: tuple[Fraction, ...]) -> Enclosed:
+    return Enclosed(subject=problem.subject, theorem=ENUMERATION, witness=ExactPoint(x), enclosure=boxed(around(x)))
+
+
+def _feasible_set(form: StandardForm, count_pivot: Callable[[], None]) -> tuple[Polyhedron, list[flint.fmpz]]:
     """yₖ is variable k. Variable size + k is wₖ times the scale that clears its row of denominators."""
     rows, scales = [], []
     for constant, coefficients in zip(form.q, form.matrix, strict=True):
-        numerators, scale = flint.fmpq_mat([[constant, *coefficients]]).numer_denom()
+        numerators, scale = flint.fmpq_mat([np.append(constant, coefficients).tolist()]).numer_denom()
         rows.append(numerators.entries())
         scales.append(scale)
     variables = list(range(2 * form.size))
     return Polyhedron(rows, variables[form.size :], variables[: form.size], flint.fmpz(1), count_pivot), scales
 
 
-def _multipliers(form: StandardForm, empty: Polyhedron, row: int, scales: list[Any]) -> list[Fraction]:
+def _multipliers(form: StandardForm, empty: Polyhedron, row: int, scales: list[flint.fmpz]) -> list[Fraction]:
     weights = dict(zip(empty.nonbasic, (-entry for entry in empty.rows[row][1:]), strict=True))
     weights[empty.basic[row]] = empty.divisor
-    return to_fractions(form.direction([weights.get(form.size + k, 0) * scales[k] for k in range(form.size)]))
+    return to_fractions(
+        form.direction(np.array([weights.get(form.size + k, 0) * scales[k] for k in range(form.size)], object))
+    )
 
 
 def _leaves(root: Polyhedron, size: int) -> Iterator[Polyhedron]:
@@ -126,20 +126,20 @@ def _leaves(root: Polyhedron, size: int) -> Iterator[Polyhedron]:
             yield face
 
 
-def _piece(form: StandardForm, generators: list[tuple[Point, list[Point]]]) -> Piece:
-    def coordinates(point: Point) -> list[Any]:
-        return [point.get(k, 0) for k in range(form.size)]
+def _described(form: StandardForm, generators: list[tuple[Coordinates, list[Coordinates]]]) -> SolutionFace:
+    def coordinates(point: Coordinates) -> Array:
+        return np.array([point.get(k, _ZERO) for k in range(form.size)], object)
 
     vertices = {tuple(to_fractions(form.point(coordinates(vertex)))) for vertex, _ in generators}
     directions = (to_fractions(form.direction(coordinates(ray))) for _, rays in generators for ray in rays)
     rays = {tuple(entry / max(map(abs, ray)) for entry in ray) for ray in directions if any(ray)}
-    return Piece(sorted(vertices), sorted(rays))
+    return SolutionFace(tuple(sorted(vertices)), tuple(sorted(rays)))
 
 
-def _maximal(found: dict[int, Piece]) -> Iterator[Piece]:
+def _maximal(found: dict[int, SolutionFace]) -> Iterator[SolutionFace]:
     continua = defaultdict(list)
     for support, piece in found.items():
-        if not piece.is_point:
+        if not _is_point(piece):
             continua[support.bit_count()].append(support)
     for support, piece in found.items():
         larger = (other for count, group in continua.items() if count > support.bit_count() for other in group)

@@ -2,47 +2,58 @@
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.interval import Interval
-from freebound_runtime.problems.finite.system import System
+from freebound_runtime.problems.finite.witnesses import NearPoint
+from freebound_runtime.proofs.theorem import Theorem, proof
 
-from .enclosure import Enclosure
+from . import untrusted
 from .midrad import undefined_rows
-from .region import Region, is_bounded, shifted
+from .posed import PosedProblem
+from .region import boxed, is_bounded, shifted
+from .solutions import Enclosed
 
-SIZE_LIMIT = 20
+FACES = Theorem("faces", "the face test")
 
 
-def enclose(system: System, region: Region, x: Array) -> Enclosure:
-    """The smallest of a ladder of boxes around x that passes the face test.
+@proof
+def enclose(problem: PosedProblem, witness: NearPoint) -> Enclosed:
+    """The smallest of a ladder of boxes around the witness that passes the face test.
 
-    Let f be continuous on what the bounds leave of the box. Let each fᵢ be ≥ 0 on its upper face and ≤ 0 on its lower
-    face, unless the bound has cut that face off; where neither is cut off, the two signs may be swapped. The problem
-    restricted to the box, with such rows negated, has a solution by Brouwer's theorem, and the signs make it solve the
-    original (Miranda 1940).
+    Hypotheses: (1) f is continuous on what the bounds leave of the box; (2) each fᵢ is ≥ 0 on its upper face and ≤ 0 on
+    its lower face, unless the bound has cut that face off; where neither is cut off, the two signs may be swapped.
+    Conclusion: the problem restricted to the box, with such rows negated, has a solution by Brouwer's theorem, and the
+    signs make it solve the original (Miranda 1940).
     """
+    x, tail = untrusted.point(witness, problem.size)
     for power in range(-52, -6, 3):
         radius = 2.0**power * (abs(x) + (x == 0))
         box = shifted(x, Interval(-radius, radius))
-        inside = region.clipped(box)
-        if not (is_bounded(box) and (inside.lo <= inside.hi).all()) or undefined_rows(system.slopes(inside)).size:
+        inside = problem.region.clipped(box)
+        if not (is_bounded(box) and (inside.lo <= inside.hi).all()):
             break
-        if all(_row_passes(system, region, box, i) for i in range(system.size)):
-            return Enclosure(inside, "unproved", "faces", "the face test", {"centre": x, "tail": 0 * x})
+        if undefined_rows(problem.system.slopes(inside)).size:  # (1)
+            break
+        if all(_row_passes(problem, box, i) for i in range(problem.size)):  # (2)
+            return Enclosed(subject=problem.subject, theorem=FACES, witness=NearPoint(x, tail), enclosure=boxed(inside))
     raise Unproved("the functions do not change sign across any box around it")
 
 
-def _row_passes(system: System, region: Region, box: Interval, i: int) -> bool:
-    def on_face(end: Array) -> Interval:
-        face = region.clipped(box)
-        face.lo[i] = face.hi[i] = end[i]
-        return system.enclose(face)[i]
+def _row_passes(problem: PosedProblem, box: Interval, i: int) -> bool:
+    lower, upper = problem.region.lower[i], problem.region.upper[i]
 
-    cut_below, cut_above = box.lo[i] <= region.lower.lo[i], box.hi[i] >= region.upper.hi[i]
-    clear = region.strictly_holds(Interval(box.lo, box.lo))[i], region.strictly_holds(Interval(box.hi, box.hi))[i]
-    if not ((cut_below or clear[0]) and (cut_above or clear[1])):
+    def on_face(end: float) -> Interval:
+        face = problem.region.clipped(box)
+        face.lo[i] = face.hi[i] = end
+        return problem.system.enclose(face)[i]
+
+    lo, hi = box.lo[i], box.hi[i]
+    is_cut_below, is_cut_above = lo <= lower.lo, hi >= upper.hi
+    is_clear_below, is_clear_above = lower.hi < lo < upper.lo, lower.hi < hi < upper.lo
+    if not ((is_cut_below or is_clear_below) and (is_cut_above or is_clear_above)):
         return False
-    below = Interval(-np.inf, -np.inf) if cut_below else on_face(box.lo)
-    above = Interval(np.inf, np.inf) if cut_above else on_face(box.hi)
-    return bool((below.hi <= 0 and above.lo >= 0) or (below.lo >= 0 and above.hi <= 0))
+    below = Interval(-np.inf, -np.inf) if is_cut_below else on_face(lo)
+    above = Interval(np.inf, np.inf) if is_cut_above else on_face(hi)
+    rises = below.hi <= 0 and above.lo >= 0
+    falls = below.lo >= 0 and above.hi <= 0
+    return bool(rises or falls)

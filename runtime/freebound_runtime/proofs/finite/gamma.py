@@ -6,16 +6,17 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.interval import Interval, as_interval, mid, rad
 from freebound_runtime.interval.matrices import IntervalMatrix, coordinates, entries
 from freebound_runtime.interval.products import gathered, product_above
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 
-from .comparison import Comparison, diagonal_of
+from .comparison import ComparisonMatrix, diagonal_of
 from .h_bound import projected
 
 
-class Operator:
+class GammaOperator:
     """Γ(X) = median(a, m − Δf(m) + (I − ΔJ)(X − m), b), where m is the midpoint of X and J holds the slopes of f on X.
 
     A solution x is a fixed point of x ↦ median(a, x − Δf(x), b) for every diagonal Δ ≥ 0, so Γ(X) holds every solution
@@ -27,11 +28,13 @@ class Operator:
         self._system, self._method, self._throughout = system, method, throughout
         self._first = self._of_phi(start)
         self._slopes = system.with_matrix(self._first) if system.phi else system.matrix.enclosure
-        self._off, self._diagonal = Comparison.worst(self._slopes).off, diagonal_of(self._slopes)
+        self._off, self._diagonal = ComparisonMatrix.worst(self._slopes).off, diagonal_of(self._slopes)
         self._of_matrix = diagonal_of(system.matrix.enclosure)
         if not np.isfinite(self._diagonal.hi).all():
             name = system.name(int(np.argmin(np.isfinite(self._diagonal.hi))))
-            raise Unproved(f"needs a finite upper bound on the slopes over its start box, but has none in {name}")
+            raise Unproved(
+                f"needs a finite upper bound on the slopes over its start box, but has none in {name}", Cause.UNDEFINED
+            )
 
     def _of_phi(self, box: Interval) -> Interval:
         if self._system.phi is None:
@@ -50,7 +53,7 @@ class Operator:
             self._diagonal = self._of_matrix + of_phi
         else:
             self._slopes = self._system.with_matrix(of_phi)
-            self._off, self._diagonal = Comparison.worst(self._slopes).off, diagonal_of(self._slopes)
+            self._off, self._diagonal = ComparisonMatrix.worst(self._slopes).off, diagonal_of(self._slopes)
 
     def __call__(self, box: Interval) -> Interval:
         self._renew(box)

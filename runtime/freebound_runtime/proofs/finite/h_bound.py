@@ -1,21 +1,28 @@
 """One error bound for every problem whose slopes near the solution form H-matrices with a positive diagonal."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers, Sides
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.interval import Interval, as_interval, is_defined, sum_down, sum_up
 from freebound_runtime.interval.core import select
 from freebound_runtime.interval.matrices import block, entries
 from freebound_runtime.interval.numbers import tight_sum
 from freebound_runtime.interval.products import product_above
 from freebound_runtime.problems.finite.system import System
+from freebound_runtime.problems.finite.witnesses import MatrixHelper, NearContact
+from freebound_runtime.proofs.theorem import Theorem, proof
 
-from .comparison import Comparison
-from .enclosure import Enclosure
+from . import untrusted
+from .comparison import ComparisonMatrix
+from .posed import PosedProblem
+from .region import boxed, is_bounded
+from .solutions import Enclosed
+
+H_BOUND = Theorem("h-bound", "the H-matrix bound (after Alefeld and Wang 2008)")
 
 _FIRST_REACH = 2.0**-40
 _WIDENINGS = 8
@@ -30,7 +37,7 @@ def projected(value: Interval, lower: Interval, upper: Interval) -> Interval:
 
 
 @dataclass(frozen=True)
-class Centre:
+class FeasibleCentre:
     """A point x̂ between the exact bounds, as x + offset. `below` and `above` enclose the bounds less x."""
 
     system: System
@@ -40,11 +47,11 @@ class Centre:
     above: Interval
 
     @staticmethod
-    def near(system: System, x: Array, tail: Array, resting: Any = 0) -> "Centre":
+    def near(system: System, x: Array, tail: Array, resting: Sides) -> "FeasibleCentre":
         """x + tail, moved between the bounds, and onto the lower or the upper one where `resting` is −1 or 1."""
         below, above = (tight_sum(bound, as_interval(-x)) for bound in (system.lower, system.upper))
         inside = projected(as_interval(tail), below, above)
-        return Centre(system, x, select(resting < 0, below, select(resting > 0, above, inside)), below, above)
+        return FeasibleCentre(system, x, select(resting < 0, below, select(resting > 0, above, inside)), below, above)
 
     def defect(self, values: Interval, diagonal: Array) -> Array:
         """An upper bound of ρ = |median(d(x̂ − b), f(x̂), d(x̂ − a))|, given f(x̂) and d > 0."""
@@ -57,70 +64,89 @@ class Centre:
         return Interval(np.maximum(box.lo, self.system.lower.lo), np.minimum(box.hi, self.system.upper.hi))
 
 
-def enclose(system: System, x: Array, tail: Array | None) -> Enclosure:
-    """Prove that a solution lies near x + tail, and that its box holds no other.
+@proof
+def enclose(problem: PosedProblem, witness: NearContact, helper: MatrixHelper) -> Enclosed:
+    """A box near the witness x̂ that holds exactly one solution.
 
     Hypotheses: x̂ lies between the bounds a and b, and on a bound in the resting rows. In the other rows f is continuous
     on a box Z, and its slopes between any two points of Z have diagonal entries at least Aᵢᵢ and others at most −Aᵢⱼ in
-    size. There r > 0 and Ar > ρ (see `Centre.defect`); in the resting rows r = 0. The box X = [x̂ − r, x̂ + r] ∩ [a, b]
-    lies in Z, and each resting fᵢ has the sign that its bound needs throughout X.
+    size. There r > 0 and Ar > ρ (see `FeasibleCentre.defect`); in the resting rows r = 0. The box
+    X = [x̂ − r, x̂ + r] ∩ [a, b] lies in Z, and each resting fᵢ has the sign that its bound needs throughout X.
 
     Conclusion: fᵢ ≥ 0 on the upper face of X and fᵢ ≤ 0 on the lower one, unless the face lies on a bound, so the
     solution of the problem restricted to X (Brouwer) solves the whole one. A is an M-matrix, so f is a P-function on Z
-    and there is no second. This is Theorem 3.3 of Alefeld and Wang (2008), with ρ in place of |f(x̂)|.
+    and there is no second. This is Theorem 3.3 of Alefeld and Wang (2008), with ρ in place of |f(x̂)|. The signs on the
+    faces are strict, so the solution touches none but the bounds. A resting row that fails its test is released.
     """
-    tail = np.zeros_like(x) if tail is None else tail
-    if not (np.isfinite(x).all() and np.isfinite(tail).all()):
-        raise Unproved("the approximation is not finite")
-    values, fixed = system.values(x), system.lower.lo == system.upper.hi
-    resting = ((x >= system.upper.lo) & (values < 0)).astype(np.int8) - ((x <= system.lower.hi) & (values > 0))
+    system = problem.system
+    x, tail = untrusted.point(witness, problem.size)
+    resting = untrusted.sides(witness.resting, problem.size)
+    if (((resting < 0) & (system.lower.lo == -np.inf)) | ((resting > 0) & (system.upper.hi == np.inf))).any():
+        raise untrusted.malformed("the contact set")
+    is_fixed = system.lower.lo == system.upper.hi
     for attempt in range(_RELEASES + 1):
-        resting = np.where(fixed, -1, resting * (attempt < _RELEASES))
-        centre = Centre.near(system, x, tail, resting)
-        box, radius, signs = _bounded(centre, resting)
-        exact = box.lo == box.hi
-        at_lower, at_upper = (signs.lo > 0) | (exact & (signs.lo >= 0)), (signs.hi < 0) | (exact & (signs.hi <= 0))
-        kept = np.where(fixed, is_defined(signs), np.where(resting < 0, at_lower, at_upper)) | (resting == 0)
-        if kept.all():
-            witness = {"centre": x, "tail": tail, "resting": resting, "radius": radius}
-            return Enclosure(box, "local", "h-bound", "the H-matrix bound (after Alefeld and Wang 2008)", witness)
-        resting = resting * kept
-    raise Unproved(f"{_function(system, np.argmin(kept))} is not proved to be defined near the approximation")
+        if attempt == _RELEASES:
+            resting = np.zeros_like(resting)
+        resting = np.where(is_fixed, -1, resting).astype(np.int8)
+        box, f = _bounded(FeasibleCentre.near(system, x, tail, resting), resting, helper)
+        has_no_room = box.lo == box.hi
+        pressed_down = (f.lo > 0) | (has_no_room & (f.lo >= 0))
+        pressed_up = (f.hi < 0) | (has_no_room & (f.hi <= 0))
+        has_its_sign = np.where(is_fixed, is_defined(f), np.where(resting < 0, pressed_down, pressed_up))
+        passes = (resting == 0) | has_its_sign
+        if passes.all():
+            if not is_bounded(box):
+                raise Unproved("the H-matrix bound overflows")
+            return Enclosed(
+                subject=problem.subject,
+                theorem=H_BOUND,
+                witness=NearContact(x, tail, resting),
+                enclosure=boxed(box),
+                held=resting,
+            )
+        resting = np.where(passes, resting, 0)
+    name = _function(system, np.argmin(passes))
+    raise Unproved(f"{name} is not proved to be defined near the approximation", Cause.UNDEFINED)
 
 
-def _bounded(centre: Centre, resting: Any) -> tuple[Interval, Array, Interval]:
-    """X, r, and an enclosure of the resting rows of f on X. Z grows until it holds X."""
+def _bounded(centre: FeasibleCentre, resting: Sides, helper: MatrixHelper) -> tuple[Interval, Interval]:
+    """X, and an enclosure of the resting rows of f on X. Z grows until it holds X."""
     system, free = centre.system, np.flatnonzero(resting == 0)
     values = system.residual(centre.x, centre.offset)
     reach, radius = np.where(resting == 0, _FIRST_REACH * abs(centre.x) + 1e-200, 0.0), np.zeros(system.size)
     for _ in range(_WIDENINGS):
         region = _on_bounds(system, centre.box(reach), resting)
-        slopes = Comparison.worst(system.slopes(region))
+        slopes = ComparisonMatrix.worst(system.slopes(region))
         defect = centre.defect(values, slopes.diagonal)[free]
-        radius[free] = _radius(system, slopes.restricted(free), defect, free) * defect.any() if free.size else 0
+        if free.size:
+            radius[free] = _radius(system, slopes.restricted(free), defect, free, helper)
         box = _on_bounds(system, centre.box(radius), resting)
         if system.is_linear or ((region.lo <= box.lo) & (box.hi <= region.hi)).all():
-            return box, radius, _resting_values(system, box, resting, values, slopes, radius)
+            return box, _resting_values(system, box, resting, values, slopes, radius)
         reach = np.maximum(reach, 2 * radius)
     raise Unproved("the H-matrix bound does not settle, since the slopes vary too much near the approximation")
 
 
-def _on_bounds(system: System, box: Interval, resting: Any) -> Interval:
+def _on_bounds(system: System, box: Interval, resting: Sides) -> Interval:
     return select(resting < 0, system.lower, select(resting > 0, system.upper, box))
 
 
-def _radius(system: System, slopes: Comparison, defect: Array, rows: Any) -> Array:
+def _radius(system: System, slopes: ComparisonMatrix, defect: Array, rows: Integers, helper: MatrixHelper) -> Array:
+    """r; or 0 if ρ is, since x̂ then solves these rows itself."""
     if (broken := np.isnan(defect + slopes.diagonal)).any():
         name = _function(system, rows[np.argmax(broken)])
-        raise Unproved(f"{name} is not proved to be defined and continuous near the approximation")
-    radius = slopes.dominating(defect)
+        raise Unproved(f"{name} is not proved to be defined and continuous near the approximation", Cause.DISCONTINUOUS)
+    radius = slopes.dominating(defect, helper)
     if radius is None:
-        raise Unproved("the slopes near the approximation are not proved to form an H-matrix with a positive diagonal")
-    return radius
+        raise Unproved(
+            "the slopes near the approximation are not proved to form an H-matrix with a positive diagonal",
+            Cause.NOT_M_MATRIX,
+        )
+    return radius if defect.any() else np.zeros_like(radius)
 
 
 def _resting_values(
-    system: System, box: Interval, resting: Any, values: Interval, slopes: Comparison, radius: Array
+    system: System, box: Interval, resting: Sides, values: Interval, slopes: ComparisonMatrix, radius: Array
 ) -> Interval:
     """f(x̂) ± |slopes|·r in the resting rows, met with f evaluated on the box if a sign is still open."""
     rows, free = np.flatnonzero(resting), np.flatnonzero(resting == 0)
@@ -134,5 +160,5 @@ def _resting_values(
     return Interval(np.fmax(lo, direct.lo), np.fmin(hi, direct.hi))
 
 
-def _function(system: System, row: Any) -> str:
+def _function(system: System, row: int | np.integer) -> str:
     return f"the function of {system.names[row]}" if system.names else f"function {row + 1}"

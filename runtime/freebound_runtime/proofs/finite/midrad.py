@@ -5,16 +5,19 @@ sum of their sizes, plus k times the least normal number for underflow (Higham 2
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.interval import Interval, matrices, mid, rad, up
 from freebound_runtime.interval.matrices import IntervalMatrix, Matrix
 from freebound_runtime.interval.products import product_above
 from freebound_runtime.interval.rounding import SMALLEST_NORMAL, UNIT
+from freebound_runtime.problems.finite.witnesses import MatrixHelper
+
+from . import untrusted
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class MidRad:
     radius: Matrix | None
 
     @staticmethod
-    def around(bounds: IntervalMatrix, part: Any = None) -> "MidRad":
+    def around(bounds: IntervalMatrix, part: Integers | None = None) -> "MidRad":
         """Encloses `bounds`, or its principal block on the indices `part`."""
 
         def cut(matrix: Matrix) -> Matrix:
@@ -34,14 +37,15 @@ class MidRad:
         if bounds.hi is bounds.lo:
             return MidRad(cut(bounds.lo), None)
         if isinstance(bounds.lo, np.ndarray):
-            entries = Interval(cut(bounds.lo), cut(bounds.hi))
+            entries = Interval(matrices.dense(cut(bounds.lo)), matrices.dense(cut(bounds.hi)))
             return MidRad(mid(entries), rad(entries))
-        entries, middle, radius = Interval(bounds.lo.data, bounds.hi.data), bounds.lo.copy(), bounds.lo.copy()
-        middle.data, radius.data = mid(entries), rad(entries)
+        entries = Interval(matrices.entries(bounds.lo), matrices.entries(bounds.hi))
+        middle, radius = matrices.with_entries(bounds.lo, mid(entries)), matrices.with_entries(bounds.lo, rad(entries))
         return MidRad(cut(middle), cut(radius))
 
-    def dense(self) -> "MidRad":
-        return MidRad(matrices.dense(self.middle), None if self.radius is None else matrices.dense(self.radius))
+
+def dense_interval(bounds: IntervalMatrix) -> Interval:
+    return Interval(matrices.dense(bounds.lo), matrices.dense(bounds.hi))
 
 
 def rounding_share(matrix: Matrix) -> float:
@@ -50,7 +54,7 @@ def rounding_share(matrix: Matrix) -> float:
     return 2 * (terms // 2 + 2 + terms // 200) * UNIT
 
 
-def undefined_rows(bounds: IntervalMatrix) -> Any:
+def undefined_rows(bounds: IntervalMatrix) -> Integers:
     """The indices of the rows that hold a NaN."""
     missing = ~(matrices.entries(bounds.lo) <= matrices.entries(bounds.hi))
     if isinstance(bounds.lo, np.ndarray):
@@ -59,18 +63,23 @@ def undefined_rows(bounds: IntervalMatrix) -> Any:
 
 
 class Preconditioned:
-    """An approximate inverse R of a dense interval matrix, with bounds on R r and on |I − RA| v for all A in it."""
+    """Any matrix R from the helper, with bounds on R r and on |I − RA| v for all A in an interval matrix.
 
-    def __init__(self, matrix: MidRad) -> None:
-        self._radius, self._sizes = matrix.radius, abs(matrix.middle)
-        scale = np.ldexp(1.0, -np.frexp(self._sizes.max(axis=1))[1])
-        try:
-            self.inverse = np.linalg.inv(matrix.middle * scale[:, None])
-        except np.linalg.LinAlgError:
-            raise Unproved("the Jacobian is singular there") from None
-        self.inverse *= scale
+    The bounds are small only if R is near the inverse. A row of R that is not finite gives no bound in that row.
+    """
+
+    def __init__(self, matrix: MidRad, helper: MatrixHelper) -> None:
+        middle = matrices.dense(matrix.middle)
+        self._radius = None if matrix.radius is None else matrices.dense(matrix.radius)
+        self._sizes = abs(middle)
+        inverse = helper.inverse(untrusted.lent(middle))
+        if inverse is None:
+            raise Unproved("the Jacobian is singular there", Cause.SINGULAR)
+        if not untrusted.are_doubles(inverse, *middle.shape):
+            raise untrusted.malformed("the approximate inverse")
+        self.inverse = inverse
         self._inverse_sizes = abs(self.inverse)
-        defect = self.inverse @ matrix.middle
+        defect = self.inverse @ middle
         diagonal = up(abs(defect.diagonal() - 1))
         self._defect = np.abs(defect, out=defect)
         np.fill_diagonal(self._defect, diagonal)

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import flint
 
-Point = dict[int, Any]
+Coordinates = dict[int, flint.fmpq]
 """The nonzero coordinates, as rationals."""
 
 
@@ -17,10 +16,10 @@ class Polyhedron:
     The divisor is positive. A variable that is in neither list is zero. Rows are replaced, never changed in place.
     """
 
-    rows: list[list[Any]]
+    rows: list[list[flint.fmpz]]
     basic: list[int]
     nonbasic: list[int]
-    divisor: Any
+    divisor: flint.fmpz
     count_pivot: Callable[[], None]
 
     def copy(self) -> "Polyhedron":
@@ -113,14 +112,14 @@ class Polyhedron:
                 return set(self._ray(c))
             self.pivot(tied[0], c)
 
-    def vertex(self) -> Point:
+    def vertex(self) -> Coordinates:
         return {v: flint.fmpq(row[0], self.divisor) for v, row in zip(self.basic, self.rows, strict=True) if row[0]}
 
-    def _ray(self, c: int) -> Point:
+    def _ray(self, c: int) -> Coordinates:
         moving = {v: flint.fmpq(row[c]) for v, row in zip(self.basic, self.rows, strict=True) if row[c]}
         return moving | {self.nonbasic[c - 1]: flint.fmpq(self.divisor)}
 
-    def generators(self) -> Iterator[tuple[Point, list[Point]]]:
+    def generators(self) -> Iterator[tuple[Coordinates, list[Coordinates]]]:
         """From a vertex, walk to every vertex, and give each with the rays that leave it. Some may repeat."""
         seen, waiting = {frozenset(self.nonbasic)}, [self]
         while waiting:

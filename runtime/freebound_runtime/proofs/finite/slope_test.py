@@ -6,26 +6,32 @@ yᵢ − fᵢ(y)/s that lies between the bounds.
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.options import Options
-from freebound_runtime.interval import Interval, as_interval, down, mag, matrices, mid, mig, up
+from freebound_runtime.interval import Interval, as_interval, down, mag, mid, mig, up
 from freebound_runtime.interval.core import select
 from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.interval.products import product_above
 from freebound_runtime.problems.finite.system import System
-from freebound_runtime.proofs.refinement import Refined, refine
+from freebound_runtime.problems.finite.witnesses import MatrixHelper, NearPoint, TrialBox
+from freebound_runtime.proofs.claims import NoSolution
+from freebound_runtime.proofs.refinement import refine
+from freebound_runtime.proofs.theorem import Theorem, proof
 
-from .enclosure import Enclosure
+from . import untrusted
 from .krawczyk import SIZE_LIMIT
-from .midrad import MidRad, Preconditioned
-from .region import Region, meet, shifted, spread
+from .midrad import MidRad, Preconditioned, dense_interval
+from .posed import PosedProblem
+from .region import boxed, meet, shifted, spread
+from .solutions import Enclosed, Narrowed
 
-PHRASE = "the slope test of Alefeld, Chen and Potra"
+INCLUSION = Theorem("slope", "the slope test of Alefeld, Chen and Potra")
+EXCLUSION = Theorem("slope-exclusion", "the slope test of Alefeld, Chen and Potra")
+NARROWING = Theorem("slope-narrowing", "the slope test of Alefeld, Chen and Potra")
 
 
 class SlopeTest:
@@ -36,10 +42,13 @@ class SlopeTest:
     The row scales follow the diagonal if `scaled`, and are 1 as in the paper otherwise.
     """
 
-    def __init__(self, system: System, region: Region, box: Interval, pieces: int = 1, scaled: bool = True) -> None:
+    def __init__(
+        self, problem: PosedProblem, box: Interval, helper: MatrixHelper, pieces: int = 1, scaled: bool = True
+    ) -> None:
+        system = problem.system
         if system.size > SIZE_LIMIT:
-            raise Unproved(f"The slope test is limited to {SIZE_LIMIT} unknowns; try the method auto.")
-        self.region, self.box, self.centre = region, box, mid(box)
+            raise Unproved(f"The slope test is limited to {SIZE_LIMIT} unknowns; try the method auto.", Cause.TOO_LARGE)
+        self.region, self.box, self.centre, self._helper = problem.region, box, mid(box), helper
         self._steps = box - self.centre
         self._reach = mag(self._steps) + 1e-290
         self.slopes = self._two_point_slopes = _slopes(system, box)
@@ -69,8 +78,10 @@ class SlopeTest:
         if self._matrix is None:
             return spread(as_interval(np.nan), self.centre.size)
         above, below = (self._scale * (self.centre - bound) for bound in (self.region.lower, self.region.upper))
-        ends = ((self._at_centre.lo, above.lo, below.lo), (self._at_centre.hi, above.hi, below.hi))
-        natural = Interval(*(np.maximum(np.minimum(f, a), b) for f, a, b in ends))
+        natural = Interval(  # G(c)
+            np.maximum(np.minimum(self._at_centre.lo, above.lo), below.lo),
+            np.maximum(np.minimum(self._at_centre.hi, above.hi), below.hi),
+        )
         error = self._matrix.defect(self._reach)
         return shifted(self.centre, Interval(-error, error) - self._matrix.times(natural))
 
@@ -122,20 +133,14 @@ class SlopeTest:
         if not np.isfinite(hi - lo).all():
             return None
         try:
-            return Preconditioned(MidRad.around(IntervalMatrix(lo, hi)))
+            return Preconditioned(MidRad.around(IntervalMatrix(lo, hi)), self._helper)
         except Unproved:
             return None
 
-    def enclosure(self) -> Enclosure:
-        """What a passed inclusion test proves."""
-        witness = {"centre": self.centre, "tail": 0 * self.centre, "tested": [self.box.lo, self.box.hi]}
-        unique: Any = "local" if self.is_one_to_one else "unproved"
-        return Enclosure(self.region.clipped(self.image), unique, "slope", PHRASE, witness)
-
 
 def _slopes(system: System, box: Interval) -> Interval:
-    slopes = system.slopes(box)
-    lo, hi = matrices.dense(slopes.lo), matrices.dense(slopes.hi)
+    slopes = dense_interval(system.slopes(box))
+    lo, hi = slopes.lo, slopes.hi
     idle = (box.lo == box.hi) & (lo <= hi) & ((lo == -np.inf) | (hi == np.inf))  # they only ever multiply zero
     return Interval(np.where(idle, 0.0, lo), np.where(idle, 0.0, hi))
 
@@ -156,19 +161,68 @@ def _share_above_zero(start: Interval, end: Interval) -> Interval:
     return Interval(np.where(end.hi <= 0, 0.0, np.where(end.lo >= 0, 1.0, least)), most)
 
 
-def enclose(system: System, region: Region, x: Array) -> Enclosure:
-    """Widen a box around x until the inclusion test passes."""
+@proof
+def include(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> Enclosed:
+    """If the image L lies strictly inside the box, it holds a solution: the only one in the box if G is one-to-one."""
+    test = _tested(problem, witness, helper)
+    if not test.includes:
+        raise Unproved("the slope test's image does not lie inside the box")
+    return _included(problem, test)
+
+
+@proof
+def include_near(problem: PosedProblem, witness: NearPoint, helper: MatrixHelper) -> Enclosed:
+    """The same, for a box around the witness that is widened until it passes."""
+    x, _ = untrusted.point(witness, problem.size)
     radius = 1e-15 * abs(x) + 1e-20 * abs(x).max() + 1e-280
     for _ in range(15):
-        test = SlopeTest(system, region, shifted(x, Interval(-radius, radius)))
+        test = SlopeTest(problem, shifted(x, Interval(-radius, radius)), helper)
         if test.includes:
-            return test.enclosure()
+            return _included(problem, test)
         radius = np.maximum(radius, 2 * mag(test.image - x))
         if not np.isfinite(radius).all():
             raise Unproved("the slope test needs f continuous, with finite and nonsingular slopes, on both sides of it")
-    raise Unproved("the slope test passes on no box around it, as the slopes are singular or the point is degenerate")
+    text = "the slope test passes on no box around it, as the slopes are singular or the point is degenerate"
+    raise Unproved(text, Cause.SINGULAR)
 
 
-def refined(system: System, region: Region, box: Interval, options: Options) -> Refined:
-    """Shrink a box that holds a solution by intersecting it with its image."""
-    return refine(box, lambda current: SlopeTest(system, region, current).image, options)
+@proof
+def exclude(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> NoSolution:
+    """The image L holds every solution in the box, so there is none if it misses the box."""
+    test = _tested(problem, witness, helper)
+    if not test.excludes:
+        raise Unproved("the slope test's image meets the box")
+    return NoSolution(subject=problem.subject, theorem=EXCLUSION, witness=witness, within=boxed(test.box))
+
+
+@proof
+def narrow(problem: PosedProblem, found: Enclosed, options: Options, helper: MatrixHelper) -> Narrowed:
+    """An enclosure that is cut to its image, time and again, keeps every solution that it held."""
+    problem.require_own(found)
+    refined = refine(found.box, lambda box: SlopeTest(problem, box, helper).image, options)
+    return Narrowed(
+        subject=problem.subject,
+        theorem=NARROWING,
+        witness=found.witness,
+        premises=(found,),
+        enclosure=boxed(refined.box),
+        held=found.held,
+        radii=tuple(refined.history),
+        converged=refined.converged,
+    )
+
+
+def _tested(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> SlopeTest:
+    box = untrusted.bounded_box(witness.lo, witness.hi, problem.size)
+    return SlopeTest(problem, box, helper, witness.pieces, bool(witness.scaled))
+
+
+def _included(problem: PosedProblem, test: SlopeTest) -> Enclosed:
+    """The tested box is a neighbourhood of the image, so no unknown need be held."""
+    return Enclosed(
+        subject=problem.subject,
+        theorem=INCLUSION,
+        witness=NearPoint(test.centre, np.zeros(problem.size)),
+        enclosure=boxed(problem.region.clipped(test.image)),
+        held=np.zeros(problem.size, np.int8) if test.is_one_to_one else None,
+    )

@@ -1,31 +1,33 @@
 """What is known of a problem's slopes: bounds that hold throughout, and enclosures at sample points."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Mask
 from freebound_runtime.interval import Exact, Interval, is_defined
 from freebound_runtime.interval.core import doubles_around
 from freebound_runtime.interval.matrices import IntervalMatrix
+from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.problems.finite.indexing import Function
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.nonlinear_part import Phi
+from freebound_runtime.problems.finite.witnesses import Sampler
 from freebound_runtime.proofs.witness_boxes import witness_box
 
-_LANDMARKS = (0.0, 1.0, -1.0, 10.0, 0.5, 2.0, -10.0, 4.0, 1e3, -1e3)
-_RANDOM_SAMPLES = 4
+from . import untrusted
+
 _SAMPLED_ENTRIES = 2_000_000
 _SEARCHED_ARGUMENTS = 3
 _SEARCHED_SLOPES = 4
 
 
 @dataclass(frozen=True)
-class Slopes:
+class SurveyedSlopes:
     """Of Φ, at the places that `FiniteSystem.phi_slopes` covers, and of f, on a box that `where` describes."""
 
     of_phi: Interval
@@ -36,20 +38,20 @@ class Slopes:
 class Survey:
     """`throughout` covers everything between the bounds. Its rows are NaN where f is not proved continuous there."""
 
-    def __init__(self, system: FiniteSystem) -> None:
-        self.system = system
+    def __init__(self, system: FiniteSystem, sampler: Sampler) -> None:
+        self.system, self._sampler = system, sampler
         self._suspects: list[float] = []
         if system.phi is None:
-            self.throughout = Slopes(Interval(np.zeros(0), np.zeros(0)), system.matrix.enclosure, "")
+            self.throughout = SurveyedSlopes(Interval(np.zeros(0), np.zeros(0)), system.matrix.enclosure, "")
             self.continuous = np.ones(system.size, bool)
         else:
             terms, self.continuous = self._searched(system.phi, *system.phi.slopes(system.region))
             self.throughout = self._slopes(system.collected(terms, self.continuous), "")
 
-    def _slopes(self, of_phi: Interval, where: str) -> Slopes:
-        return Slopes(of_phi, self.system.with_matrix(of_phi), where)
+    def _slopes(self, of_phi: Interval, where: str) -> SurveyedSlopes:
+        return SurveyedSlopes(of_phi, self.system.with_matrix(of_phi), where)
 
-    def _searched(self, phi: Phi, terms: Interval, continuous: Any) -> tuple[Interval, Any]:
+    def _searched(self, phi: Phi, terms: Interval, continuous: Mask) -> tuple[Interval, Mask]:
         """Sharpen plain interval evaluation by a search over the range of each argument, if the formula has few."""
         formula = phi.formula
         if phi.is_affine or formula.sums or len(formula.pattern) > _SEARCHED_SLOPES:
@@ -61,7 +63,7 @@ class Survey:
 
         constants = [Exact(0) if isinstance(value, list) else value for value in phi.constants]
 
-        def picked(function: Function, k: int) -> Callable[..., Any]:
+        def picked(function: Function, k: int) -> Callable[..., Quantity]:
             return lambda *values: function(*values[: len(sides)], values[len(sides) :])[k]
 
         for k in range(0 if formula.jumps else formula.rows or 1):
@@ -78,28 +80,26 @@ class Survey:
         return Interval(np.fmax(terms.lo, lo), np.fmin(terms.hi, hi)), continuous
 
     @functools.cached_property
-    def samples(self) -> list[Slopes]:
+    def samples(self) -> list[SurveyedSlopes]:
         """Slopes on tiny boxes between the bounds. What fails for every matrix in one of them fails for f."""
         if self.system.is_linear:
-            return [self.throughout] * bool(self.continuous.all())
+            return [self.throughout] if self.continuous.all() else []
         lower, upper, samples = self.system.lower.hi, self.system.upper.lo, []
         most = max(_SAMPLED_ENTRIES // self.throughout.of_f.lo.size, 2)
-        for _, x in zip(range(most), self._points(), strict=False):
+        start = None if self.system.start is None else untrusted.lent(self.system.start)
+        proposed = self._sampler(untrusted.lent(lower), untrusted.lent(upper), start, tuple(self._suspects))
+        for point in itertools.islice(proposed, most):
+            if not untrusted.is_vector(point, self.system.size):
+                continue
+            x = np.clip(point, lower, upper)
             box = witness_box(x, lower, upper)
             if is_defined(box).all() and is_defined(of_phi := self.system.phi_slopes(box)).all():
-                shown = ", ".join(f"{value:.6g}" for value in x[:4]) + ", …" * (len(x) > 4)
-                samples.append(self._slopes(of_phi, f" near x = {f'({shown})' if len(x) > 1 else shown}"))
+                samples.append(self._slopes(of_phi, f" near x = {_shown(x)}"))
         return samples
 
-    def _points(self) -> Iterator[Array]:
-        lower, upper, size = self.system.lower.hi, self.system.upper.lo, self.system.size
-        draw = np.random.default_rng(0)
-        for value in dict.fromkeys((*self._suspects, *_LANDMARKS)):
-            yield np.clip(np.full(size, value), lower, upper)
-        if self.system.start is not None:
-            yield np.clip(self.system.start, lower, upper)
-        for _ in range(_RANDOM_SAMPLES):
-            free = np.clip(0.0, lower, upper) + draw.standard_normal(size) * 10 ** draw.uniform(-1, 2, size)
-            yield np.where(
-                np.isfinite(upper - lower), lower + draw.random(size) * (upper - lower), np.clip(free, lower, upper)
-            )
+
+def _shown(x: Array) -> str:
+    first = ", ".join(f"{value:.6g}" for value in x[:4])
+    if len(x) == 1:
+        return first
+    return f"({first}, …)" if len(x) > 4 else f"({first})"

@@ -3,13 +3,13 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import flint
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 
-Row = dict[int, Any]
+Row = dict[int, flint.fmpq]
 """The nonzero coefficients, by unknown."""
 
 _DENSE_BITS = 10**7  # entries times the bits in each, for one system
@@ -24,26 +24,28 @@ class Eliminator:
     def __init__(self) -> None:
         self._bits, self._updates = _SYSTEMS * _DENSE_BITS, float(_SYSTEMS * _SPARSE_UPDATES)
 
-    def solve(self, rows: Sequence[Row], rhs: Sequence[Any]) -> Row | None:
+    def solve(self, rows: Sequence[Row], rhs: Sequence[flint.fmpq]) -> Row | None:
         """Some d with rows · d = rhs, or None if there is none."""
         if not any(rhs):
             return {}
         columns = sorted({column for row in rows for column in row})
         cells = len(rows) * len(columns)
         if cells > max(_ALWAYS_DENSE, 20 * sum(map(len, rows))):
-            sparse = _Sparse(rows, rhs)
+            sparse = _SparseElimination(rows, rhs)
             finished = sparse.eliminate(min(self._updates, _SPARSE_UPDATES))
             self._updates -= sparse.work
             if finished:
                 return sparse.solution()
         bits = cells * max((entry.height_bits() for row in rows for entry in row.values()), default=0)
         if bits > min(self._bits, _DENSE_BITS):
-            raise Unproved(f"an exact elimination on {len(columns):,} unknowns is past the limit of work")
+            raise Unproved(
+                f"an exact elimination on {len(columns):,} unknowns is past the limit of work", Cause.EXHAUSTED
+            )
         self._bits -= bits if cells > _ALWAYS_DENSE else 0
         return _dense(rows, rhs, columns)
 
 
-def _dense(rows: Sequence[Row], rhs: Sequence[Any], columns: list[int]) -> Row | None:
+def _dense(rows: Sequence[Row], rhs: Sequence[flint.fmpq], columns: list[int]) -> Row | None:
     table = [[*(row.get(column, 0) for column in columns), value] for row, value in zip(rows, rhs, strict=True)]
     reduced, rank = flint.fmpq_mat(table).rref()
     step, lead = {}, 0
@@ -56,10 +58,10 @@ def _dense(rows: Sequence[Row], rhs: Sequence[Any], columns: list[int]) -> Row |
     return step
 
 
-class _Sparse:
+class _SparseElimination:
     """Gaussian elimination that takes the shortest row first, and in it the rarest unknown of a fair size."""
 
-    def __init__(self, rows: Sequence[Row], rhs: Sequence[Any]) -> None:
+    def __init__(self, rows: Sequence[Row], rhs: Sequence[flint.fmpq]) -> None:
         self.work = 0.0
         self._rows, self._rhs = [dict(row) for row in rows], list(rhs)
         self._pivots: list[tuple[int, int]] = []

@@ -1,0 +1,40 @@
+"""The three things that can be asked of a compiled finite model."""
+
+from fractions import Fraction
+
+from freebound_runtime.base.options import Options
+from freebound_runtime.interval import Interval
+from freebound_runtime.problems.finite.matrix_system import FiniteSystem
+from freebound_runtime.problems.finite.problem import FiniteProblem
+from freebound_runtime.problems.subject import Kind
+from freebound_runtime.proofs.claims import Claim
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
+
+from . import analysis, driver
+from .prover import proved, tried
+
+
+class FiniteDriver:
+    """Implements `entry.Problem`."""
+
+    encloses: Kind = "solution"
+
+    def __init__(self, problem: FiniteProblem) -> None:
+        self._problem, self.model = problem, problem.model
+
+    def check(self, options: Options) -> Report:
+        return analysis.Analysed(analysis.claims_about(self._problem.system(options))).report()
+
+    def solve(self, options: Options) -> Result:
+        system = self._problem.system(options)
+        return driver.solve(system, options, _known(system))
+
+    def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
+        system = self._problem.system(options)
+        return driver.verify(system, point, radius, options, _known(system))
+
+
+def _known(system: FiniteSystem) -> tuple[Claim, ...]:
+    """A solve goes on without the conditions if judging them breaks down."""
+    return proved(tried(lambda: analysis.claims_about(system))) or ()
