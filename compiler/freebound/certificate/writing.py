@@ -10,7 +10,7 @@ import numpy as np
 from freebound.checker.checking import FORMAT, VERSION, check
 from freebound.checker.core import fields
 from freebound.checker.core.numbers import precision
-from freebound.checker.core.posed import PosedProblem, posed_problem
+from freebound.checker.core.problem import StatedProblem, stated_problem
 from freebound.checker.core.stated import read_box
 from freebound.checker.finite.model import stated_size
 from freebound.language import toml
@@ -39,7 +39,7 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> JsonObject:
         with contained(), precision(), np.errstate(all="ignore"):
             certificate = _problem(result)
             prove = _solution if result.status == "verified" else _absence
-            certificate |= prove(result, posed_problem(certificate))
+            certificate |= prove(result, stated_problem(certificate))
         check(certificate)
     except (Unproved, InputError) as failure:
         raise FreeboundError(
@@ -55,7 +55,7 @@ def _problem(result: Result) -> JsonObject:
     subject = result.subject
     problem: JsonObject = {"format": FORMAT, "version": VERSION, "status": result.status, "encloses": subject.kind}
     problem |= {"model": _standard(subject.model), "parameters": result.parameters}
-    model = posed_problem(problem).model
+    model = stated_problem(problem).model
     if result.grid:
         problem["n"] = [len(axis) - 2 for axis in result.grid.values()]
         problem |= {"scheme": result.scheme} if subject.kind == "discrete" else {}
@@ -88,7 +88,7 @@ def _stored(stored: Stored) -> JsonObject:
     return {"shape": list(stored.shape), "values": values, **places}
 
 
-def _solution(result: Result, problem: PosedProblem) -> JsonObject:
+def _solution(result: Result, problem: StatedProblem) -> JsonObject:
     """The claims that the checker can prove, and their proof."""
     carried = [key for key in _CARRIED if getattr(result, key) is not None]
     made = [key for key in OPTIONAL_CLAIMS if getattr(result, key) not in (None, [], "unproved")]
@@ -105,7 +105,7 @@ def _solution(result: Result, problem: PosedProblem) -> JsonObject:
     return claims.entries | {"omitted": [name for name in OPTIONAL_CLAIMS if name in claims.omitted], "proof": proof}
 
 
-def _absence(result: Result, problem: PosedProblem) -> JsonObject:
+def _absence(result: Result, problem: StatedProblem) -> JsonObject:
     from .witnesses.absence import absence_proof
 
     claim = result.claim(NoSolution)

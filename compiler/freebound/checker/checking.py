@@ -11,7 +11,7 @@ from .core import fields
 from .core.fields import Table
 from .core.numbers import precision
 from .core.pieces import Piece, proofs_by_piece
-from .core.posed import EnclosureLabels, PosedProblem, posed_problem
+from .core.problem import EnclosureLabels, StatedProblem, stated_problem
 from .core.stated import STATUSES, AbsenceClaim, SolutionClaims, SolutionFacts, StatedStatus, read_claims
 from .finite import claims as finite
 from .grid import claims as grid
@@ -26,7 +26,7 @@ class AcceptedCertificate:
     """What the checker has proved: `claims` hold for `problem`, for each value of its interval parameters."""
 
     encloses: Encloses
-    problem: PosedProblem
+    problem: StatedProblem
     labels: EnclosureLabels
     claims: SolutionClaims | AbsenceClaim
     facts: SolutionFacts | None  # for claims about a solution
@@ -39,9 +39,9 @@ class _ProblemKind:
     is_differential: bool
     problem_keys: tuple[str, ...]
     claim_keys: tuple[str, ...]  # about a solution
-    labels: Callable[[PosedProblem], EnclosureLabels]
-    prove_solution: Callable[[PosedProblem, Piece, SolutionClaims, Table], SolutionFacts]
-    prove_absence: Callable[[PosedProblem, Piece, AbsenceClaim, Table], None]
+    labels: Callable[[StatedProblem], EnclosureLabels]
+    prove_solution: Callable[[StatedProblem, Piece, SolutionClaims, Table], SolutionFacts]
+    prove_absence: Callable[[StatedProblem, Piece, AbsenceClaim, Table], None]
 
 
 _KINDS: dict[Encloses, _ProblemKind] = {
@@ -77,7 +77,7 @@ def check(source: object) -> AcceptedCertificate:
     """Prove every claim. Raise Unproved with the step that fails, or InputError if the certificate is malformed."""
     certificate = _of_this_format(source)
     status = fields.choice(certificate.get("status"), STATUSES, "status")
-    problem = posed_problem(certificate)
+    problem = stated_problem(certificate)
     fitting = [name for name, kind in _KINDS.items() if kind.is_differential == problem.is_differential]
     encloses = fields.choice(certificate.get("encloses"), fitting, "encloses")
     kind = _KINDS[encloses]

@@ -18,12 +18,12 @@ from freebound.checker.core.duals import BoxDual, centre_of, slope_in
 from freebound.checker.core.formulas import FormulaValues
 from freebound.checker.core.numbers import ONE, TERMS, RationalSpan, high, low, precision
 from freebound.checker.core.operations import apply
-from freebound.checker.core.posed import posed_problem
+from freebound.checker.core.problem import stated_problem
 from freebound.checker.core.sides import LOWER, EndPair
 from freebound.checker.finite.eigenvalues import least_monotony, least_stretch, read_plan
 from freebound.checker.grid.equation import BoundaryValueModel
 from freebound.checker.ode.knots import Knot
-from freebound.checker.ode.windows import TaylorWindow
+from freebound.checker.ode.windows import BisectionWindow
 from freebound.syntax.scope import Scope
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.elementary import FUNCTIONS
@@ -83,11 +83,11 @@ def test_only_the_parser_is_shared():
 
 
 def with_obstacle(text):
-    return BoundaryValueModel(posed_problem({"model": f'{MODEL}lower = "{text}"'}), {})
+    return BoundaryValueModel(stated_problem({"model": f'{MODEL}lower = "{text}"'}), {})
 
 
 def window(model, lo, hi):
-    return TaylorWindow(EndPair(Knot(model, lo), Knot(model, hi)), {})
+    return BisectionWindow(EndPair(Knot(model, lo), Knot(model, hi)), {})
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

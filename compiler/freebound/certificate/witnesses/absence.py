@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from freebound.checker.core.numbers import Real
 from freebound.checker.core.pieces import Piece, halves
-from freebound.checker.core.posed import PosedProblem
+from freebound.checker.core.problem import StatedProblem
 from freebound.checker.finite import existence
 from freebound.checker.finite.cells import region
 from freebound.checker.finite.claims import are_apart
@@ -22,7 +22,7 @@ from .weakening import JsonObject
 _DEEPEST = 6  # halvings of the parameters' ranges
 
 
-def absence_proof(result: Result, problem: PosedProblem, within: Sequence[Real] | None) -> JsonObject:
+def absence_proof(result: Result, problem: StatedProblem, within: Sequence[Real] | None) -> JsonObject:
     rows, hint = RowsByPiece(problem), hints(result)
 
     def elsewhere(system: RowSystem) -> tuple[list[JsonObject], list[BoxedSolution]]:

@@ -11,8 +11,8 @@ from freebound.checker.core.duals import at_centre, gradient
 from freebound.checker.core.numbers import ZERO, Real, finite, high, low, middle, size
 from freebound.checker.core.sides import LOWER
 from freebound.checker.finite import matrices
+from freebound.checker.finite.centred_box import CentredBox, read_centre_and_radius
 from freebound.checker.finite.system import RowSystem
-from freebound.checker.finite.trial_box import TrialBox, read_centre_and_radius
 from freebound.checker.grid.rows import SchemeRows
 from freebound_runtime.base.arrays import Array, Mask
 from freebound_runtime.base.errors import Unproved
@@ -95,10 +95,10 @@ def _simple(value: fmpq) -> fmpq:
     return fmpq(near.numerator, near.denominator)
 
 
-def _probe(system: RowSystem, point: RefinedPoint, radius: Array, is_cut: bool) -> TrialBox:
+def _probe(system: RowSystem, point: RefinedPoint, radius: Array, is_cut: bool) -> CentredBox:
     radius = radius.copy()
     radius[list(system.fixed)] = 0
-    return TrialBox(system, read_centre_and_radius(point.witness("faces", radius), len(radius)), is_cut)
+    return CentredBox(system, read_centre_and_radius(point.witness("faces", radius), len(radius)), is_cut)
 
 
 def _tiny(point: RefinedPoint, share: float = 1e-30) -> Array:
@@ -107,7 +107,7 @@ def _tiny(point: RefinedPoint, share: float = 1e-30) -> Array:
     return np.asarray(np.minimum(share * (x + 1e-3 * (x.max() or 1.0)), np.where(x > 0, x / 1024, np.inf)))
 
 
-def _pressure(box: TrialBox) -> Array:
+def _pressure(box: CentredBox) -> Array:
     """How hard each row is proved to press on its bound; in a free row, minus the residual's size."""
     values = zip(map(at_centre, box.rows), box.rests, strict=True)
     pressure = floats.vector([low(f * -side) if side else -size(f) for f, side in values])
@@ -143,7 +143,7 @@ def _faces(system: RowSystem, point: RefinedPoint, central: bool = False) -> Ite
         radius = r * (1 + 2.0 ** (count - 4)) + _tiny(point, 1e-60)
 
 
-def _moving(box: TrialBox, radius: Array) -> Mask:
+def _moving(box: CentredBox, radius: Array) -> Mask:
     """The free unknowns, and those whose pressure the others' movement could undo."""
     slopes = list(map(gradient, box.rows))
     reach = floats.assembled(slopes, lambda s, diagonal: 0.0 if diagonal else floats.rough(size(s))) @ radius

@@ -6,7 +6,7 @@ from flint import fmpq
 
 from freebound.checker.core import fields
 from freebound.checker.core.numbers import sign
-from freebound.checker.core.posed import PosedProblem
+from freebound.checker.core.problem import StatedProblem
 from freebound.checker.core.sides import END, START
 from freebound.checker.grid.equation import BoundaryValueModel
 from freebound.checker.ode import contact, uniqueness
@@ -26,7 +26,7 @@ from .weakening import JsonObject, WeakenedClaims
 _CONSTANTS = ("radius", "slope_radius", "weight", "defect")
 
 
-def curve_proof(result: Result, problem: PosedProblem, claims: WeakenedClaims) -> JsonObject:
+def curve_proof(result: Result, problem: StatedProblem, claims: WeakenedClaims) -> JsonObject:
     """The proof of `claims`. Those that it does not prove are weakened."""
     proof, model = _spelled_out(result), BoundaryValueModel(problem, {})
     try:

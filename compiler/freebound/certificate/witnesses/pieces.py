@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from freebound.checker.core.numbers import Real, finite, high, low, middle
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import PosedProblem
+from freebound.checker.core.problem import StatedProblem
 from freebound.checker.finite.model import ModelRows
 from freebound.checker.finite.system import RowSystem
 from freebound.checker.grid.rows import SchemeRows
@@ -26,7 +26,7 @@ class RangeCut(NamedTuple):
 
 
 class RowsByPiece:
-    def __init__(self, problem: PosedProblem) -> None:
+    def __init__(self, problem: StatedProblem) -> None:
         self._problem = problem
         self.whole = self._built({})
         self.size = len(self.whole.places)

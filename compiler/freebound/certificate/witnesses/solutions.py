@@ -8,7 +8,7 @@ from typing import NamedTuple
 from freebound.checker.core import fields
 from freebound.checker.core.numbers import Real, high, is_within, low, middle
 from freebound.checker.core.pieces import Piece, halves
-from freebound.checker.core.posed import PosedProblem
+from freebound.checker.core.problem import StatedProblem
 from freebound.checker.core.stated import StatedBox
 from freebound.checker.finite import existence, isolation
 from freebound.checker.finite.cells import CoverCell, region
@@ -50,7 +50,7 @@ class _ProvedPiece(NamedTuple):
 class SolutionProofSearch:
     """Finds the proof of `claims`, and weakens those that it cannot prove."""
 
-    def __init__(self, result: Result, problem: PosedProblem, claims: WeakenedClaims) -> None:
+    def __init__(self, result: Result, problem: StatedProblem, claims: WeakenedClaims) -> None:
         self._result, self._problem, self._claims, self._hints = result, problem, claims, hints(result)
         self._rows, self._pieces = RowsByPiece(problem), list[_ProvedPiece]()
         self._boxes = claims.stated.boxes()

@@ -7,7 +7,7 @@ from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
 from freebound.checker.core.numbers import Extent, Real, meet
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import EnclosureLabels, PosedProblem
+from freebound.checker.core.problem import EnclosureLabels, StatedProblem
 from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts
 from freebound_runtime.base.errors import Unproved
 
@@ -19,17 +19,17 @@ from .model import ModelRows, unknown_count, unknown_names
 from .system import RowSystem
 
 
-def labels(problem: PosedProblem) -> EnclosureLabels:
+def labels(problem: StatedProblem) -> EnclosureLabels:
     return EnclosureLabels((unknown_count(problem),), names=tuple(unknown_names(problem.model)))
 
 
-def prove_solution(problem: PosedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
+def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
     system = ModelRows(problem, piece)
     solution = enclosed_solution(system, claims, proof)
     return SolutionFacts({}, is_isolated(system, solution, claims, proof))
 
 
-def prove_absence(problem: PosedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
+def prove_absence(problem: StatedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
     require_absence(ModelRows(problem, piece), claim, proof)
 
 

@@ -9,12 +9,12 @@ from freebound.checker.core.numbers import Real, between, high, low
 from freebound.checker.core.sides import LOWER, UPPER
 
 from . import krawczyk, miranda, monotone, singular_value
+from .centred_box import CentredBox, read_centre_and_radius
 from .system import BALANCED, RowSystem
-from .trial_box import TrialBox, read_centre_and_radius
 
 
 class BoxTheorem(NamedTuple):
-    prove: Callable[[TrialBox, Table], None]
+    prove: Callable[[CentredBox, Table], None]
     is_cut: bool  # whether it is about the box cut to the bounds
 
 
@@ -36,7 +36,7 @@ class BoxedSolution(NamedTuple):
 def prove(system: RowSystem, witness: Table) -> BoxedSolution:
     """The theorem finds a point of the box that satisfies the moving unknowns. Every point satisfies the others."""
     theorem = THEOREMS[fields.choice(witness.get("theorem"), THEOREMS, "theorem")]
-    box = TrialBox(system, read_centre_and_radius(witness, len(system.places)), theorem.is_cut)
+    box = CentredBox(system, read_centre_and_radius(witness, len(system.places)), theorem.is_cut)
     if box.moving:
         theorem.prove(box, witness)
     for i, r in enumerate(box.radius):
@@ -47,7 +47,7 @@ def prove(system: RowSystem, witness: Table) -> BoxedSolution:
     return BoxedSolution(sides, states)
 
 
-def _state(box: TrialBox, i: int) -> int | None:
+def _state(box: CentredBox, i: int) -> int | None:
     x, lower, upper = box.x[i], box.system.lower[i], box.system.upper[i]
     if box.rests[i] and box.radius[i] == 0:
         return box.rests[i]

@@ -3,11 +3,11 @@
 from freebound.checker.core.fields import Table
 from freebound_runtime.base.errors import Unproved
 
+from .centred_box import CentredBox
 from .matrices import newton_reach
-from .trial_box import TrialBox
 
 
-def prove(box: TrialBox, witness: Table) -> None:
+def prove(box: CentredBox, witness: Table) -> None:
     """Theorem (Krawczyk 1969; Alefeld, Chen and Potra 2002). Let F be the natural residual of the moving unknowns.
 
     1. F is continuous on B, with slopes within R of a matrix C.

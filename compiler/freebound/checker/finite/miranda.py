@@ -8,13 +8,13 @@ from freebound.checker.core.numbers import Real, finite, high, low
 from freebound.checker.core.sides import LOWER, UPPER
 from freebound_runtime.base.errors import Unproved
 
-from .trial_box import TrialBox
+from .centred_box import CentredBox
 
 
-def prove(box: TrialBox, witness: Table) -> None:
+def prove(box: CentredBox, witness: Table) -> None:
     """Theorem (Miranda 1940). Let B be cut to the bounds, and let each moving unknown i satisfy 1, and 2 or 3.
 
-    1. fᵢ is continuous on B. `TrialBox` has proved that.
+    1. fᵢ is continuous on B. `CentredBox` has proved that.
     2. fᵢ ≤ 0 on the lower face in i, and fᵢ ≥ 0 on the upper one. A face that a bound cuts off needs no sign.
     3. No bound cuts into B in i, and the two signs are the other way round.
 
@@ -27,7 +27,7 @@ def prove(box: TrialBox, witness: Table) -> None:
         require_signs(box, i)
 
 
-def require_signs(box: TrialBox, i: int) -> None:
+def require_signs(box: CentredBox, i: int) -> None:
     """Hypothesis 2 or 3. For an unknown with r = 0 both faces are all of B, so this is substitution."""
     if all(box.reaches(i, face) or _has_sign(box, i, face, wanted=face) for face in (LOWER, UPPER)):
         return
@@ -36,7 +36,7 @@ def require_signs(box: TrialBox, i: int) -> None:
     raise Unproved(f"the row of unknown {i + 1} does not have the signs of a solution on the faces of its box")
 
 
-def _has_sign(box: TrialBox, i: int, face: int, wanted: int) -> bool:
+def _has_sign(box: CentredBox, i: int, face: int, wanted: int) -> bool:
     """Whether wanted·fᵢ ≥ 0 where xᵢ = cᵢ + face·rᵢ."""
     on_face: dict[int, Real] = {i: box.radius[i] * face}
     steps = ChainMap(on_face, box.steps)
@@ -53,12 +53,12 @@ def _has_sign(box: TrialBox, i: int, face: int, wanted: int) -> bool:
     return low(at_worst * wanted) >= 0
 
 
-def _lowest(box: TrialBox, j: int) -> Number:
+def _lowest(box: CentredBox, j: int) -> Number:
     """The lower end of xⱼ on B. Unless a bound cuts it off, it keeps the centre's dependence on the parameters."""
     corner = box.centre[j] + finite(low(box.steps[j]))
     return corner if low(corner) == low(box.x[j]) else finite(low(box.x[j]))
 
 
-def _highest(box: TrialBox, j: int) -> Number:
+def _highest(box: CentredBox, j: int) -> Number:
     corner = box.centre[j] + finite(high(box.steps[j]))
     return corner if high(corner) == high(box.x[j]) else finite(high(box.x[j]))

@@ -12,7 +12,7 @@ from freebound.checker.core.fields import LARGEST, Table
 from freebound.checker.core.formulas import FormulaValues, Known, spelled_infinity
 from freebound.checker.core.numbers import ONE, is_zero
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import COMMON_KEYS, PosedProblem
+from freebound.checker.core.problem import COMMON_KEYS, StatedProblem
 from freebound.syntax.scope import Scope
 from freebound.syntax.tokens import canonical
 from freebound_runtime.base.errors import InputError, Unproved
@@ -27,7 +27,7 @@ _Entry = tuple[int, int, Number]  # row, column and value
 class ModelRows:
     """A `RowSystem`, read from a finite model as docs/finite-models.md describes."""
 
-    def __init__(self, problem: PosedProblem, piece: Piece) -> None:
+    def __init__(self, problem: StatedProblem, piece: Piece) -> None:
         model, self._data = problem.model, problem.data
         self._names = {name: k for k, name in enumerate(unknown_names(model))}
         own_keys = ("unknowns", "functions") if self._names else ("size", "matrix", "q", "phi", "ends")
@@ -184,7 +184,7 @@ def stated_size(model: Table, piece: Piece) -> int | None:
     return FormulaValues(scope, piece).whole(scope.formula(model["size"], "size"), {})
 
 
-def unknown_count(problem: PosedProblem) -> int:
+def unknown_count(problem: StatedProblem) -> int:
     n = fields.whole(problem.n, "n")
     if not 0 < n <= LARGEST or len(unknown_names(problem.model)) not in (0, n):
         raise Unproved(f"`n` is not the number of unknowns, or is past the limit of {LARGEST:,}")

@@ -4,12 +4,12 @@ from freebound.checker.core.fields import Table
 from freebound.checker.core.numbers import ZERO, Real, finite, high, low
 from freebound_runtime.base.errors import Unproved
 
+from .centred_box import CentredBox
 from .eigenvalues import least_monotony, read_plan
 from .matrices import length
-from .trial_box import TrialBox
 
 
-def prove(box: TrialBox, witness: Table) -> None:
+def prove(box: CentredBox, witness: Table) -> None:
     """Theorem. Let B be cut to the bounds, let f be the rows of the moving unknowns, and ρ their least radius.
 
     1. c lies between the bounds.

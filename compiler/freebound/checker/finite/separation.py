@@ -19,11 +19,11 @@ from freebound.checker.core.fields import Table
 from freebound.checker.core.numbers import ZERO, End, WithPi, high, hull, is_zero, low, sign, size
 
 from .cells import CoverCell
+from .centred_box import row_scale
 from .eigenvalues import least_monotony, least_stretch, read_plan
 from .existence import BoxedSolution
 from .matrices import SlopeMatrix, newton_reach
 from .system import BALANCED, RowSystem
-from .trial_box import row_scale
 
 
 class SlopesBetween(NamedTuple):

@@ -3,12 +3,12 @@
 from freebound.checker.core.fields import Table
 from freebound_runtime.base.errors import Unproved
 
+from .centred_box import CentredBox
 from .eigenvalues import least_stretch, read_plan
 from .matrices import length
-from .trial_box import TrialBox
 
 
-def prove(box: TrialBox, witness: Table) -> None:
+def prove(box: CentredBox, witness: Table) -> None:
     """Theorem. Let F be the natural residual of the moving unknowns, and ρ their least radius.
 
     1. F is continuous on B, with slopes within R of a matrix C.

@@ -3,7 +3,7 @@
 from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import EnclosureLabels, PosedProblem
+from freebound.checker.core.problem import EnclosureLabels, StatedProblem
 from freebound.checker.core.sides import OBSTACLES
 from freebound.checker.core.stated import AbsenceClaim, Resting, SolutionClaims, SolutionFacts
 from freebound.checker.finite.claims import enclosed_solution, require_absence
@@ -16,17 +16,17 @@ from .equation import BoundaryValueModel
 from .rows import SCHEMES, SchemeRows
 
 
-def labels(problem: PosedProblem) -> EnclosureLabels:
+def labels(problem: StatedProblem) -> EnclosureLabels:
     return BoundaryValueModel(problem, {}).labels(fields.choice(problem.scheme, SCHEMES, "scheme"))
 
 
-def prove_solution(problem: PosedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
+def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
     system = SchemeRows(problem, piece)
     solution = enclosed_solution(system, claims, proof)
     return SolutionFacts(proved_contact(system, solution, claims), is_isolated(system, solution, claims, proof))
 
 
-def prove_absence(problem: PosedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
+def prove_absence(problem: StatedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
     require_absence(SchemeRows(problem, piece), claim, proof)
 
 

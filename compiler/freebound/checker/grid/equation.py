@@ -11,7 +11,7 @@ from freebound.checker.core.fields import LARGEST, Table
 from freebound.checker.core.formulas import FormulaValues, spelled_infinity
 from freebound.checker.core.numbers import BELOW, INFINITY, low, nearest_float
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import COMMON_KEYS, EnclosureLabels, PosedProblem
+from freebound.checker.core.problem import COMMON_KEYS, EnclosureLabels, StatedProblem
 from freebound.checker.core.sides import LOWER, OBSTACLES, UPPER, EndPair
 from freebound.syntax.scope import Scope
 from freebound.syntax.tokens import canonical
@@ -27,7 +27,7 @@ _NO_OBSTACLE = {LOWER: BELOW, UPPER: INFINITY}
 class BoundaryValueModel:
     """The equation's `terms`, the `conditions` on each axis, and the `obstacles` that there are, by side."""
 
-    def __init__(self, problem: PosedProblem, piece: Piece) -> None:
+    def __init__(self, problem: StatedProblem, piece: Piece) -> None:
         model, self._problem = problem.model, problem
         fields.require_keys(model, (*COMMON_KEYS, "unknown", "domain", "equation", "boundary", "grid"), "model")
         self.grid = fields.table(model.get("grid", {}), "grid")

@@ -11,7 +11,7 @@ from freebound.checker.core.duals import Number, combination, plain, reciprocal
 from freebound.checker.core.formulas import Known
 from freebound.checker.core.numbers import BELOW, HALF, INFINITY, ONE, InfiniteEnd, low, sign
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import PosedProblem
+from freebound.checker.core.problem import StatedProblem
 from freebound.checker.core.sides import END, LOWER, START, UPPER, EndPair, side_of_index
 from freebound.checker.finite.system import Bound, UnknownValues, fixed_unknowns
 from freebound_runtime.base.errors import Unproved
@@ -37,7 +37,7 @@ class _CellState(NamedTuple):
 class SchemeRows:
     """A `RowSystem` with one unknown for each node without a given value."""
 
-    def __init__(self, problem: PosedProblem, piece: Piece) -> None:
+    def __init__(self, problem: StatedProblem, piece: Piece) -> None:
         self.model = model = BoundaryValueModel(problem, piece)
         self.formulas, self._value, self._terms = model.formulas, model.formulas.value, model.terms
         self._scheme = fields.choice(problem.scheme, SCHEMES, "scheme")

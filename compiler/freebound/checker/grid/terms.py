@@ -17,7 +17,7 @@ BENDS = symbol("#bend0"), symbol("#bend1")
 STATE = frozenset(part.value for part in (U, *SLOPES))
 
 
-class FluxTerm(NamedTuple):
+class DivergenceTerm(NamedTuple):
     """factor·diff(flux, axis)."""
 
     factor: Expr
@@ -34,7 +34,7 @@ class SortedTerms:
     """
 
     leading: tuple[Expr, ...]
-    fluxes: tuple[FluxTerm, ...]
+    fluxes: tuple[DivergenceTerm, ...]
     rest: Expr
     diffusion: Expr
     g: Expr
@@ -56,7 +56,7 @@ class TermSorter:
             raise InputError("must be linear in the second derivatives", "equation")
         leading = tuple(coefficient(formula, bend) for bend in BENDS[: len(self._axes)])
         fluxes = tuple(
-            FluxTerm(coefficient(formula, name), flux, axis) for (flux, axis), name in self._flux_symbols.items()
+            DivergenceTerm(coefficient(formula, name), flux, axis) for (flux, axis), name in self._flux_symbols.items()
         )
         rest = without(formula, second_order)
         from_fluxes = [term.factor * derivative(term.flux, SLOPES[0]) for term in fluxes if term.axis == 0]

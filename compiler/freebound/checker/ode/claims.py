@@ -5,7 +5,7 @@ from collections.abc import Callable
 from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
 from freebound.checker.core.pieces import Piece
-from freebound.checker.core.posed import EnclosureLabels, PosedProblem
+from freebound.checker.core.problem import EnclosureLabels, StatedProblem
 from freebound.checker.core.sides import LOWER, UPPER
 from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts
 from freebound.checker.grid.equation import BoundaryValueModel
@@ -22,7 +22,7 @@ THEOREMS: dict[str, Callable[[list[OpenStretch], Table], ProvedTube]] = {
 }
 
 
-def labels(problem: PosedProblem) -> EnclosureLabels:
+def labels(problem: StatedProblem) -> EnclosureLabels:
     model = BoundaryValueModel(problem, {})
     if len(model.axes) > 1:
         raise Unproved("the theorems cover ordinary differential equations only")
@@ -35,7 +35,7 @@ def enclosed_solution(model: BoundaryValueModel, proof: Table) -> ProvedTube:
     return theorem(read_curves(model, fields.sized(proof.get("curves"), 2, "curves")), proof)
 
 
-def prove_solution(problem: PosedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
+def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
     model = BoundaryValueModel(problem, piece)
     (nodes,) = model.nodes()
     tube = enclosed_solution(model, proof)
@@ -50,5 +50,5 @@ def prove_solution(problem: PosedProblem, piece: Piece, claims: SolutionClaims, 
     return SolutionFacts(resting, is_isolated=claims.unique == "local")
 
 
-def prove_absence(problem: PosedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
+def prove_absence(problem: StatedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
     raise InputError("must be verified for a differential problem", "status")

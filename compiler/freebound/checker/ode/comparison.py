@@ -11,7 +11,7 @@ from freebound_runtime.formulas import expression
 from .knots import Knot
 from .nagumo import SlopeConfiner
 from .obstacles import own_values, require_order, require_within
-from .states import StateBox, along, condition_at, direction_in_slope, fluxes_at, on_box, reads_slope
+from .states import StateRanges, along, condition_at, direction_in_slope, fluxes_at, on_box, reads_slope
 from .stretches import SLOPE, OpenStretch
 from .tube import ProvedTube
 
@@ -73,7 +73,7 @@ def _is_excused(stretch: OpenStretch, knot: Knot, side: int) -> bool:
     return curve.rests == side or knot.has_order(curve.at(knot).value, stretch.obstacles[side], side)
 
 
-def _require_flux_jumps(left: OpenStretch, right: OpenStretch, box_before: StateBox, box_after: StateBox) -> None:
+def _require_flux_jumps(left: OpenStretch, right: OpenStretch, box_before: StateRanges, box_after: StateRanges) -> None:
     """Hypothesis 3."""
     knot, (flux_before, flux_after) = left.knots.end, fluxes_at(left, right)
     direction = direction_in_slope(knot, flux_before, box_before)
@@ -92,7 +92,7 @@ def _require_flux_jumps(left: OpenStretch, right: OpenStretch, box_before: State
             raise knot.failure("a curve's flux jumps the right way")
 
 
-def _require_bracket(stretch: OpenStretch, end: int, box: StateBox) -> None:
+def _require_bracket(stretch: OpenStretch, end: int, box: StateRanges) -> None:
     """Hypothesis 4."""
     knot, condition = stretch.knots.at(end), condition_at(stretch.model, end)
     kind, given = stretch.model.conditions[0].at(end)

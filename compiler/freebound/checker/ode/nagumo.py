@@ -25,9 +25,9 @@ from freebound.checker.grid.terms import U
 from freebound_runtime.base.errors import Unproved
 
 from .obstacles import own_values
-from .states import ONLY_SLOPE, StateBox, condition_at, is_centre, on_box
+from .states import ONLY_SLOPE, StateRanges, condition_at, is_centre, on_box
 from .stretches import SLOPE, CurvePart, OpenStretch, outermost
-from .windows import TaylorWindow
+from .windows import BisectionWindow
 
 _REACHES = [fmpq(2) ** k for k in (-20, -10, -3, 2, 8)]  # to try, beyond the curves' slopes
 
@@ -48,7 +48,7 @@ class SlopeConfiner:
         self._is_affine = all(is_linear(formula, ONLY_SLOPE) for formula in formulas)
         self._last: _LastWindow | None = None
 
-    def box(self, stretch: OpenStretch, window: TaylorWindow) -> StateBox | None:
+    def box(self, stretch: OpenStretch, window: BisectionWindow) -> StateRanges | None:
         """Hypotheses 3 and 4 on the window, or 6 if it touches an end of the domain. None if they are not proved."""
         below, above = stretch.parts
         values = hull(window.range(below.value), window.range(above.value))
@@ -59,27 +59,29 @@ class SlopeConfiner:
             return None
         end = self._end_of_domain(stretch, window)
         if end and below.rests and below.rests == above.rests:  # hypothesis 6, contact
-            return StateBox(u, slopes)
+            return StateRanges(u, slopes)
 
         near = [stretch.obstacle_part(side) for side, limit in limits.items() if not low((limit - u) * side) > 0]
         bend = finite(max((size(window.range(obstacle.bend)) for obstacle in near), default=ZERO))
         if not (is_bounded(u) and is_bounded(slopes)):
             return None
         if end and _is_singular_centre(stretch, window, end, u, near):  # hypothesis 6, centre
-            return StateBox(u, ZERO)
+            return StateRanges(u, ZERO)
         if self._is_affine:  # hypothesis 4, first form
-            _largest_g(stretch, window, StateBox(u, UNIT))
-            return StateBox(u, LINE)
-        return self._confined(stretch, window, StateBox(u, slopes), bend)
+            _largest_g(stretch, window, StateRanges(u, UNIT))
+            return StateRanges(u, LINE)
+        return self._confined(stretch, window, StateRanges(u, slopes), bend)
 
-    def _end_of_domain(self, stretch: OpenStretch, window: TaylorWindow) -> int:
+    def _end_of_domain(self, stretch: OpenStretch, window: BisectionWindow) -> int:
         """START or END if the window touches that end of the domain and no other knot; else 0."""
         for side in (START, END):
             if window.touched == [side] and stretch is outermost(self._stretches, side):
                 return side
         return 0
 
-    def _confined(self, stretch: OpenStretch, window: TaylorWindow, box: StateBox, bend: fmpq) -> StateBox | None:
+    def _confined(
+        self, stretch: OpenStretch, window: BisectionWindow, box: StateRanges, bend: fmpq
+    ) -> StateRanges | None:
         """Hypothesis 4, second form. Let M bound |u''|, and δ the distance between the curves.
 
         Then u' is within δ/l + Ml of the curves' slopes, for any l up to the window's length. It is also within
@@ -88,7 +90,7 @@ class SlopeConfiner:
         below, above = stretch.parts
         distance = size(window.range(above.value - below.value))
         for reach in _REACHES:
-            wide = StateBox(box.u, box.slope + UNIT * reach)
+            wide = StateRanges(box.u, box.slope + UNIT * reach)
             with contextlib.suppress(Unproved):
                 most = max(_largest_g(stretch, window, wide), bend)
                 step = min(finite(low(window.length)), reach / (2 * most + reach / 2**60))
@@ -97,26 +99,28 @@ class SlopeConfiner:
         if self._last is None or _slope_may_jump(self._last.stretch, stretch, window):
             return None
         for reach in _REACHES:
-            wide = StateBox(box.u, hull(box.slope, self._last.slopes) + UNIT * reach)
+            wide = StateRanges(box.u, hull(box.slope, self._last.slopes) + UNIT * reach)
             with contextlib.suppress(Unproved):
                 most = max(_largest_g(stretch, window, wide), bend)
                 if most * high(window.length) < reach:
                     return self._accepted(stretch, wide)
         return None
 
-    def _accepted(self, stretch: OpenStretch, box: StateBox) -> StateBox:
+    def _accepted(self, stretch: OpenStretch, box: StateRanges) -> StateRanges:
         self._last = _LastWindow(stretch, box.slope)
         return box
 
 
-def _largest_g(stretch: OpenStretch, window: TaylorWindow, box: StateBox) -> fmpq:
+def _largest_g(stretch: OpenStretch, window: BisectionWindow, box: StateRanges) -> fmpq:
     """A bound on |g|. It also proves g and the fluxes continuous on the box, for the window with its ends."""
     for term in stretch.fluxes:
         on_box(stretch.model, term.flux, window.t, box)
     return finite(size(on_box(stretch.model, stretch.g, window.t, box).values))
 
 
-def _is_singular_centre(stretch: OpenStretch, window: TaylorWindow, end: int, u: Real, near: list[CurvePart]) -> bool:
+def _is_singular_centre(
+    stretch: OpenStretch, window: BisectionWindow, end: int, u: Real, near: list[CurvePart]
+) -> bool:
     """Whether g = drift·u' + rest beside a centre, with a bounded rest and an unbounded drift that damps."""
     knot = stretch.knots.at(end)
     if not (all(knot.ties(obstacle.slope) for obstacle in near) and is_centre(stretch, end)):
@@ -128,7 +132,7 @@ def _is_singular_centre(stretch: OpenStretch, window: TaylorWindow, end: int, u:
     return low(drift * end) >= 0 and is_bounded(rest) and not is_bounded(drift)
 
 
-def _slope_may_jump(before: OpenStretch, stretch: OpenStretch, window: TaylorWindow) -> bool:
+def _slope_may_jump(before: OpenStretch, stretch: OpenStretch, window: BisectionWindow) -> bool:
     """At the window's start: where a formula changes, or an obstacle has a value of its own or a kink such as √(t²)."""
     if (before.g, before.fluxes, before.obstacles) != (stretch.g, stretch.fluxes, stretch.obstacles):
         return True

@@ -32,16 +32,16 @@ from freebound_runtime.formulas.expression import symbol
 
 from .knots import Knot
 from .obstacles import own_values
-from .states import StateBox, along, condition_at, fluxes_at, is_centre, on_box, reads_slope
+from .states import StateRanges, along, condition_at, fluxes_at, is_centre, on_box, reads_slope
 from .stretches import SLOPE, OpenStretch, outermost
 from .tube import ProvedTube
-from .windows import NamedPolynomial, TaylorWindow
+from .windows import BisectionWindow, NamedPolynomial
 
 _OFFSET, _SLOPE_OFFSET = symbol("#tube0"), symbol("#tube1")  # any numbers of a size up to r, and up to r′
 _WIDEST = fmpq(1, 4)  # share of a stretch, so that the integrals are not too coarse
 
 
-class _WindowBounds(NamedTuple):
+class _WindowIntegrals(NamedTuple):
     """Three integrals over a window, and the variation's size there."""
 
     growth: fmpq  # of |ω + α/ω|/2 + max(β, 0)
@@ -111,8 +111,8 @@ class _ShootingData:
     weight: fmpq  # ω
     defect: fmpq  # windows are halved until |N(w)| is below this
 
-    def tube(self, value: Real, slope: Real) -> StateBox:
-        return StateBox(value + UNIT * self.radius, slope + UNIT * self.slope_radius)
+    def tube(self, value: Real, slope: Real) -> StateRanges:
+        return StateRanges(value + UNIT * self.radius, slope + UNIT * self.slope_radius)
 
 
 def _read_shot(stretches: list[OpenStretch], proof: Table) -> _ShootingData:
@@ -146,7 +146,7 @@ def _require_smooth(shot: _ShootingData) -> None:
             raise knot.failure("the flux does not change, as shooting requires")
 
 
-def _bounds_on(shot: _ShootingData, stretch: OpenStretch, window: TaylorWindow) -> _WindowBounds | None:
+def _bounds_on(shot: _ShootingData, stretch: OpenStretch, window: BisectionWindow) -> _WindowIntegrals | None:
     """Hypothesis 2, on one window."""
     (w, y), g = stretch.parts, stretch.g
     defect = _largest(window.range(along(g, w.value, w.slope) - w.bend))
@@ -171,7 +171,7 @@ def _bounds_on(shot: _ShootingData, stretch: OpenStretch, window: TaylorWindow) 
         return finite(high(from_ball(to_ball(window.length * bound))))  # rounded, to keep the fractions short
 
     sizes = _largest(window.range(y.value)), _largest(window.range(y.slope))
-    return _WindowBounds(integral(growth), integral(defect), integral(mismatch), *sizes)
+    return _WindowIntegrals(integral(growth), integral(defect), integral(mismatch), *sizes)
 
 
 def _bounds_at(shot: _ShootingData, side: int) -> _EndBounds:
@@ -213,7 +213,7 @@ def _require_clear_at(shot: _ShootingData, knot: Knot, beside: list[OpenStretch]
             raise knot.failure("the tube misses an obstacle's value at a jump")
 
 
-def _is_clear(shot: _ShootingData, stretch: OpenStretch, side: int, window: TaylorWindow) -> bool | None:
+def _is_clear(shot: _ShootingData, stretch: OpenStretch, side: int, window: BisectionWindow) -> bool | None:
     """The tube misses the obstacle; or all its slopes lead away from it, from a given end value that is within it."""
     w, obstacle = stretch.parts[0], stretch.obstacle_part(side)
     if low(window.range((obstacle.value - w.value) * side)) > shot.radius:

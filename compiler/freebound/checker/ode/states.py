@@ -16,12 +16,12 @@ from .stretches import SLOPE, OpenStretch
 ONLY_SLOPE = frozenset([SLOPE.value])
 
 
-class StateBox(NamedTuple):
+class StateRanges(NamedTuple):
     u: Real
     slope: Real
 
 
-class OnStateBox(NamedTuple):
+class OnStateRanges(NamedTuple):
     """A formula's range on a box, and its slopes there."""
 
     values: Real
@@ -29,10 +29,10 @@ class OnStateBox(NamedTuple):
     by_slope: Real
 
 
-def on_box(model: BoundaryValueModel, formula: Expr, t: Real, box: StateBox) -> OnStateBox:
+def on_box(model: BoundaryValueModel, formula: Expr, t: Real, box: StateRanges) -> OnStateRanges:
     """It returns only if the formula is defined for each t and each state, and continuous in the state."""
     found = model.formulas.value(formula, {model.axes[0]: t, U: variable(0, box.u), SLOPE: variable(1, box.slope)})
-    return OnStateBox(plain(found), slope_in(found, 0), slope_in(found, 1))
+    return OnStateRanges(plain(found), slope_in(found, 0), slope_in(found, 1))
 
 
 def along(formula: Expr, value: Expr, slope: Expr) -> Expr:
@@ -64,7 +64,7 @@ def is_centre(stretch: OpenStretch, side: int) -> bool:
     return are_flat and is_linear(stretch.g, ONLY_SLOPE) and not has_jumps(stretch.g)
 
 
-def direction_in_slope(knot: Knot, formula: Expr, box: StateBox) -> int:
+def direction_in_slope(knot: Knot, formula: Expr, box: StateRanges) -> int:
     """1 if the formula is continuous and rises strictly with u' on the box, or -1 if it falls."""
     direction = sign(on_box(knot.model, formula, knot.t, box).by_slope)
     if not direction:

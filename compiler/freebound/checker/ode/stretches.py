@@ -14,7 +14,7 @@ from freebound_runtime.formulas.expression import ZERO, Expr, total, walk
 
 from .knots import Knot
 from .switches import SwitchResolver
-from .windows import NamedPolynomial, TaylorWindow
+from .windows import BisectionWindow, NamedPolynomial
 
 SLOPE = SLOPES[0]
 
@@ -56,7 +56,7 @@ class OpenStretch:
     """Here the equation is u'' = `g`. The first of `fluxes` is u' itself. `parts` has one entry for each curve."""
 
     def __init__(self, knots: EndPair[Knot], polynomials: dict[Expr, NamedPolynomial]) -> None:
-        self.knots, self.model, self.window = knots, knots.start.model, TaylorWindow(knots, polynomials)
+        self.knots, self.model, self.window = knots, knots.start.model, BisectionWindow(knots, polynomials)
         terms = self.model.terms
         read = SwitchResolver(self.model, functools.cache(self.window.gap_sign), self.window.centre).resolved
         g = read(terms.g)

@@ -12,7 +12,7 @@ from freebound_runtime.base.errors import Unproved
 
 from .states import (
     ONLY_SLOPE,
-    StateBox,
+    StateRanges,
     condition_at,
     direction_in_slope,
     fluxes_at,
@@ -23,7 +23,7 @@ from .states import (
 )
 from .stretches import SLOPE, OpenStretch, outermost
 from .tube import ProvedTube
-from .windows import TaylorWindow
+from .windows import BisectionWindow
 
 
 def prove(tube: ProvedTube) -> None:
@@ -62,9 +62,9 @@ def _is_linear_problem(stretches: list[OpenStretch]) -> bool:
     return not model.obstacles and all(is_linear(formula, STATE) for formula in formulas)
 
 
-def _region(stretch: OpenStretch, window: TaylorWindow) -> StateBox:
+def _region(stretch: OpenStretch, window: BisectionWindow) -> StateRanges:
     limits = {side: window.range(formula) for side, formula in stretch.obstacles.items()}
-    return StateBox(RationalSpan(low(limits.get(LOWER, LINE)), high(limits.get(UPPER, LINE))), LINE)
+    return StateRanges(RationalSpan(low(limits.get(LOWER, LINE)), high(limits.get(UPPER, LINE))), LINE)
 
 
 def _require_monotone_flux(left: OpenStretch, right: OpenStretch) -> None:
@@ -73,10 +73,10 @@ def _require_monotone_flux(left: OpenStretch, right: OpenStretch) -> None:
     for flux in fluxes_at(left, right):
         if U.value in flux.symbols:
             raise knot.failure("a flux that changes is free of u")
-        direction_in_slope(knot, flux, StateBox(LINE, LINE))
+        direction_in_slope(knot, flux, StateRanges(LINE, LINE))
 
 
-def _least_growth(stretch: OpenStretch, ends: list[int], window: TaylorWindow) -> End | None:
+def _least_growth(stretch: OpenStretch, ends: list[int], window: BisectionWindow) -> End | None:
     """Hypothesis 2 on one window: the least ∂g/∂u, or None."""
     region, g = _region(stretch, window), stretch.g
     for end in ends:
@@ -91,7 +91,7 @@ def _least_growth(stretch: OpenStretch, ends: list[int], window: TaylorWindow) -
     return low(found.by_u) if low(found.by_u) >= 0 and is_bounded(found.by_slope) else None
 
 
-def _drift_is_harmless(stretch: OpenStretch, window: TaylorWindow, end: int) -> bool:
+def _drift_is_harmless(stretch: OpenStretch, window: BisectionWindow, end: int) -> bool:
     """Whether g = drift(t)·u' + rest(t, u) beside a given value, or beside a centre where the drift damps."""
     if not is_linear(stretch.g, ONLY_SLOPE) or has_jumps(stretch.g):
         return False

@@ -66,7 +66,7 @@ class _FalseOnWindow(Exception):
     """The claim is false on a window, so halving it would not help."""
 
 
-class TaylorWindow:
+class BisectionWindow:
     """The part of the open interval between two knots that runs from one share of the way to another."""
 
     def __init__(
@@ -82,7 +82,7 @@ class TaylorWindow:
         self._at_centre: dict[Expr, arb_series] = {}
         self._anywhere: dict[Expr, arb_series] = {}
 
-    def cover(self, test: Callable[[TaylorWindow], _Found | None], claim: str) -> list[_Found]:
+    def cover(self, test: Callable[[BisectionWindow], _Found | None], claim: str) -> list[_Found]:
         """What the test returns on windows that cover this one, from left to right.
 
         Where it returns None or raises Unproved, the window is halved.
@@ -107,10 +107,10 @@ class TaylorWindow:
         place = self.knots.start if START in window.touched else Knot(self.model, window.centre)
         raise place.failure(claim)
 
-    def halves(self) -> list[TaylorWindow]:
+    def halves(self) -> list[BisectionWindow]:
         first, last = self.shares
         cut = (first + last) / 2
-        return [TaylorWindow(self.knots, self.polynomials, EndPair(*ends)) for ends in ((first, cut), (cut, last))]
+        return [BisectionWindow(self.knots, self.polynomials, EndPair(*ends)) for ends in ((first, cut), (cut, last))]
 
     def _polynomials_in(self, formula: Expr) -> list[Expr]:
         return [name for name in map(symbol, formula.symbols) if name in self.polynomials]
@@ -187,7 +187,7 @@ class TaylorWindow:
         return guess
 
 
-def _sign_on(formula: Expr, zeros: EndPair[int], strict: bool, window: TaylorWindow) -> bool | None:
+def _sign_on(formula: Expr, zeros: EndPair[int], strict: bool, window: BisectionWindow) -> bool | None:
     for values in window.enclosures(formula):
         if low(values) > 0 or (low(values) == 0 and not strict):
             return True

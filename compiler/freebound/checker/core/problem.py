@@ -15,7 +15,7 @@ COMMON_KEYS = ("lower", "upper", "start", "parameters", "definitions")  # of eve
 
 
 @dataclass(frozen=True)
-class PosedProblem:
+class StatedProblem:
     """`model` has the certificate's parameters in place of its own. `n` and `scheme` are the certificate's."""
 
     text: str
@@ -51,7 +51,7 @@ class EnclosureLabels:
     scheme: str | None = None
 
 
-def posed_problem(certificate: Table) -> PosedProblem:
+def stated_problem(certificate: Table) -> StatedProblem:
     text = fields.text(certificate.get("model"), "model")
     try:
         model: Table = tomllib.loads(text, parse_float=Decimal)
@@ -61,7 +61,7 @@ def posed_problem(certificate: Table) -> PosedProblem:
     given = fields.table(certificate.get("parameters", {}), "parameters")
     if not given.keys() <= own.keys():
         raise InputError("names a parameter that the model lacks", "parameters")
-    return PosedProblem(
+    return StatedProblem(
         text=text,
         model={**model, "parameters": {**own, **given}},
         parameters=given,

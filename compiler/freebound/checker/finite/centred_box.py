@@ -49,7 +49,7 @@ def read_centre_and_radius(witness: Table, n: int) -> CentreAndRadius:
     return CentreAndRadius(rests, centre, radius)
 
 
-class TrialBox:
+class CentredBox:
     """The box B = [c − r, c + r], which is proved to meet the bounds, and is cut to them if `is_cut`.
 
     An unknown is *moving* if its r is positive. The rows of the moving unknowns are proved continuous on B, and the
