@@ -35,7 +35,7 @@ def solve(
     model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None, **options: Any
 ) -> Result:
     """Check, solve and prove. The options are those of `Program.solve`."""
-    entry.options_from(**{name: value for name, value in options.items() if name != "continuous"})
+    entry.options_from(**{name: value for name, value in options.items() if name not in ("continuous", "discrete")})
     return compile(model, scheme=scheme).solve(n, parameters, **options)
 
 
@@ -59,10 +59,10 @@ def discretize(model: Source, n: Any = None, *, scheme: str | None = None, param
     if not isinstance(program.record, DifferentialModel):
         raise InputError("only a differential problem is discretized; this model is finite already")
 
-    def job(problem: Any, _: object, values: Any) -> Any:
+    def job(own: Program, values: Any) -> Any:
         try:
             with entry.guarded():
-                return problem.discretize(entry.options_from(n=n, parameters=values))
+                return own._problem.discretize(entry.options_from(n=n, parameters=values))
         except Unproved as failure:
             raise InputError(str(failure)) from None
 

@@ -13,7 +13,8 @@ from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
 from freebound_runtime.problems.grid.schemes import scheme_names
-from freebound_runtime.problems.parameters import as_text
+from freebound_runtime.problems.outputs import OutputRequest
+from freebound_runtime.problems.parameters import Parameters, as_text
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -90,21 +91,21 @@ class Program:
         if self._name != state["name"]:  # pickled by another version
             self._source = Program(self._model, self._scheme)._source
 
-    def _call(self, parameters: Any, job: Callable[[Any, entry.Differential | None, Any], T]) -> T:
-        """job(problem, differential, values). Numbers go in at run time; a formula or a new form makes a new model."""
+    def _call(self, parameters: Any, job: Callable[["Program", Any], T]) -> T:
+        """job(program, values). Numbers go in at run time; a formula or a new form makes a new model."""
         if isinstance(parameters, Mapping):
             parameters = by_name(parameters.items(), "parameters")
             self._model.require_assumptions(parameters)
         if not isinstance(parameters, Mapping) or _are_numbers(parameters):
             with self._model.located(), contextlib.suppress(NeedsCompiling):
-                return job(self._problem, self._differential, parameters)
+                return job(self, parameters)
         changed = Program(self._model.with_parameters(parameters), self._scheme)
         with changed._model.located():
-            return job(changed._problem, changed._differential, None)
+            return job(changed, None)
 
     def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
-        report = self._call(parameters, lambda problem, _, values: entry.check(problem, n=n, parameters=values))
+        report = self._call(parameters, lambda own, values: entry.check(own._problem, n=n, parameters=values))
         return dataclasses.replace(report, formulas=tuple(self._formulas))
 
     def solve(
@@ -119,11 +120,12 @@ class Program:
         continuous: bool = False,
         all: bool = False,
         progress: Progress | None = None,
+        discrete: bool = False,
     ) -> Result:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
         require_applicable(self._model, n, continuous)
-        return self._run(parameters, n=n, continuous=continuous, progress=progress, **chosen)
+        return self._run(parameters, n=n, continuous=continuous, discrete=discrete, progress=progress, **chosen)
 
     def verify(
         self,
@@ -152,13 +154,18 @@ class Program:
             return dataclasses.replace(result, inputs=result.inputs | files.located(point))
         return result
 
-    def _run(self, parameters: Any, **options: Any) -> Result:
-        result = self._call(
-            parameters,
-            lambda problem, differential, values: entry.solve(
-                problem, differential=differential, parameters=values, **options
-            ),
+    def _request(self, given: Mapping[str, object]) -> OutputRequest:
+        values = Parameters(cache.load(self._name, self._source).parameters, given).values
+        return OutputRequest(self._model.outputs, values, self._model.ends_by_axis)
+
+    def _solved(self, values: Mapping[str, object] | None, **options: Any) -> Result:
+        outputs = self._request if self._model.outputs else None
+        return entry.solve(
+            self._problem, differential=self._differential, outputs=outputs, parameters=values, **options
         )
+
+    def _run(self, parameters: Any, **options: Any) -> Result:
+        result = self._call(parameters, lambda own, values: own._solved(values, **options))
         return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
 
 

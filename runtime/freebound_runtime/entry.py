@@ -10,10 +10,14 @@ import numpy as np
 
 from freebound_runtime.base.breakdowns import call_back, contained
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.drivers import outputs as output_driver
+from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.problems.subject import Kind, Subject
+from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.results.draft import Draft, DraftReport
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
@@ -26,6 +30,9 @@ if TYPE_CHECKING:
 
 Differential = Callable[[Mapping[str, object]], "OdeStatement"]
 """An emitted module's `differential_problem`, which takes the parameters that the caller overrides."""
+
+Outputs = Callable[[Mapping[str, object]], OutputRequest]
+"""An emitted module's `outputs`, which takes the same."""
 
 
 @runtime_checkable
@@ -91,10 +98,30 @@ def solve(
     *,
     continuous: bool = False,
     differential: Differential | None = None,
+    discrete: bool = False,
+    outputs: Outputs | None = None,
     **given: Any,
 ) -> Result:
-    """Solve and prove; with `point`, audit that point; with `continuous`, prove the differential problem itself."""
+    """Solve and prove; with `point`, audit that point; with `continuous`, prove the differential problem itself.
+
+    `outputs` of a differential problem imply `continuous`, unless `discrete` asks for the grid's own values.
+    """
     problem, options = _driven(stated), options_from(**given)
+    if discrete and continuous:
+        raise InputError("cannot be combined with `continuous`", "discrete")
+    if discrete and problem.encloses != "discrete":
+        raise InputError("applies only to a differential problem; this model is finite", "discrete")
+    if outputs is not None:
+        request = outputs(options.parameters)
+        request.require_sensible()
+        continuous = continuous or (problem.encloses == "discrete" and not discrete and point is None)
+
+        def attempt(tol: float | None) -> Result:
+            chosen = given | {"tol": tol}
+            result = solve(problem, point, radius, continuous=continuous, differential=differential, **chosen)
+            return with_outputs(result, problem, differential, request)
+
+        return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
     if continuous:
         if point is not None or options.all:
             raise InputError("cannot be combined with `continuous`", "all" if options.all else "point")
@@ -107,6 +134,19 @@ def solve(
             subject=Subject(problem.encloses, problem.model, as_text(options.parameters)), reason=str(failure)
         )
     return result.finished(problem.model, as_text(options.parameters)) if isinstance(result, Draft) else result
+
+
+def with_outputs(result: Result, problem: Problem, differential: Differential | None, request: OutputRequest) -> Result:
+    """`result`, which came from `problem`, with a claim or a failure for each output."""
+
+    def bounds_of(result: Result) -> SolutionBounds:
+        require_ieee()
+        if result.encloses == "continuous":
+            raise Unproved("outputs of the differential problem itself are not proved yet", Cause.NOT_APPLICABLE)
+        raise Unproved("outputs of this kind of problem are not proved yet", Cause.NOT_APPLICABLE)
+
+    with np.errstate(all="ignore"):
+        return output_driver.answered(result, request.outputs, bounds_of)
 
 
 def _continuous(problem: Problem, differential: Differential | None, options: Options) -> Result:

@@ -74,6 +74,7 @@ def parser() -> argparse.ArgumentParser:
             "--max-iterations", type=_count, metavar="K", help=f"cap the refinement (default {ITERATION_CAP})"
         )
         each.add_argument("--continuous", action="store_true", help="enclose the differential problem's own solution")
+        each.add_argument("--discrete", action="store_true", help="give the outputs of the grid's solution instead")
     solve.add_argument("--all", action="store_true", help="find every solution between the bounds")
     emit.add_argument("--out", metavar="FILE.py", help="where to write it (default: standard output)")
     verify.add_argument("--point", required=True, metavar="FILE", help="the answer: plain numbers or any data file")

@@ -20,7 +20,7 @@ from ..language.model import Model
 from ..program import Program
 from . import exit_status, outputs, streams, terminal
 
-_SOLVE_OPTIONS = ("method", "solver", "tol", "max_iterations", "continuous")
+_SOLVE_OPTIONS = ("method", "solver", "tol", "max_iterations", "continuous", "discrete")
 
 
 def _assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
@@ -68,7 +68,12 @@ def _finish(result: Result, arguments: Namespace) -> int:
         (arguments.plot, result.plot),
         (arguments.certificate, functools.partial(_certify, result)),
     ]
-    return outputs.delivered(lambda: _print(result, arguments), writers) or exit_status.OF_RESULT[result.status]
+    return outputs.delivered(lambda: _print(result, arguments), writers) or _status_of(result)
+
+
+def _status_of(result: Result) -> int:
+    is_incomplete = result.status == "verified" and result.unproved_outputs
+    return exit_status.UNDECIDED if is_incomplete else exit_status.OF_RESULT[result.status]
 
 
 def _certify(result: Result, path: str) -> None:
@@ -139,7 +144,7 @@ def recheck(arguments: Namespace) -> int:
     from ..certificate import recheck as rechecked
 
     result = rechecked(arguments.certificate)
-    return outputs.delivered(lambda: _print(result, arguments)) or exit_status.OF_RESULT[result.status]
+    return outputs.delivered(lambda: _print(result, arguments)) or _status_of(result)
 
 
 def models(arguments: Namespace) -> int:

@@ -9,11 +9,15 @@ from typing import Self
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import grid_sizes, require_choice
 from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
+from freebound_runtime.formulas.functionals import Output, Partial, formulas_of
 from freebound_runtime.formulas.notation import latex
 from freebound_runtime.interval import Exact
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
 from freebound_runtime.problems.grid.schemes import scheme_names
+from freebound_runtime.problems.outputs import OutputRequest
 
+from ..syntax.differential_outputs import DifferentialFunctionals
+from ..syntax.outputs import read_outputs
 from ..syntax.scope import Scope, described, reading
 from ..syntax.tokens import by_name
 from . import boundary as boundaries
@@ -24,7 +28,7 @@ from .model import Model, Origin
 from .unknown import SYSTEMS, Unknown
 
 _REQUIRED = ("unknown", "domain", "equation", "boundary")
-_KEYS = (*_REQUIRED, "lower", "upper", "start", "parameters", "definitions", "grid")
+_KEYS = (*_REQUIRED, "lower", "upper", "start", "parameters", "definitions", "grid", "outputs")
 _DEFAULT_N = {1: 99, 2: 39}
 
 
@@ -66,7 +70,12 @@ class DifferentialModel(Model):
             n=n,
             n_formulas=n_formulas,
             scheme=reader.scheme(),
+            outputs=reader.outputs(),
         )
+
+    @property
+    def ends_by_axis(self) -> Mapping[str, tuple[Expr, Expr]]:
+        return dict(zip(self.unknown.axes, self.domain, strict=True))
 
     @property
     def equation(self) -> Expr:
@@ -192,6 +201,20 @@ class _DifferentialReader:
             key = f"boundary[{k}]"
             conditions.append((key, self._plain(node("sub", *self.scope.equation(text, key, self._names)), key)))
         return boundaries.assign(conditions, self.unknown, self.domain, self.values)
+
+    def outputs(self) -> tuple[Output, ...]:
+        unknown, domain = self.unknown, dict(zip(self.unknown.axes, self.domain, strict=True))
+        usual = {unknown.spelling(*axes): axes for axes in self._spellings.values()}
+        partials = {
+            name: Partial(unknown.name, tuple(map(axes.count, range(len(domain)))))
+            for name, axes in (usual | self._spellings).items()
+        }
+        outputs = read_outputs(self._spec.get("outputs", {}), self.scope, DifferentialFunctionals(domain, partials))
+        for output in outputs:
+            for formula in (output.formula, *(f for each in output.functionals.values() for f in formulas_of(each))):
+                self._plain(formula, f"outputs.{output.name}")
+        OutputRequest(outputs, self.values, domain).require_sensible()
+        return outputs
 
     def field(self, key: str) -> Expr | None:
         value = self._spec.get(key)

@@ -14,6 +14,8 @@ from freebound_runtime.interval import Exact
 from freebound_runtime.problems.exact_values import ExactValues
 from freebound_runtime.problems.finite.sources import agreed_size
 
+from ..syntax.finite_outputs import FiniteFunctionals
+from ..syntax.outputs import read_outputs
 from ..syntax.scope import RESERVED_NAMES, Scope, described
 from ..syntax.tokens import canonical, is_name
 from .assumptions import Ranges
@@ -22,7 +24,7 @@ from .keys import require_keys
 from .model import Model, Origin
 
 _VECTORS = ("lower", "upper", "start")
-_SHARED_KEYS = (*_VECTORS, "parameters", "definitions")
+_SHARED_KEYS = (*_VECTORS, "parameters", "definitions", "outputs")
 _MATRIX_KEYS = ("size", "matrix", "q", "phi", "ends")
 NAMED_KEYS = ("unknowns", "functions")
 _FORMULAS_SHOWN = 12
@@ -70,7 +72,8 @@ class MatrixModel(FiniteModel):
         for offset, diagonal in diagonals if isinstance(diagonals, list) else ():
             if size is None and offset.is_integer and shape_of(diagonal):
                 size = number(shape_of(diagonal)[0] + abs(offset.value))
-        return cls(origin, scope.parameters, scope.own_names, entries, size, phi, ends)
+        outputs = read_outputs(spec.get("outputs", {}), scope, FiniteFunctionals())
+        return cls(origin, scope.parameters, scope.own_names, entries, size, phi, ends, outputs=outputs)
 
     def _variable_ranges(self, values: ExactValues) -> Ranges:
         return {"x": self._between_bounds(values)} if "x" in self.origin.assumed else {}
@@ -105,7 +108,8 @@ class NamedModel(FiniteModel):
         scope = Scope(spec, dict.fromkeys(unknowns))
         functions = [_read_function(text, f"functions[{k}]", scope) for k, text in enumerate(texts, 1)]
         origin, entries = _read_entries(origin, scope, unknowns, {"unknowns": (len(unknowns),)})
-        return cls(origin, scope.parameters, scope.own_names, entries, unknowns, functions)
+        outputs = read_outputs(spec.get("outputs", {}), scope, FiniteFunctionals(unknowns))
+        return cls(origin, scope.parameters, scope.own_names, entries, unknowns, functions, outputs=outputs)
 
     def _variable_ranges(self, values: ExactValues) -> Ranges:
         ranges = self._between_bounds(values)

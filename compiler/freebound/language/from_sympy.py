@@ -171,6 +171,8 @@ def _other(value: sympy.Basic) -> Printed:
         return _call("not ", *value.args)[0], LOOSEST
     if isinstance(value, sympy.Sum):
         return _sum(value), ATOM
+    if isinstance(value, sympy.Integral) and all(len(limits) != 2 for limits in value.limits):
+        return _call("integral", value.function, *(part for limits in value.limits for part in limits))
     raise InputError(f"{shortened(str(value))} is not in the model language, whose functions are {' '.join(FUNCTIONS)}")
 
 

@@ -1,10 +1,11 @@
 """The keys of a model file. Each is read, or refused by name."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.formulas.functionals import Output
 
 from ..syntax.tokens import canonical
 
@@ -37,6 +38,15 @@ def require_no_stray_key(spec: Spec) -> None:
             if not any(re.search(rf"\b{name}\b", text) for text in _strings(spec)):
                 place = "under [grid]" if name == "scheme" else f"above [{table}]" + ", or under [grid]" * (name == "n")
                 raise InputError(f"no formula reads this; if it is the model's key, put it {place}", f"{table}.{name}")
+
+
+def require_no_stray_output(outputs: Iterable[Output]) -> None:
+    """Nor may a key get lost under [outputs], where it would pass for an output that does not read the solution."""
+    for output in outputs:
+        if output.name in _OPTIONAL_KEYS and not output.functionals:
+            place = "under [grid]" if output.name in ("n", "scheme") else "above the first table"
+            cause = f"does not read the solution; if it is the model's key, put it {place}"
+            raise InputError(cause, f"outputs.{output.name}")
 
 
 def require_one_meaning(infinity: object, spec: Spec, key: str) -> None:

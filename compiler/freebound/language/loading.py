@@ -22,6 +22,7 @@ from .statements import BVP, LCP, NCP, Statement
 
 _BVP_KEYS = ("unknown", "domain", "equation", "boundary")
 _FINITE_KEYS = ("unknowns", "functions", "size", "matrix", "q", "phi", "ends")
+_OTHER_KEYS = ("lower", "upper", "start", "parameters", "definitions", "grid", "outputs")
 
 
 def bundled() -> dict[str, Path]:
@@ -61,9 +62,7 @@ def from_text(text: str, file: str | None = None, data: Mapping[str, Stored] = {
         differential = sum(key in spec for key in _BVP_KEYS)
         finite = sum(key in spec for key in _FINITE_KEYS)
         if not differential and not finite:
-            require_keys(
-                spec, (*_BVP_KEYS, *_FINITE_KEYS, "lower", "upper", "start", "parameters", "definitions", "grid")
-            )
+            require_keys(spec, (*_BVP_KEYS, *_FINITE_KEYS, *_OTHER_KEYS))
             raise InputError("states no problem: give an `equation`, a `matrix`, `phi` or `functions`")
     except InputError as error:
         raise InputError(error.cause, error.key, file) from None

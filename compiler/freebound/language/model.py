@@ -12,6 +12,8 @@ from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import require_known_parameters
+from freebound_runtime.formulas.expression import Expr
+from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.problems.exact_values import ExactValues
 from freebound_runtime.problems.finite.data import Stored
 
@@ -20,7 +22,7 @@ from ..syntax.tokens import by_name
 from . import toml
 from .assumptions import Assumed, Ranges, require_assumed
 from .constants import parameter_values
-from .keys import Spec, require_no_stray_key, subtable
+from .keys import Spec, require_no_stray_key, require_no_stray_output, subtable
 from .python_values import as_spec
 
 
@@ -66,6 +68,7 @@ class Model(ABC):
     origin: Origin
     parameters: Mapping[str, Parameter]  # each after those that it reads
     own_names: frozenset[str]  # of its variables, parameters and definitions
+    outputs: tuple[Output, ...] = field(kw_only=True)
 
     @classmethod
     def read(cls, origin: Origin) -> Self:
@@ -73,6 +76,7 @@ class Model(ABC):
         with origin.located():
             require_no_stray_key(origin.spec)
             model = cls._parsed(origin.with_named_inputs())
+            require_no_stray_output(model.outputs)
             if origin.assumed:
                 require_assumed(origin.assumed, model.ranges())
         return model
@@ -89,6 +93,11 @@ class Model(ABC):
 
     @abstractmethod
     def _variable_ranges(self, values: ExactValues) -> Ranges: ...
+
+    @property
+    def ends_by_axis(self) -> Mapping[str, tuple[Expr, Expr]]:
+        """The domain, if the model has one."""
+        return {}
 
     @abstractmethod
     def typeset(self) -> list[str]:

@@ -61,11 +61,12 @@ class BVP(Statement):
         definitions: object = None,
         n: int | Sequence[int] | None = None,
         scheme: str | None = None,
+        outputs: object = None,
     ) -> None:
         grid = {key: value for key, value in {"n": n, "scheme": scheme}.items() if value is not None}
         given = {"unknown": unknown, "domain": domain, "equation": equation, "boundary": boundary}
         given |= {"lower": lower, "upper": upper, "start": start, "parameters": parameters}
-        given |= {"definitions": definitions, "grid": grid or None}
+        given |= {"definitions": definitions, "grid": grid or None, "outputs": outputs}
         spec = {key: as_spec(value, key) for key, value in given.items() if value is not None}
         if isinstance(ranges := spec.get("domain"), list) and ranges:
             ranges = ranges if isinstance(ranges[0], list) else [ranges]
@@ -100,9 +101,10 @@ class LCP(Statement):
         start: object = None,
         parameters: object = None,
         definitions: object = None,
+        outputs: object = None,
     ) -> None:
         given = {"size": size, "matrix": M, "q": q, "phi": phi, "ends": ends, "lower": lower, "upper": upper}
-        given |= {"start": start, "parameters": parameters, "definitions": definitions}
+        given |= {"start": start, "parameters": parameters, "definitions": definitions, "outputs": outputs}
         self.record = _read(MatrixModel, _finite_origin(given), given)
 
 
@@ -125,6 +127,7 @@ class NCP(Statement):
         start: object = None,
         parameters: object = None,
         definitions: object = None,
+        outputs: object = None,
     ) -> None:
         functions, unknowns = with_elements_named(functions, unknowns)
         vectors = {"lower": lower, "upper": upper, "start": start}
@@ -132,7 +135,7 @@ class NCP(Statement):
             names = unknown_names(as_spec(adapted(unknowns, "unknowns"), "unknowns"))
             vectors = {key: by_position(value, key, names) for key, value in vectors.items()}
         given = {"unknowns": unknowns, "functions": functions, **vectors}
-        given |= {"parameters": parameters, "definitions": definitions}
+        given |= {"parameters": parameters, "definitions": definitions, "outputs": outputs}
         self.record = _read(NamedModel, _finite_origin(given), given)
 
 

@@ -35,7 +35,8 @@ class SympyObjects:
             found.append((key, value.as_expr() if isinstance(value, sympy.Poly) else value))
         elif isinstance(value, Mapping):
             for name, entry in value.items():
-                self._collect(name, key, self._declarations)
+                if key != "outputs":
+                    self._collect(name, key, self._declarations)
                 if isinstance(name, AppliedUndef) and isinstance(entry, sympy.Basic):  # a definition with arguments
                     entry = _with_bound(name.args, entry)
                 self._collect(entry, key, found)

@@ -9,7 +9,7 @@ from decimal import Decimal, InvalidOperation
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
 
-_TABLES = ("parameters", "definitions", "grid")
+_TABLES = ("parameters", "definitions", "grid", "outputs")
 _TYPESET = str.maketrans({"“": '"', "”": '"', "„": '"', "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
 _ADVICE = (
     (r"=\s*[-+]?\d+,\d", "a decimal takes a point, not a comma"),

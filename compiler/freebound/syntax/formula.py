@@ -236,11 +236,17 @@ class _Parser:
             return self.names.value(name)
         if name in ("sum", "Piecewise"):
             return self.summation(token) if name == "sum" else self.piecewise()
+        result = self.names.call(name, self.arguments())
+        if result.op == "call" and name == "diff" and self.take("("):  # a derivative at a point
+            return Expr("functional", (result, *self.arguments()), "at")
+        return result
+
+    def arguments(self) -> list[Expr]:
         args = [self.quantity()]
         while self.take(","):
             args.append(self.quantity())
         self.expect(")")
-        return self.names.call(name, args)
+        return args
 
     def summation(self, start: Token) -> Expr:
         depth, name = 0, None

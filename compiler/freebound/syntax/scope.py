@@ -10,7 +10,7 @@ from decimal import Decimal
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, suggestion
 from freebound_runtime.formulas.elementary import BY_SPELLING
-from freebound_runtime.formulas.expression import PI, Expr, node, number, symbol
+from freebound_runtime.formulas.expression import PI, Expr, node, number, symbol, walk
 
 from . import missing_functions
 from .formula import NameMistake, parse, parse_equation
@@ -24,6 +24,7 @@ RESERVED_NAMES = frozenset(
 
 CONSTANTS = {"pi": PI, "π": PI}
 _OPERATORS = {"pow": "pow", "Pow": "pow", "Eq": "equal", "Lt": "less", "Le": "less_equal"}  # written as calls
+_FUNCTIONALS = ("integral", "free_boundary")  # and maximum and minimum of one formula
 _HEADING = re.compile(r"\s*([^\s()]+)\s*(?:\((.*)\))?\s*", re.DOTALL)
 
 Parameter = Expr | list[Expr] | tuple[Expr, Expr]  # a value, a list, or the ends of an interval
@@ -76,6 +77,10 @@ class Scope:
         """The names to which the model gives a meaning."""
         return frozenset([*self.variables, *self._given, *self._definitions])
 
+    def is_plain_definition(self, name: str) -> bool:
+        """Whether `name` is defined, and takes no arguments."""
+        return name in self._definitions and not self._definitions[name][0]
+
     def formula(self, value: object, key: str, allowed: Collection[str] = ()) -> Expr:
         """A number or a formula that reads no variable outside `allowed`."""
         with reading(key):
@@ -89,6 +94,9 @@ class Scope:
             return self._restricted(left, allowed), self._restricted(right, allowed)
 
     def _restricted(self, result: Expr, allowed: Collection[str]) -> Expr:
+        if "functional" in result.ops:
+            part = next(part for part in walk(result) if part.op == "functional")
+            raise InputError(f"{shortened(repr(part))} may stand only in an output, under [outputs]")
         for name in sorted(result.symbols):
             if name not in allowed and name not in self._given:
                 what = f"only on {', '.join(list(allowed)[:6])} and parameters" if allowed else "only on parameters"
@@ -203,6 +211,8 @@ class Scope:
         return self._built_in(name, args)
 
     def _built_in(self, name: str, args: list[Expr]) -> Expr:
+        if name in _FUNCTIONALS or (name in ("maximum", "minimum") and len(args) == 1):
+            return Expr("functional", tuple(args), name)
         function = BY_SPELLING.get(name)
         if function is None and name not in _OPERATORS:
             raise NameMistake(f"unknown function '{name}'", missing_functions.advice(name, self._definitions))

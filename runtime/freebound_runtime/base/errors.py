@@ -28,6 +28,13 @@ class NotVerifiedError(FreeboundError):
     """An enclosure was asked of a result that has none."""
 
 
+class UnprovedOutput(NotVerifiedError, KeyError):
+    """The bounds of an output were asked for, but it is not proved."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class Unproved(FreeboundError):
     """Ends a proof from deep inside it. The proof returns `failure`, and drivers try another or say `unverified`."""
 

@@ -12,6 +12,7 @@ Equal formulas are one object, so comparing and hashing cost nothing and shared 
 | index | position, from 1 | the list's name |
 | sum | term, first, one past the last | the summation variable |
 | call | arguments | the name of an unknown or of `diff`, as in u'(0) |
+| functional | arguments | `integral`, `maximum`, `minimum`, `free_boundary` or `at`, until an output is read |
 
 Derived formulas also use `same`, `switch`, `steady`, `steep_power`, `floor`, `expm1` and `log1p`, which
 freebound_runtime.functions defines.

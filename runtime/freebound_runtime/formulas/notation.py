@@ -55,6 +55,8 @@ def _written(part: Expr, args: list[Printed]) -> Printed:
         return f"{bracketed(args[0], ATOM)}^{bracketed(args[1], ATOM)}", POWER
     if part.op == "cases":
         return f"{bracketed(args[1], 1)} if {texts[0]} else {texts[2]}", LOOSEST
+    if part.op == "functional" and part.value == "at":
+        return f"{bracketed(args[0], ATOM)}({', '.join(texts[1:])})", ATOM
     if part.op == "index":
         return f"{name}[{texts[0]}]", ATOM
     if part.op == "sum":

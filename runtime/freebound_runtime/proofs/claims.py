@@ -11,6 +11,7 @@ from typing import Literal, Protocol
 
 from freebound_runtime.base.arrays import Array, Sides, read_only
 from freebound_runtime.base.records import Keyed
+from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.problems.subject import Subject
 from freebound_runtime.problems.witness import Witness
 
@@ -138,6 +139,16 @@ class FreeBoundaries(OfSolution):
 
     found: tuple[Ends, ...]
     undecided: tuple[Ends, ...] | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Value(OfSolution):
+    """`output` is defined at it, and lies in [lo, hi]. It is the rational number `exact`, unless that is None."""
+
+    output: Output
+    lo: float
+    hi: float
+    exact: Fraction | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, TypedDict
@@ -14,12 +14,14 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array, largest_radius
 from freebound_runtime.base.errors import InputError, NotVerifiedError
+from freebound_runtime.base.failures import Failure
 from freebound_runtime.base.records import Keyed, plain
 from freebound_runtime.base.scalars import fraction_text, nearest_double
 from freebound_runtime.problems.subject import Kind, Layout, ParameterText, Subject
 from freebound_runtime.proofs import claims
 
 from .diagnostics import Diagnostics
+from .output_values import OutputValues
 from .report import Findings
 
 if TYPE_CHECKING:
@@ -31,7 +33,18 @@ OBSTACLES = {-1: "lower", 1: "upper"}
 
 _ENCLOSURE_KEYS = ("max_radius", "lo", "hi")
 _KEYS = (
-    *("status", "reason", "encloses", "unique", *_ENCLOSURE_KEYS, "approximation", "names", "grid", "scheme"),
+    *(
+        "status",
+        "reason",
+        "outputs",
+        "encloses",
+        "unique",
+        *_ENCLOSURE_KEYS,
+        "approximation",
+        "names",
+        "grid",
+        "scheme",
+    ),
     *("contact", "contact_nodes", "free_boundaries", "undecided_contact"),
     *("discretization_error_estimate", "discretization_error_bound", "bounds", "conditions"),
     *("iterations", "converged", "solver_iterations", "residual", "distance", "worst_component"),
@@ -66,6 +79,7 @@ class Result(Findings):
     layout: Layout = field(default_factory=Layout)
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     inputs: frozenset[str] = frozenset()  # the files that it came from, which none of its outputs may replace
+    asked: Mapping[str, Failure | None] = field(default_factory=dict)  # each output, and why if it is not proved
 
     def __post_init__(self) -> None:
         solution = self.claim(claims.Exists)
@@ -109,6 +123,17 @@ class Result(Findings):
         if self.solution.curve is None:
             raise InputError("only a result of solve(..., continuous=True) encloses the solution between the nodes")
         return self.solution.curve.at(t)
+
+    @property
+    def outputs(self) -> OutputValues:
+        """(lo, hi) for each output that is proved, by name."""
+        values = (claim for claim in self.claims if isinstance(claim, claims.Value))
+        return OutputValues({value.output.name: (value.lo, value.hi) for value in values}, self.asked)
+
+    @property
+    def unproved_outputs(self) -> dict[str, str]:
+        """The reason for each output that is not proved, by name."""
+        return self.outputs.reasons
 
     @property
     def unique(self) -> Uniqueness:
@@ -254,7 +279,10 @@ def entries(result: Result, keys: Sequence[str] = _KEYS) -> Iterator[tuple[str, 
     """Each of the JSON keys that applies to the result, with its value."""
     for key in keys:
         applies = result.status == "verified" or key not in _ENCLOSURE_KEYS
-        if applies and (value := getattr(result, key)) is not None:
+        value = getattr(result, key) if applies else None
+        if isinstance(value, OutputValues):
+            value = value.described() or None
+        if value is not None:
             yield key, value
 
 

@@ -38,6 +38,8 @@ def lines(subject: Findings) -> Iterator[Line]:
         yield Line("solution", subject.reason, "guaranteed:" if guaranteed else "not guaranteed:")
         return
     yield Line("status", _SUBJECTS[subject.encloses].strip(), subject.status)
+    yield from (Line(name, interval(*ends)) for name, ends in subject.outputs.items())
+    yield from (Line(name, reason, "unverified:") for name, reason in subject.unproved_outputs.items())
     if subject.grid:
         nodes = " x ".join(str(len(axis) - 2) for axis in subject.grid.values())
         yield Line("grid", f"n = {nodes}" + (f", {subject.scheme} scheme" if subject.scheme else ""))

@@ -1,0 +1,50 @@
+"""The outputs that one solve is asked for, and the mistakes in them that show before any solving."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.expression import Expr
+from freebound_runtime.formulas.functionals import FreeBoundary, Functional, Output, OverRegion, PointValue, places_of
+
+from .exact_values import ExactValues, exact_value
+
+
+@dataclass(frozen=True, eq=False)
+class OutputRequest:
+    """`values` are the parameters of this solve. `domain` has the two ends of each axis; a finite model has none."""
+
+    outputs: tuple[Output, ...]
+    values: ExactValues
+    domain: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict)
+
+    def require_sensible(self) -> None:
+        """Raise InputError for a place that is outside the domain whatever the solution. No proof relies on this."""
+        for output in self.outputs:
+            try:
+                for text, functional in output.functionals.items():
+                    self._require_sensible(text, functional)
+            except InputError as error:
+                raise InputError(error.cause, f"outputs.{output.name}") from None
+
+    def _require_sensible(self, text: str, functional: Functional) -> None:
+        if isinstance(functional, PointValue):
+            for axis, place in zip(self.domain, functional.point, strict=True):
+                self._require_inside(text, axis, place)
+        elif isinstance(functional, OverRegion):
+            for axis, place in places_of(functional.region):
+                self._require_inside(text, axis, place)
+        elif isinstance(functional, FreeBoundary) and functional.number.symbols <= self.values.keys():
+            number = exact_value(functional.number, self.values)
+            if not (number.is_point and number.lo >= 1 and number.lo % 1 == 0):
+                raise InputError(f"in {text}, free boundaries are counted 1, 2, … from the left")
+
+    def _require_inside(self, text: str, axis: str, place: Expr) -> None:
+        if not place.symbols <= self.values.keys():
+            return
+        first, last = self.domain[axis]
+        if not exact_value(place, self.values).defined:
+            raise InputError(f"in {text}, the place {place} is not defined")
+        if exact_value(place - first, self.values).hi < 0 or exact_value(last - place, self.values).hi < 0:
+            at, start, end = (f"{float(exact_value(each, self.values)):.12g}" for each in (place, first, last))
+            raise InputError(f"{text} reads {axis} = {at}, outside the domain, which runs from {start} to {end}")
