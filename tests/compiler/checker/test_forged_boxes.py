@@ -1,8 +1,13 @@
 """Certificates for finitely many unknowns, written by hand so that exactly one hypothesis fails."""
 
+import dataclasses
+
 import pytest
 
 import freebound as fb
+from freebound.checker.checking import check
+from freebound.checker.core.stated import StatedBox
+from freebound_runtime.proofs.claims import Contact
 
 HEAD = {"format": "freebound-certificate", "version": 1, "status": "verified", "encloses": "solution"}
 
@@ -96,3 +101,45 @@ def test_a_row_is_undefined_where_the_diffusion_has_the_other_sign():
         return fb.recheck(saved | {"proof": {"solutions": [witness("faces", [1], 0)]}}).status
 
     assert (status(0), status(-5)) == ("verified", "unverified")
+
+
+def point_claimed_alone(functions, rest="", **proof):
+    """(1, 1) solves it, and is all that the enclosure holds."""
+    model = f'unknowns = ["x", "y"]\nfunctions = {functions}\n{rest}'
+    proof |= {"solutions": [witness("faces", [1, 1], 0)], "local": [{"only": 0, "test": "inverse"}]}
+    return fb.recheck(HEAD | {"n": 2, "model": model, "lo": [1, 1], "hi": [1, 1], "unique": "local", "proof": proof})
+
+
+@pytest.mark.parametrize("functions", [["x - y", "y - x"], ["x - 1", "max(y - 1, 0)"], ["x - 1", "min(y - 1, 0)"]])
+def test_a_point_on_a_line_of_solutions_is_not_isolated(functions):
+    result = point_claimed_alone(functions)
+    assert (result.status, result.unique) == ("verified", "unproved") and "not shown to be isolated" in result.reason
+    steps = [{"only": 0, "test": "dominance", "weights": [1, 1]}]
+    assert point_claimed_alone(functions, nearby=steps).status == "unverified"
+
+
+def test_a_regular_point_is_isolated():
+    assert point_claimed_alone(["x + 2*y - 3", "2*x + y^2 - 3 - (y - 1)"]).unique == "local"
+    assert point_claimed_alone(["x - 1", "-1"], "upper = [9, 1]").unique == "local"
+
+
+def test_the_checker_returns_what_it_accepted():
+    model = 'unknowns = ["x"]\nfunctions = ["x - k"]\nparameters.k = 1'
+    saved = HEAD | {"n": 1, "model": model, "parameters": {"k": "2"}, "lo": [1.5], "hi": [3]}
+    accepted = check(saved | {"proof": {"solutions": [witness("faces", [2], 0)]}})
+    assert (accepted.claims.enclosure, accepted.claims.unique) == (StatedBox((1.5,), (3.0,)), "unproved")
+    assert (accepted.labels.names, accepted.problem.parameters) == (("x",), {"k": "2"})
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        accepted.claims.unique = "global"
+
+
+def test_the_nodes_that_are_counted_in_contact_are_those_that_rest():
+    """The middle one of three nodes has an obstacle above 0."""
+    model = 'unknown = "u(x, y)"\ndomain = { x = [0, 1], y = [0, 1] }\nequation = "u_xx + u_yy = 0"\n'
+    model += 'boundary = ["u = 0"]\nlower = "10 if y == 1/2 else 0"'
+    saved = HEAD | {"encloses": "discrete", "scheme": "central", "n": [1, 3], "model": model}
+    saved |= {"lo": [[0] * 5] * 3, "hi": [[10] * 5] * 3}
+    saved["proof"] = {"solutions": [witness("faces", [4, 10, 4], 0) | {"rests": [0, -1, 0]}]}
+    resting = fb.recheck(saved | {"contact_nodes": {"lower": 1}}).claim(Contact).resting
+    assert resting.tolist() == [[0] * 5, [0, 0, -1, 0, 0], [0] * 5]
+    assert "only 1 nodes" in fb.recheck(saved | {"contact_nodes": {"lower": 2}}).reason
