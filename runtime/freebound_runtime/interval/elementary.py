@@ -46,6 +46,7 @@ class NumericFunction:
     """LLVM's name for it, if the processor computes it in one step."""
 
 
+_LARGEST_CONTINUED = 1 << 64  # Larger arguments come from a search for a limit, which the ends already show.
 ELEMENTARY: dict[str, NumericFunction] = {}
 
 
@@ -56,7 +57,10 @@ def define(function: NumericFunction) -> UnaryFunction:
         return x.call(function.instruction or function.name) if isinstance(x, Symbolic) else function.on_floats(x)
 
     def on_exact(x: Exact) -> Exact:
-        return continued(function.on_exact(x), operator.methodcaller(function.name), x)
+        result = function.on_exact(x)
+        if not x.vast and (x.hi > _LARGEST_CONTINUED or x.lo < -_LARGEST_CONTINUED):
+            return result
+        return continued(result, operator.methodcaller(function.name), x)
 
     ELEMENTARY[function.name] = function
     return cast(UnaryFunction, generic(function.name, on_floats, function.on_intervals, on_exact))

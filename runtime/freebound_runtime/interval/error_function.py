@@ -73,8 +73,9 @@ _EXACT_REACH = Fraction(78)  # Here erfc is below the sizes that `Exact` tells a
 def _weights() -> list[Estimate]:
     """The c_k. Thirty terms give e^(-h^2) to within 1e-52."""
     series = sum(((-(STEP**2)) ** i / math.factorial(i) for i in range(30)), ZERO)
-    decay = Fraction(round(series * 2**128), 2**128)
-    return [constant((2 if k else 1) * STEP * decay ** (k * k) / PI_BELOW) for k in range(_NODES)]
+    decay = round(series * 2**128)  # Its powers are then right to 120 bits, and are cut to multiples of 2^-256.
+    powers = [Fraction((decay ** (k * k) << 256) >> (128 * k * k), 1 << 256) for k in range(_NODES)]
+    return [constant((2 if k else 1) * STEP * power / PI_BELOW) for k, power in enumerate(powers)]
 
 
 WEIGHTS = _weights()

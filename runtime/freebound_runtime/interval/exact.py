@@ -123,7 +123,7 @@ class Exact:
         lo = _sum(self.lo, other.lo)
         hi = lo if self.lo is self.hi and other.lo is other.hi else _sum(self.hi, other.hi)
         result = between(lo, hi, self.turns and other.turns and self.turns + other.turns)
-        return continued(result, operator.add, self, other)
+        return continued(result, operator.add, self, other) if self.vast or other.vast else result
 
     def __sub__(self, other: Mixable | Fraction) -> Exact:
         return self.__add__(-as_exact(other)) if isinstance(other, _OPERANDS) else NotImplemented
@@ -152,7 +152,8 @@ class Exact:
         if other.lo <= 0 <= other.hi:
             return continued(UNDEFINED, operator.truediv, self, other)
         ends = [ZERO if type(end) is float else 1 / end for end in distinct_ends(other)]
-        return continued(self * between(ends[-1], ends[0]), operator.truediv, self, other)
+        result = self * between(ends[-1], ends[0])
+        return continued(result, operator.truediv, self, other) if other.vast else result
 
     def __rtruediv__(self, other: Mixable | Fraction) -> Exact:
         return as_exact(other) / self

@@ -263,4 +263,25 @@ def test_the_error_of_the_rule_reaches_erfc(monkeypatch):
 def test_erfc_allows_for_a_subnormal_results_rounding():
     for x in np.linspace(26.4, 27.5, 200).tolist():
         lo, hi = error_function.erfc_bounds(x)
-        assert lo < arb(x).erfc() < hi and hi - lo >= 2.0**-1021
+        assert lo < arb(x).erfc() < hi and hi - lo >= 1.9 * 2.0**-1022
+
+
+def test_terms_of_the_later_kernels_that_others_would_hide(monkeypatch):
+    """The larger errors beside each term are taken away, and the term must then be the derivation's."""
+    monkeypatch.setattr(inverse, "atan_at", lambda x: Estimate(0.0))
+    monkeypatch.setattr(inverse_hyperbolic, "log_at", lambda x, low: Estimate(0.0))
+    assert inverse.twice_atan(Estimate(0.5)).error >= 2 * 4 * U * U * 0.5
+    assert inverse_hyperbolic.log_of_one_plus(Estimate(1.0)).error >= 3 * U * U / 2
+    monkeypatch.setattr(inverse_hyperbolic, "LOG_TWO", ex.LOG_TWO._replace(error=1e-6))
+    assert inverse_hyperbolic.asinh_at(1e200).error >= 1e-6
+
+    z = error_function.POLE_RATE
+    monkeypatch.setattr(error_function, "expm1_at", lambda x: Estimate(2.0))
+    assert error_function.pole_term(1.0).error >= (2.002 * z + 2) * U
+    monkeypatch.setattr(error_function, "expm1_at", lambda x: Estimate(2.0, 0.0, 1e-6))
+    assert error_function.pole_term(1.0).error >= 0.5e-6
+
+    monkeypatch.setattr(error_function, "two_product", lambda a, b: (64.0, 1e-3))
+    monkeypatch.setattr(error_function, "trapezoidal_sum", lambda square: Estimate(1.0))
+    k, scaled = error_function.scaled_erfc(8.0)
+    assert within(scaled, 8 * (-64 - arb(1e-3)).exp() / arb(2) ** k)

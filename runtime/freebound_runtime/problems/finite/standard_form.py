@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class StandardForm:
             if a is None:
                 columns += [(i, -1)] + [(i, 1)] * (b is None)
             elif b is None or a < b:
-                boxed += [(len(columns), cast(float, b - a))] if b is not None else []
+                boxed += [(len(columns), b - a)] if b is not None else []
                 columns.append((i, 1))
         self.origin = np.array(origin, dtype=matrix.dtype)
         self.sources = np.array([i for i, _ in columns], dtype=int)
@@ -36,8 +36,9 @@ class StandardForm:
         self.matrix[:count, :count] = matrix[np.ix_(self.sources, self.sources)] * np.outer(self.signs, self.signs)
         self.q = np.zeros(self.size, dtype=matrix.dtype)
         self.q[:count] = self.signs * (matrix @ self.origin + q)[self.sources]
-        for multiplier, (column, width) in enumerate(boxed, count):
-            self.matrix[column, multiplier], self.matrix[multiplier, column], self.q[multiplier] = 1, -1, width
+        for multiplier, (column, _) in enumerate(boxed, count):
+            self.matrix[column, multiplier], self.matrix[multiplier, column] = 1, -1
+        self.q[count:] = np.array([width for _, width in boxed], dtype=matrix.dtype)
 
     def direction(self, y: Array) -> Array:
         """The change in x that a change y makes."""
