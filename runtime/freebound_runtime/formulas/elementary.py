@@ -50,7 +50,7 @@ class ArbFunction:
     exponent: Fraction | None = None  # if it is a power of its argument
     method: str | None = None  # Arb's, which must give no finite ball across a pole or the edge of the domain
     has_series: bool = False  # whether Arb's series have that method too
-    identity: Rule | None = None  # the function in terms of others, well conditioned for x >= 0
+    identity: Rule | None = None  # in terms of others, without powers, and well conditioned for x >= 0
     needs_positive: bool = False  # whether its domain is x > 0
     parity: Literal[-1, 0, 1] = 0  # f(-x) = parity·f(x), unless this is 0
     undoes: str | None = None  # f(that(x)) = x wherever that is defined
@@ -246,7 +246,7 @@ _RECORDS = (
         slope=lambda f, x: 1 / f("sqrt", 1 + x**2),
         spellings=("arcsinh",),
         increment=_asinh_increment,
-        on_balls=ArbFunction(method="asinh", identity=lambda f, x: f("log", x + f("sqrt", 1 + x**2)), parity=-1),
+        on_balls=ArbFunction(method="asinh", identity=lambda f, x: f("log", x + f("sqrt", 1 + x * x)), parity=-1),
     ),
     Elementary(
         "atanh",

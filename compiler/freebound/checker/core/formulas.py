@@ -33,6 +33,7 @@ from .numbers import (
 )
 from .operations import apply
 from .pieces import Piece
+from .vast_constants import ConstantBalls, is_sharp
 
 Known = dict[Expr, Number]
 """The values of a formula's variables, and of those of its parts that have been computed from them."""
@@ -52,6 +53,7 @@ class FormulaValues:
         self._scalars: dict[str, Number] = {}
         self._lists: dict[str, dict[int, Number]] = {}
         self._constants: Known = {}
+        self._balls = ConstantBalls(scope.parameters)
         for name, given in scope.parameters.items():
             if isinstance(given, tuple):
                 self._scalars[name] = self._ranging(name, given, piece.get(name, LINE))
@@ -84,10 +86,24 @@ class FormulaValues:
         if found is None:
             found = self._constants.get(formula)
         if found is None:
-            found = known[formula] = self._computed(formula, known, entries)
             if self.is_constant(formula):
-                self._constants[formula] = found
+                found = self._constants[formula] = self._constant(formula, known, entries)
+            else:
+                found = self._computed(formula, known, entries)
+            known[formula] = found
         return found
+
+    def _constant(self, formula: Expr, known: Known, entries: Entries | None) -> Number:
+        """Where a part has overflowed or underflowed, balls may still give the value."""
+        try:
+            found = self._computed(formula, known, entries)
+        except Unproved:
+            if (enclosure := self._balls.enclosure(formula)) is None:
+                raise
+            return enclosure
+        if isinstance(found, BoxDual) or is_sharp(found) or (enclosure := self._balls.enclosure(formula)) is None:
+            return found
+        return enclosure if is_sharp(enclosure) else found
 
     def whole(self, formula: Expr, known: Known, entries: Entries | None = None) -> int:
         found = as_whole(self.value(formula, known, entries))

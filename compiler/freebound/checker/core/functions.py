@@ -38,6 +38,7 @@ from .numbers import (
     low,
     meet,
     sign,
+    size,
     to_ball,
 )
 
@@ -87,6 +88,9 @@ _sin, _cos = _wave(arb.sin, arb.sin_pi_fmpq), _wave(arb.cos, arb.cos_pi_fmpq)
 _sinh, _tanh = increasing(arb.sinh, BELOW, INFINITY), increasing(arb.tanh, -ONE, ONE)
 _cosh_from_0 = increasing(arb.cosh, ONE, INFINITY)
 _ABOVE_HALF_PI = fmpq(11, 7)
+_acos_of_negative = increasing(lambda x: (-x).acos(), ZERO, 2 * _ABOVE_HALF_PI)
+_erfc_of_negative = increasing(lambda x: (-x).erfc(), ZERO, 2 * ONE)
+_WITHIN_ONE = Restriction(lambda x: size(x) <= 1, "the argument of asin or acos may lie beyond ±1")
 
 
 def _tan(x: Real) -> Real:
@@ -95,6 +99,30 @@ def _tan(x: Real) -> Real:
 
 def _cosh(x: Real) -> Real:
     return _cosh_from_0(absolute(x))
+
+
+def _asin_slope(x: Real) -> Real:
+    return real_power(1 - whole_power(x, 2), -HALF)
+
+
+def _inside_one(x: arb_series) -> arb_series:
+    """The same series, once it is proved to start strictly between -1 and 1."""
+    positive_series(1 - x)
+    positive_series(1 + x)
+    return x
+
+
+def _asinh_series(x: arb_series) -> arb_series:
+    side = -1 if x[0] < 0 else 1  # on which nothing cancels
+    return positive_series(x * side + positive_series(1 + x * x).sqrt()).log() * side
+
+
+def _erf_slope(x: Real) -> Real:
+    return exponential(-whole_power(x, 2)) * from_ball(2 / arb.pi().sqrt())
+
+
+def _erf_derivative(x: Expr) -> Expr:
+    return 2 * node("exp", -(x**2)) / node("sqrt", expression.PI)
 
 
 def _floor(x: Real) -> Real:
@@ -142,6 +170,20 @@ FUNCTIONS = {
         derivative=lambda x: 1 + node("tan", x) ** 2,
         series=lambda x: series_quotient(x.sin(), x.cos()),
     ),
+    "asin": FunctionRule(
+        value=increasing(arb.asin, -_ABOVE_HALF_PI, _ABOVE_HALF_PI),
+        slope=_asin_slope,
+        domain=_WITHIN_ONE,
+        derivative=lambda x: 1 / node("sqrt", 1 - x**2),
+        series=lambda x: _inside_one(x).asin(),
+    ),
+    "acos": FunctionRule(
+        value=lambda x: _acos_of_negative(-x),
+        slope=lambda x: -_asin_slope(x),
+        domain=_WITHIN_ONE,
+        derivative=lambda x: -1 / node("sqrt", 1 - x**2),
+        series=lambda x: _inside_one(x).acos(),
+    ),
     "atan": FunctionRule(
         value=increasing(arb.atan, -_ABOVE_HALF_PI, _ABOVE_HALF_PI),
         slope=lambda x: inverse(whole_power(x, 2) + 1),
@@ -165,6 +207,31 @@ FUNCTIONS = {
         slope=lambda x: 1 - whole_power(_tanh(x), 2),
         derivative=lambda x: 1 - node("tanh", x) ** 2,
         series=lambda x: series_quotient(x.exp() - (-x).exp(), x.exp() + (-x).exp()),
+    ),
+    "asinh": FunctionRule(
+        value=increasing(arb.asinh, BELOW, INFINITY),
+        slope=lambda x: real_power(whole_power(x, 2) + 1, -HALF),
+        derivative=lambda x: 1 / node("sqrt", 1 + x**2),
+        series=_asinh_series,
+    ),
+    "atanh": FunctionRule(
+        value=increasing(arb.atanh, BELOW, INFINITY),
+        slope=lambda x: inverse(1 - whole_power(x, 2)),
+        domain=Restriction(lambda x: size(x) < 1, "the argument of atanh may reach ±1"),
+        derivative=lambda x: 1 / (1 - x**2),
+        series=lambda x: (positive_series(1 + x).log() - positive_series(1 - x).log()) / 2,
+    ),
+    "erf": FunctionRule(
+        value=increasing(arb.erf, -ONE, ONE),
+        slope=_erf_slope,
+        derivative=_erf_derivative,
+        series=lambda x: x.erf(),
+    ),
+    "erfc": FunctionRule(
+        value=lambda x: _erfc_of_negative(-x),
+        slope=lambda x: -_erf_slope(x),
+        derivative=lambda x: -_erf_derivative(x),
+        series=lambda x: x.erfc(),
     ),
     "abs": FunctionRule(
         value=absolute,

@@ -32,7 +32,7 @@ class Elements(Quantity, Protocol):
 _Elements = TypeVar("_Elements", bound=Elements)
 
 
-class Constants:
+class ConstantTuple:
     """An emitted module's tuple `c` in each arithmetic. Only formulas of the indices read the lists in it."""
 
     def __init__(self, exact: Sequence[Value]) -> None:
@@ -132,7 +132,9 @@ def objects(values: Sequence[object]) -> Objects:
     return np.fromiter(values, object, len(values))
 
 
-def exact_elements(value: Ratios, function: Function, which: int, indices: Sequence[Ratios], c: Constants) -> Objects:
+def exact_elements(
+    value: Ratios, function: Function, which: int, indices: Sequence[Ratios], c: ConstantTuple
+) -> Objects:
     """`value`, which is function(*indices, c)[which], as an array of `Exact`."""
     arrays = [value.top, value.bottom, *(index.top for index in indices if value.loose)]
     elements = [

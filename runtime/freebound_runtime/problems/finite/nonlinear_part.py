@@ -18,7 +18,7 @@ from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.interval.ratios import Ratios, lifted, stacked
 
 from .indexing import (
-    Constants,
+    ConstantTuple,
     Elements,
     Function,
     Objects,
@@ -57,7 +57,7 @@ class Formula:
 class _Spread:
     """A formula at every value of its indices. Each summation index runs along a new leading axis."""
 
-    def __init__(self, formula: Formula, indices: list[Ratios], size: int, c: Constants) -> None:
+    def __init__(self, formula: Formula, indices: list[Ratios], size: int, c: ConstantTuple) -> None:
         self.formula, self.indices, self.c = formula, indices, c
         places = [lifted(place) for place in formula.places(*indices, c.ratios)] if formula.places else []
         count = len(places) - 2 * len(formula.sums)
@@ -143,7 +143,7 @@ class _Spread:
 class Phi:
     """Φ and its slopes. The slopes come as a list of terms, at `rows` and `columns`; terms at one place add up."""
 
-    def __init__(self, formula: Formula, size: int, ends: Sequence[Exact], c: Constants) -> None:
+    def __init__(self, formula: Formula, size: int, ends: Sequence[Exact], c: ConstantTuple) -> None:
         self.size, self.is_affine, self._ends, self._listed = size, formula.affine, ends, bool(formula.rows)
         self.formula, self.constants = formula, c.exact
         self._outer = from_exact([*ends, UNDEFINED])

@@ -14,7 +14,7 @@ from freebound_runtime.problems.subject import Kind, Subject
 
 from . import sources
 from .data import Stored, written
-from .indexing import Constants, ExactFunction, whole
+from .indexing import ConstantTuple, ExactFunction, whole
 from .matrix_system import FiniteSystem
 from .nonlinear_part import Formula, Phi
 from .sources import Diagonals, Setting, Source
@@ -49,7 +49,7 @@ class FiniteProblem:
     def _built(self, options: Options) -> FiniteSystem:
         values = Parameters(self.parameters, options.parameters).values
         size = self._size(options.n, values)
-        setting = Setting(size, values, Constants(self.constants(values, Exact(size))))
+        setting = Setting(size, values, ConstantTuple(self.constants(values, Exact(size))))
         ends = self.ends(values, Exact(size)) if self.ends else (Exact(0), Exact(0))
         if not all(end.defined for end in ends):
             raise InputError("is not defined: its formula divides by zero or leaves a function's domain", "ends")
