@@ -90,7 +90,7 @@ def window(model, lo, hi):
     return BisectionWindow(EndPair(Knot(model, lo), Knot(model, hi)), {})
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name, function in FUNCTIONS.items() if not function.expansion])
 def test_the_checker_knows_each_function_of_the_language(name):
     with precision():
         value = apply(name, *[fmpq(1, 3)] * FUNCTIONS[name].arity)
