@@ -6,12 +6,17 @@ from fractions import Fraction
 import numpy as np
 
 import freebound as fb
+from freebound_runtime.base.failures import Failure
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.centre import Centre
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh
+from freebound_runtime.problems.grid.witnesses import CentreWitness
 from freebound_runtime.problems.parameters import Parameters
-from freebound_runtime.solvers.grid.newton import Iterate
+from freebound_runtime.proofs.claims import Box, Exists
+from freebound_runtime.proofs.grid import slope_bounds
+from freebound_runtime.proofs.grid.between_obstacles import BetweenObstacles
+from freebound_runtime.proofs.theorem import Theorem
 
 exact = np.frompyfunc(Fraction, 1, 1)
 
@@ -30,10 +35,34 @@ def mesh_of(g, n, boundary=("u(0) = 0", "u(1) = 0"), **keys):
     return Mesh(code, (n,), Parameters(code.parameters, {}))
 
 
-def centre_at(mesh, x, state=FREE, tail=0.0, pinned=True, exactly=False):
+def witness_at(mesh, x, state=FREE, tail=0.0, pinned=True, exactly=False):
     state = np.where(mesh.states == GIVEN, GIVEN, state).astype(np.int8)
-    point = Iterate(np.full(mesh.shape, x, float), np.full(mesh.shape, tail, float), state)
-    return Centre(mesh, point, pinned, exactly)
+    x, tail = np.full(mesh.shape, x, float), np.full(mesh.shape, tail, float)
+    return CentreWitness(x, tail, state, pinned, exactly)
+
+
+def centre_at(mesh, *given, **named):
+    return Centre(mesh, witness_at(mesh, *given, **named))
+
+
+def with_obstacles(mesh, **enclosures):
+    """The mesh with other enclosures of its obstacles, as rough as a test needs them."""
+    vars(mesh).update(enclosures)
+    return mesh
+
+
+def region_of(mesh):
+    return BetweenObstacles(mesh, slope_bounds.derive(mesh))
+
+
+def assumed(mesh, lo, hi):
+    """The premise that a solution lies in this box."""
+    box = evaluation.with_given_values(mesh, np.array(lo, float), np.array(hi, float))
+    return Exists(subject=mesh.subject, theorem=Theorem("assumed", "assumption"), enclosure=Box(box.lo, box.hi))
+
+
+def fails(outcome, cause=None):
+    return isinstance(outcome, Failure) and cause in (None, outcome.cause)
 
 
 def blank(mesh):

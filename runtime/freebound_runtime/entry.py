@@ -18,7 +18,6 @@ from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.problems.subject import Kind, Subject
 from freebound_runtime.proofs.outputs import SolutionBounds
-from freebound_runtime.results.draft import Draft, DraftReport
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -47,11 +46,11 @@ class Problem(Protocol):
     def encloses(self) -> Kind:
         """'discrete' or 'solution'."""
 
-    def check(self, options: Options) -> Report | DraftReport: ...
+    def check(self, options: Options) -> Report: ...
 
-    def solve(self, options: Options) -> Result | Draft: ...
+    def solve(self, options: Options) -> Result: ...
 
-    def verify(self, point: Any, radius: Any, options: Options) -> Result | Draft:
+    def verify(self, point: Any, radius: Any, options: Options) -> Result:
         """`point` is an Interval of arrays that holds the user's exact numbers; `radius` is a Fraction or None."""
 
 
@@ -85,8 +84,7 @@ def check(stated: "Problem | FiniteProblem", **given: Any) -> Report:
     problem = _driven(stated)
     try:
         with guarded():
-            report = problem.check(options_from(**given))
-        return report.finished(Subject(problem.encloses, problem.model)) if isinstance(report, DraftReport) else report
+            return problem.check(options_from(**given))
     except Unproved as failure:
         return Report(reason=str(failure))
 
@@ -128,12 +126,11 @@ def solve(
         return _continuous(problem, differential, options)
     try:
         with guarded():
-            result = problem.solve(options) if point is None else problem.verify(point, radius, options)
+            return problem.solve(options) if point is None else problem.verify(point, radius, options)
     except Unproved as failure:
         return Result(
             subject=Subject(problem.encloses, problem.model, as_text(options.parameters)), reason=str(failure)
         )
-    return result.finished(problem.model, as_text(options.parameters)) if isinstance(result, Draft) else result
 
 
 def with_outputs(result: Result, problem: Problem, differential: Differential | None, request: OutputRequest) -> Result:

@@ -107,10 +107,12 @@ def _solution(result: Result, problem: StatedProblem) -> JsonObject:
 
 def _absence(result: Result, problem: StatedProblem) -> JsonObject:
     from .witnesses.absence import absence_proof
+    from .witnesses.pieces import RowsByPiece
 
     claim = result.claim(NoSolution)
     if claim is None or claim.within is None:
         return {"omitted": [], "proof": absence_proof(result, problem, None)}
-    box: JsonObject = {"lo": claim.within.lo.tolist(), "hi": claim.within.hi.tolist()}
-    within = read_box(box, claim.within.lo.shape).sides()
+    rows = RowsByPiece(problem)  # a certificate's box leaves out a grid's given nodes
+    box: JsonObject = {"lo": rows.unknowns(claim.within.lo).tolist(), "hi": rows.unknowns(claim.within.hi).tolist()}
+    within = read_box(box, (rows.size,)).sides()
     return {"box": box, "omitted": [], "proof": absence_proof(result, problem, within)}

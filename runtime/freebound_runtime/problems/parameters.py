@@ -1,5 +1,6 @@
 """The values of a model's parameters in one solve: the caller's where given, else the model's."""
 
+import functools
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import binary_value, rational, require_known_parameters, spelled
 from freebound_runtime.interval import Exact
+from freebound_runtime.problems.subject import ParameterText
 
 Value = Exact | list[Exact]
 Choose = Callable[[str, "Value | Between"], Value]  # a parameter's name and default, to its value
@@ -44,9 +46,14 @@ class Parameters:
     def __init__(self, declare: Declaration, given: Mapping[str, object]) -> None:
         self.values: dict[str, Value] = {}
         self.ranges: dict[str, Exact] = {}
-        self._given = given
+        self._given = dict(given)
         declare(self._choose)
         require_known_parameters(given, self.values)
+
+    @functools.cached_property
+    def text(self) -> dict[str, ParameterText]:
+        """The caller's values, as a problem's subject names them."""
+        return as_text(self._given)
 
     def _choose(self, name: str, default: Value | Between) -> Value:
         try:

@@ -232,9 +232,10 @@ class Result(Findings):
 
     # What is not proved.
 
-    @property
+    @functools.cached_property
     def approximation(self) -> Array | None:
-        return self.diagnostics.approximation
+        point = self.diagnostics.approximation
+        return point if point is None or point.flags.writeable else point.copy()  # a witness may hold the original
 
     @property
     def residual(self) -> float | None:

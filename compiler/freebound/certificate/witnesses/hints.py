@@ -1,14 +1,17 @@
 """What the writer of a certificate may reuse of a result's own proof. The checker trusts none of it."""
 
-from collections.abc import Iterator, Sequence
-from typing import TypedDict, cast
+from collections.abc import Iterator
+from typing import TypedDict
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Sides
 from freebound_runtime.base.scalars import fraction_text
 from freebound_runtime.problems.finite.witnesses import ExactPoint, Multipliers, NearPoint
+from freebound_runtime.problems.grid.witnesses import OrderWitness, RadiusWitness
 from freebound_runtime.proofs.claims import Claim, Exists, Listing, NoSolution
 from freebound_runtime.proofs.finite.region import around
-from freebound_runtime.results.draft import draft_witness
+from freebound_runtime.proofs.grid.claims import ExistsAfterSweeps
+from freebound_runtime.proofs.grid.from_finite import FROM_FINITE
+from freebound_runtime.proofs.grid.pieces import PIECES, span_of
 from freebound_runtime.results.result import Result
 
 
@@ -27,16 +30,14 @@ class Hints(TypedDict, total=False):
     elsewhere: tuple[Array, Array]  # the enclosure of the only solution, which misses that box
     multipliers: list[str]  # for Farkas's lemma
     tail: Array  # this and the next three describe a grid's face test
-    state: Array
+    state: Sides
     radius: Array
     pinned: bool
     pieces: list[tuple[dict[str, list[str]], "Hints"]]  # for each piece of the parameters' ranges
 
 
 def hints(result: Result) -> Hints:
-    drafted = draft_witness(result)
-    claims: Sequence[Claim] = drafted.get("finite", result.claims)
-    found = Hints()
+    claims, found = result.claims, Hints()
     if absent := next((claim for claim in claims if isinstance(claim, NoSolution)), None):
         found = _of_absence(absent)
     elif solution := next((claim for claim in claims if isinstance(claim, Exists)), None):
@@ -46,17 +47,34 @@ def hints(result: Result) -> Hints:
         found["all"] = ListingHints(
             points=[point for member in dict.fromkeys(members) if (point := _exact_point(member))]
         )
-    return cast(Hints, found | drafted)
+    return found
 
 
 def _of_solution(solution: Exists) -> Hints:
-    found = Hints(theorem=solution.theorem.key)
+    found, witness = Hints(theorem=solution.theorem.key), solution.witness
+    parts = [premise for premise in solution.premises if isinstance(premise, Exists)]
+    if solution.theorem == FROM_FINITE:
+        return _of_solution(parts[0])
+    if solution.theorem == PIECES:
+        return found | Hints(pieces=[(_ranges_of(part), _of_solution(part)) for part in parts])
+    if isinstance(solution, ExistsAfterSweeps):
+        return Hints(theorem="grid-sweeps")
+    if isinstance(witness, RadiusWitness):
+        at = witness.centre
+        return found | Hints(centre=at.x, tail=at.tail, state=at.state, radius=witness.radius, pinned=at.pinned)
+    if isinstance(witness, OrderWitness):
+        return found | Hints(centre=witness.x)
     for claim in _with_premises(solution):
         if isinstance(claim.witness, NearPoint):
             return found | Hints(centre=claim.witness.centre)
         if isinstance(claim.witness, ExactPoint):
             return found | Hints(centre=around(claim.witness.point).lo, point=_exact_point(claim))
     return found
+
+
+def _ranges_of(piece: Exists) -> dict[str, list[str]]:
+    names = [name for name, value in piece.subject.parameters.items() if isinstance(value, dict)]
+    return {name: [str(first), str(last)] for name, (first, last) in span_of(piece.subject, names).items()}
 
 
 def _of_absence(absent: NoSolution) -> Hints:

@@ -1,15 +1,21 @@
 """The discrete problem, for users who bring their own solver."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.mesh import Mesh
-from freebound_runtime.solvers.grid.linear import as_matrix
+from freebound_runtime.problems.grid.sparse import as_matrix
 from freebound_runtime.solvers.grid.newton import working_bounds
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Discretized:
@@ -24,10 +30,10 @@ class Discretized:
         self.grid = {name: mesh.axis(axis) for axis, name in enumerate(mesh.code.axes)}
         self.unknown, self.size = system.unknown, system.size
         self.lower, self.upper = (np.broadcast_to(bound, mesh.shape)[self.unknown] for bound in working_bounds(mesh))
-        self.matrix = system._block(_second_differences(mesh))
+        self.matrix = system.block_of(_second_differences(mesh))
         self.matrix.eliminate_zeros()
 
-    def _point(self, x: Any) -> Array:
+    def _point(self, x: ArrayLike) -> Array:
         try:
             point = np.asarray(x, dtype=float).reshape(-1)
         except (TypeError, ValueError):
@@ -36,24 +42,24 @@ class Discretized:
             raise InputError(f"has {point.size} entries, but there are {self.size} unknown nodes", "x")
         return point
 
-    def f(self, x: Any) -> Array:
+    def f(self, x: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
             return self._system.values(self._point(x))
 
-    def phi(self, x: Any) -> Array:
+    def phi(self, x: ArrayLike) -> Array:
         return np.asarray(self.f(x) - self.matrix @ self._point(x))
 
-    def jacobian(self, x: Any) -> Any:
+    def jacobian(self, x: ArrayLike) -> csr_array[np.float64]:
         """f′(x), as a scipy.sparse array."""
         with np.errstate(all="ignore"):
             return self._system.jacobian(self._point(x))
 
-    def on_grid(self, x: Any) -> Array:
+    def on_grid(self, x: ArrayLike) -> Array:
         """x on every node, with the given values filled in."""
         return self._system.on_grid(self._point(x))
 
 
-def _second_differences(mesh: Mesh) -> Any:
+def _second_differences(mesh: Mesh) -> csr_array[np.float64]:
     couplings = [np.zeros(mesh.shape) for _ in mesh.offsets]
     for rows, patch in mesh.regions:
         for k in rows.neighbours:

@@ -1,33 +1,45 @@
-"""A compiled boundary-value problem: which route proves it, and how the outcome is reported."""
+"""A compiled boundary-value problem, and which route proves it."""
 
+import dataclasses
 import math
-from typing import Any
+from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.options import Options, grid_sizes
 from freebound_runtime.interval import Interval, mid
-from freebound_runtime.problems.grid import feasibility
-from freebound_runtime.problems.grid.as_finite import GridSystem
-from freebound_runtime.problems.grid.centre import Centre
+from freebound_runtime.problems.grid import evaluation, feasibility
 from freebound_runtime.problems.grid.code import GridCode
-from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.problems.grid.mesh import FREE, Mesh
+from freebound_runtime.problems.grid.witnesses import ComparedPoint
 from freebound_runtime.problems.parameters import Parameters, as_text
 from freebound_runtime.problems.subject import Kind
-from freebound_runtime.proofs.grid import slope_bounds as bounds
-from freebound_runtime.proofs.grid.conditions import Conditions
-from freebound_runtime.results.draft import Draft as Result
-from freebound_runtime.results.draft import DraftReport as Report
-from freebound_runtime.solvers.grid import ladder as grid_ladder
-from freebound_runtime.solvers.grid.newton import starting_at
+from freebound_runtime.proofs.grid import audit, gamma_sweeps, slope_bounds
+from freebound_runtime.proofs.grid.guarantee import guaranteed
+from freebound_runtime.proofs.grid.slope_bounds import DerivedBounds
+from freebound_runtime.proofs.theorem import required
+from freebound_runtime.results.diagnostics import Diagnostics
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
+from freebound_runtime.solvers.grid import ladder, proposals
+from freebound_runtime.solvers.grid.newton import Newton, starting_at
 
-from . import automatic, outcome, papers, pieces
+from . import estimate, existence, general, outcome, papers, pieces, reasons, uniqueness
+from .analysis import GridAnalysis
+from .approximation import approximate
 from .discretized import Discretized
+from .existence import GridSolution, attempt
 
 _KEPT = 8
 _KEPT_UP_TO = 50_000  # nodes; a larger mesh would hold too much memory
+_NO_PROMISE = "No theorem promises a solution in advance, but `solve` may still prove one that it finds."
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 class GridProblem:
@@ -37,124 +49,130 @@ class GridProblem:
 
     def __init__(self, code: GridCode) -> None:
         self.code, self.model = code, code.model
-        self._bounds: dict[Any, bounds.SlopeBounds] = {}
-        self._conditions: dict[Any, Conditions] = {}
+        self._bounds: dict[str, DerivedBounds] = {}
+        self._analyses: dict[tuple[tuple[int, ...], str], GridAnalysis] = {}
 
-    def _analysed(self, options: Options) -> Conditions:
+    def _analysed(self, options: Options) -> GridAnalysis:
         code = self.code
         sizes = code.n if options.n is None else grid_sizes(options.n, len(code.axes))
         key = repr(as_text(options.parameters))
-        if conditions := self._conditions.get((sizes, key)):
-            return conditions
+        if analysis := self._analyses.get((sizes, key)):
+            return analysis
         mesh = Mesh(code, sizes, Parameters(code.parameters, options.parameters))
         feasibility.require(mesh)
-        conditions = Conditions(mesh, self._bounds.get(key) or _kept(self._bounds, key, bounds.derive(mesh)))
-        return _kept(self._conditions, (sizes, key), conditions) if math.prod(sizes) < _KEPT_UP_TO else conditions
+        bounds = self._bounds.get(key) or _kept(self._bounds, key, required(slope_bounds.derive(mesh)))
+        analysis = GridAnalysis(mesh, required(slope_bounds.on_another_grid(mesh, bounds)))
+        return _kept(self._analyses, (sizes, key), analysis) if math.prod(sizes) < _KEPT_UP_TO else analysis
 
     def discretize(self, options: Options) -> Discretized:
         return Discretized(self._analysed(options).mesh)
 
     def check(self, options: Options) -> Report:
-        conditions = self._analysed(options)
-        mesh, name = conditions.mesh, conditions.existence
-        report = Report(conditions.bounds.rounded, list(conditions.all))
-        report.reason = "No theorem promises a solution in advance, but `solve` may still prove one that it finds."
-        if name:
-            scratch, f = (Interval(np.empty(mesh.shape), np.empty(mesh.shape)) for _ in range(2))
-            try:
-                Centre(mesh, starting_at(mesh, np.zeros(mesh.shape)), pinned=True).residual(scratch, f)
-                report.guaranteed = True
-                report.reason = f"The discrete problem has exactly one solution, by the condition {name}."
-            except Unproved as failure:
-                report.reason = str(failure)
-        return report
+        analysis = self._analysed(options)
+        if analysis.unique is None:
+            return Report(claims=analysis.claims, reason=_NO_PROMISE)
+        promise = guaranteed(analysis.region, analysis.unique, proposals.nearest_to_zero(analysis.mesh))
+        if isinstance(promise, Failure):
+            reason = _NO_PROMISE if promise.cause is Cause.NOT_APPLICABLE else promise.text
+            return Report(claims=analysis.claims, reason=reason)
+        reason = f"The discrete problem has exactly one solution, by {analysis.unique.theorem.phrase}."
+        return Report(claims=(*analysis.claims, analysis.unique, promise), reason=reason)
 
     def solve(self, options: Options, start: Array | None = None) -> Result:
-        conditions = self._analysed(options)
-        mesh, result = conditions.mesh, outcome.blank(conditions)
-        if options.method in papers.THEOREMS and not options.all:
-            return self._by_sweeps(conditions, options, result)
-        if options.method != "auto" or (options.all and not conditions.uniqueness):
-            return self._as_finite(conditions, options, result)
-        solved = automatic.approximate(mesh, options, start)
-        outcome.note_approximation(result, solved)
-        warning = outcome.convection_warning(conditions, solved)
-        stalled = "; Newton's method did not converge, so the enclosure may be wide" * (not solved.point.converged)
-        try:
-            wide = mesh.parameters.ranges and solved.point.converged
-            proof = pieces.prove(mesh, options, solved.point.x) if wide else automatic.prove(solved, options)
-        except Unproved as failure:
-            result.reason = outcome.failure_reason(conditions, solved, str(failure), warning)
-            return result
-        outcome.note_proof(result, conditions, proof, options, warning + stalled)
-        result.converged &= solved.point.converged or options.tol is not None
-        outcome.note_estimate(result, mesh, solved.coarser, options)
-        return result
+        analysis = self._analysed(options)
+        if options.method in gamma_sweeps.BY_METHOD and not options.all:
+            return _by_sweeps(analysis, options)
+        if options.method != "auto" or (options.all and not analysis.unique):
+            return general.solve(analysis, options)
+        return _by_newton(analysis, options, start)
 
-    def _by_sweeps(self, conditions: Conditions, options: Options, result: Result) -> Result:
-        mesh = conditions.mesh
-        try:
-            proof = papers.prove(conditions, options)
-        except Unproved as failure:
-            result.reason, result.approximation = str(failure), starting_at(mesh, grid_ladder.first_guess(mesh)).x
-            return result
-        outcome.note_midpoint(result, mesh, proof.box)
-        outcome.note_proof(result, conditions, proof, options)
-        outcome.note_estimate(result, mesh, None, options)
-        return result
-
-    def _as_finite(self, conditions: Conditions, options: Options, result: Result, audit: Any = None) -> Result:
-        from freebound_runtime.drivers.finite import driver
-
-        mesh = conditions.mesh
-        system = GridSystem(mesh, automatic.approximate(mesh, options).point.x)
-        found = driver.verify(system, audit[0], audit[1], options) if audit else driver.solve(system, options)
-        outcome.note_finite(result, system, found)
-        if found.status == "verified":
-            theorem = (
-                "the slope test of Alefeld, Chen and Potra (2002)"
-                if options.method == "slope"
-                else "the general proofs"
-            )
-            outcome.note_proof(
-                result,
-                conditions,
-                automatic.from_finite(
-                    system, Interval(found.lo, found.hi), theorem, found.unique, {"finite": found.claims}
-                ),
-                options,
-            )
-            if found.solutions is not None:
-                result.reason = f"For the discrete problem, not the differential one: {found.reason}"
-            result.converged, result.iterations = found.converged, found.iterations
-        return result
-
-    def verify(self, point: Interval, radius: Any, options: Options) -> Result:
-        conditions = self._analysed(options)
-        mesh, system = conditions.mesh, GridSystem(conditions.mesh)
-        compared = np.ones(mesh.shape, bool) if point.lo.size == math.prod(mesh.shape) else system.unknown
-        if point.lo.size != np.count_nonzero(compared):
-            counts = f"{math.prod(mesh.shape)} nodes, of which {system.size} are unknown"
-            raise InputError(f"has {point.lo.size} numbers, but the grid has {counts}; --n sets the grid", "point")
-        block = tuple(int(np.count_nonzero(compared.any(1 - axis))) for axis in (0, 1)) if compared.ndim == 2 else None
-        if block and point.lo.ndim == 2 and 1 not in point.lo.shape and point.lo.shape != block:
-            raise InputError(
-                f"has the shape {point.lo.shape}, not {block}; its first index runs along {mesh.code.axes[0]}", "point"
-            )
-        whole = system.extended(Interval(0.0, 0.0))
-        whole.lo[compared], whole.hi[compared] = point.lo.ravel(), point.hi.ravel()
+    def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
+        analysis = self._analysed(options)
+        mesh, compared = analysis.mesh, _compared(analysis.mesh, point)
+        whole = Interval(compared.lo, compared.hi)
+        if radius is not None:
+            missed = audit.missed_given_value(mesh, compared, radius)
+            if not isinstance(missed, Failure):
+                return outcome.result_of(analysis, (missed,), reasons.of_missed_value(mesh, missed), Diagnostics())
+            if missed.cause is not Cause.NOT_APPLICABLE:
+                return outcome.result_of(analysis, (), missed.text, Diagnostics())
         if radius is None and options.method != "slope":
             result = self.solve(options, mid(whole))
         else:
-            result = outcome.blank(conditions)
-            if radius is None or not outcome.note_missed_given_value(result, mesh, whole, compared, radius):
-                self._as_finite(conditions, options, result, (system.restricted(whole), radius))
-        if result.status == "verified":
-            outcome.note_distance(result, whole, compared)
-        return result
+            result = general.verify(analysis, whole, radius, options)
+        if result.status != "verified":
+            return result
+        return outcome.with_claim(result, required(audit.distance(mesh, result.solution, compared)))
 
 
-def _kept(store: dict[Any, Any], key: Any, value: Any) -> Any:
+def _by_newton(analysis: GridAnalysis, options: Options, start: Array | None) -> Result:
+    mesh = analysis.mesh
+    solved = approximate(mesh, options, start)
+    point = solved.point
+    diagnostics = Diagnostics(
+        approximation=point.x, solver_iterations=point.steps, residual=solved.newton.natural_residual(point.x)
+    )
+    warning = reasons.convection_warning(analysis, solved)
+    if mesh.parameters.ranges and point.converged:
+        found = attempt(lambda: pieces.prove(mesh, options, point.x))
+    else:
+        found = existence.prove(mesh, solved, options)
+    if isinstance(found, Failure):
+        return outcome.result_of(analysis, (), reasons.of_failure(analysis, solved, found, warning), diagnostics)
+    alone = uniqueness.strongest(analysis, found, solved, options)
+    if not point.converged:
+        warning += "; Newton's method did not converge, so the enclosure may be wide"
+    diagnostics = dataclasses.replace(
+        diagnostics,
+        converged=outcome.is_narrow_enough(found.exists, options) and (point.converged or options.tol is not None),
+        error_estimate=estimate.from_second_grid(mesh, point.x, solved.coarser),
+    )
+    claims = outcome.claims_about(mesh, found.exists, alone, listed=options.all)
+    reason = reasons.of_solution(mesh, reasons.grounds(found.exists), alone, warning)
+    return outcome.result_of(analysis, claims, reason, diagnostics)
+
+
+def _by_sweeps(analysis: GridAnalysis, options: Options) -> Result:
+    mesh = analysis.mesh
+    solution = attempt(lambda: papers.prove(analysis, options))
+    if isinstance(solution, Failure):
+        guess = starting_at(mesh, ladder.first_guess(mesh)).x
+        return outcome.result_of(analysis, (), solution.text, Diagnostics(approximation=guess))
+    middle = starting_at(mesh, mid(Interval(solution.enclosure.lo, solution.enclosure.hi))).x
+    solved = ladder.solve(mesh, options.progress)
+    diagnostics = Diagnostics(
+        approximation=middle,
+        residual=Newton(mesh).natural_residual(middle),
+        iterations=len(solution.radii) - 1,
+        converged=outcome.is_narrow_enough(solution, options),
+        history=solution.radii,
+        error_estimate=estimate.from_second_grid(mesh, solved.point.x, solved.coarser),
+    )
+    alone = uniqueness.strongest(analysis, GridSolution(solution), None, options)
+    claims = outcome.claims_about(mesh, solution, alone, listed=False)
+    return outcome.result_of(
+        analysis, claims, reasons.of_solution(mesh, reasons.grounds(solution), alone, ""), diagnostics
+    )
+
+
+def _compared(mesh: Mesh, point: Interval) -> ComparedPoint:
+    """The user's numbers on the grid. They are for every node, or for the unknown ones."""
+    unknown = mesh.states == FREE
+    compared = np.ones(mesh.shape, bool) if point.lo.size == unknown.size else unknown
+    if point.lo.size != np.count_nonzero(compared):
+        counts = f"{unknown.size} nodes, of which {np.count_nonzero(unknown)} are unknown"
+        raise InputError(f"has {point.lo.size} numbers, but the grid has {counts}; --n sets the grid", "point")
+    block = tuple(int(np.count_nonzero(compared.any(1 - axis))) for axis in (0, 1)) if compared.ndim == 2 else None
+    if block and point.lo.ndim == 2 and 1 not in point.lo.shape and point.lo.shape != block:
+        raise InputError(
+            f"has the shape {point.lo.shape}, not {block}; its first index runs along {mesh.code.axes[0]}", "point"
+        )
+    whole = evaluation.with_given_values(mesh, 0.0, 0.0)
+    whole.lo[compared], whole.hi[compared] = point.lo.ravel(), point.hi.ravel()
+    return ComparedPoint(whole.lo, whole.hi, compared)
+
+
+def _kept(store: dict[_Key, _Value], key: _Key, value: _Value) -> _Value:
     store[key] = value
     for old in list(store)[:-_KEPT]:
         store.pop(old, None)

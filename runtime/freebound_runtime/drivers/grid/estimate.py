@@ -1,11 +1,25 @@
 """An estimate of the discretization error from a second grid. Nothing here is proved."""
 
+import math
+
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.solvers.grid import ladder
+from freebound_runtime.solvers.grid.newton import Newton, starting_at
 
 _SAMPLES = 1500
+
+
+def from_second_grid(mesh: Mesh, x: Array, coarser: Array | None) -> float | None:
+    """Compare with the coarser grid that started the solve, or else with a second one made for the purpose."""
+    if coarser is not None:
+        return discretization_error(mesh, x, coarser)
+    finer = math.prod(mesh.sizes) < 2000
+    other = mesh.resized(tuple(2 * size + 1 for size in mesh.sizes) if finer else ladder.coarser_sizes(mesh.sizes))
+    point = Newton(other).run(starting_at(other, ladder.refined(x, other)), 1e-15, most=40)
+    return discretization_error(mesh, x, point.x) if point.converged else None
 
 
 def discretization_error(mesh: Mesh, x: Array, other: Array) -> float:

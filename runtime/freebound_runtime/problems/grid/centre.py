@@ -1,137 +1,149 @@
-"""The real vector x̂ around which a grid solution is enclosed, and the boxes around it."""
+"""The real vector x̂ around which a grid solution is enclosed: the rows there, and the boxes around it."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, Sides
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.interval import Exact, Interval, as_exact, sum_down, sum_up
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.interval import Exact, Interval, as_exact, mag, sum_down, sum_up
 from freebound_runtime.interval.ball import as_ball
 from freebound_runtime.interval.core import only_where, select
 from freebound_runtime.interval.primitives import greater, lesser, where
-from freebound_runtime.problems.grid import evaluation
-from freebound_runtime.problems.grid.mapping import Near
-from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States, first_node
-from freebound_runtime.problems.grid.rows import sum_below
-from freebound_runtime.solvers.grid.newton import Iterate
+
+from . import evaluation, feasibility
+from .mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, Node, States, first_node
+from .rows import sum_below
+from .witnesses import CentreWitness, checked_centre
 
 _TINY = 1e-200  # below this, a residual is all underflow allowance, which intervals can do without
 
 
-def _tails(_: Any, x: Any, tail: Any, state: Any, lower: Interval, upper: Interval) -> tuple[Any, Any]:
-    """The midpoint and the radius of x̂ − x."""
-    resting = as_ball(select(state == ON_LOWER, lower, upper) - x)
-    return where(state == FREE, tail, resting.mid), where(state == FREE, 0.0, resting.rad)
-
-
-def _box(_: Any, x: Any, tail: Any, r: Any, state: Any, lower: Interval, upper: Interval) -> Interval:
-    """[x̂ − r, x̂ + r] for a pinned x̂, cut to the obstacles and rounded outward.
-
-    It is undefined unless x̂ is proved to lie between the obstacles. A rounded sum has the sign of the exact one.
-    """
-    resting, obstacle = state != FREE, select(state == ON_LOWER, lower, upper)
-    inside = resting | ((sum_down(x - lower.hi) + tail >= 0.0) & (sum_up(x - upper.lo) + tail <= 0.0))
-    lo = sum_below(where(resting, obstacle.lo, x), where(resting, -r, sum_down(tail - r)))
-    hi = -sum_below(-where(resting, obstacle.hi, x), -where(resting, r, sum_up(tail + r)))
-    return only_where(inside & (r >= 0.0), greater(lo, lower.lo), lesser(hi, upper.hi))
-
-
-def _floating_box(_: Any, x: Any, tail: Any, r: Any, state: Any, lower: Interval, upper: Interval) -> Interval:
-    """The same for x̂ = x + tail, which need only lie within the obstacles' enclosures.
-
-    It is undefined unless it is proved to meet the true bounds, and to reach the obstacle on which its node rests.
-    """
-    top, bottom = sum_down(tail + r), sum_up(tail - r)
-    inside = (sum_down(x - lower.lo) + tail >= 0.0) & (sum_up(x - upper.hi) + tail <= 0.0)
-    meets = (sum_down(x - lower.hi) + top >= 0.0) & (sum_up(x - upper.lo) + bottom <= 0.0)
-    reaches_down = (state != ON_LOWER) | (sum_up(x - lower.lo) + bottom <= 0.0)
-    reaches_up = (state != ON_UPPER) | (sum_down(x - upper.hi) + top >= 0.0)
-    lo, hi = sum_below(x, sum_down(tail - r)), -sum_below(-x, -sum_up(tail + r))
-    valid = inside & meets & reaches_down & reaches_up & (r >= 0.0)
-    return only_where(valid, greater(lo, lower.lo), lesser(hi, upper.hi))
-
-
-@dataclass(frozen=True)
 class Centre:
     """x̂ is the given value at a given node, and x + tail at a free one.
 
     At a resting node it is the obstacle's exact value if `pinned`, which lets contact be proved. Otherwise it is
     x + tail there too, which stays smooth when the obstacle is known only roughly. If `exactly`, f(x̂) is evaluated in
     rationals, which is slow and leaves only the error of x̂ itself.
+
+    Raises Unproved if the witness is malformed, or if the obstacles may cross.
     """
 
-    mesh: Mesh
-    point: Iterate
-    pinned: bool
-    exactly: bool = False
-
-    @property
-    def state(self) -> States:
-        return self.point.state
+    def __init__(self, mesh: Mesh, witness: CentreWitness) -> None:
+        feasibility.require(mesh)
+        self.mesh, self.point = mesh, checked_centre(mesh, witness)
 
     def residual(self, scratch: Interval, out: Interval) -> Interval:
-        """Enclose f(x̂). This also checks that the states name just the given nodes as given."""
-        mesh, point = self.mesh, self.point
-        if ((point.state == GIVEN) != (mesh.states == GIVEN)).any():
-            raise Unproved("The approximation does not keep to the given values.")
-        size = self._in_rationals(out) if self.exactly else self._in_doubles(scratch.lo, scratch.hi, out)
+        """Enclose f(x̂) in `out`, with finite ends."""
+        size = self._in_rationals(out) if self.point.exactly else self._in_doubles(scratch.lo, scratch.hi, out)
         if not size < np.inf:
-            node = first_node(~np.isfinite(out.hi - out.lo))
-            state_there = f"{mesh.where(node)}, {mesh.code.unknown} = {point.x[node]:.6g}"
-            raise Unproved(f"The equation is not defined, or overflows, near {state_there}.")
+            place = self.describe(first_node(~np.isfinite(out.hi - out.lo)))
+            raise Unproved(f"The equation is not defined, or overflows, near {place}.", Cause.UNDEFINED)
         return out
+
+    def describe(self, node: Node) -> str:
+        return f"{self.mesh.where(node)}, {self.mesh.code.unknown} = {self.point.x[node]:.6g}"
 
     def _in_doubles(self, tail: Array, slack: Array, out: Interval) -> float:
         """By balls, or by intervals where an exact zero matters. Returns the largest size, or NaN."""
-        mesh, x = self.mesh, self.point.x
-        state = self.state if self.pinned else mesh.states
-        mesh.apply(_tails, (x, self.point.tail, state, mesh.lower, mesh.upper), (tail, slack))
+        mesh, point = self.mesh, self.point
+        pinned_nodes = point.state if point.pinned else mesh.states
+        mesh.apply(_tails, (point.x, point.tail, pinned_nodes, mesh.lower, mesh.upper), (tail, slack))
         for block, values in mesh.given:
-            given = as_ball(values - x[block])
+            given = as_ball(values - point.x[block])
             tail[block], slack[block] = given.mid, given.rad
-        size = _largest(evaluation.enclosed(mesh, mesh.code.residual, (Near(x), Near(tail), Near(slack)), out))
+        size = _largest(evaluation.rows_near(mesh, point.x, tail, slack, out))
         if _TINY < size < np.inf:
             return size
-        return _largest(evaluation.row_ranges(mesh, x, Interval(-slack, slack) + tail, out))
+        return _largest(evaluation.row_ranges(mesh, point.x, Interval(-slack, slack) + tail, out))
 
     def _in_rationals(self, out: Interval) -> float:
         mesh = self.mesh
         values = {node: self._exact_value(node) for node in np.ndindex(mesh.shape)}
         out.lo[...] = out.hi[...] = 0.0
-        for node in map(tuple, np.argwhere(self.state != GIVEN).tolist()):
-            rows, near = mesh.rows_at(node), [values[k] if k else None for k in mesh.stencil_at(node)]
-            row = as_exact(rows.row(*mesh.exact_arguments(rows, node, near), mesh.exact)).rounded()
+        for node in map(tuple, np.argwhere(mesh.states == FREE).tolist()):
+            row = mesh.exact_row(node, values.__getitem__).rounded()
             out.lo[node], out.hi[node] = row.lo, row.hi
         return _largest(out)
 
-    def _exact_value(self, node: tuple[int, ...]) -> Exact:
-        mesh, state = self.mesh, self.state[node]
-        obstacle = {ON_LOWER: mesh.code.lower, ON_UPPER: mesh.code.upper}.get(state)
-        if state == GIVEN:
+    def _exact_value(self, node: Node) -> Exact:
+        mesh, point = self.mesh, self.point
+        if point.state[node] == GIVEN:
             return mesh.exact_given(node)
-        if obstacle and self.pinned:
+        obstacle = {ON_LOWER: mesh.code.lower, ON_UPPER: mesh.code.upper}.get(point.state[node])
+        if obstacle and point.pinned:
             return as_exact(obstacle(*mesh.exact_place(node), mesh.exact))
-        return Exact(float(self.point.x[node])) + Exact(float(self.point.tail[node]))
+        return Exact(float(point.x[node])) + Exact(float(point.tail[node]))
 
     def box(self, r: Array, out: Interval) -> Interval:
-        """A box that holds x̂ and the part of [x̂ − r, x̂ + r] between the obstacles; NaN where that may be empty."""
+        """A box that holds x̂ and the part of [x̂ − r, x̂ + r] between the obstacles.
+
+        At an unknown node it is NaN unless 0 ≤ r < ∞, that part is not empty, and it reaches the node's obstacle.
+        """
         mesh, point = self.mesh, self.point
         given = (point.x, point.tail, r, point.state, mesh.lower, mesh.upper)
-        mesh.apply(_box if self.pinned else _floating_box, given, (out.lo, out.hi))
+        mesh.apply(_pinned_box if point.pinned else _floating_box, given, (out.lo, out.hi))
         evaluation.put_given_values(mesh, out)
         return out
 
-    def least_radius(self) -> Any:
-        """About the least r for which `box` is defined."""
-        if self.pinned:
-            return 0.0
-        mesh, x, state = self.mesh, self.point.x, self.point.state
-        short = np.maximum(mesh.lower.hi - x, x - mesh.upper.lo)
-        short = np.where(state == ON_LOWER, np.maximum(short, x - mesh.lower.lo), short)
-        short = np.where(state == ON_UPPER, np.maximum(short, mesh.upper.hi - x), short)
-        return np.maximum(1.001 * short + 2 * np.abs(self.point.tail), 0.0)
+    def resting_within(self, r: Array) -> Sides:
+        """The obstacle, if any, on which every point within r of x̂ lies at each node."""
+        state = self.point.state
+        if not self.point.pinned:
+            return np.zeros_like(state)
+        cannot_move = (r == 0) & (state != GIVEN)
+        resting: Sides = np.multiply(state, cannot_move)  # the state there, and 0 elsewhere
+        return resting
+
+
+def need_of(f: Interval, state: States) -> Array:
+    """How far each row may be from what it should be: ≥ 0 on the lower obstacle, ≤ 0 on the upper one, else 0."""
+    need: Array = where(state == ON_LOWER, -f.lo, where(state == ON_UPPER, f.hi, mag(f)))
+    return need
+
+
+def _tails(_: object, x: Array, tail: Array, state: States, lower: Interval, upper: Interval) -> tuple[Array, Array]:
+    """The midpoint and the radius of x̂ − x."""
+    resting = as_ball(select(state == ON_LOWER, lower, upper) - x)
+    return where(state == FREE, tail, resting.mid), where(state == FREE, 0.0, resting.rad)
+
+
+def _pinned_box(
+    _: object, x: Array, tail: Array, r: Array, state: States, lower: Interval, upper: Interval
+) -> Interval:
+    """[x̂ − r, x̂ + r] for a pinned x̂, cut to the obstacles and rounded outward.
+
+    It is undefined unless x̂ is proved to lie between the obstacles. A rounded sum has the sign of the exact one.
+    """
+    resting = state != FREE
+    obstacle = select(state == ON_LOWER, lower, upper)
+    above_lower = sum_down(x - lower.hi) + tail >= 0.0
+    below_upper = sum_up(x - upper.lo) + tail <= 0.0
+    is_inside = resting | (above_lower & below_upper)
+    is_radius = (r >= 0.0) & (r < math.inf)
+    lo = sum_below(where(resting, obstacle.lo, x), where(resting, -r, sum_down(tail - r)))
+    hi = -sum_below(-where(resting, obstacle.hi, x), -where(resting, r, sum_up(tail + r)))
+    return only_where(is_inside & is_radius, greater(lo, lower.lo), lesser(hi, upper.hi))
+
+
+def _floating_box(
+    _: object, x: Array, tail: Array, r: Array, state: States, lower: Interval, upper: Interval
+) -> Interval:
+    """The same for x̂ = x + tail, which need only lie within the obstacles' enclosures.
+
+    It is undefined unless it is proved to meet the true bounds, and to reach the obstacle on which its node rests.
+    """
+    top, bottom = sum_down(tail + r), sum_up(tail - r)
+    is_inside = (sum_down(x - lower.lo) + tail >= 0.0) & (sum_up(x - upper.hi) + tail <= 0.0)
+    meets = (sum_down(x - lower.hi) + top >= 0.0) & (sum_up(x - upper.lo) + bottom <= 0.0)
+    reaches_down = (state != ON_LOWER) | (sum_up(x - lower.lo) + bottom <= 0.0)
+    reaches_up = (state != ON_UPPER) | (sum_down(x - upper.hi) + top >= 0.0)
+    is_radius = (r >= 0.0) & (r < math.inf)
+    lo = sum_below(x, sum_down(tail - r))
+    hi = -sum_below(-x, -sum_up(tail + r))
+    is_valid = is_inside & meets & reaches_down & reaches_up & is_radius
+    return only_where(is_valid, greater(lo, lower.lo), lesser(hi, upper.hi))
 
 
 def _largest(f: Interval) -> float:

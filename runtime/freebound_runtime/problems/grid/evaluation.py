@@ -1,20 +1,90 @@
-"""Enclosures of a grid problem's slopes on a box, and the comparison matrix that they give."""
+"""A grid problem's rows and slopes at every node. Each call of an emitted step is made here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
-from freebound_runtime.interval import Interval, mag
-from freebound_runtime.solvers.grid.linear import Linearization, overlap
+from freebound_runtime.interval import Interval, as_interval
+from freebound_runtime.interval.core import select
+from freebound_runtime.interval.piecewise import maximum, minimum
 
-from .mapping import Near
-from .mesh import Mesh
+from .code import Formula
+from .mapping import Near, Patch
+from .mesh import GIVEN, Mesh
+from .rows import Rows
 
 Ranges = Sequence[Interval]  # of g's slopes between the obstacles; empty to rely on the box alone
-_LARGE = 1e100
+
+
+# Boxes.
+
+
+def blank_box(mesh: Mesh) -> Interval:
+    return Interval(np.empty(mesh.shape), np.empty(mesh.shape))
+
+
+def with_given_values(mesh: Mesh, lo: Array | float, hi: Array | float) -> Interval:
+    """A new box with these ends, and the given values at the given nodes."""
+    box = Interval(np.full(mesh.shape, lo), np.full(mesh.shape, hi))
+    put_given_values(mesh, box)
+    return box
+
+
+def put_given_values(mesh: Mesh, box: Interval) -> None:
+    for block, values in mesh.given:
+        box.lo[block], box.hi[block] = values.lo, values.hi
+
+
+def whole_box(mesh: Mesh) -> Interval:
+    """A box that holds every point between the obstacles."""
+    return with_given_values(mesh, mesh.lower.lo, mesh.upper.hi)
+
+
+def neighbourhood(mesh: Mesh, lo: Array, hi: Array) -> Interval:
+    """A box that holds every point between the obstacles that is less than one double away from [lo, hi]."""
+    wider_lo = np.maximum(np.nextafter(lo, -np.inf), mesh.lower.lo)
+    wider_hi = np.minimum(np.nextafter(hi, np.inf), mesh.upper.hi)
+    box = Interval(wider_lo, wider_hi)
+    put_given_values(mesh, box)
+    return box
+
+
+def cut_offset(mesh: Mesh, x: Array, shift: Array) -> Interval:
+    """Encloses y − x, where y is x + shift cut to the obstacles' outermost values, with the given values."""
+    lowest = as_interval(mesh.lower.lo) - x
+    highest = as_interval(mesh.upper.hi) - x
+    cut = minimum(maximum(as_interval(shift), lowest), highest)
+    return select(mesh.states == GIVEN, with_given_values(mesh, 0.0, 0.0) - x, cut)
+
+
+# Enclosures of the rows. A row is NaN unless it is proved to be defined, and a given node gets 0.
+
+
+def rows_near(mesh: Mesh, centre: Array, tail: Array, slack: Array, out: Interval) -> Interval:
+    """The rows within `slack` of centre + tail, for a tiny slack."""
+    return _enclosed(mesh, mesh.code.residual, (Near(centre), Near(tail), Near(slack)), out)
+
+
+def row_ranges(mesh: Mesh, centre: Array, offset: Interval, out: Interval) -> Interval:
+    """The rows on centre + offset."""
+    return _enclosed(mesh, mesh.code.row_range, (Near(centre), Near(offset)), out)
+
+
+def rows_on(mesh: Mesh, box: Interval) -> Interval:
+    return row_ranges(mesh, np.zeros(mesh.shape), box, blank_box(mesh))
+
+
+def _enclosed(mesh: Mesh, step: Formula, arguments: Sequence[Near], out: Interval) -> Interval:
+    for rows, patch in mesh.regions:
+        mesh.run_step(step, rows, patch, arguments, (out.lo, out.hi))
+    for block, _ in mesh.sides:
+        out.lo[block] = out.hi[block] = 0.0
+    return out
+
+
+# Enclosures of the slopes.
 
 
 @dataclass(frozen=True)
@@ -26,36 +96,24 @@ class Jacobian:
 
     mesh: Mesh
     total: Interval
-    couplings: list[Interval]
+    couplings: Sequence[Interval]  # one for each of the mesh's offsets
 
     @property
     def diagonal(self) -> Interval:
         return self.total - sum(self.couplings[1:], self.couplings[0])
 
-    def reach(self, widths: Array) -> Array:
-        """An upper bound of |J|·widths."""
-        result = Interval(0.0, mag(self.diagonal)) * widths
-        for offset, coupling in zip(self.mesh.offsets, self.couplings, strict=True):
-            here, there = overlap(offset)
-            result.hi[here] = (Interval(0.0, mag(coupling[here])) * widths[there] + result.hi[here]).hi
-        return np.asarray(result.hi)
-
-    def load_comparison_matrix(self, linear: Linearization) -> bool:
-        """Put about the least diagonal and the largest couplings into `linear`; False if they are not finite."""
-        linear.total[...] = np.minimum(self.total.lo, _LARGE) - 2 * sum(np.maximum(c.hi, 0.0) for c in self.couplings)
-        for target, coupling in zip(linear.couplings, self.couplings, strict=True):
-            target[...] = -mag(coupling)
-        linear.changed()
-        return bool(np.isfinite(linear.diagonal()).all())
+    def entries_of(self, rows: Rows) -> list[Interval]:
+        """The row sum, and the couplings that this region's rows have."""
+        return [self.total, *(self.couplings[self.mesh.neighbours.index(k)] for k in rows.neighbours)]
 
 
 def jacobian(mesh: Mesh, box: Interval, ranges: Ranges = ()) -> Jacobian:
     total, *couplings = (Interval(np.zeros(mesh.shape), np.zeros(mesh.shape)) for _ in range(len(mesh.offsets) + 1))
+    slopes = Jacobian(mesh, total, tuple(couplings))
     for rows, patch in mesh.regions:
-        chosen = [total, *(couplings[mesh.neighbours.index(k)] for k in rows.neighbours)]
-        outputs = [end for entry in chosen for end in (entry.lo, entry.hi)]
+        outputs = [end for entry in slopes.entries_of(rows) for end in (entry.lo, entry.hi)]
         mesh.run_step(mesh.code.jacobian, rows, patch, (Near(box), tuple(ranges)), outputs)
-    return Jacobian(mesh, total, couplings)
+    return slopes
 
 
 def least_gains(mesh: Mesh, box: Interval, ranges: Ranges, r: Array, out: Array) -> Array:
@@ -67,26 +125,37 @@ def least_gains(mesh: Mesh, box: Interval, ranges: Ranges, r: Array, out: Array)
     return out
 
 
-def enclosed(mesh: Mesh, step: Any, arguments: Sequence[Any], out: Interval) -> Interval:
-    """An emitted step's enclosure of every row. Given nodes get 0."""
+@dataclass(frozen=True)
+class KeptSlopes:
+    """The slopes on a box that holds all later ones. If `refreshed`, only their lower ends are kept."""
+
+    box: Interval
+    refreshed: bool
+
+
+def gamma(
+    mesh: Mesh, rows: Rows, patch: Patch, box: Interval, kept: KeptSlopes | None, out: Interval, compiled: bool
+) -> None:
+    """For each node i of the patch, enclose xᵢ − fᵢ(x)/d over the box, with some d > 0."""
+    if kept is None:
+        mesh.run_step(mesh.code.refinement_sweep, rows, patch, (Near(box),), (out.lo, out.hi), compiled)
+    else:
+        arguments = (Near(box), Near(kept.box), float(kept.refreshed))
+        mesh.run_step(mesh.code.frozen_sweep, rows, patch, arguments, (out.lo, out.hi), compiled)
+
+
+# In plain doubles, for the solvers. No proof rests on these.
+
+
+def linearize(mesh: Mesh, x: Array, tail: Array, f: Array, total: Array, couplings: Sequence[Array]) -> None:
+    """Write the rows at x + tail, and the Jacobian's row sums and couplings. Given nodes are left alone."""
     for rows, patch in mesh.regions:
-        mesh.run_step(step, rows, patch, arguments, (out.lo, out.hi))
+        outputs = (f, total, *(couplings[mesh.neighbours.index(k)] for k in rows.neighbours))
+        mesh.run_step(mesh.code.linearize, rows, patch, (Near(x), Near(tail)), outputs)
+
+
+def row_values(mesh: Mesh, x: Array, out: Array) -> None:
+    for rows, patch in mesh.regions:
+        mesh.run_step(mesh.code.row_value, rows, patch, (Near(x),), (out,))
     for block, _ in mesh.sides:
-        out.lo[block] = out.hi[block] = 0.0
-    return out
-
-
-def row_ranges(mesh: Mesh, centre: Array, offset: Interval, out: Interval) -> Interval:
-    return enclosed(mesh, mesh.code.row_range, (Near(centre), Near(offset)), out)
-
-
-def with_given_values(mesh: Mesh, lo: Any, hi: Any) -> Interval:
-    """A new box with these ends, and the given values at the given nodes."""
-    box = Interval(np.full(mesh.shape, lo), np.full(mesh.shape, hi))
-    put_given_values(mesh, box)
-    return box
-
-
-def put_given_values(mesh: Mesh, box: Interval) -> None:
-    for block, values in mesh.given:
-        box.lo[block], box.hi[block] = values.lo, values.hi
+        out[block] = 0.0

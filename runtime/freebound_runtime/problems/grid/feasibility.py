@@ -1,5 +1,7 @@
 """Whether the obstacles leave room for a solution, and for the given values."""
 
+import weakref
+
 import numpy as np
 
 from freebound_runtime.base.errors import InputError, Unproved
@@ -7,9 +9,13 @@ from freebound_runtime.base.errors import InputError, Unproved
 from .code import Formula
 from .mesh import FREE, Mesh, first_node
 
+_passed: weakref.WeakSet[Mesh] = weakref.WeakSet()  # a mesh cannot change, so once is enough
+
 
 def require(mesh: Mesh) -> None:
     """Prove lower ≤ upper at every unknown node, and refuse given values that lie outside the obstacles."""
+    if mesh in _passed:
+        return
     code = mesh.code
     if code.lower and code.upper and code.lower is not code.upper:
         _require_ordered(mesh, code.lower, code.upper)
@@ -19,6 +25,7 @@ def require(mesh: Mesh) -> None:
             if np.any(outside):
                 place = mesh.where(first_node(outside, block))
                 raise InputError(f"the given value lies {cause} obstacle at {place}", key)
+    _passed.add(mesh)
 
 
 def _require_ordered(mesh: Mesh, lower: Formula, upper: Formula) -> None:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, as_exact, as_interval
 
 from .code import Formula
@@ -23,7 +26,7 @@ def tabulate(formula: Formula, mesh: Mesh, block: Block) -> Interval:
     """Arrays of the block's shape, or scalars if the formula is constant."""
     starts = [float(side.start) for side in block]
 
-    def kernel(place: Any) -> Any:
+    def kernel(place: Sequence[Array]) -> Interval:
         return as_interval(formula(*mesh.code.coordinates(*map(np.add, place, starts), mesh.intervals), mesh.intervals))
 
     probe = kernel([np.zeros((1,) * len(block))] * len(block))
@@ -39,7 +42,7 @@ def tabulate(formula: Formula, mesh: Mesh, block: Block) -> Interval:
     return values
 
 
-def _doubtful(values: Interval, always_wide: bool) -> Any:
+def _doubtful(values: Interval, always_wide: bool) -> NDArray[np.intp]:
     """The nodes whose enclosure is wide, or undefined at the rim of where it is undefined."""
     width = values.hi - values.lo
     undefined = np.isnan(width)

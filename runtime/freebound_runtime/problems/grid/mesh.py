@@ -2,16 +2,17 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.arrays import Array, read_only
 from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.interval import Exact, Interval, as_exact, mid
 from freebound_runtime.problems.parameters import Parameters
+from freebound_runtime.problems.subject import Subject
 
 from .code import Formula, GridCode
 from .fields import tabulate
@@ -20,38 +21,88 @@ from .rows import Rows, stencil_offsets
 
 FREE, ON_LOWER, ON_UPPER, GIVEN = 0, -1, 1, 2
 States = NDArray[np.int8]
+Mask = NDArray[np.bool_]
+Node = tuple[int, ...]
 COMPILED_FROM = 100_000  # nodes; below this, loading numba costs more than it saves
 
 
+@dataclass(frozen=True, eq=False)
 class Mesh:
-    """Arrays have a value for every node. A constant obstacle is a scalar, and a missing one is infinite."""
+    """The discrete problem. Nothing in it can be changed, so solvers and proofs may share it.
 
-    def __init__(
-        self, code: GridCode, sizes: tuple[int, ...], parameters: Parameters, compiled: bool | None = None
-    ) -> None:
-        self.code, self.sizes, self.parameters = code, sizes, parameters
-        self.shape = tuple(size + 2 for size in sizes)
-        self.compiled = math.prod(sizes) >= COMPILED_FROM if compiled is None else compiled
-        ends = code.domain(parameters.values)
-        self.domain: list[tuple[Exact, Exact]] = list(zip(ends[::2], ends[1::2], strict=True))
-        self.widths = [(last - first) / (size + 1) for (first, last), size in zip(self.domain, sizes, strict=True)]
-        for axis, width in zip(code.axes, self.widths, strict=True):
+    Arrays have a value for every node. A constant obstacle is a scalar, and a missing one is infinite.
+    """
+
+    code: GridCode
+    sizes: tuple[int, ...]
+    parameters: Parameters
+    compiling: bool | None = None  # whether kernels run as machine code; None leaves it to the size
+    sharp: bool = False  # whether all data are tabulated in rationals
+
+    def __post_init__(self) -> None:
+        for axis, width in zip(self.code.axes, self.widths, strict=True):
             if not (width.defined and width.lo > 0):
                 raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
-        self.exact: tuple[Exact, ...] = code.constants(parameters.values, *self.widths)
-        for place, zero, text, key in code.presumed:
+        for place, zero, text, key in self.code.presumed:
             if zero != (self.exact[place].defined and self.exact[place].lo == self.exact[place].hi == 0):
                 cause = f"was compiled for {text} {'=' if zero else '!='} 0, which these parameters change"
                 raise NeedsCompiling(f"{cause}; set them in the model", key)
-        self.intervals = Constants(value.rounded() for value in self.exact)
-        self.floats = Constants(np.float64(float(value)) for value in self.exact)
-        self.everywhere: Block = tuple(slice(0, size) for size in self.shape)
-        self._ends = [(float(first), float(last)) for first, last in self.domain]
-        self._whole = Patch(self.everywhere, self.shape)
-        self.sharp = False  # whether all data are tabulated in rationals; set it before they are read
-        self._resized: dict[tuple[int, ...], Mesh] = {}
-        self.neighbours = sorted({k for rows in code.regions for k in rows.neighbours})
-        self.offsets = [stencil_offsets(len(sizes))[k] for k in self.neighbours]
+
+    @functools.cached_property
+    def subject(self) -> Subject:
+        return Subject("discrete", self.code.model, self.parameters.text, self.sizes, self.code.scheme.name)
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(size + 2 for size in self.sizes)
+
+    @functools.cached_property
+    def compiled(self) -> bool:
+        return math.prod(self.sizes) >= COMPILED_FROM if self.compiling is None else self.compiling
+
+    @functools.cached_property
+    def domain(self) -> tuple[tuple[Exact, Exact], ...]:
+        """The first and the last end of each axis."""
+        ends = self.code.domain(self.parameters.values)
+        return tuple(zip(ends[::2], ends[1::2], strict=True))
+
+    @functools.cached_property
+    def widths(self) -> tuple[Exact, ...]:
+        return tuple((last - first) / (size + 1) for (first, last), size in zip(self.domain, self.sizes, strict=True))
+
+    @functools.cached_property
+    def exact(self) -> tuple[Exact, ...]:
+        """The constants that the emitted formulas take."""
+        return tuple(self.code.constants(self.parameters.values, *self.widths))
+
+    @functools.cached_property
+    def intervals(self) -> Constants:
+        return Constants(value.rounded() for value in self.exact)
+
+    @functools.cached_property
+    def floats(self) -> Constants:
+        return Constants(np.float64(float(value)) for value in self.exact)
+
+    @functools.cached_property
+    def everywhere(self) -> Block:
+        return tuple(slice(0, size) for size in self.shape)
+
+    @functools.cached_property
+    def neighbours(self) -> tuple[int, ...]:
+        """The places in the stencil that some row reads, apart from its centre."""
+        return tuple(sorted({k for rows in self.code.regions for k in rows.neighbours}))
+
+    @functools.cached_property
+    def offsets(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(stencil_offsets(len(self.sizes))[k] for k in self.neighbours)
+
+    @functools.cached_property
+    def _whole(self) -> Patch:
+        return Patch(self.everywhere, self.shape)
+
+    @functools.cached_property
+    def _resized(self) -> dict[tuple[int, ...], "Mesh"]:
+        return {}
 
     def resized(self, sizes: tuple[int, ...]) -> "Mesh":
         """The same problem on another grid."""
@@ -66,14 +117,16 @@ class Mesh:
         )
 
     @functools.cached_property
-    def regions(self) -> list[tuple[Rows, Patch]]:
-        return [(rows, Patch(self.block(rows.position), self.shape)) for rows in self.code.regions]
+    def regions(self) -> tuple[tuple[Rows, Patch], ...]:
+        return tuple((rows, Patch(self.block(rows.position), self.shape)) for rows in self.code.regions)
 
-    def apply(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def apply(self, function: Formula, arguments: Sequence[object], outputs: Sequence[NDArray[np.generic]]) -> None:
         """Run a kernel of the runtime at every node."""
         self._whole.run(Kernel(function), arguments, outputs, self.compiled)
 
-    def apply_by_region(self, function: Formula, arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def apply_by_region(
+        self, function: Formula, arguments: Sequence[object], outputs: Sequence[NDArray[np.generic]]
+    ) -> None:
         """Run a kernel of the runtime that reads stencils, at every node that has a row."""
         for rows, patch in self.regions:
             patch.run(Kernel(function), arguments, outputs, self.compiled and rows.is_interior)
@@ -83,8 +136,8 @@ class Mesh:
         step: Formula,
         rows: Rows,
         patch: Patch,
-        arguments: Sequence[Any],
-        outputs: Sequence[Any],
+        arguments: Sequence[object],
+        outputs: Sequence[NDArray[np.generic]],
         compiled: bool = False,
     ) -> None:
         """Run an emitted step on some of a region's rows. It gets the data and the constants after `arguments`."""
@@ -95,11 +148,12 @@ class Mesh:
     @functools.cached_property
     def _data(self) -> dict[Rows, tuple[Interval, ...]]:
         return {
-            rows: tuple(self._spread(formula, patch.block) for formula in rows.data) for rows, patch in self.regions
+            rows: tuple(fixed(self._spread(formula, patch.block)) for formula in rows.data)
+            for rows, patch in self.regions
         }
 
     @functools.cached_property
-    def _float_data(self) -> dict[Rows, tuple[Any, ...]]:
+    def _float_data(self) -> dict[Rows, tuple[Array | float, ...]]:
         return {rows: tuple(map(mid, data)) for rows, data in self._data.items()}
 
     def _spread(self, formula: Formula, block: Block) -> Interval:
@@ -112,7 +166,7 @@ class Mesh:
 
     def axis(self, axis: int) -> Array:
         """The nodes' coordinates, to about the nearest double."""
-        first, last = self._ends[axis]
+        first, last = map(float, self.domain[axis])
         nodes = np.arange(self.shape[axis], dtype=float)
         if last - first != 1:
             nodes *= last - first
@@ -125,10 +179,14 @@ class Mesh:
     def exact_place(self, node: Sequence[int]) -> tuple[Exact, ...]:
         return tuple(map(as_exact, self.code.coordinates(*(Exact(int(k)) for k in node), self.exact)))
 
-    def exact_arguments(self, rows: Rows, node: Sequence[int], near: Sequence[Exact | None]) -> tuple[Exact, ...]:
-        """What a region's formulas take before the constants, for one node and the values on its stencil."""
-        place = self.exact_place(node)
+    def exact_arguments(self, node: Node, value_at: Callable[[Node], Exact]) -> tuple[Exact, ...]:
+        """What the formulas of a node's row take before the constants, from the values on its stencil."""
+        rows, place = self.rows_at(node), self.exact_place(node)
+        near = [None if neighbour is None else value_at(neighbour) for neighbour in self.stencil_at(node)]
         return (*place, *rows.variables(near), *(formula(*place, self.exact) for formula in rows.data))
+
+    def exact_row(self, node: Node, value_at: Callable[[Node], Exact]) -> Exact:
+        return as_exact(self.rows_at(node).row(*self.exact_arguments(node, value_at), self.exact))
 
     def exact_given(self, node: Sequence[int]) -> Exact:
         sides = [f for (axis, end), (f, _) in self.code.given.items() if node[axis] == end * (self.shape[axis] - 1)]
@@ -170,7 +228,7 @@ class Mesh:
             np.copyto(values.lo[block], given.lo, where=unknown)
             np.copyto(values.hi[block], given.hi, where=unknown)
         self._require_defined(values, self.everywhere, key)
-        return values
+        return fixed(values)
 
     def _require_defined(self, values: Interval, block: Block, key: str) -> None:
         defined = np.isfinite(values.hi - values.lo)
@@ -181,25 +239,25 @@ class Mesh:
             )
 
     @functools.cached_property
-    def sides(self) -> list[tuple[Block, Interval]]:
+    def sides(self) -> tuple[tuple[Block, Interval], ...]:
         """The nodes and values of each side in `code.given`."""
         sides = []
         for (axis, end), (formula, key) in self.code.given.items():
             line = end * (self.shape[axis] - 1)
             block = (*self.everywhere[:axis], slice(line, line + 1), *self.everywhere[axis + 1 :])
-            sides.append((block, tabulate(formula, self, block)))
+            sides.append((block, fixed(tabulate(formula, self, block))))
             self._require_defined(sides[-1][1], block, key)
-        return sides
+        return tuple(sides)
 
     @functools.cached_property
-    def given(self) -> list[tuple[Block, Interval]]:
+    def given(self) -> tuple[tuple[Block, Interval], ...]:
         """The sides, and after them each corner between two of them, which takes their mean."""
         corners: dict[tuple[int, ...], list[Interval]] = {}
         for block, values in self.sides if len(self.shape) > 1 else ():
             corners.setdefault(tuple(side.start for side in block), []).append(values[0, 0])
             corners.setdefault(tuple(side.stop - 1 for side in block), []).append(values[-1, -1])
         means = {node: (values[0] + values[1]) / 2 for node, values in corners.items() if len(values) == 2}
-        return self.sides + [(tuple(slice(k, k + 1) for k in node), mean) for node, mean in means.items()]
+        return (*self.sides, *((tuple(slice(k, k + 1) for k in node), mean) for node, mean in means.items()))
 
     @functools.cached_property
     def states(self) -> States:
@@ -207,10 +265,18 @@ class Mesh:
         states = np.zeros(self.shape, np.int8)
         for block, _ in self.given:
             states[block] = GIVEN
-        return states
+        return read_only(states)
 
 
-def first_node(mask: Any, block: Block | None = None) -> tuple[int, ...]:
+def fixed(values: Interval) -> Interval:
+    """The same enclosure, whose arrays are read-only from now on."""
+    for end in (values.lo, values.hi):
+        if isinstance(end, np.ndarray):
+            read_only(end)
+    return values
+
+
+def first_node(mask: Mask | bool, block: Block | None = None) -> Node:
     """The first node at which `mask` holds. A mask of a block may be a scalar."""
     shape = [side.stop - side.start for side in block] if block else np.shape(mask)
     node = np.unravel_index(np.argmax(mask), shape)

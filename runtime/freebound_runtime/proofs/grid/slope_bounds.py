@@ -1,11 +1,10 @@
 """γ̲, γ̄ and τ: proved bounds on g's slopes over the whole domain and every value between the obstacles."""
 
-import functools
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -14,10 +13,14 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, as_exact
 from freebound_runtime.problems.grid.code import Formula
 from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.proofs.claims import SlopeBounds
+from freebound_runtime.proofs.theorem import Theorem, proof
 from freebound_runtime.ranges.problem import Point
-from freebound_runtime.results.report import Bounds
 
+from .claims import require_premise
 from .slope_witnesses import slopes_beside
+
+SLOPE_BOUNDS = Theorem("grid-slope-bounds", "the range of g's slopes between the obstacles")
 
 Number = Fraction | float  # a float only when it is infinite
 _EVERYTHING = Exact(-math.inf, math.inf)
@@ -37,31 +40,36 @@ class Extreme:
         return Extreme(-self.bound, -self.attained, self.place)
 
 
-@dataclass(frozen=True)
-class SlopeBounds:
-    """`trouble` says where g is not shown to be defined and continuous; nothing else is known then."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DerivedBounds(SlopeBounds):
+    """The bounds as exact numbers. `trouble` says where g is not shown to be continuous; nothing else is known then."""
 
     trouble: str | None
     least: Extreme  # γ̲
     greatest: Extreme  # γ̄
-    drifts: list[Extreme]  # τ along each axis
-    ranges: list[Exact]  # of the slopes in u and in each first derivative
+    drifts: tuple[Extreme, ...]  # τ along each axis
+    ranges: tuple[Exact, ...]  # of the slopes in u and in each first derivative
     ratio: Exact  # the coefficient of u_yy over that of u_xx
 
     @property
-    def tau(self) -> Number:
+    def largest_drift(self) -> Number:
         return max(drift.bound for drift in self.drifts)
 
-    @functools.cached_property
-    def rounded(self) -> Bounds:
-        if self.trouble:
-            return Bounds()
-        gamma = self.ranges[0].rounded()
-        return Bounds(gamma.lo + 0.0, gamma.hi + 0.0, Exact(0, self.tau).rounded().hi + 0.0)
+
+@proof
+def on_another_grid(mesh: Mesh, bounds: DerivedBounds) -> DerivedBounds:
+    """The bounds are about g on the whole domain, so they hold on every grid of the same model and parameters."""
+    require_premise(bounds, DerivedBounds, dataclasses.replace(mesh.subject, sizes=bounds.subject.sizes))
+    return dataclasses.replace(bounds, subject=mesh.subject)
 
 
-def derive(mesh: Mesh) -> SlopeBounds:
-    code, region = mesh.code, _Region(mesh)
+@proof
+def derive(mesh: Mesh) -> DerivedBounds:
+    """Hypothesis: g's guard is defined on the box of all places, values between the obstacles and first derivatives.
+
+    Conclusion: g is continuous there, and its difference quotients lie in the ranges of its slope formulas.
+    """
+    code, region = mesh.code, _StateBox(mesh)
     unknown = Extreme(-math.inf, math.inf, "")
     trouble = region.trouble(code.g_guard) if code.g_guard else None
     found = [(unknown, -unknown) if trouble else region.extremes(k) for k in range(len(code.g_slopes))]
@@ -76,7 +84,22 @@ def derive(mesh: Mesh) -> SlopeBounds:
         if ratio.hi <= 0:
             cause = "the second derivatives' coefficients do not have one sign, so the equation is not elliptic"
             raise InputError(f"{cause}; waves and other time dependence are not supported", "equation")
-    return SlopeBounds(trouble, *found[0], drifts, [Exact(low.bound, high.bound) for low, high in found], ratio)
+    least, greatest = found[0]
+    slope_ranges = tuple(Exact(low.bound, high.bound) for low, high in found)
+    gamma, tau = slope_ranges[0].rounded(), Exact(0, max(drift.bound for drift in drifts)).rounded()
+    return DerivedBounds(
+        subject=mesh.subject,
+        theorem=SLOPE_BOUNDS,
+        gamma_lower=None if trouble else gamma.lo + 0.0,  # the sum drops the sign of a zero
+        gamma_upper=None if trouble else gamma.hi + 0.0,
+        tau=None if trouble else tau.hi + 0.0,
+        trouble=trouble,
+        least=least,
+        greatest=greatest,
+        drifts=tuple(drifts),
+        ranges=slope_ranges,
+        ratio=ratio,
+    )
 
 
 def _tamed(value: Number, direction: int) -> Number:
@@ -86,7 +109,7 @@ def _tamed(value: Number, direction: int) -> Number:
     return direction * math.inf if value * direction > 0 else -direction * _VAST
 
 
-class _Region:
+class _StateBox:
     """The box of places, values and slopes. An obstacle that varies is part of the emitted formulas instead.
 
     A side with irrational ends is [0, 1], and is mapped onto the true one, so that no point of the box lies outside.
@@ -97,15 +120,17 @@ class _Region:
         axes = [Exact(first.lo, last.hi) for first, last in mesh.domain]
         lower, upper = (as_exact(f(*axes, mesh.exact)) if f else _EVERYTHING for f in (code.lower, code.upper))
         lower, upper = (obstacle if obstacle.defined else _EVERYTHING for obstacle in (lower, upper))
-        self.box = [*axes, Exact(min(lower.lo, upper.hi), upper.hi), *[_EVERYTHING] * len(axes)]
+        values = Exact(min(lower.lo, upper.hi), upper.hi)
+        self.box = [*axes, values, *(_EVERYTHING for _ in axes)]
         pairs = ((lower, mesh.lower), (upper, mesh.upper))
         rims = [exact for exact, values in pairs if exact is not _EVERYTHING and not np.ndim(values.lo)]
-        sides = [*mesh.domain, *[(lower, upper)] * (len(rims) == 2)]
+        has_two_constant_obstacles = len(rims) == 2
+        sides = [*mesh.domain, (lower, upper)] if has_two_constant_obstacles else list(mesh.domain)
         self._mapped = {k: (a, b - a) for k, (a, b) in enumerate(sides) if not (a.is_point and b.is_point)}
         self._mapped = {} if mesh.parameters.ranges else self._mapped
         self.box = [Exact(0, 1) if k in self._mapped else side for k, side in enumerate(self.box)]
 
-    def _true(self, point: Any) -> list[Any]:
+    def _true(self, point: Iterable[Exact]) -> list[Exact]:
         return [self._mapped[k][0] + self._mapped[k][1] * x if k in self._mapped else x for k, x in enumerate(point)]
 
     def _inside(self, point: Point) -> list[Exact]:
@@ -145,10 +170,10 @@ class _Region:
                 break
         return Extreme(_tamed(bound, -1), _tamed(attained, 1), place)
 
-    def named(self, point: Any) -> str:
+    def named(self, found: Point) -> str:
         """A point of the box, with u moved between the obstacles."""
         code, dimensions = self.mesh.code, len(self.mesh.shape)
-        point = self._true(map(Exact, point))
+        point = self._true(map(Exact, found))
         values = [_shown(x) for x in point]
         for obstacle, choose in ((code.lower, max), (code.upper, min)):
             if obstacle and values:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from freebound_runtime.interval import Exact, as_exact
 from freebound_runtime.interval.exact import UNDEFINED, End
+from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.ranges.slopes import derivative
 
@@ -55,8 +56,9 @@ def _slope_on_segment(mesh: Mesh, start: list[Exact], variable: int, length: Fra
         return UNDEFINED
     moving = len(mesh.domain) + variable
 
-    def slope(x: object) -> object:
-        return mesh.code.g_slopes[variable](*start[:moving], x, *start[moving + 1 :], mesh.exact)
+    def slope(x: Quantity) -> Quantity:
+        value: Quantity = mesh.code.g_slopes[variable](*start[:moving], x, *start[moving + 1 :], mesh.exact)
+        return value
 
     segment = start[moving] + Exact(0, 1) * length
     throughout, at_start = as_exact(slope(segment)), as_exact(slope(start[moving]))

@@ -1,112 +1,116 @@
-"""Row-by-row tests that a grid problem has at most one solution between its obstacles."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The arguments that a grid problem has at most one solution between its obstacles."""
 
 import numpy as np
 
-from freebound_runtime.interval import Exact, Interval, down, mig, up
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.interval import Interval, mig
 from freebound_runtime.problems.grid import evaluation
-from freebound_runtime.problems.grid.evaluation import Jacobian
-from freebound_runtime.problems.grid.mesh import FREE, GIVEN, Mesh
-from freebound_runtime.solvers.grid.linear import Linearization, as_matrix
+from freebound_runtime.problems.grid.mesh import GIVEN, Mesh
+from freebound_runtime.problems.grid.witnesses import DominanceWitness, weights_on
+from freebound_runtime.proofs.claims import Exists, Isolated, Judgement, Listing, Unique
+from freebound_runtime.proofs.theorem import Theorem, proof
 
-_MOST_EXACT = 4000
+from .between_obstacles import BetweenObstacles
+from .claims import require_premise
+from .paper_conditions import M_MATRIX
+from .row_signs import chained_rows, signed_rows
+from .signed_step import SIGNED_STEP
 
+H_MATRIX = Theorem("grid-h-matrix", "the condition h-matrix")
+LINEARITY = Theorem("grid-linearity", "linearity")
+MAXIMUM_PRINCIPLE = Theorem("grid-maximum-principle", "the maximum principle")
+ONLY_SOLUTION = Theorem("grid-only-solution", "uniqueness")
 
-def whole_box(mesh: Mesh) -> Interval:
-    return evaluation.with_given_values(mesh, mesh.lower.lo, mesh.upper.hi)
-
-
-def slopes_everywhere(mesh: Mesh, ranges: Sequence[Exact]) -> Jacobian:
-    """The slopes between the obstacles. Rows in which a sign hangs on rounding are done again exactly."""
-    box = whole_box(mesh)
-    slopes = evaluation.jacobian(mesh, box, [entry.rounded() for entry in ranges])
-    close = 1e-13 * sum(np.abs(coupling.hi) for coupling in slopes.couplings)
-    doubtful = (slopes.total.lo < 0) & (slopes.total.hi >= 0) & (slopes.total.lo > -close / max(mesh.sizes) ** 2)
-    for coupling in slopes.couplings:
-        doubtful |= (coupling.hi > 0) & (coupling.lo <= 0) & (coupling.hi < close)
-    for node in map(tuple, np.argwhere(doubtful).tolist()) if np.count_nonzero(doubtful) <= _MOST_EXACT else ():
-        rows = mesh.rows_at(node)
-        near = [None if k is None else Exact(float(box.lo[k]), float(box.hi[k])) for k in mesh.stencil_at(node)]
-        exact = rows.enclosed_couplings(
-            rows.bounded_slopes(*mesh.exact_arguments(rows, node, near), *ranges, mesh.exact)
-        )
-        entries = [slopes.total, *(slopes.couplings[mesh.neighbours.index(k)] for k in rows.neighbours)]
-        for entry, value in zip(entries, exact, strict=True):
-            entry.lo[node], entry.hi[node] = np.maximum(entry.lo[node], value.lo), np.minimum(entry.hi[node], value.hi)
-    return slopes
+CONDITIONS = (SIGNED_STEP, M_MATRIX, H_MATRIX)
 
 
-def failing_rows(slopes: Jacobian) -> Any:
-    """The rows not proved to have couplings ≤ 0, a row sum ≥ 0, and a chain of negative couplings to an anchor.
+@proof
+def h_matrix(region: BetweenObstacles, witness: DominanceWitness) -> Judgement:
+    """Hypothesis: v ≥ 0 is finite, and Jᵢᵢvᵢ > Σ|Jᵢₖ|vₖ in every row of all slopes J between the obstacles.
 
-    An anchor is a given node or a row whose sum is positive. If no row fails, every slope matrix is weakly chained
-    diagonally dominant with these signs, so an M-matrix and a P-matrix, and two solutions cannot differ.
+    Conclusion: each J is an H-matrix with a positive diagonal.
     """
-    mesh, signed = slopes.mesh, _signed(slopes)
-    if not signed.all():
-        return ~signed
-    anchors = (mesh.states == GIVEN) | (slopes.total.lo > 0)
-    links = [coupling.hi < 0 for coupling in slopes.couplings]
-    interior = mesh.block((0,) * len(mesh.shape))
-    if anchors.all() or (mesh.code.has_given_ends and any(link[interior].all() for link in links)):
-        return ~signed
-    return ~_chained(mesh, links, anchors)
+    mesh = region.mesh
+    v = weights_on(mesh, witness)
+    gains = evaluation.least_gains(mesh, evaluation.whole_box(mesh), region.ranges, v, np.empty(mesh.shape))
+    if not (gains > 0).all():
+        raise Unproved("The weights do not make every slope matrix dominant.", Cause.NOT_M_MATRIX)
+    return Judgement(
+        subject=mesh.subject,
+        theorem=H_MATRIX,
+        witness=witness,
+        premises=(region.bounds,),
+        name="h-matrix",
+        verdict="proved",
+        detail="one positive vector makes every slope matrix dominant",
+    )
 
 
-def is_anchored(slopes: Jacobian, ranges: Sequence[Exact], box: Interval) -> bool:
-    """Whether a solution x in the box is the only one between the obstacles, though `slopes` may be singular.
+@proof
+def by_condition(mesh: Mesh, condition: Judgement) -> Unique:
+    """Hypothesis: one of `CONDITIONS` is proved. Each makes every slope matrix between the obstacles a P-matrix.
 
-    Hypotheses: `slopes` has couplings ≤ 0 and row sums ≥ 0; and on a neighbourhood of the box each row is chained, as
-    in `failing_rows`, to an anchor or to a row that is not 0 at x.
-    Proof: let another solution y exceed x by most at node i; the case below x is the mirror image. Then
-    fᵢ(y) ≤ 0 ≤ fᵢ(x), and fᵢ cannot fall on the way from x to y, so it is 0 all along. On the first stretch, that makes
-    i no anchor, and makes y − x just as large at each node that i is linked to. So no chain from i ends.
+    Conclusion: there is at most one solution. For two of them have (xᵢ − yᵢ)(fᵢ(x) − fᵢ(y)) ≤ 0 in every row, which a
+    P-matrix allows only if x = y.
     """
-    mesh = slopes.mesh
-    if not _signed(slopes).all():
-        return False
-    lo, hi = np.maximum(down(box.lo), mesh.lower.lo), np.minimum(up(box.hi), mesh.upper.hi)
-    near = evaluation.jacobian(mesh, evaluation.with_given_values(mesh, lo, hi), [r.rounded() for r in ranges])
-    f = evaluation.row_ranges(mesh, np.zeros(mesh.shape), box, Interval(np.empty(mesh.shape), np.empty(mesh.shape)))
-    signed = _signed(near)
-    anchors = (mesh.states == GIVEN) | (signed & (near.total.lo > 0)) | (mig(f) > 0)
-    return bool(anchors.all() or _chained(mesh, [signed & (c.hi < 0) for c in near.couplings], anchors).all())
+    require_premise(condition, Judgement, mesh.subject)
+    if condition.theorem not in CONDITIONS:
+        raise Unproved(f"The condition {condition.name} does not give uniqueness.", Cause.NOT_APPLICABLE)
+    if condition.verdict != "proved":
+        raise Unproved(f"The condition {condition.name} is {condition.verdict}.")
+    return Unique(subject=mesh.subject, theorem=condition.theorem, premises=(condition,))
 
 
-def _signed(slopes: Jacobian) -> Any:
-    signed = slopes.total.lo >= 0
-    for coupling in slopes.couplings:
-        signed &= coupling.hi <= 0
-    return signed
+@proof
+def by_linearity(mesh: Mesh, isolated: Isolated) -> Unique:
+    """Hypotheses: the rows are linear and there is no obstacle; and one solution is isolated.
 
-
-def _chained(mesh: Mesh, links: list[Any], anchors: Any) -> Any:
-    from scipy.sparse.csgraph import dijkstra
-
-    if not anchors.any():
-        return anchors
-    graph = as_matrix(mesh, np.zeros(mesh.shape), [link * 1.0 for link in links])
-    graph.eliminate_zeros()
-    steps = dijkstra(graph.T, indices=np.flatnonzero(anchors), unweighted=True, min_only=True)
-    return np.isfinite(steps).reshape(mesh.shape)
-
-
-def is_dominant(slopes: Jacobian, ranges: Sequence[Exact]) -> bool:
-    """Whether some v ≥ 0 has Jᵢᵢvᵢ > Σ|Jᵢₖ|vₖ for all slopes J between the obstacles.
-
-    Then each J is an H-matrix with a positive diagonal, so there is at most one solution; and a large multiple of v
-    passes the face test around any point at which f is defined, so there is one.
+    Conclusion: it is the only one, since the line through two solutions would consist of solutions.
     """
-    mesh = slopes.mesh
-    linear, v = Linearization(mesh), np.empty(mesh.shape)
-    if not slopes.load_comparison_matrix(linear):
-        return False
-    scale = 1 / max(mesh.sizes) ** 2
-    linear.solve(-scale * np.abs(linear.diagonal()), -np.inf, np.inf, mesh.states.copy(), v, scale / 100)
-    v[mesh.states != FREE] = 0.0
-    if not (v.min() >= 0 and v.max() < np.inf):
-        return False
-    gains = evaluation.least_gains(mesh, whole_box(mesh), [entry.rounded() for entry in ranges], v, linear.f)
-    return bool((gains > 0).all())
+    if not mesh.code.is_linear_system:
+        raise Unproved("The rows are not linear, or there is an obstacle.", Cause.NOT_APPLICABLE)
+    require_premise(isolated, Isolated, mesh.subject)
+    return Unique(subject=mesh.subject, theorem=LINEARITY, premises=(isolated,))
+
+
+@proof
+def by_maximum_principle(region: BetweenObstacles, solution: Exists) -> Unique:
+    """Hypotheses:
+    1. A solution x is enclosed.
+    2. Between the obstacles, the couplings are ≤ 0 and the row sums ≥ 0.
+    3. On a neighbourhood of the enclosure, negative couplings chain each row to an anchor: a given node, a row whose
+       sum is positive, or a row that is not 0 at x.
+
+    Conclusion: x is the only solution. Let another one, y, exceed x by most at node i; the case below x is the mirror
+    image. Then fᵢ(y) ≤ 0 ≤ fᵢ(x), and fᵢ cannot fall on the way from x to y, so it is 0 all along. On the first
+    stretch, that makes i no anchor, and y − x just as large at each node that i is linked to. So no chain from i ends.
+    """
+    mesh = region.mesh
+    require_premise(solution, Exists, mesh.subject)
+
+    if not signed_rows(region.slopes).all():
+        raise Unproved("The slopes between the obstacles do not have an M-matrix's signs.", Cause.NOT_M_MATRIX)
+
+    lo, hi = solution.enclosure.lo, solution.enclosure.hi
+    near = evaluation.jacobian(mesh, evaluation.neighbourhood(mesh, lo, hi), region.ranges)
+    signed = signed_rows(near)
+    has_positive_sum = signed & (near.total.lo > 0)
+    is_not_zero = mig(evaluation.rows_on(mesh, Interval(lo, hi))) > 0
+    anchors = (mesh.states == GIVEN) | has_positive_sum | is_not_zero
+    links = [signed & (coupling.hi < 0) for coupling in near.couplings]
+    if not chained_rows(mesh, links, anchors).all():
+        raise Unproved("Some row is not chained to an anchor.")
+    return Unique(subject=mesh.subject, theorem=MAXIMUM_PRINCIPLE, premises=(region.bounds, solution))
+
+
+@proof
+def listing_of_one(solution: Exists, unique: Unique | None) -> Listing:
+    """One solution is a list of solutions. It is complete if there is at most one."""
+    require_premise(solution, Exists, solution.subject)
+    if unique is None:
+        return Listing(subject=solution.subject, theorem=ONLY_SOLUTION, members=(solution,))
+    require_premise(unique, Unique, solution.subject)
+    return Listing(
+        subject=solution.subject, theorem=ONLY_SOLUTION, premises=(unique,), members=(solution,), complete=True
+    )

@@ -2,14 +2,13 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.problems.grid.mesh import GIVEN
+from freebound_runtime.problems.grid.sparse import overlap
 
-from .linear import overlap
 from .newton import Iterate, Newton, size_of, starting_at
 
 _MOST_STAGES = 120
@@ -21,7 +20,7 @@ _HALVINGS = 16
 def _blend(newton: Newton, anchor: Array, share: float, inertia: float, at: Iterate) -> None:
     """Make the linearization that of share·f(x) + ((1 − share)·second difference + inertia)(x − anchor)."""
     linear, unknown = newton.linear, newton.mesh.states != GIVEN
-    shift: Any = at.x - anchor
+    shift = at.x - anchor
     for array in (linear.f, linear.total, *linear.couplings):
         array *= share
     linear.f += inertia * unknown * shift

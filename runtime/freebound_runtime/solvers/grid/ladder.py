@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -101,7 +100,7 @@ def refined(values: Array, mesh: Mesh) -> Array:
     return values
 
 
-def _interpolate_lines(coarse: Any, fine: Any) -> None:
+def _interpolate_lines(coarse: Array, fine: Array) -> None:
     ratio = (coarse.shape[1] - 1) / (fine.shape[1] - 1)
     for i in range(len(fine)):
         for j in range(fine.shape[1]):

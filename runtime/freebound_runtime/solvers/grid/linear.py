@@ -1,20 +1,27 @@
 """A grid problem's linearization, and the linear obstacle problem that a Newton step or an error bound solves."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import attempted
-from freebound_runtime.problems.grid import memory
-from freebound_runtime.problems.grid.mapping import Near
+from freebound_runtime.interval import mag
+from freebound_runtime.problems.grid import evaluation, memory
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
+from freebound_runtime.problems.grid.sparse import as_matrix, overlap
 from freebound_runtime.solvers.finite import superlu
 
 from . import tridiagonal
 from .multigrid_obstacle import ObstacleMultigrid
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_LARGE = 1e100
 _MOST_ROUNDS = 100
 _DIRECT_UP_TO = 1500  # nodes
 
@@ -26,19 +33,22 @@ class Linearization:
         self.mesh = mesh
         self.f, self.total, self.scratch = (memory.zeros(mesh.shape) for _ in range(3))
         self.couplings = [memory.zeros(mesh.shape) for _ in mesh.offsets]
-        self._solver: tuple[States, Any] | None = None
+        self._solver: tuple[States, Callable[[Array], Array]] | None = None
         self._multigrid: ObstacleMultigrid | None = None
 
-    def outputs(self, neighbours: Sequence[int]) -> list[Array]:
-        return [self.total, *(self.couplings[self.mesh.neighbours.index(k)] for k in neighbours)]
-
     def update(self, x: Array, tail: Array) -> None:
-        mesh = self.mesh
-        for rows, patch in mesh.regions:
-            outputs = (self.f, *self.outputs(rows.neighbours))
-            mesh.run_step(mesh.code.linearize, rows, patch, (Near(x), Near(tail)), outputs)
-        if not mesh.code.is_linear:
+        evaluation.linearize(self.mesh, x, tail, self.f, self.total, self.couplings)
+        if not self.mesh.code.is_linear:
             self.changed()
+
+    def load_comparison_matrix(self, slopes: evaluation.Jacobian) -> bool:
+        """Take about the least diagonal and the largest couplings of these slopes; False if they are not finite."""
+        wrong_signs = sum(np.maximum(coupling.hi, 0.0) for coupling in slopes.couplings)
+        self.total[...] = np.minimum(slopes.total.lo, _LARGE) - 2 * wrong_signs
+        for target, coupling in zip(self.couplings, slopes.couplings, strict=True):
+            target[...] = -mag(coupling)
+        self.changed()
+        return bool(np.isfinite(self.diagonal()).all())
 
     def changed(self) -> None:
         """Call this after writing to the matrix."""
@@ -57,10 +67,12 @@ class Linearization:
             product[here] += coupling[here] * (v[there] - v[here])
         return product
 
-    def matrix(self) -> Any:
+    def matrix(self) -> csr_array[np.float64]:
         return as_matrix(self.mesh, self.diagonal(), self.couplings)
 
-    def solve(self, f: Array, floor: Any, ceiling: Any, state: States, step: Array, accuracy: float) -> None:
+    def solve(
+        self, f: Array, floor: Array | float, ceiling: Array | float, state: States, step: Array, accuracy: float
+    ) -> None:
         """Write to `step` a vector between the bounds that is complementary to f + J·step, and 0 at given nodes.
 
         `state` is a guess of the contact set and is updated. An iterative solver stops at the residual `accuracy`.
@@ -81,7 +93,9 @@ class Linearization:
         self._multigrid = self._multigrid or ObstacleMultigrid(self)
         return self._multigrid
 
-    def _by_active_sets(self, f: Array, floor: Array, ceiling: Array, state: States, step: Array) -> None:
+    def _by_active_sets(
+        self, f: Array, floor: Array | float, ceiling: Array | float, state: States, step: Array
+    ) -> None:
         diagonal = np.abs(self.diagonal()) + (state == GIVEN)
         for _ in range(_MOST_ROUNDS):
             free = state == FREE
@@ -94,7 +108,7 @@ class Linearization:
             if not moved.max(initial=0.0) > 1e-13 * np.abs(step).max():
                 return
 
-    def _factored(self, state: States) -> Any:
+    def _factored(self, state: States) -> Callable[[Array], Array]:
         free = state == FREE
         if self._solver is None or not np.array_equal(self._solver[0], free):
             chosen = np.flatnonzero(free)
@@ -102,22 +116,3 @@ class Linearization:
                 return lambda rhs: np.full_like(rhs, np.nan)
             self._solver = free.view(np.int8), factors.solve
         return self._solver[1]
-
-
-def overlap(offset: Sequence[int]) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """The nodes that have a neighbour at `offset`, and those neighbours."""
-    sides = {-1: slice(1, None), 0: slice(None), 1: slice(None, -1)}
-    return tuple(sides[k] for k in offset), tuple(sides[-k] for k in offset)
-
-
-def as_matrix(mesh: Mesh, diagonal: Array, couplings: Sequence[Array]) -> Any:
-    """A CSR matrix over all nodes. Its pattern depends only on the mesh."""
-    import scipy.sparse
-
-    numbers = np.arange(diagonal.size).reshape(mesh.shape)
-    places = [overlap(offset) for offset in [(0,) * diagonal.ndim, *mesh.offsets]]
-    values = np.concatenate(
-        [array[here].ravel() for array, (here, _) in zip([diagonal, *couplings], places, strict=True)]
-    )
-    rows, columns = (np.concatenate([numbers[place[k]].ravel() for place in places]) for k in (0, 1))
-    return scipy.sparse.csr_array((values, (rows, columns)), shape=(diagonal.size, diagonal.size))

@@ -8,15 +8,18 @@ A large grid is cut into strips for the threads. Neither the cut nor the result 
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import threads
 from freebound_runtime.interval.jit import compiled
+from freebound_runtime.problems.grid.mesh import Mask
 
 from . import multigrid_kernels as kernels
+
+_Returned = TypeVar("_Returned")
 
 _STRIPS = 8
 _CUT_FROM = 100_000  # nodes, below which a second thread costs more than it saves
@@ -28,7 +31,7 @@ class Level:
     def __init__(self, shape: tuple[int, int], nine: bool) -> None:
         self.shape, self.width, self.nine = shape, shape[1], nine
         self.matrix = np.zeros((9, shape[0] * shape[1]))
-        self.b, self.x, self.scratch, self._back, self._forth = (self.vector() for _ in range(5))
+        self.b, self.x, self.scratch, self.back, self.forth = (self.vector() for _ in range(5))
         count = _STRIPS if self.matrix.shape[1] >= _CUT_FROM and shape[0] >= 4 * _STRIPS else 1
         self._strips = [(lines.start, lines.stop) for lines in threads.shared_out(range(shape[0]), count)]
         self._seams = [first for first, _ in self._strips[1:]]  # lines that keep the strips' sweeps apart
@@ -42,7 +45,9 @@ class Level:
     def inside(self, vector: Array) -> Array:
         return vector[self.width + 1 : -self.width - 1].reshape(self.shape)
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any, strips: Sequence[tuple[int, int]] = ()) -> list[Any]:
+    def run(
+        self, kernel: Callable[..., _Returned], *arguments: object, strips: Sequence[tuple[int, int]] = ()
+    ) -> list[_Returned]:
         """The kernel's result on each strip."""
         loop, strips = compiled(kernel), strips or self._strips
         if len(strips) == 1:
@@ -50,15 +55,15 @@ class Level:
         shares = threads.shared_out(strips, min(threads.count(), len(strips)))
         return list(itertools.chain(*threads.each(lambda share: [loop(*arguments, *lines) for lines in share], shares)))
 
-    def load(self, diagonal: Array, offsets: Sequence[tuple[int, ...]], couplings: Sequence[Array], free: Any) -> None:
+    def load(self, diagonal: Array, offsets: Sequence[tuple[int, ...]], couplings: Sequence[Array], free: Mask) -> None:
         """Take the block of the free nodes, with a row of the identity for each other node."""
         self.matrix[4] = diagonal.ravel()
         np.copyto(self.matrix[4], 1.0, where=~free.ravel())
         for (i, j), coupling in zip(offsets, couplings, strict=True):
             compiled(kernels.truncate)(self.matrix, 4 + 3 * i + j, coupling.ravel(), free.ravel(), i * self.width + j)
-        self._coarsen()
+        self.coarsen()
 
-    def _coarsen(self) -> None:
+    def coarsen(self) -> None:
         if max(self.shape) == 1:
             return
         if self._below is None:
@@ -68,9 +73,9 @@ class Level:
             height, width = ((size + 1) // 2 if axis == self._axis else size for axis, size in enumerate(self.shape))
             self._below = Level((height, width), nine=True)
         below = self._below
-        below.run(kernels.find_weights, self.matrix, self.width, self._axis, below._back, below._forth)
-        below.run(kernels.coarsen, self.matrix, self.width, self._axis, below._back, below._forth, below.matrix)
-        below._coarsen()
+        below.run(kernels.find_weights, self.matrix, self.width, self._axis, below.back, below.forth)
+        below.run(kernels.coarsen, self.matrix, self.width, self._axis, below.back, below.forth, below.matrix)
+        below.coarsen()
 
     def multiply(self, x: Array, out: Array) -> None:
         self.run(kernels.multiply, self.matrix, self.nine, self.width, x, out)
@@ -87,7 +92,7 @@ class Level:
             near = self.inside(residual)[line - 1 : line + 2]
             np.subtract(self.inside(b)[line - 1 : line + 2], near, out=near)
         if below := self._below:
-            transfer = self.width, self._axis, below._back, below._forth
+            transfer = self.width, self._axis, below.back, below.forth
             below.run(kernels.restrict, *transfer, residual, below.b)
             below.cycle(below.b, below.x)
             self.run(kernels.prolong, *transfer, below.x, x)

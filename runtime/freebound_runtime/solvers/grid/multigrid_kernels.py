@@ -5,27 +5,28 @@ weights are flat, with `width + 1` zeros before and after, so that no loop needs
 that takes `first` and `last` writes only that range of lines.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval.jit import jitable
+from freebound_runtime.problems.grid.mesh import Mask, States
 
 
 @jitable
-def _at(k: int) -> Any:
+def _at(k: int) -> np.uint64:
     """An index that numba need not test for being negative."""
     return np.uint64(k)
 
 
-def truncate(matrix: Any, plane: int, coupling: Any, free: Any, shift: int) -> None:
+def truncate(matrix: Array, plane: int, coupling: Array, free: Mask, shift: int) -> None:
     """Copy one plane of couplings, keeping only those between free nodes."""
     size = len(coupling)
     for k in range(max(0, -shift), min(size, size - shift)):
         matrix[plane, _at(k)] = coupling[_at(k)] if free[_at(k)] & free[_at(k + shift)] else 0.0
 
 
-def multiply(a: Any, nine: bool, width: int, x: Any, out: Any, first: int, last: int) -> None:
+def multiply(a: Array, nine: bool, width: int, x: Array, out: Array, first: int, last: int) -> None:
     for k in range(first * width, last * width):
         u, p = _at(k), k + width + 1
         value = a[4, u] * x[_at(p)] + a[3, u] * x[_at(p - 1)] + a[5, u] * x[_at(p + 1)]
@@ -36,7 +37,7 @@ def multiply(a: Any, nine: bool, width: int, x: Any, out: Any, first: int, last:
         out[_at(p)] = value
 
 
-def smooth_down(a: Any, nine: bool, width: int, b: Any, x: Any, residual: Any, first: int, last: int) -> None:
+def smooth_down(a: Array, nine: bool, width: int, b: Array, x: Array, residual: Array, first: int, last: int) -> None:
     """A forward Gauss-Seidel sweep from x = 0, and its residual, which only the upper triangle leaves."""
     for line in range(first, last + 1):
         if line < last:
@@ -55,7 +56,7 @@ def smooth_down(a: Any, nine: bool, width: int, b: Any, x: Any, residual: Any, f
             residual[_at(p)] = -value
 
 
-def smooth_up(a: Any, nine: bool, width: int, b: Any, x: Any, first: int, last: int) -> None:
+def smooth_up(a: Array, nine: bool, width: int, b: Array, x: Array, first: int, last: int) -> None:
     """A backward Gauss-Seidel sweep."""
     latest = 0.0
     for k in range(last * width - 1, first * width - 1, -1):
@@ -68,7 +69,7 @@ def smooth_up(a: Any, nine: bool, width: int, b: Any, x: Any, first: int, last: 
         x[_at(p)] = latest = value * inverse - (a[5, u] * inverse) * latest
 
 
-def find_weights(a: Any, width: int, axis: int, back: Any, forth: Any, first: int, last: int) -> None:
+def find_weights(a: Array, width: int, axis: int, back: Array, forth: Array, first: int, last: int) -> None:
     """How a node that is dropped takes its value from its neighbours along `axis`, by summing its row across that axis.
 
     The weights are coarse vectors. Each stands at the kept node behind the dropped one, and the lines are coarse too.
@@ -86,7 +87,7 @@ def find_weights(a: Any, width: int, axis: int, back: Any, forth: Any, first: in
             back[c], forth[c] = behind * scale, ahead * scale
 
 
-def coarsen(a: Any, width: int, axis: int, back: Any, forth: Any, coarse: Any, first: int, last: int) -> None:
+def coarsen(a: Array, width: int, axis: int, back: Array, forth: Array, coarse: Array, first: int, last: int) -> None:
     """PᵀAP, where P keeps every other line along `axis` and interpolates the rest. The lines are coarse."""
     along, across = (3, 1) if axis == 0 else (1, 3)
     step, narrow = (width, width) if axis == 0 else (1, (width + 1) // 2)
@@ -109,7 +110,9 @@ def coarsen(a: Any, width: int, axis: int, back: Any, forth: Any, coarse: Any, f
                 to_high[_at(c)] = right * high[after] + east * forth[n]
 
 
-def restrict(width: int, axis: int, back: Any, forth: Any, fine: Any, coarse: Any, first: int, last: int) -> None:
+def restrict(
+    width: int, axis: int, back: Array, forth: Array, fine: Array, coarse: Array, first: int, last: int
+) -> None:
     """Pᵀ·fine. The lines are coarse."""
     step, narrow = (width, width) if axis == 0 else (1, (width + 1) // 2)
     for line in range(first, last):
@@ -119,7 +122,9 @@ def restrict(width: int, axis: int, back: Any, forth: Any, fine: Any, coarse: An
             coarse[_at(c)] = fine[_at(p)] + dropped
 
 
-def prolong(width: int, axis: int, back: Any, forth: Any, coarse: Any, fine: Any, first: int, last: int) -> None:
+def prolong(
+    width: int, axis: int, back: Array, forth: Array, coarse: Array, fine: Array, first: int, last: int
+) -> None:
     """Add P·coarse to fine."""
     step, narrow = (width, width) if axis == 0 else (1, (width + 1) // 2)
     for line in range(first, last):
@@ -133,7 +138,9 @@ def prolong(width: int, axis: int, back: Any, forth: Any, coarse: Any, fine: Any
                 fine[p] += back[c] * coarse[c] + forth[c] * coarse[_at(there + j + step)]
 
 
-def products(width: int, image: Any, b: Any, newer: Any, older: Any, first: int, last: int) -> tuple[float, ...]:
+def products(
+    width: int, image: Array, b: Array, newer: Array, older: Array, first: int, last: int
+) -> tuple[float, ...]:
     """The inner products of `image` with itself and with the other three."""
     own = with_b = with_newer = with_older = 0.0
     for k in range((first + 1) * width + 1, (last + 1) * width + 1):
@@ -144,7 +151,15 @@ def products(width: int, image: Any, b: Any, newer: Any, older: Any, first: int,
 
 
 def advance(
-    width: int, x: Any, newer: Any, older: Any, shares: Any, length: float, onto: Any, first: int, last: int
+    width: int,
+    x: Array,
+    newer: Array,
+    older: Array,
+    shares: tuple[float, float],
+    length: float,
+    onto: Array,
+    first: int,
+    last: int,
 ) -> float:
     """Add shares of the two others to x, and then length·x to `onto`, which is not padded. Returns |onto|²."""
     squares = 0.0
@@ -157,15 +172,15 @@ def advance(
 
 
 def project(
-    f: Any,
-    total: Any,
-    couplings: Any,
-    shifts: Any,
-    floor: Any,
-    ceiling: Any,
-    state: Any,
-    x: Any,
-    nodes: Any,
+    f: Array,
+    total: Array,
+    couplings: tuple[Array, ...],
+    shifts: NDArray[np.intp],
+    floor: Array,
+    ceiling: Array,
+    state: States,
+    x: Array,
+    nodes: NDArray[np.intp],
     sweeps: int,
 ) -> float:
     """Projected Gauss-Seidel sweeps over some nodes. Returns the largest move of a node that changes its state."""

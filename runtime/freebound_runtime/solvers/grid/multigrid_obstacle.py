@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval.jit import compiled
 from freebound_runtime.interval.primitives import where
 from freebound_runtime.problems.grid.mapping import Near
-from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, States
+from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mask, States
 
 from . import multigrid_kernels as kernels
 from .multigrid import Level
@@ -26,8 +27,15 @@ _BAND, _SWEEPS = 5, 16
 
 
 def _defect(
-    _: Any, f: Any, total: Any, couplings: Any, x: Any, state: Any, floor: Any, ceiling: Any
-) -> tuple[Any, Any, Any]:
+    _: object,
+    f: Array,
+    total: Array,
+    couplings: Sequence[Array],
+    x: Sequence[Array],
+    state: States,
+    floor: Array,
+    ceiling: Array,
+) -> tuple[Array, Array, Mask]:
     """-(f + Jx) at the free nodes; its size in the units of x; and whether a node is past its bound or pulls away."""
     around = [x[k] for k in ((1, 3, 5, 7) if len(couplings) == 4 else (0, 1, 2, 3, 5, 6, 7, 8))]
     value = f + total * x[4]
@@ -44,9 +52,11 @@ class ObstacleMultigrid:
         self._top = Level((linear.mesh.shape[0], linear.mesh.shape[1]), nine=len(self._couplings) > 4)
         self._directions = [(self._top.vector(), self._top.vector()) for _ in range(3)]
         self._unsettled = np.zeros(self._mesh.shape, bool)
-        self.loaded_for: Any = None
+        self.loaded_for: Mask | None = None
 
-    def solve(self, f: Array, floor: Any, ceiling: Any, state: States, step: Array, accuracy: float) -> bool:
+    def solve(
+        self, f: Array, floor: Array | float, ceiling: Array | float, state: States, step: Array, accuracy: float
+    ) -> bool:
         """As `Linearization.solve`. False if multigrid does not converge, as on an indefinite matrix."""
         step[...] = 0.0
         np.copyto(step, floor, where=state == ON_LOWER)
@@ -66,7 +76,7 @@ class ObstacleMultigrid:
                 reduction **= 3
         return size < math.inf
 
-    def _measure(self, f: Array, floor: Any, ceiling: Any, state: States, step: Array) -> float:
+    def _measure(self, f: Array, floor: Array | float, ceiling: Array | float, state: States, step: Array) -> float:
         """Put the defect into the top level's right-hand side, and return its size."""
         defect, size = map(self._top.inside, (self._top.b, self._top.scratch))
         arguments = (f, self._total, self._couplings, Near(step), state, floor, ceiling)
@@ -98,7 +108,9 @@ class ObstacleMultigrid:
                 return True
         return size < first / 100
 
-    def _move_contact(self, f: Array, floor: Any, ceiling: Any, state: States, step: Array) -> float:
+    def _move_contact(
+        self, f: Array, floor: Array | float, ceiling: Array | float, state: States, step: Array
+    ) -> float:
         """Sweep a band around the unsettled nodes. Returns the largest move of a node that changed its state."""
         band, width = self._unsettled.ravel().copy(), step.shape[1]
         for stride in (1, width) * _BAND:

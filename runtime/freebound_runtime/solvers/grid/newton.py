@@ -1,9 +1,9 @@
 """Newton's method on a grid. Each step solves a linear obstacle problem, and iterates are sums of two doubles."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.interval import mid, two_sum
 from freebound_runtime.interval.primitives import clip, where
-from freebound_runtime.problems.grid import memory
-from freebound_runtime.problems.grid.mapping import Near
+from freebound_runtime.problems.grid import evaluation, memory
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, States
+from freebound_runtime.problems.grid.witnesses import CentreWitness
 
 from .linear import Linearization
 
@@ -37,8 +37,12 @@ class Iterate:
     def copy(self) -> "Iterate":
         return replace(self, x=self.x.copy(), tail=self.tail.copy(), state=self.state.copy())
 
+    def as_centre(self, pinned: bool = True, exactly: bool = False) -> CentreWitness:
+        """The same arrays as a witness. A proof makes them read-only, so iterate on a copy afterwards."""
+        return CentreWitness(self.x, self.tail, self.state, pinned, exactly)
 
-def working_bounds(mesh: Mesh) -> tuple[Any, Any]:
+
+def working_bounds(mesh: Mesh) -> tuple[Array | float, Array | float]:
     """The obstacles in doubles: on their inner side, or at their middle when parameters make them wide."""
     lower, upper = mesh.lower, mesh.upper
     if mesh.parameters.ranges:
@@ -46,7 +50,7 @@ def working_bounds(mesh: Mesh) -> tuple[Any, Any]:
     return lower.hi, upper.lo
 
 
-def _placed(_: Any, x: Any, state: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
+def _placed(_: object, x: Array, state: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     state = where(state == GIVEN, GIVEN, where(x <= lower, ON_LOWER, where(x >= upper, ON_UPPER, FREE)))
     return where(state == ON_LOWER, lower, where(state == ON_UPPER, upper, x)), state
 
@@ -60,11 +64,13 @@ def starting_at(mesh: Mesh, x: Array) -> Iterate:
     return Iterate(x, memory.zeros(mesh.shape), state)
 
 
-def _room(_: Any, x: Any, tail: Any, obstacle: Any) -> Any:
+def _room(_: object, x: Array, tail: Array, obstacle: Array) -> Array:
     return (obstacle - x) - tail
 
 
-def _advanced(_: Any, x: Any, tail: Any, step: Any, state: Any, lower: Any, upper: Any) -> tuple[Any, Any, Any]:
+def _advanced(
+    _: object, x: Array, tail: Array, step: Array, state: Array, lower: Array | float, upper: Array | float
+) -> tuple[Array, Array, Array]:
     head, error = two_sum(x, step)
     head, error = two_sum(head, error + tail)
     for side, obstacle in ((ON_LOWER, lower), (ON_UPPER, upper)):
@@ -74,8 +80,9 @@ def _advanced(_: Any, x: Any, tail: Any, step: Any, state: Any, lower: Any, uppe
     return head, error, state
 
 
-def _natural(_: Any, f: Any, x: Any, lower: Any, upper: Any) -> Any:
-    return clip(f, x - upper, x - lower)
+def _natural(_: object, f: Array, x: Array, lower: Array, upper: Array) -> Array:
+    natural: Array = clip(f, x - upper, x - lower)
+    return natural
 
 
 def size_of(array: Array) -> float:
@@ -97,7 +104,7 @@ class Newton:
             for present, bound in zip((mesh.code.lower, mesh.code.upper), self.bounds, strict=True)
         ]
         self._steep = mesh.code.is_steep and bool(mesh.code.lower or mesh.code.upper)
-        self.blend: Any = None  # changes the linearization at an iterate, during continuation
+        self.blend: Callable[[Iterate], None] | None = None  # changes the linearization during continuation
 
     def linearize(self, point: Iterate) -> None:
         self.linear.update(point.x, point.tail)
@@ -111,10 +118,7 @@ class Newton:
 
     def natural_residual(self, x: Array) -> float:
         """The largest |min(x, f(x))|, or its two-sided form."""
-        for rows, patch in self.mesh.regions:
-            self.mesh.run_step(self.mesh.code.row_value, rows, patch, (Near(x),), (self.linear.f,))
-        for block, _ in self.mesh.sides:
-            self.linear.f[block] = 0.0
+        evaluation.row_values(self.mesh, x, self.linear.f)
         return size_of(self._natural(x))
 
     def _merit(self, x: Array) -> float:
@@ -158,7 +162,7 @@ class Newton:
     def _direction(self, point: Iterate, scale: float, tolerance: float) -> tuple[States, bool]:
         """Fill `step`. Returns the contact set that it leads to, and whether nodes were held off an obstacle."""
         for room, bound in zip(self._rooms, self.bounds, strict=True):
-            if room is not bound:
+            if room is not bound and isinstance(room, np.ndarray):
                 self.mesh.apply(_room, (point.x, point.tail, bound), (room,))
         state = point.state.copy()
         accuracy = max(tolerance, 3e-16) * (scale or size_of(self.linear.f)) * 10 / max(self.mesh.sizes) ** 2

@@ -1,12 +1,15 @@
 """The linear obstacle problem on a line, in O(n) for each pass, by elimination that revises the contact set."""
 
 import itertools
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import jit, threads
+from freebound_runtime.problems.grid.mesh import States
+
+_Line = Array | list[float]  # lists are faster where the loops are not compiled
 
 _WINDOW = 3000
 _MOST_PASSES = 30
@@ -14,7 +17,16 @@ _INDEX = 2**30 - 1  # a mask that changes no index, and shows the compiler that 
 
 
 def _pass(
-    f: Any, total: Any, behind: Any, ahead: Any, floor: Any, ceiling: Any, state: Any, step: Any, slack: Any, nodes: Any
+    f: _Line,
+    total: _Line,
+    behind: _Line,
+    ahead: _Line,
+    floor: _Line,
+    ceiling: _Line,
+    state: States | list[int],
+    step: _Line,
+    slack: _Line,
+    nodes: tuple[int, int, int],
 ) -> bool:
     """Eliminate along a stretch, freeing nodes on the way, then substitute back, clipping to the bounds.
 
@@ -69,19 +81,27 @@ def _pass(
     return change > 0.0
 
 
-def solve(matrix: list[Array], bounds: tuple[Any, Any], state: Any, step: Array, slack: Array, compiled: bool) -> None:
+def solve(
+    matrix: list[Array],
+    bounds: tuple[Array | float, Array | float],
+    state: States,
+    step: Array,
+    slack: Array,
+    compiled: bool,
+) -> None:
     """Find a step between the bounds that is complementary to f + J·step. `state` is a guess, and is updated.
 
     `matrix` holds f, and J's row sums and couplings to the west and to the east.
     """
     size = len(step)
     if not compiled:
-        lists = [x.tolist() if getattr(x, "ndim", 0) else [float(x)] * size for x in (*matrix, *bounds)]
+        lists = [x.tolist() if isinstance(x, np.ndarray) and x.ndim else [float(x)] * size for x in (*matrix, *bounds)]
         states, steps = state.tolist(), [0.0] * size
         _settle(_pass, [*lists, states, steps, [0.0] * size], 0, size - 1)
         state[:], step[:] = states, steps
         return
-    arrays = [*matrix, *(np.broadcast_to(bound, size) for bound in bounds), state, step, slack]
+    floor, ceiling = (np.broadcast_to(bound, size) for bound in bounds)
+    arrays = [*matrix, floor, ceiling, state, step, slack]
     edges = [int(k) + 1 for k in np.flatnonzero(state[1:-2] != state[2:-1])]
 
     def settle(stretch: tuple[int, int]) -> None:
@@ -94,12 +114,12 @@ def solve(matrix: list[Array], bounds: tuple[Any, Any], state: Any, step: Array,
             settle((max(edge - _WINDOW, 0), min(edge + _WINDOW, size - 1)))
         if cut := _deep_in_contact(state, edges):
             threads.each(settle, [(0, cut - 1), (cut + 1, size - 1)])
-            if state[cut - 1] == state[cut] == state[cut + 1] and _holds(arrays, cut):
+            if state[cut - 1] == state[cut] == state[cut + 1] and _holds(matrix, floor, ceiling, state, step, cut):
                 return
     settle((0, size - 1))
 
 
-def _deep_in_contact(state: Any, edges: list[int]) -> int | None:
+def _deep_in_contact(state: States, edges: list[int]) -> int | None:
     """A resting node far from any free one and near the middle, at which the line falls into two halves."""
     runs = [
         (a + _WINDOW, b - _WINDOW) for a, b in itertools.pairwise([1, *edges, len(state) - 1]) if state[(a + b) // 2]
@@ -108,14 +128,14 @@ def _deep_in_contact(state: Any, edges: list[int]) -> int | None:
     return min((min(max(middle, a), b) for a, b in runs if a < b), key=lambda k: abs(k - middle), default=None)
 
 
-def _holds(arrays: list[Any], node: int) -> bool:
+def _holds(matrix: list[Array], floor: Array, ceiling: Array, state: States, step: Array, node: int) -> bool:
     """Whether the node at which the line was cut takes no step and still presses on its obstacle."""
-    f, _, west, east, floor, ceiling, state, step, _ = arrays
+    f, _, west, east = matrix
     pressure = -state[node] * (f[node] + west[node] * step[node - 1] + east[node] * step[node + 1])
     return bool((floor if state[node] < 0 else ceiling)[node] == 0 and pressure >= 0)
 
 
-def _settle(one_pass: Any, arrays: list[Any], first: int, last: int) -> None:
+def _settle(one_pass: Callable[..., bool], arrays: Sequence[object], first: int, last: int) -> None:
     f, total, west, east, *rest = arrays
     for count in range(_MOST_PASSES):
         course = (east, west, *rest, (last, first, -1)) if count % 2 else (west, east, *rest, (first, last, 1))

@@ -7,10 +7,13 @@ import pytest
 
 import freebound as fb
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Failure
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.problems.parameters import Parameters
-from freebound_runtime.proofs.grid import ordered_functions as grid_order
+from freebound_runtime.proofs.grid.ordered_functions import between_ordered_functions
+from freebound_runtime.proofs.theorem import required
 from freebound_runtime.solvers.grid.newton import Newton, starting_at
+from freebound_runtime.solvers.grid.proposals import ordered_pairs
 from grid_rows import Problem, assert_true_claims
 
 ZERO_ENDS, INSULATED = ("u(0) = 0", "u(1) = 0"), ("u'(0) = 0", "u'(1) = 0")
@@ -80,7 +83,7 @@ def test_the_maximum_principle_needs_slopes_beside_the_solution_and_signs_everyw
 def test_a_range_is_covered_in_few_pieces_on_a_fine_grid(equation, keys):
     program = fb.compile(line(equation, parameters={"k": {"interval": [0.95, 1.05]}}, **keys))
     whole, points = program.solve(499), np.array([program.solve(499, {"k": k}).lo for k in (0.95, 0.98, 1.01, 1.05)])
-    assert np.all((whole.lo <= points + 1e-14) & (points <= whole.hi)) and len(whole._witness["pieces"]) <= 8
+    assert np.all((whole.lo <= points + 1e-14) & (points <= whole.hi)) and len(whole.solution.premises) <= 8
     assert (whole.hi - whole.lo).max() <= 2 * np.ptp(points, axis=0).max()
 
 
@@ -89,13 +92,18 @@ def test_a_box_between_ordered_functions_is_certified():
     assert "subsolution" in result.reason and fb.recheck(fb.certify(result)).status == "verified"
 
 
+def first_box(mesh, point, linear):
+    outcomes = [between_ordered_functions(mesh, pair) for pair in ordered_pairs(mesh, point, linear)]
+    return required(min(outcomes, key=lambda outcome: isinstance(outcome, Failure))).enclosure
+
+
 def ordered_box(model, x):
     """The test around any point, with steps from the plain second difference."""
     meshes = (fb.compile(m)._problem.code for m in (model, line("u'' = 0")))
     mesh, plain = (Mesh(code, (len(x),), Parameters(code.parameters, {})) for code in meshes)
     newton, point = Newton(plain), starting_at(mesh, np.array([0.0, *x, 0.0]))
     newton.linearize(point)
-    return grid_order.ordered_box(mesh, point, newton.linear)
+    return first_box(mesh, point, newton.linear)
 
 
 def test_ordered_functions_around_a_poor_point_hold_the_solution():
@@ -135,7 +143,7 @@ def test_functions_that_overflow_do_not_reach_a_missing_obstacle(keys):
     mesh = Mesh(code, (1,), Parameters(code.parameters, {}))
     overflowing = SimpleNamespace(solve=lambda _f, _floor, _ceiling, _state, step, _accuracy: step.fill(np.inf))
     with pytest.raises(Unproved):
-        grid_order.ordered_box(mesh, starting_at(mesh, np.zeros(3)), overflowing)
+        first_box(mesh, starting_at(mesh, np.zeros(3)), overflowing)
 
 
 def test_a_sharp_yield_stress_is_proved_on_a_fine_grid():

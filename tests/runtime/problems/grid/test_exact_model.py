@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import freebound as fb
-from freebound_runtime.drivers.grid import automatic, pieces
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid.as_finite import GridSystem
+from freebound_runtime.proofs.grid.contact import forced_contact
 from grid_pieces import holds, line, mesh_of, verdicts
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")
@@ -140,7 +140,7 @@ def test_contact_is_claimed_only_where_the_box_leaves_no_room():
     mesh = mesh_of("1", 4, lower="-1/3", upper="1/3")
     below, above = mesh.lower, mesh.upper
     box = Interval(*np.array([[0, below.lo, above.lo, below.lo, 0, 0], [0, below.hi, above.hi, 0, above.hi, 0]]))
-    assert not automatic.resting_in(mesh, box).any()
+    assert not forced_contact(mesh, box).any()
 
 
 @pytest.mark.parametrize("load", ["k*k*k", "(2 - k)*(2 - k)*(2 - k)"])
@@ -150,13 +150,6 @@ def test_an_interval_parameter_is_covered_and_contact_must_hold_throughout(load,
     model = line(f"{load} + 9*(k*(k + 1) - k^2 - k)", lower=floor, parameters={"k": {"interval": [0, 2]}})
     result = fb.solve(model, 1)
     assert holds(result, [0, 0, 0]) and holds(result, [0, max(floor, -1), 0]) and result.contact == []
-
-
-def test_pieces_keep_only_the_contact_that_they_share():
-    first, second = (
-        automatic.Proof(Interval(0.0, 1.0), "", np.array(rest)) for rest in ([-1, -1, 0, 1], [-1, 0, 1, -1])
-    )
-    assert pieces._joined(pieces._joined(None, first, {}), second, {}).resting.tolist() == [-1, 0, 0, 0]
 
 
 def test_obstacles_must_be_proved_not_to_cross():

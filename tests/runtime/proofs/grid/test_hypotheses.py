@@ -7,22 +7,15 @@ import numpy as np
 import pytest
 
 import freebound as fb
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.parameters import Parameters
-from freebound_runtime.proofs.grid import face_test as grid_bound
-from freebound_runtime.proofs.grid import uniqueness as grid_unique
-from grid_pieces import blank, centre_at, holds, line, matrix_of, mesh_of, verdicts
+from freebound_runtime.proofs.grid import isolation, row_signs, uniqueness
+from freebound_runtime.solvers.grid.proposals import dominant_weights
+from grid_pieces import holds, line, matrix_of, mesh_of, region_of, verdicts
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")
-
-
-def test_a_line_of_solutions_is_not_called_unique():
-    mesh = mesh_of("-8*u", 1)
-    centre, box, r, gains = centre_at(mesh, 0), blank(mesh), np.array([0, 1.0, 0]), np.empty(3)
-    grid_bound.face_test(centre, np.zeros(3), r, (), box, gains)
-    assert not grid_bound.is_only_one(grid_bound.Bounded(centre, r, box, np.maximum(gains, 0.0)))
-    assert fb.solve(line("-8*u"), 1).unique != "global"
 
 
 @pytest.mark.parametrize(
@@ -39,7 +32,7 @@ def test_a_line_of_solutions_is_not_called_unique():
     ],
 )
 def test_rows_need_their_signs_and_a_chain_to_an_anchor(total, west, east, fails):
-    assert grid_unique.failing_rows(matrix_of(mesh_of("1", 3), total, west, east)).any() == fails
+    assert row_signs.failing_rows(matrix_of(mesh_of("1", 3), total, west, east)).any() == fails
 
 
 @pytest.mark.parametrize(
@@ -53,17 +46,19 @@ def test_rows_need_their_signs_and_a_chain_to_an_anchor(total, west, east, fails
 def test_rows_are_judged_by_the_worst_of_their_slopes(change):
     ends = {"total": (0.0, 0.0), "west": (-1.0, -1.0), "east": (-1.0, -1.0)} | change
     total, *couplings = (Interval(np.array([0, lo, 0]), np.array([0, hi, 0])) for lo, hi in ends.values())
-    assert grid_unique.failing_rows(evaluation.Jacobian(mesh_of("1", 1), total, couplings)).any()
+    assert row_signs.failing_rows(evaluation.Jacobian(mesh_of("1", 1), total, couplings)).any()
 
 
 @pytest.mark.parametrize("g", ["-8*u", "-9*u", "1 if u > 0 else 0"])
 @pytest.mark.parametrize("total", [0.0, -3.0])
 def test_dominance_is_proved_on_the_rows_whatever_matrix_proposed_the_vector(g, total):
-    assert not grid_unique.is_dominant(matrix_of(mesh_of(g, 1), total, -1.0, -1.0), ())
+    mesh = mesh_of(g, 1)
+    weights = dominant_weights(matrix_of(mesh, total, -1.0, -1.0))
+    assert isinstance(uniqueness.h_matrix(region_of(mesh), weights), Failure)
 
 
 def test_the_whole_box_holds_obstacles_that_are_no_doubles():
-    box = grid_unique.whole_box(mesh_of("1", 1, lower="-1/3", upper="1/3"))
+    box = evaluation.whole_box(mesh_of("1", 1, lower="-1/3", upper="1/3"))
     assert holds(box, [0, Fraction(-1, 3), 0]) and holds(box, [0, Fraction(1, 3), 0])
 
 
@@ -154,7 +149,7 @@ def test_conditions_are_not_carried_over_to_other_parameters():
 
 
 def test_local_uniqueness_is_reported_only_if_proved(monkeypatch):
-    monkeypatch.setattr(grid_bound, "is_only_one", lambda _: False)
+    monkeypatch.setattr(isolation, "by_dominance", lambda *_: Failure(Cause.HYPOTHESIS, "Planted."))
     assert fb.solve(line("-exp(u)"), 1).unique == "unproved"
 
 

@@ -1,6 +1,6 @@
 """The face test and the inverse bound against exact rationals, and on inputs that are spoiled on purpose."""
 
-import contextlib
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -10,15 +10,19 @@ import numpy as np
 import pytest
 
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.drivers.grid import automatic
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.interval import Interval
 from freebound_runtime.interval.ball import Ball, enclosure
 from freebound_runtime.problems.grid import evaluation
+from freebound_runtime.problems.grid.centre import need_of
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER
-from freebound_runtime.proofs.grid import face_test as grid_bound
-from freebound_runtime.proofs.grid import inverse_bound as grid_inverse
+from freebound_runtime.proofs.grid import tridiagonal_inverse
+from freebound_runtime.proofs.grid.contact import contact
+from freebound_runtime.proofs.grid.face_test import face_test, passing_rows
+from freebound_runtime.proofs.grid.inverse_bound import inverse_bound
+from freebound_runtime.solvers.grid import radii
 from freebound_runtime.solvers.grid.linear import Linearization
-from grid_pieces import blank, centre_at, exact, holds, matrix_of, mesh_of
+from grid_pieces import blank, centre_at, exact, fails, holds, matrix_of, mesh_of, with_obstacles, witness_at
 
 pytestmark = pytest.mark.usefixtures("quiet_floats")
 
@@ -35,15 +39,15 @@ def test_a_box_is_rounded_outward_and_defined_only_where_its_hypotheses_hold(pin
         return draw.random(mesh.shape) * pick(1.0, 1e-3, 1e-17)
 
     x, ends = pick(-1, 1) * some(), np.sort([pick(-1, 1) * some() for _ in range(4)], axis=0)
-    mesh.lower, mesh.upper = Interval(ends[0], ends[1]), Interval(ends[2], ends[3])
+    with_obstacles(mesh, lower=Interval(ends[0], ends[1]), upper=Interval(ends[2], ends[3]))
     tail = pick(0.0, 0.0, some(), -some(), *(ends - x))
     r = pick(0.0, some(), -some(), 5.0, *np.abs(ends - x - tail), *np.abs(ends - x))
     centre = centre_at(mesh, x, pick(FREE, FREE, ON_LOWER, ON_UPPER), tail, pinned)
     box = centre.box(r, blank(mesh))
-    defined = np.flatnonzero((box.lo <= box.hi) & (centre.state != GIVEN))
+    defined = np.flatnonzero((box.lo <= box.hi) & (centre.point.state != GIVEN))
     assert len(defined) > 500
     for i in defined:
-        (a, b, c, d), radius, state = exact(ends[:, i]), Fraction(r[i]), centre.state[i]
+        (a, b, c, d), radius, state = exact(ends[:, i]), Fraction(r[i]), centre.point.state[i]
         first = last = Fraction(x[i]) + Fraction(tail[i])
         if not pinned:
             assert a <= first <= d and first + radius >= b and first - radius <= c
@@ -70,7 +74,7 @@ def test_the_residual_holds_the_exact_rows(pinned, exactly, scale):
         x = np.array(obstacles[side], float) + float(scale) * size * draw.random(n + 2)
         x[[0, -1]] = float(scale / 3), float(scale / 7)
         centre = centre_at(mesh, x, draw.choice([FREE, side], n + 2), x * 1e-17 * draw.random(n + 2), pinned, exactly)
-        values = np.where(pinned & (centre.state == side), obstacles[side], exact(x) + exact(centre.point.tail))
+        values = np.where(pinned & (centre.point.state == side), obstacles[side], exact(x) + exact(centre.point.tail))
         values[[0, -1]] = Fraction(scale) / 3, Fraction(scale) / 7
         rows = 2 * values[1:-1] - values[:-2] - values[2:] + h**2 * values[1:-1] / 1000
         assert holds(centre.residual(blank(mesh), blank(mesh)), [0, *rows, 0])
@@ -99,7 +103,7 @@ def test_a_negative_radius_gives_no_box(pinned):
 
 def test_a_row_needs_the_worst_end_of_its_residual():
     f = Interval(np.array([-1.0, -1, -1, -3]), np.array([2.0, 2, 2, 2]))
-    assert grid_bound.need_of(f, np.array([ON_LOWER, ON_UPPER, FREE, FREE])).tolist() == [1, 2, 2, 3]
+    assert need_of(f, np.array([ON_LOWER, ON_UPPER, FREE, FREE])).tolist() == [1, 2, 2, 3]
 
 
 @pytest.mark.parametrize(("g", "x"), [("log(u)", -1), ("1/u", 0), ("exp(u)", 1e3), ("u", math.nan), ("u", math.inf)])
@@ -117,9 +121,7 @@ def test_a_free_node_cannot_pass_for_a_given_one():
 
 def passes(centre, need, r):
     mesh = centre.mesh
-    return grid_bound.face_test(
-        centre, np.full(mesh.shape, need), np.array(r, float), (), blank(mesh), np.empty(mesh.shape)
-    )
+    return passing_rows(centre, np.full(mesh.shape, need), np.array(r, float), (), blank(mesh), np.empty(mesh.shape))
 
 
 def test_the_face_test_passes_only_with_a_sufficient_radius():
@@ -128,7 +130,7 @@ def test_the_face_test_passes_only_with_a_sufficient_radius():
     assert not passes(centre, 0.25, [0, np.nextafter(0.125, 0), 0]).all()
     assert not passes(centre, math.nan, [0, 1, 0]).all()
     assert not passes(centre, 0.25, [-1, 0.1, -1]).all()
-    for r in (-1e-9, math.nan):
+    for r in (-1e-9, math.nan, math.inf):
         assert not passes(centre, -1.0, [0, r, 0]).all()
 
 
@@ -152,18 +154,9 @@ def test_the_least_gain_counts_couplings_of_either_sign():
         assert truth - Fraction(1, 10**12) < float(gains[i]) <= truth
 
 
-def test_the_reach_bounds_every_entry():
-    mesh, draw = mesh_of("1", 200), np.random.default_rng(4)
-    entries, widths = draw.normal(size=(3, 202)), draw.random(202)
-    reach, (total, west, east), w = matrix_of(mesh, *entries).reach(widths), exact(entries), exact(widths)
-    for i in range(1, 201):
-        assert (
-            float(reach[i])
-            >= abs(total[i] - west[i] - east[i]) * w[i] + abs(west[i]) * w[i - 1] + abs(east[i]) * w[i + 1]
-        )
-
-
-INVERSE_BOUNDS = pytest.mark.parametrize("bounded", [grid_inverse._inverse_bound, grid_inverse._perturbation_bound])
+INVERSE_BOUNDS = pytest.mark.parametrize(
+    "bounded", [tridiagonal_inverse.by_elimination, tridiagonal_inverse.by_perturbation]
+)
 
 
 @INVERSE_BOUNDS
@@ -197,7 +190,7 @@ def test_slopes_that_may_be_singular_have_no_inverse(entries, bounded):
 def test_a_zero_pivot_does_not_stop_the_perturbation_bound():
     mesh, size = mesh_of("1", 2), np.array([0.0, 1.0, 0.0, 0.0])
     slopes, free = matrix_of(mesh, -2.0, -1.0, -1.0, 1 / 64), mesh.states == FREE
-    bound = grid_inverse._perturbation_bound(slopes, free, size)
+    bound = tridiagonal_inverse.by_perturbation(slopes, free, size)
     for a, b, c, d, e, f in itertools.product((-1 / 64, 1 / 64), repeat=6):
         inverse = np.linalg.inv([[a - b - c, c - 1], [e - 1, d - e - f]])
         assert np.all(np.abs(inverse[:, 0]) <= bound[1:3]) and bound.max() < 1.1
@@ -208,21 +201,19 @@ def test_the_inverses_recurrence_covers_rounding_and_underflow():
     for scale in (1.0, 1e-323):
         own, factors, carried = scale * draw.random(60), draw.random(60) + 0.5, Fraction(0)
         for bound, term, factor in zip(
-            grid_inverse._accumulated(own, factors), exact(own), exact(factors), strict=True
+            tridiagonal_inverse.accumulated(own, factors), exact(own), exact(factors), strict=True
         ):
             assert float(bound) >= factor * carried
             carried = factor * carried + term
 
 
-def by_face_test(centre):
-    linear = Linearization(centre.mesh)
-    linear.update(centre.point.x, centre.point.tail)
-    return grid_bound.enclose(centre, linear, np.empty(centre.mesh.shape))
+def by_face_test(mesh, witness):
+    linear = Linearization(mesh)
+    linear.update(witness.x, witness.tail)
+    return face_test(mesh, witness, functools.partial(radii.near_solution, witness, linear, np.empty(mesh.shape)))
 
 
-@pytest.mark.parametrize(
-    ("prove", "pinned"), [(by_face_test, True), (by_face_test, False), (grid_inverse.enclose, True)]
-)
+@pytest.mark.parametrize(("prove", "pinned"), [(by_face_test, True), (by_face_test, False), (inverse_bound, True)])
 def test_spoiled_approximations_fail_or_widen_but_never_miss(prove, pinned):
     """The solution t(1 − t) is pressed on the lower obstacle at nodes 1 and 2, and on the upper one at 7 and 8."""
     g = "-2 + 30*(u^3 - (t*(1 - t))^3) + (3 if t < 0.3 else -3 if t > 0.7 else 0)"
@@ -233,10 +224,10 @@ def test_spoiled_approximations_fail_or_widen_but_never_miss(prove, pinned):
         state = np.where(draw.random(10) < 0.1, draw.integers(-1, 2, 10), true_state)
         x = np.array(solution, float) + draw.normal(size=10) * 10.0 ** draw.choice([-17, -9, -4, -3, -2])
         x = np.where(state == ON_LOWER, mesh.lower.hi, np.where(state == ON_UPPER, mesh.upper.lo, x))
-        with contextlib.suppress(Unproved):
-            bounded = prove(centre_at(mesh, x, state, pinned=pinned))
-            resting = automatic.from_bounded(bounded, "", "").resting
-            assert holds(bounded.box, solution) and np.all((resting == 0) | (resting == true_state) & pinned)
+        found = prove(mesh, witness_at(mesh, x, state, pinned=pinned))
+        if not fails(found):
+            resting = contact(mesh, found).resting
+            assert holds(found.enclosure, solution) and np.all((resting == 0) | (resting == true_state) & pinned)
             proved += 1
     assert proved >= 10
 
@@ -251,54 +242,32 @@ def test_spoiled_approximations_fail_or_widen_but_never_miss(prove, pinned):
     ],
 )
 def test_the_inverse_proves_no_zero_that_is_absent(g, x, keys):
-    with pytest.raises(Unproved):
-        grid_inverse.enclose(centre_at(mesh_of(g, 1, **keys), x))
+    mesh = mesh_of(g, 1, **keys)
+    assert fails(inverse_bound(mesh, witness_at(mesh, x)))
 
 
 @pytest.mark.parametrize(("g", "state"), [("-4", ON_LOWER), ("4", ON_UPPER)])
 def test_the_inverse_refuses_a_node_that_pulls_away_from_its_obstacle(g, state):
-    with pytest.raises(Unproved):
-        grid_inverse.enclose(centre_at(mesh_of(g, 1, lower=-1, upper=1), state, state))
+    mesh = mesh_of(f"{g}*9", 1, lower=-1, upper=1)
+    assert fails(inverse_bound(mesh, witness_at(mesh, state, state)), Cause.CONTACT)
+    assert not fails(inverse_bound(mesh, witness_at(mesh, -state, -state)))
+    mesh = mesh_of(g, 1, lower=-1, upper=1)
+    assert fails(inverse_bound(mesh, witness_at(mesh, state, state)), Cause.CONTACT)
 
 
 @pytest.mark.parametrize("side", [-1, 1])
 def test_the_inverse_keeps_clear_of_an_obstacle_that_is_known_roughly(side):
-    mesh = mesh_of(f"{-4 * side}", 1)
-    setattr(mesh, "lower" if side < 0 else "upper", side * Interval(0.45, 0.9))
-    with pytest.raises(Unproved):
-        grid_inverse.enclose(centre_at(mesh, 0.4 * side))
+    rough = {"lower" if side < 0 else "upper": side * Interval(0.45, 0.9)}
+    mesh = with_obstacles(mesh_of(f"{-4 * side}", 1), **rough)
+    assert fails(inverse_bound(mesh, witness_at(mesh, 0.4 * side)), Cause.CONTACT)
 
 
 def test_the_inverse_refuses_a_centre_that_floats():
-    with pytest.raises(Unproved):
-        grid_inverse.enclose(centre_at(mesh_of("1", 1), -0.125, pinned=False))
+    mesh = mesh_of("1", 1)
+    assert fails(inverse_bound(mesh, witness_at(mesh, -0.125, pinned=False)), Cause.NOT_APPLICABLE)
 
 
-def test_a_free_node_is_not_said_to_stay_resting():
-    mesh = mesh_of("4", 1, lower=-1)
-    centre = centre_at(mesh, 0)
-    box = centre.box(np.zeros(3), blank(mesh))
-    assert not grid_bound.stays_resting(centre, evaluation.jacobian(mesh, box), box).any()
-
-
-def test_a_resting_row_with_a_radius_cannot_vouch_for_its_neighbours():
-    mesh = mesh_of("99", 1, lower=0)
-    centre, r = centre_at(mesh, 0, ON_LOWER), np.array([0, 1e-3, 0])
-    bounded = grid_bound.Bounded(centre, r, centre.box(r, blank(mesh)), np.array([np.inf, 0, np.inf]))
-    assert not grid_bound.is_only_one(bounded)
-
-
-@pytest.mark.parametrize(("side", "key"), [(ON_LOWER, "lower"), (ON_UPPER, "upper")])
-def test_a_box_with_two_solutions_is_not_called_unique(side, key):
-    """The row is 1/4 − u, or its mirror image, with the solutions 0 and 1/4."""
-    mesh = mesh_of(f"{-side} - 12*u", 1, **{key: 0})
-    centre = centre_at(mesh, 0, side)
-
-    def is_only_one(radius, r, gain):
-        box = centre.box(np.array([0, radius, 0]), blank(mesh))
-        return grid_bound.is_only_one(
-            grid_bound.Bounded(centre, np.array([0, r, 0]), box, np.array([np.inf, gain, np.inf]))
-        )
-
-    assert is_only_one(0.2, 0.0, 0.0)
-    assert not any(is_only_one(0.25, r, gain) for r, gain in ((0.0, 0.0), (0.25, -0.25), (0.25, math.nan)))
+def test_a_free_node_is_not_said_to_rest_because_its_row_has_a_sign():
+    mesh = mesh_of("4", 1, lower=-9)
+    found = inverse_bound(mesh, witness_at(mesh, 0))
+    assert holds(found.enclosure, [0, -0.5, 0]) and not contact(mesh, found).resting.any()
