@@ -10,7 +10,6 @@ from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
 from .language.differential_model import DifferentialModel
-from .language.loading import load
 from .language.statements import Statement
 from .program import Program
 
@@ -23,7 +22,7 @@ Values = Mapping[Any, Any] | None
 
 def compile(model: Source, *, scheme: str | None = None) -> Program:
     """Analyse, discretize and emit the model once, for many solves."""
-    return Program(model if isinstance(model, Statement) else load(model), scheme)
+    return Program(model, scheme)
 
 
 def check(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> Report:

@@ -1,4 +1,4 @@
-"""The compiler's driver: a model becomes a module, and the module a program that solves it."""
+"""A compiled model: its emitted module, loaded and ready to solve."""
 
 import contextlib
 import dataclasses
@@ -18,11 +18,11 @@ from freebound_runtime.problems.parameters import Parameters, as_text
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
+from . import pipeline
 from .codegen import cache
 from .language.differential_model import DifferentialModel
 from .language.loading import from_text
 from .language.model import Model
-from .language.statements import Statement
 from .syntax.scope import reading
 from .syntax.tokens import by_name
 
@@ -32,8 +32,8 @@ T = TypeVar("T")
 class Program:
     """A compiled model. `n` and the parameters are chosen for each call, and every condition is proved anew."""
 
-    def __init__(self, model: Statement | Model, scheme: str | None = None) -> None:
-        model = model.record if isinstance(model, Statement) else model
+    def __init__(self, model: pipeline.ModelSource, scheme: str | None = None) -> None:
+        model = pipeline.read(model)
         if scheme is not None:
             require_choice("scheme", scheme, scheme_names())
             if not isinstance(model, DifferentialModel):
@@ -44,13 +44,7 @@ class Program:
             self._name, self._source = cache.source_for(f"{self._scheme}\n{model.text}", self._emitted)
 
     def _emitted(self, data: str = "{}") -> str:
-        if isinstance(self._model, DifferentialModel):
-            from .codegen import grid
-
-            return grid.emit(self._model, self._scheme or self._model.scheme)
-        from .codegen import finite
-
-        return finite.emit(self._model, data)  # type: ignore[arg-type]
+        return pipeline.compile_module(self._model, self._scheme).source(data)
 
     @property
     def record(self) -> Model:

@@ -3,12 +3,12 @@
 import textwrap
 
 from freebound_runtime.base.scalars import spelled
-from freebound_runtime.formulas.expression import ZERO, Expr, number, rewrite, substitute, symbol, unrolled
-from freebound_runtime.formulas.linear import linear_form
+from freebound_runtime.formulas.expression import Expr, number, substitute, symbol
 from freebound_runtime.problems.finite.data import Stored
 
 from ..language.entries import Banded, Entries, Table
-from ..language.finite_model import FiniteModel, MatrixModel, NamedModel
+from ..language.finite_model import MatrixModel, NamedModel
+from ..lowering.finite import LoweredFinite
 from ..syntax.scope import reading
 from . import module
 from .indexed import IndexPrinter
@@ -21,21 +21,21 @@ _IMPORTS = {
     "problems.finite.sources": ["Diagonals", "Indexed", "Listed"],
 }
 _RESERVED = (*module.RESERVED, "data", "entry", *(name for names in _IMPORTS.values() for name in names))
-_SHORT_SUM = 5000  # operations up to which a sum in a list of functions is written out
 
 
-def emit(model: FiniteModel, data: str = "{}") -> str:
-    """The module's text. `data` is the literal from which a module that runs on its own takes the model's data."""
+def emit_finite(lowered: LoweredFinite) -> module.EmittedModule:
+    model = lowered.model
     printer = IndexPrinter(model.parameters, "n" if isinstance(model, MatrixModel) else "n#", _RESERVED)
-    entries, fields = dict(model.entries), {"data": "data"} if model.data else {}
+    entries, fields = lowered.entries, {"data": "data"} if model.data else {}
     if isinstance(model, NamedModel):
         fields["names"] = ascii(model.unknowns)
-        if linear := _linear_parts(model):
-            entries |= linear
-        else:
-            fields["phi"] = _named_functions(model, printer)
     elif isinstance(model, MatrixModel):
         fields |= _matrix_form(model, printer)
+    if lowered.phi:
+        from .nonlinear import formula
+
+        with reading("phi"):
+            fields["phi"] = formula(printer, "phi", lowered.phi)
     for key, value in entries.items():
         with reading(key):
             fields[key] = _source(value, key, printer)
@@ -48,7 +48,7 @@ def emit(model: FiniteModel, data: str = "{}") -> str:
         "    )\n",
     ]
     definitions = [*printer.preamble(), *printer.definitions, "\n".join(lines)]
-    return module.assemble("A complementarity problem.", model.text, _IMPORTS, definitions, data)
+    return module.assemble("A complementarity problem.", model.text, _IMPORTS, definitions)
 
 
 def _matrix_form(model: MatrixModel, printer: IndexPrinter) -> dict[str, str]:
@@ -57,63 +57,7 @@ def _matrix_form(model: MatrixModel, printer: IndexPrinter) -> dict[str, str]:
         fields["size"] = printer.define_exact("size", [model.size], "The number of unknowns.", sized=False)
     if model.ends:
         fields["ends"] = printer.define_exact("ends", model.ends, "x[0] and x[n + 1].")
-    if model.phi:
-        with reading("phi"):
-            fields["phi"] = _phi(model.phi, printer)
     return fields
-
-
-def _phi(phi: Expr | list[Expr], printer: IndexPrinter) -> str:
-    from .nonlinear import component, formula
-
-    def rule(part: Expr) -> Expr:
-        if part.op in ("symbol", "index") and part.value == "x":
-            return component(part.args[0] if part.args else symbol("i"))
-        return part
-
-    if isinstance(phi, Expr):
-        return formula(printer, "phi", [rewrite(phi, rule)], ["i"])[0]
-    rows = [
-        _written_out(substitute(rewrite(row, rule), {symbol("i"): number(k), symbol("n"): number(len(phi))}))
-        for k, row in enumerate(phi, 1)
-    ]
-    return formula(printer, "phi", rows, [], [f"x{k}#" for k in range(1, len(phi) + 1)])[0]
-
-
-def _named_functions(model: NamedModel, printer: IndexPrinter) -> str:
-    from .nonlinear import component, formula
-
-    components = {symbol(name): component(number(k)) for k, name in enumerate(model.unknowns, 1)}
-    with reading("functions"):
-        rows = [substitute(_written_out(function), components) for function in model.functions]
-        return formula(printer, "f", rows, [], model.unknowns)[0]
-
-
-def _written_out(formula: Expr) -> Expr:
-    """`formula` with its short sums unrolled, which shows the components that each row reads."""
-
-    def rule(part: Expr) -> Expr:
-        counted = part.op == "sum" and part.args[1].is_integer and part.args[2].is_integer
-        short = counted and (part.args[2].value - part.args[1].value) * part.args[0].size <= _SHORT_SUM
-        return unrolled(part) if short and "sum" not in part.args[0].ops else part
-
-    return rewrite(formula, rule) if "sum" in formula.ops else formula
-
-
-def _linear_parts(model: NamedModel) -> dict[str, Table] | None:
-    """M and q, if every function is written as an affine one."""
-    size = len(model.unknowns)
-    columns: dict[Expr | None, int] = {symbol(name): k for k, name in enumerate(model.unknowns)}
-    matrix: dict[int, str | Expr] = {}
-    q: list[str | Expr] = []
-    for row, function in enumerate(map(_written_out, model.functions)):
-        form = None if "sum" in function.ops else linear_form(function, columns)  # type: ignore[arg-type]
-        if form is None:
-            return None
-        q.append(form.pop(None))
-        matrix |= {row * size + columns[unknown]: value for unknown, value in form.items() if value is not ZERO}
-    places = sorted(matrix)
-    return {"matrix": Table((size, size), [matrix[place] for place in places], places), "q": Table((size,), q)}
 
 
 def _source(entries: Entries | Banded, key: str, printer: IndexPrinter, matrix: bool = False) -> str:

@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 
+from freebound.lowering.rows import Region
+from freebound.lowering.slopes import RowFormulas, Slopes
+from freebound.lowering.stencil import NEIGHBOURS
 from freebound_runtime.formulas.elementary import Smoothness, with_smoothness
 from freebound_runtime.formulas.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
 from freebound_runtime.problems.grid.schemes import Scheme
 
-from ..analysis.derivatives import derivative
 from ..analysis.domains import has_jumps
-from ..analysis.equation import normal_form
-from ..discretization.rows import Discretization, Region, discretize
-from ..discretization.slopes import RowFormulas, Slopes
-from ..discretization.stencil import NEIGHBOURS
-from ..language.differential_model import DifferentialModel
-from ..lowering.ode import lower
-from ..syntax.scope import reading
+from ..lowering.grid import LoweredGrid
 from . import grid_steps, module, ode
 from .printer import Printer, definition, tuple_text
 
@@ -30,16 +26,14 @@ _IMPORTS = {
 }
 
 
-def emit(model: DifferentialModel, scheme: str) -> str:
-    with reading("equation"):
-        equation = normal_form(model.equation, model.unknown)
-        writer = _Writer(discretize(model, equation, scheme))
-        problem = writer.problem()
+def emit_grid(lowered: LoweredGrid) -> module.EmittedModule:
+    model, scheme, writer = lowered.model, lowered.whole.scheme.name, _Writer(lowered)
+    problem = writer.problem()
     title = f"A boundary-value problem for {model.unknown}, in the {scheme} scheme."
     definitions = [*writer.printer.preamble(), *writer.definitions, grid_steps.STEPS, problem]
     differential = ode.NAME if len(model.domain) == 1 else None
-    if differential:
-        definitions.append(ode.emit(lower(model, equation)))
+    if lowered.differential:
+        definitions.append(ode.emit(lowered.differential))
     return module.assemble(title, model.text, _IMPORTS, definitions, scheme=scheme, differential=differential)
 
 
@@ -54,17 +48,11 @@ def _is_delicate(part: Expr) -> bool:
     return part.op in _DELICATE or (part.op == "pow" and not part.args[1].is_integer)
 
 
-def _is_root(part: Expr, unknown: str) -> bool:
-    """Whether this part of a slope may be unbounded where a formula in the unknown reaches 0."""
-    if part.op != "steep_power" or unknown not in part.args[0].symbols:
-        return False
-    return part.args[1].op != "number" or part.args[1].value < 0
-
-
 class _Writer:
-    def __init__(self, whole: Discretization) -> None:
+    def __init__(self, lowered: LoweredGrid) -> None:
+        self.lowered, whole = lowered, lowered.whole
         self.whole, self.model, self.axes = whole, whole.model, whole.model.unknown.axes
-        self.slopes = Slopes(whole)
+        self.slopes = Slopes(whole, lowered.analysed.slopes)
         reserved = (
             *module.RESERVED,
             ode.NAME,
@@ -103,7 +91,7 @@ class _Writer:
         self.definitions.append(self.printer.function("coordinates", indices, places, "Where a node lies."))
         ends = [end for pair in model.domain for end in pair]
         self.definitions.append(self.printer.exact_function("domain", [], ends, "Both ends of each axis."))
-        rows = [(region, self.slopes.of_row(region)) for region in whole.regions]
+        rows = self.lowered.rows
         fields = {
             "model": "MODEL",
             "unknown": ascii(model.unknown.name),
@@ -194,7 +182,7 @@ class _Writer:
     def _analysis(self, rows: list[RowFormulas]) -> dict[str, str]:
         """What the runtime needs to derive the bounds and to choose its theorems."""
         equation, state, arguments = self.whole.equation, self.model.unknown.state, self.slopes.arguments
-        slopes, guard = self.slopes.over_domain()
+        slopes, guard = self.lowered.analysed.slopes_between_obstacles, self.lowered.analysed.guard or ZERO
         names = [
             self._function(
                 f"dg_d{name}", arguments, slope, "A slope of g, whose range between the obstacles is bounded."
@@ -219,6 +207,6 @@ class _Writer:
             "is_linear": repr(
                 not any(slope.reads(row.variables) for row in rows for slope in [*row.slopes, row.guard])
             ),
-            "is_steep": repr(any(_is_root(part, state[0]) for part in walk(derivative(equation.g, state[0])))),
+            "is_steep": repr(self.lowered.analysed.is_steep),
             "has_jumps": repr(any(has_jumps(formula, state) for formula in written)),
         }

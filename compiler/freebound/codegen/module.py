@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import freebound_runtime
 
@@ -10,7 +11,7 @@ from .printer import FUNCTIONS
 
 RESERVED = ("MODEL", "DATA", "RUNTIME_VERSION", "constants", "freebound_runtime", "parameters", "problem", "solve")
 
-_FRAME = '''\
+_HEAD = '''\
 """{title}
 
 Emitted by freebound from the model below. Run this file to solve the model, or import it and call
@@ -20,7 +21,8 @@ solve(n=..., parameters={{...}}). Each formula is written once, and runs on doub
 import freebound_runtime
 
 MODEL = {model}
-DATA = {data}
+'''
+_TAIL = '''\
 RUNTIME_VERSION = "{version}"
 
 if freebound_runtime.version() == RUNTIME_VERSION:
@@ -45,16 +47,27 @@ if __name__ == "__main__":
 '''
 
 
+@dataclass(frozen=True)
+class EmittedModule:
+    """A module's text, before and after the line that holds the model's data files."""
+
+    head: str
+    tail: str
+
+    def source(self, data: str = "{}") -> str:
+        """`data` is the literal from which a module that runs on its own takes the data."""
+        return f"{self.head}DATA = {data}\n{self.tail}"
+
+
 def assemble(
     title: str,
     model: str,
     imports: Mapping[str, Sequence[str]],
     definitions: Sequence[str],
-    data: str = "{}",
     scheme: str | None = None,
     differential: str | None = None,
-) -> str:
-    """The module's text. `definitions` must define `problem()`; `data` is a literal that stands for the data files.
+) -> EmittedModule:
+    """The module. `definitions` must define `problem()`.
 
     `imports` maps a runtime module to names in it; those that the definitions do not use are left out.
     `differential` names the definition that states the differential problem itself, if there is one.
@@ -72,16 +85,15 @@ def assemble(
         if used := ", ".join(sorted(words.intersection(names))):
             used = used if len(used) < 60 else f"(\n{textwrap.indent(textwrap.fill(used), ' ' * 8)},\n    )"
             lines.append(f"    from {('freebound_runtime.' + source).rstrip('.')} import {used}")
-    return _FRAME.format(
-        title=title,
-        model=_string(model),
-        data=data,
+    head = _HEAD.format(title=title, model=_string(model))
+    tail = _TAIL.format(
         version=freebound_runtime.version(),
         imports="\n".join(lines),
         body=body,
         differential=f", differential={differential}" if differential else "",
         scheme=f', "{scheme}"' if scheme else "",
     )
+    return EmittedModule(head, tail)
 
 
 def _string(text: str) -> str:

@@ -53,7 +53,7 @@ def test_nothing_in_a_model_runs_as_code(tmp_path):
 
 def test_a_program_is_compiled_once_and_pickles(monkeypatch):
     program = fb.compile("cubic-drift")
-    monkeypatch.setattr("freebound.codegen.grid.emit", None)
+    monkeypatch.setattr("freebound.pipeline.emit", None)
     copy = pickle.loads(pickle.dumps(program))
     assert copy.source == program.source == fb.compile("cubic-drift").source
     assert copy.solve(9, {"k": 50}).bounds.gamma_lower == 50

@@ -17,9 +17,10 @@ from ..analysis.increments import Step, increment
 from ..language.boundary import Side
 from ..language.differential_model import DifferentialModel
 from .ends import End, solved
-from .schemes import FIRST, SECOND, Weights
 from .stencil import Stencil
 
+FIRST = {-1: Fraction(-1, 2), 1: Fraction(1, 2)}
+SECOND = {-1: Fraction(1), 0: Fraction(-2), 1: Fraction(1)}
 REACTION = "g"  # rows hold g(coordinates, u, slopes) as a call, so that its slopes can be told apart
 FLUX = "F"  # with its number, the same for a flux that is not linear in the slope
 
@@ -128,7 +129,7 @@ class _Cell:
             ratio = ONE if coefficient is leading[0] else substitute(coefficient / leading[0], self.here)
             row -= ratio * self._scaled_bend(axis)
         if scheme.cross:
-            product: Weights = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
+            product: dict[Offset, Fraction] = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
             row -= (scheme.cross * (1 + (self.h[0] / self.h[1]) ** 2)) * self.stencil.difference(product)
         return row
 

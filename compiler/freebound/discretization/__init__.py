@@ -1,1 +1,0 @@
-"""A boundary-value problem to the rows of its discrete problem."""

@@ -1,0 +1,70 @@
+"""The compiler's stages, in order. Each returns a frozen record, and reads only the record before it.
+
+    read      a file, a name or a statement  ->  Model
+    analyse   normal forms and slopes        ->  AnalysedDifferential | AnalysedFinite
+    lower     all that the runtime will run  ->  LoweredGrid | LoweredFinite
+    emit      the same, printed as Python    ->  EmittedModule
+
+A stage is imported when it runs, so that a model which is found in the cache never loads sympy.
+"""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from .analysis.finite import AnalysedFinite, analyse_finite
+from .codegen.module import EmittedModule
+from .language.differential_model import DifferentialModel
+from .language.finite_model import FiniteModel
+from .language.loading import load
+from .language.model import Model
+from .language.statements import Statement
+from .lowering.finite import LoweredFinite, lower_finite
+
+if TYPE_CHECKING:
+    from .analysis.differential import AnalysedDifferential
+    from .lowering.grid import LoweredGrid
+
+ModelSource = Model | Statement | str | os.PathLike[str]
+
+
+def compile_module(source: ModelSource, scheme: str | None = None) -> EmittedModule:
+    """The module that solves a model. `scheme` replaces a differential model's own."""
+    model = read(source)
+    analysed = analyse(model)
+    lowered = lower(analysed, scheme)
+    return emit(lowered)
+
+
+def read(source: ModelSource) -> Model:
+    if isinstance(source, Model):
+        return source
+    return (source if isinstance(source, Statement) else load(source)).record
+
+
+def analyse(model: Model) -> AnalysedDifferential | AnalysedFinite:
+    if isinstance(model, FiniteModel):
+        return analyse_finite(model)
+    from .analysis.differential import analyse_differential
+
+    assert isinstance(model, DifferentialModel)
+    return analyse_differential(model)
+
+
+def lower(analysed: AnalysedDifferential | AnalysedFinite, scheme: str | None = None) -> LoweredGrid | LoweredFinite:
+    if isinstance(analysed, AnalysedFinite):
+        return lower_finite(analysed)
+    from .lowering.grid import lower_grid
+
+    return lower_grid(analysed, scheme or analysed.model.scheme)
+
+
+def emit(lowered: LoweredGrid | LoweredFinite) -> EmittedModule:
+    if isinstance(lowered, LoweredFinite):
+        from .codegen.finite import emit_finite
+
+        return emit_finite(lowered)
+    from .codegen.grid import emit_grid
+
+    return emit_grid(lowered)
