@@ -12,18 +12,18 @@ from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.problems.grid.witnesses import require_fit
 from freebound_runtime.solvers.grid import ladder
-from freebound_runtime.solvers.grid.ladder import Solved
+from freebound_runtime.solvers.grid.ladder import NewtonOutcome
 from freebound_runtime.solvers.grid.newton import Newton, starting_at
 
 
-def approximate(mesh: Mesh, options: Options, start: Array | None = None) -> Solved:
+def approximate(mesh: Mesh, options: Options, start: Array | None = None) -> NewtonOutcome:
     """Raises Unproved if the solver's point does not fit the grid, so that the drivers may index it."""
     solved = by_chosen_solver(mesh, options, start)
     require_fit(mesh, solved.point.as_centre())
     return solved
 
 
-def by_chosen_solver(mesh: Mesh, options: Options, start: Array | None) -> Solved:
+def by_chosen_solver(mesh: Mesh, options: Options, start: Array | None) -> NewtonOutcome:
     if options.solver not in ("auto", "newton"):
         from freebound_runtime.solvers.finite.auto import approximate as general
 
@@ -31,17 +31,17 @@ def by_chosen_solver(mesh: Mesh, options: Options, start: Array | None) -> Solve
         found = general(system, options)
         newton, point = Newton(mesh), starting_at(mesh, system.on_grid(found.x.reshape(system.size)))
         point = newton.run(point, most=3) if found.converged else point
-        return Solved(newton, dataclasses.replace(point, steps=found.iterations))
+        return NewtonOutcome(newton, dataclasses.replace(point, steps=found.iterations))
     if start is not None:
         newton = Newton(mesh)
         point = newton.run(starting_at(mesh, np.array(start)))
         if point.converged:
-            return Solved(newton, point)
+            return NewtonOutcome(newton, point)
     solved = ladder.solve(mesh, options.progress)
     return _before_the_pole(solved) if mesh.code.g_guard and solved.point.converged else solved
 
 
-def _before_the_pole(solved: Solved) -> Solved:
+def _before_the_pole(solved: NewtonOutcome) -> NewtonOutcome:
     """A solution with the first guess's signs, if Newton's method changed them by leaping a pole, as of u/(K + u)."""
     mesh, x = solved.newton.mesh, solved.point.x
     if mesh.code.has_jumps or mesh.code.is_steep or not x.min() < 0 < x.max():
@@ -52,4 +52,4 @@ def _before_the_pole(solved: Solved) -> Solved:
         return solved
     newton = Newton(mesh)
     point = newton.run(dataclasses.replace(first, keeps_sign=True))
-    return Solved(newton, point) if point.converged else solved
+    return NewtonOutcome(newton, point) if point.converged else solved

@@ -23,7 +23,7 @@ from freebound_runtime.proofs.grid.inverse_bound import inverse_bound
 from freebound_runtime.proofs.grid.ordered_functions import between_ordered_functions
 from freebound_runtime.proofs.theorem import required
 from freebound_runtime.solvers.grid import proposals, radii
-from freebound_runtime.solvers.grid.ladder import Solved
+from freebound_runtime.solvers.grid.ladder import NewtonOutcome
 from freebound_runtime.solvers.grid.newton import Newton, size_of
 
 _SHARPENED_UP_TO = {False: 1100, True: 25_000}  # nodes, by whether a tolerance was asked for
@@ -41,7 +41,7 @@ class GridSolution:
     isolated: Isolated | None = None
 
 
-Route = Callable[[Mesh, Solved, Options], GridSolution]
+Route = Callable[[Mesh, NewtonOutcome, Options], GridSolution]
 
 
 def attempt(job: Callable[[], _Proved | Failure]) -> _Proved | Failure:
@@ -53,7 +53,7 @@ def attempt(job: Callable[[], _Proved | Failure]) -> _Proved | Failure:
         return stop.failure
 
 
-def prove(mesh: Mesh, solved: Solved, options: Options) -> GridSolution | Failure:
+def prove(mesh: Mesh, solved: NewtonOutcome, options: Options) -> GridSolution | Failure:
     if mesh.compiled:
         options.progress("proving", 0, None)
     failures = []
@@ -86,7 +86,7 @@ def _routes(mesh: Mesh) -> list[Route]:
     return [by_face_test, *on_a_line, as_finite_system, by_order]
 
 
-def by_face_test(mesh: Mesh, solved: Solved, options: Options) -> GridSolution:
+def by_face_test(mesh: Mesh, solved: NewtonOutcome, options: Options) -> GridSolution:
     point = solved.point
     found = required(_tested(mesh, solved.newton, point.as_centre(pinned=not _has_wide_obstacle(mesh))))
     if _feels_the_obstacles_rounding(mesh, found):
@@ -102,7 +102,7 @@ def _tested(mesh: Mesh, newton: Newton, centre: CentreWitness) -> Exists | Failu
     return face_test(mesh, centre, functools.partial(radii.near_solution, centre, newton.linear, newton.step))
 
 
-def _after_one_more_step(mesh: Mesh, solved: Solved, pinned: bool, exactly: bool) -> Exists | Failure:
+def _after_one_more_step(mesh: Mesh, solved: NewtonOutcome, pinned: bool, exactly: bool) -> Exists | Failure:
     newton = Newton(mesh)
     return _tested(mesh, newton, newton.run(solved.point.copy(), most=1).as_centre(pinned, exactly))
 
@@ -141,7 +141,7 @@ def _is_worth_sharpening(mesh: Mesh, found: Exists, options: Options) -> bool:
     return radius_of(found) >= (options.tol or 1e-15 * max(1.0, size_of(x) / 2))
 
 
-def by_order(mesh: Mesh, solved: Solved, _: Options) -> GridSolution:
+def by_order(mesh: Mesh, solved: NewtonOutcome, _: Options) -> GridSolution:
     newton, point = solved.newton, solved.point
     newton.linearize(point)
     newton.linear.changed()
@@ -152,11 +152,11 @@ def by_order(mesh: Mesh, solved: Solved, _: Options) -> GridSolution:
     raise Unproved("No subsolution and supersolution were found.")
 
 
-def by_inverse(mesh: Mesh, solved: Solved, _: Options) -> GridSolution:
+def by_inverse(mesh: Mesh, solved: NewtonOutcome, _: Options) -> GridSolution:
     return GridSolution(required(inverse_bound(mesh, solved.point.as_centre())))
 
 
-def as_finite_system(mesh: Mesh, solved: Solved, options: Options) -> GridSolution:
+def as_finite_system(mesh: Mesh, solved: NewtonOutcome, options: Options) -> GridSolution:
     from freebound_runtime.drivers.finite import driver as finite
 
     if math.prod(mesh.sizes) > _GENERAL_UP_TO:

@@ -9,7 +9,7 @@ from freebound_runtime.proofs.grid.from_finite import FROM_FINITE
 from freebound_runtime.proofs.grid.paper_conditions import JUMP_ADVICE
 from freebound_runtime.proofs.grid.pieces import PIECES
 from freebound_runtime.proofs.grid.uniqueness import LINEARITY
-from freebound_runtime.solvers.grid.ladder import Solved
+from freebound_runtime.solvers.grid.ladder import NewtonOutcome
 from freebound_runtime.solvers.grid.newton import size_of
 
 from .analysis import GridAnalysis
@@ -48,14 +48,14 @@ def of_missed_value(mesh: Mesh, missed: NoSolution) -> str:
     return f"The box holds no solution of the discrete problem: it misses the given value at {place}."
 
 
-def convection_warning(analysis: GridAnalysis, solved: Solved) -> str:
+def convection_warning(analysis: GridAnalysis, solved: NewtonOutcome) -> str:
     if analysis.conditions["signed-step"].verdict == "proved" or analysis.mesh.code.scheme.is_compact:
         return ""
     remedy = finer_grid(analysis.mesh, solved.newton.linear.couplings, solved.point.state == FREE)
     return f"; convection is too strong for this grid, so its solution may oscillate, and {remedy}" if remedy else ""
 
 
-def of_failure(analysis: GridAnalysis, solved: Solved, failure: Failure, warning: str) -> str:
+def of_failure(analysis: GridAnalysis, solved: NewtonOutcome, failure: Failure, warning: str) -> str:
     """What was seen, where, and what to try."""
     advice = _advice(analysis, warning)
     if solved.point.converged or failure.cause is Cause.UNDEFINED:

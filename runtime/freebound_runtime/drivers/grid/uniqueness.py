@@ -15,7 +15,7 @@ from freebound_runtime.proofs.claims import Exists, Isolated, Unique
 from freebound_runtime.proofs.grid import isolation, uniqueness
 from freebound_runtime.proofs.grid.claims import ExistsAlone
 from freebound_runtime.solvers.grid import proposals
-from freebound_runtime.solvers.grid.ladder import Solved
+from freebound_runtime.solvers.grid.ladder import NewtonOutcome
 
 from . import existence
 from .analysis import GridAnalysis
@@ -23,7 +23,7 @@ from .existence import GridSolution, attempt
 
 
 def strongest(
-    analysis: GridAnalysis, found: GridSolution, solved: Solved | None, options: Options
+    analysis: GridAnalysis, found: GridSolution, solved: NewtonOutcome | None, options: Options
 ) -> Unique | Isolated | None:
     """`solved` is the approximation that led to the solution, if there was one."""
     mesh = analysis.mesh
@@ -42,7 +42,7 @@ def strongest(
     return isolated() if isinstance(anchored, Failure) else anchored
 
 
-def _isolated(mesh: Mesh, found: GridSolution, solved: Solved | None, options: Options) -> Isolated | None:
+def _isolated(mesh: Mesh, found: GridSolution, solved: NewtonOutcome | None, options: Options) -> Isolated | None:
     solution, witness = found.exists, found.exists.witness
     if found.isolated:
         return found.isolated
@@ -69,7 +69,7 @@ def _by_new_weights(mesh: Mesh, solution: Exists) -> Isolated | Failure:
 
 
 def _by_route(
-    mesh: Mesh, solution: Exists, route: existence.Route, solved: Solved, options: Options
+    mesh: Mesh, solution: Exists, route: existence.Route, solved: NewtonOutcome, options: Options
 ) -> Isolated | Failure:
     wider = _isolated(mesh, route(mesh, solved, options), None, options)
     if wider is None:

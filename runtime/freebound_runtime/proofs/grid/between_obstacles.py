@@ -52,7 +52,7 @@ class BetweenObstacles:
 
 
 def _doubtful_rows(slopes: Jacobian) -> list[Node]:
-    """Where exact arithmetic may repay its cost. Any choice would be sound."""
+    """Where exact arithmetic may repay its cost. Every choice would be sound."""
     close = 1e-13 * sum(np.abs(coupling.hi) for coupling in slopes.couplings)
     total = slopes.total
     doubtful = (total.lo < 0) & (total.hi >= 0) & (total.lo > -close / max(slopes.mesh.sizes) ** 2)

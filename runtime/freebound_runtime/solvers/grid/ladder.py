@@ -23,7 +23,7 @@ _ROUGH = 1e-6  # the tolerance on coarser grids
 
 
 @dataclass
-class Solved:
+class NewtonOutcome:
     newton: Newton  # linearized at or near the point
     point: Iterate
     coarser: Array | None = None  # the solution on the next coarser grid
@@ -37,7 +37,7 @@ def coarser_sizes(sizes: tuple[int, ...], finest: bool = True) -> tuple[int, ...
     return tuple((size + 1) // ratio - 1 if size > 6 else size for size in sizes)
 
 
-def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
+def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> NewtonOutcome:
     tolerance = 1e-17 if finest else _rough_tolerance(mesh)
     below, stalled = None, None
     if max(mesh.sizes) > _COARSEST[len(mesh.sizes)]:
@@ -46,7 +46,7 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
         below, stalled, hopeless = rough.point, rough.stalled_at, rough.hopeless
         del rough
         if not below.converged and math.prod(mesh.sizes) > (_HOPELESS_FROM if hopeless else _CONTINUED_UP_TO):
-            return Solved(Newton(mesh), starting_at(mesh, refined(below.x, mesh)), None, stalled, hopeless)
+            return NewtonOutcome(Newton(mesh), starting_at(mesh, refined(below.x, mesh)), None, stalled, hopeless)
     if mesh.compiled:
         progress(f"solving at n = {' x '.join(map(str, mesh.sizes))}", 0, None)
     newton = Newton(mesh)
@@ -57,19 +57,19 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> Solved:
         if not point.converged:
             point = newton.run(grid_continuation.relaxed(newton, point) or point, tolerance)
         if point.converged:
-            return Solved(newton, point, below.x)
+            return NewtonOutcome(newton, point, below.x)
     point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
     if not point.converged and mesh.code.is_steep and not (mesh.code.lower or mesh.code.upper):
         point = newton.run(replace(starting_at(mesh, first_guess(mesh)), keeps_sign=True), tolerance)
     if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
-        return Solved(newton, point)
+        return NewtonOutcome(newton, point)
     point, reached = grid_continuation.from_diffusion(newton, starting_at(mesh, first_guess(mesh)), tolerance)
     if not point.converged:
         settled = grid_continuation.in_time(newton, starting_at(mesh, first_guess(mesh)), tolerance)
         point = settled if settled.converged else point
     if point.converged:
-        return Solved(newton, point)
-    return Solved(newton, point, None, reached, bool(stalled and abs(reached - stalled) < 0.01))
+        return NewtonOutcome(newton, point)
+    return NewtonOutcome(newton, point, None, reached, bool(stalled and abs(reached - stalled) < 0.01))
 
 
 def _rough_tolerance(mesh: Mesh) -> float:

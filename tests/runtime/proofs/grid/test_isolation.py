@@ -35,7 +35,7 @@ def weights(v):
         (line("0", INSULATED), 5),
         (line("0", INSULATED, lower=0), 5),
         (line("k*u", parameters={"k": {"interval": [-8, 0]}}), 1),
-        (square("u_xx + u_yy = -18*u"), 2),
+        (square("u_xx + u_yy = -18*u", upper=0), 2),
         (square("u_xx + u_yy = -18*u", lower=0), 2),
     ],
 )
