@@ -16,7 +16,7 @@ NAME = "differential_problem"
 """The function takes the parameters that a caller overrides, and calls the module's `parameters`."""
 
 _RESERVED = (
-    "FluxTerm",
+    "DiffTerm",
     "OdeStatement",
     "Parameters",
     "element",
@@ -39,7 +39,7 @@ def emit(statement: OdeStatement) -> str:
     writer = _FormulaWriter(
         [*statement.domain, statement.leading, *terms, statement.source, *obstacles.values(), *statement.conditions]
     )
-    fluxes = [f"FluxTerm({writer.text(term.factor)}, {writer.text(term.flux)})" for term in statement.fluxes]
+    fluxes = [f"DiffTerm({writer.text(term.factor)}, {writer.text(term.flux)})" for term in statement.fluxes]
     fields = {
         "variables": tuple_text([_quoted(name) for name in statement.variables]),
         "domain": tuple_text([writer.text(end) for end in statement.domain]),
@@ -53,7 +53,7 @@ def emit(statement: OdeStatement) -> str:
     }
     body = [
         f"from freebound_runtime.formulas.writing import {', '.join(sorted(writer.words))}",
-        f"from freebound_runtime.problems.ode.statement import {'FluxTerm, ' * bool(fluxes)}OdeStatement",
+        f"from freebound_runtime.problems.ode.statement import {'DiffTerm, ' * bool(fluxes)}OdeStatement",
         "from freebound_runtime.problems.parameters import Parameters\n",
         *writer.declarations(),
         *writer.lines,

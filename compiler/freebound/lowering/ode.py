@@ -1,7 +1,7 @@
 """A differential model on an interval, in the form that the proof of the differential problem itself reads."""
 
 from freebound_runtime.formulas.expression import walk
-from freebound_runtime.problems.ode.statement import FluxTerm, OdeStatement
+from freebound_runtime.problems.ode.statement import DiffTerm, OdeStatement
 
 from ..analysis.equation import Equation
 from ..language.differential_model import DifferentialModel
@@ -15,7 +15,7 @@ def lower(model: DifferentialModel, equation: Equation) -> OdeStatement:
         variables=(axis, unknown.name, unknown.spelling(0)),
         domain=domain,
         leading=leading,
-        fluxes=tuple(FluxTerm(term.factor, term.flux) for term in equation.fluxes),
+        fluxes=tuple(DiffTerm(term.factor, term.flux) for term in equation.fluxes),
         source=-equation.rest,
         lower=model.lower,
         upper=model.upper,

@@ -13,7 +13,7 @@ from freebound_runtime.formulas.expression import ZERO, Expr, symbol, total, wal
 from .abscissas import Abscissa
 from .breakpoints import SmoothStretch
 from .forms import kinks, tidied
-from .statement import FluxTerm, OdeStatement
+from .statement import DiffTerm, OdeStatement
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +25,12 @@ class OdeCell:
     g: Expr
     obstacles: Mapping[int, Expr]  # by side
     leading: Expr
-    fluxes: tuple[FluxTerm, ...]
+    fluxes: tuple[DiffTerm, ...]
 
     @staticmethod
     def on(stretch: SmoothStretch, statement: OdeStatement) -> OdeCell:
         names, here = stretch.start.formulas, stretch.branches
-        fluxes = tuple(FluxTerm(here[term.factor], here[term.flux]) for term in statement.fluxes)
+        fluxes = tuple(DiffTerm(here[term.factor], here[term.flux]) for term in statement.fluxes)
         if any(part.reads(names.state) for term in fluxes for part in kinks(term.flux)):
             raise Unproved(f"a flux inside diff(…) must be smooth in {names.u} and {names.slope}", Cause.NOT_APPLICABLE)
         leading = here[statement.leading]
@@ -52,7 +52,7 @@ class OdeCell:
         return [part for part in found if part.partial]
 
 
-def _solved_for_bend(start: Abscissa, leading: Expr, terms: tuple[FluxTerm, ...], source: Expr) -> Expr:
+def _solved_for_bend(start: Abscissa, leading: Expr, terms: tuple[DiffTerm, ...], source: Expr) -> Expr:
     """g, by diff(Φ, t) = Φ_t + Φ_u·u' + Φ_u'·u''.
 
     It is undefined wherever a flux is: log(u) must exist, though only its slope 1/u would be left in g.

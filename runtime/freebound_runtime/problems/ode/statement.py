@@ -11,7 +11,7 @@ OBSTACLES = {LOWER: "lower", UPPER: "upper"}
 
 
 @dataclass(frozen=True)
-class FluxTerm:
+class DiffTerm:
     """factor·diff(flux, t)."""
 
     factor: Expr
@@ -29,7 +29,7 @@ class OdeStatement:
     variables: tuple[str, str, str]  # the model's names for t, u and u'
     domain: tuple[Expr, Expr]
     leading: Expr
-    fluxes: tuple[FluxTerm, ...] = ()
+    fluxes: tuple[DiffTerm, ...] = ()
     source: Expr
     lower: Expr | None = None
     upper: Expr | None = None
