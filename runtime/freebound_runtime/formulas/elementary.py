@@ -54,6 +54,7 @@ class ArbFunction:
     needs_positive: bool = False  # whether its domain is x > 0
     parity: Literal[-1, 0, 1] = 0  # f(-x) = parity·f(x), unless this is 0
     undoes: str | None = None  # f(that(x)) = x wherever that is defined
+    doubled: Rule | None = None  # f(2x), in terms of functions of x
     law: Literal["exponential", "logarithm"] | None = None  # f(x + y) = f(x)·f(y), or f(x·y) = f(x) + f(y)
 
 
@@ -153,7 +154,9 @@ _RECORDS = (
         slope=lambda f, x: f("cos", x),
         is_symbolic=True,
         increment=lambda f, m: 2 * f("cos", m.middle) * f("sin", m.dx / 2),
-        on_balls=ArbFunction(method="sin", has_series=True, parity=-1),
+        on_balls=ArbFunction(
+            method="sin", has_series=True, parity=-1, doubled=lambda f, x: 2 * f("sin", x) * f("cos", x)
+        ),
     ),
     Elementary(
         "cos",

@@ -7,11 +7,12 @@ an identity wherever the formula is defined, so if no term of the numerator is l
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from freebound_runtime.formulas.expression import Expr, fold, node, number, rewrite
+from freebound_runtime.formulas.expression import Expr, fold, node, number, rewrite, substitute, walk
 from freebound_runtime.formulas.roots import as_power
 from freebound_runtime.interval.taylor.functions import ARB_FUNCTIONS
 
@@ -24,9 +25,10 @@ RationalValue = Callable[[Expr], Fraction | None]
 _CONSTANT: Monomial = frozenset()
 _UNIT: Terms = {_CONSTANT: Fraction(1)}
 _MOST_PARTS = 2000
-_MOST_PRODUCTS = 20_000
+_MOST_PRODUCTS = 1500
 _MOST_BITS = 20_000
 _HIGHEST_POWER = 64
+_MOST_DOUBLED = 8
 
 
 class _Abandoned(Exception):
@@ -37,10 +39,28 @@ def cancels(formula: Expr, rational_value: RationalValue) -> bool:
     """Whether algebra shows `formula` to be 0 wherever it is defined."""
     if formula.size > _MOST_PARTS:
         return False
-    try:
-        return not fold(rewrite(formula, _undone), _Atoms(rational_value).expanded).top
-    except _Abandoned:
-        return False
+    atoms = _Atoms(rational_value)
+
+    def is_zero(difference: Expr) -> bool:
+        try:
+            return not fold(difference, atoms.expanded).top
+        except _Abandoned:
+            return False
+
+    formula = rewrite(formula, _undone)
+    halved = _with_halved_arguments(formula, is_zero)
+    return is_zero(formula) or (halved is not formula and is_zero(halved))
+
+
+def _with_halved_arguments(formula: Expr, is_zero: Callable[[Expr], bool]) -> Expr:
+    """f(2x) in terms of functions of x, where f(x) occurs too."""
+    rules = {name: function.doubled for name, function in ARB_FUNCTIONS.items() if function.doubled}
+    calls = [part for part in walk(formula) if part.op in rules][:_MOST_DOUBLED]
+    replacements = {}
+    for whole, half in itertools.permutations(calls, 2):
+        if whole.op == half.op and is_zero(whole.args[0] - 2 * half.args[0]):
+            replacements[whole] = rules[whole.op](node, half.args[0])
+    return substitute(formula, replacements)
 
 
 def _undone(part: Expr) -> Expr:
