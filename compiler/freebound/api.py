@@ -34,7 +34,9 @@ def solve(
     model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None, **options: Any
 ) -> Result:
     """Check, solve and prove. The options are those of `Program.solve`."""
-    entry.options_from(**{name: value for name, value in options.items() if name not in ("continuous", "discrete")})
+    entry.options_from(
+        **{name: value for name, value in options.items() if name not in ("continuous", "discrete", "outputs", "at")}
+    )
     return compile(model, scheme=scheme).solve(n, parameters, **options)
 
 
@@ -47,9 +49,12 @@ def verify(
     scheme: str | None = None,
     parameters: Values = None,
     method: str = "auto",
+    outputs: Values = None,
+    at: object = None,
 ) -> Result:
     """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
-    return compile(model, scheme=scheme).verify(point, radius, n=n, parameters=parameters, method=method)
+    program = compile(model, scheme=scheme).asking(outputs, at)
+    return program.verify(point, radius, n=n, parameters=parameters, method=method)
 
 
 def discretize(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> "Discretized":

@@ -12,6 +12,7 @@ from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
+from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.problems.grid.schemes import scheme_names
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import Parameters, as_text
@@ -20,6 +21,7 @@ from freebound_runtime.results.result import Result
 
 from . import pipeline
 from .codegen import cache
+from .language.added_outputs import with_outputs
 from .language.differential_model import DifferentialModel
 from .language.loading import from_text
 from .language.model import Model
@@ -115,11 +117,15 @@ class Program:
         all: bool = False,
         progress: Progress | None = None,
         discrete: bool = False,
+        outputs: Mapping[Any, object] | None = None,
+        at: object = None,
     ) -> Result:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
         require_applicable(self._model, n, continuous)
-        return self._run(parameters, n=n, continuous=continuous, discrete=discrete, progress=progress, **chosen)
+        return self.asking(outputs, at)._run(
+            parameters, n=n, continuous=continuous, discrete=discrete, progress=progress, **chosen
+        )
 
     def verify(
         self,
@@ -129,6 +135,8 @@ class Program:
         n: Any = None,
         parameters: Mapping[Any, Any] | None = None,
         method: str = "auto",
+        outputs: Mapping[Any, object] | None = None,
+        at: object = None,
     ) -> Result:
         """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
         from .language.points import point_for
@@ -137,7 +145,7 @@ class Program:
             exact_radius = None if radius is None else rational(radius)
             if exact_radius is not None and exact_radius < 0:
                 raise InputError(f"must not be negative, but is {radius}")
-        result = self._run(
+        result = self.asking(outputs, at)._run(
             parameters,
             point=point_for(self._model, point),
             radius=exact_radius,
@@ -147,6 +155,17 @@ class Program:
         if isinstance(point, str | os.PathLike):
             return dataclasses.replace(result, inputs=result.inputs | files.located(point))
         return result
+
+    def asking(self, outputs: object = None, at: object = None) -> "Program":
+        """The program with more outputs: the formulas in the mapping `outputs`, and the unknown at the points `at`."""
+        model = with_outputs(self._model, outputs, at)
+        return self if model is self._model else Program(model, self._scheme)
+
+    def answered(self, result: Result, output: Output) -> Result:
+        """Internal: one of this program's results, with a claim or a failure for `output`."""
+        request = dataclasses.replace(self._request(result.subject.parameters), outputs=(output,))
+        request.require_sensible()
+        return entry.with_outputs(result, self._problem, self._differential, request)
 
     def _request(self, given: Mapping[str, object]) -> OutputRequest:
         values = Parameters(cache.load(self._name, self._source).parameters, given).values
@@ -160,12 +179,13 @@ class Program:
 
     def _run(self, parameters: Any, **options: Any) -> Result:
         result = self._call(parameters, lambda own, values: own._solved(values, **options))
+        if result.status == "unverified":
+            result = dataclasses.replace(result, reason=result.reason + self._model.caution)
         return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
 
 
-def require_applicable(model: Model, n: object, continuous: bool) -> None:
-    if continuous and not isinstance(model, DifferentialModel):
-        raise InputError("applies only to a differential problem; this model is finite", "continuous")
+def require_applicable(model: Model, n: object, continuous: bool, discrete: bool = False) -> None:
+    entry.require_one_problem(continuous, discrete, isinstance(model, DifferentialModel))
     if n is not None:
         grid_sizes(n, len(model.unknown.axes) if isinstance(model, DifferentialModel) else 1)
 

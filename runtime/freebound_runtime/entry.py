@@ -105,13 +105,14 @@ def solve(
     `outputs` of a differential problem imply `continuous`, unless `discrete` asks for the grid's own values.
     """
     problem, options = _driven(stated), options_from(**given)
-    if discrete and continuous:
-        raise InputError("cannot be combined with `continuous`", "discrete")
-    if discrete and problem.encloses != "discrete":
-        raise InputError("applies only to a differential problem; this model is finite", "discrete")
+    require_one_problem(continuous, discrete, problem.encloses == "discrete")
     if outputs is not None:
         request = outputs(options.parameters)
         request.require_sensible()
+        if options.all and problem.encloses == "discrete" and not discrete:
+            raise InputError(
+                "lists the solutions of the discrete problem, so with outputs it needs `--discrete`", "all"
+            )
         continuous = continuous or (problem.encloses == "discrete" and not discrete and point is None)
 
         def attempt(tol: float | None) -> Result:
@@ -133,7 +134,17 @@ def solve(
         )
 
 
-def with_outputs(result: Result, problem: Problem, differential: Differential | None, request: OutputRequest) -> Result:
+def require_one_problem(continuous: bool, discrete: bool, is_differential: bool) -> None:
+    if discrete and continuous:
+        raise InputError("cannot be combined with `continuous`", "discrete")
+    if (continuous or discrete) and not is_differential:
+        key = "continuous" if continuous else "discrete"
+        raise InputError("applies only to a differential problem; this model is finite", key)
+
+
+def with_outputs(
+    result: Result, problem: "Problem | FiniteProblem", differential: Differential | None, request: OutputRequest
+) -> Result:
     """`result`, which came from `problem`, with a claim or a failure for each output."""
 
     def bounds_of(result: Result) -> SolutionBounds:
@@ -147,8 +158,6 @@ def with_outputs(result: Result, problem: Problem, differential: Differential | 
 
 
 def _continuous(problem: Problem, differential: Differential | None, options: Options) -> Result:
-    if problem.encloses != "discrete":
-        raise InputError("applies only to a differential problem; this model is finite", "continuous")
     from freebound_runtime.drivers.ode import driver, outcome
 
     if differential is None:

@@ -59,6 +59,8 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--n", type=_size, help="interior nodes (N, or N,M on a rectangle), or a finite model's size")
         each.add_argument("--scheme", choices=scheme_names(), help="the difference scheme")
         each.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
+        each.add_argument("--output", action="append", default=[], metavar="NAME=FORMULA", help="prove this number too")
+        each.add_argument("--at", action="append", default=[], metavar="POINT", help="prove the unknown at T, or X,Y")
     for each in (solve, check, verify, sweep, recheck, models):
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     for each in (solve, verify, sweep):

@@ -16,30 +16,35 @@ from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
 from ..language import loading, toml
+from ..language.added_outputs import with_outputs
 from ..language.model import Model
 from ..program import Program
+from ..syntax.tokens import by_name
 from . import exit_status, outputs, streams, terminal
 
 _SOLVE_OPTIONS = ("method", "solver", "tol", "max_iterations", "continuous", "discrete")
 
 
+def _assignment(text: str, flag: str, right_side: str = "VALUE") -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"expected NAME={right_side}, found {text!r}", flag)
+    return name, value
+
+
 def _assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
-    pairs = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals and value):
-            raise InputError(f"expected NAME=VALUE, found {text!r}", flag)
-        pairs[name] = value
-    return pairs
+    return dict(_assignment(text, flag) for text in texts)
 
 
 def _model(arguments: Namespace) -> Model:
-    """The model with every --set applied. A value is a formula, or a list or an interval as a model file has it."""
+    """The model with each --set, --output and --at. A value is a formula, or a list or an interval as in a file."""
     values = {
         name: toml.loads(f"value = {value}")["value"] if value[0] in "[{" else value
         for name, value in _assignments(arguments.set, "--set").items()
     }
-    return loading.load(arguments.model).record.with_parameters(values)
+    model = loading.load(arguments.model).record.with_parameters(values)
+    formulas = by_name((_assignment(text, "--output", "FORMULA") for text in arguments.output), "--output")
+    return with_outputs(model, formulas, arguments.at)
 
 
 def _program(arguments: Namespace, *other_inputs: str) -> Program:
@@ -136,7 +141,7 @@ def sweep(arguments: Namespace) -> int:
             terminal.show_rows(sweeping.summary(outcome.results))
 
     writers = [(None if outcome.is_saved else arguments.out, outcome.save), (arguments.plot, outcome.plot)]
-    is_decided = all(row["status"] != "unverified" for row in outcome.results)
+    is_decided = all(map(sweeping.is_decided, outcome.results))
     return outputs.delivered(show, writers) or (exit_status.PROVED if is_decided else exit_status.UNDECIDED)
 
 

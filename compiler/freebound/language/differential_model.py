@@ -8,7 +8,7 @@ from typing import Self
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import grid_sizes, require_choice
-from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
+from freebound_runtime.formulas.expression import ZERO, Expr, node, rewrite, symbol, unrolled, walk
 from freebound_runtime.formulas.functionals import Output, Partial, formulas_of
 from freebound_runtime.formulas.notation import latex
 from freebound_runtime.interval import Exact
@@ -21,6 +21,7 @@ from ..syntax.outputs import read_outputs
 from ..syntax.scope import Scope, described, reading
 from ..syntax.tokens import by_name
 from . import boundary as boundaries
+from . import measured
 from .assumptions import Ranges
 from .constants import parameter_values
 from .keys import Spec, require_keys, require_one_meaning, subtable
@@ -55,6 +56,9 @@ class DifferentialModel(Model):
         sides, boundary = reader.equation(), reader.boundary()
         lower, upper, start = reader.field("lower"), reader.field("upper"), reader.field("start")
         n, n_formulas = reader.sizes()
+        ends = dict(zip(reader.unknown.axes, reader.domain, strict=True))
+        for key, formula in {"equation": node("sub", *sides), "lower": lower, "upper": upper, "start": start}.items():
+            measured.require_covered(formula or ZERO, key, reader.values, ends)
         return cls(
             origin,
             reader.scope.parameters,
@@ -81,6 +85,11 @@ class DifferentialModel(Model):
     def equation(self) -> Expr:
         """The formula that is 0 where the equation holds."""
         return node("sub", *self.sides)
+
+    @property
+    def caution(self) -> str:
+        formulas = [*self.sides, *(condition.formula for condition in self.boundary.values())]
+        return measured.note_on_extents(formulas, frozenset(self.unknown.state))
 
     def _variable_ranges(self, values: ExactValues) -> Ranges:
         axes = {
@@ -213,6 +222,7 @@ class _DifferentialReader:
         for output in outputs:
             for formula in (output.formula, *(f for each in output.functionals.values() for f in formulas_of(each))):
                 self._plain(formula, f"outputs.{output.name}")
+            measured.require_covered(output.formula, f"outputs.{output.name}", self.values, {})
         OutputRequest(outputs, self.values, domain).require_sensible()
         return outputs
 

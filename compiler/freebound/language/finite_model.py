@@ -18,6 +18,7 @@ from ..syntax.finite_outputs import FiniteFunctionals
 from ..syntax.outputs import read_outputs
 from ..syntax.scope import RESERVED_NAMES, Scope, described
 from ..syntax.tokens import canonical, is_name
+from . import measured
 from .assumptions import Ranges
 from .entries import Banded, Entries, EntryReader, exact_entries, shape_of
 from .keys import require_keys
@@ -75,6 +76,11 @@ class MatrixModel(FiniteModel):
         outputs = read_outputs(spec.get("outputs", {}), scope, FiniteFunctionals())
         return cls(origin, scope.parameters, scope.own_names, entries, size, phi, ends, outputs=outputs)
 
+    @property
+    def caution(self) -> str:
+        formulas = self.phi if isinstance(self.phi, list) else [self.phi or ZERO]
+        return measured.note_on_extents(formulas, frozenset("x"))
+
     def _variable_ranges(self, values: ExactValues) -> Ranges:
         return {"x": self._between_bounds(values)} if "x" in self.origin.assumed else {}
 
@@ -110,6 +116,10 @@ class NamedModel(FiniteModel):
         origin, entries = _read_entries(origin, scope, unknowns, {"unknowns": (len(unknowns),)})
         outputs = read_outputs(spec.get("outputs", {}), scope, FiniteFunctionals(unknowns))
         return cls(origin, scope.parameters, scope.own_names, entries, unknowns, functions, outputs=outputs)
+
+    @property
+    def caution(self) -> str:
+        return measured.note_on_extents(list(self.functions), frozenset(self.unknowns))
 
     def _variable_ranges(self, values: ExactValues) -> Ranges:
         ranges = self._between_bounds(values)

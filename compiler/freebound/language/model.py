@@ -19,7 +19,7 @@ from freebound_runtime.problems.finite.data import Stored
 
 from ..syntax.scope import Parameter
 from ..syntax.tokens import by_name
-from . import toml
+from . import measured, toml
 from .assumptions import Assumed, Ranges, require_assumed
 from .constants import parameter_values
 from .keys import Spec, require_no_stray_key, require_no_stray_output, subtable
@@ -75,7 +75,7 @@ class Model(ABC):
         """The model that `origin` states. Any mistake is an InputError."""
         with origin.located():
             require_no_stray_key(origin.spec)
-            model = cls._parsed(origin.with_named_inputs())
+            model = cls._parsed(measured.with_points_inline(origin.with_named_inputs()))
             require_no_stray_output(model.outputs)
             if origin.assumed:
                 require_assumed(origin.assumed, model.ranges())
@@ -98,6 +98,11 @@ class Model(ABC):
     def ends_by_axis(self) -> Mapping[str, tuple[Expr, Expr]]:
         """The domain, if the model has one."""
         return {}
+
+    @property
+    def caution(self) -> str:
+        """A sentence to follow the reason of a result that is not proved, or nothing."""
+        return ""
 
     @abstractmethod
     def typeset(self) -> list[str]:
@@ -126,18 +131,22 @@ class Model(ABC):
         changed = {name: as_spec(value, f"parameters.{name}") for name, value in named.items()}
         with self.located():
             require_known_parameters(changed, values)
-        model = self._with_key("parameters", values | changed)
+        model = self.with_key("parameters", values | changed)
+        model.require_meanings_of({"parameters": named})
+        return model
+
+    def require_meanings_of(self, arguments: Mapping[str, object]) -> None:
+        """Each sympy object among these values, which are given by key, must keep its meaning in the model."""
         if if_imported("sympy"):
             from .sympy_names import SympyObjects
 
-            objects = SympyObjects({"parameters": named})
+            objects = SympyObjects(arguments)
             objects.require_distinct_names()
-            objects.require_own_meanings(model.own_names)
-        return model
+            objects.require_own_meanings(self.own_names)
 
     def require_assumptions(self, parameters: Mapping[str, object]) -> None:
-        """Refuse values under which an assumption on a sympy symbol fails."""
-        if self.origin.assumed:
+        """Refuse values under which an assumption on a sympy symbol fails, or measured data fall short."""
+        if self.origin.assumed or measured.has_measured_data(self.origin.spec):
             self.with_parameters(parameters)
 
     def with_size(self, n: object) -> Self:
@@ -145,10 +154,10 @@ class Model(ABC):
         if n is None:
             return self
         if "equation" in self.origin.spec:
-            return self._with_key("grid", {**subtable(self.origin.spec, "grid"), "n": n})
-        return self._with_key("size", n)
+            return self.with_key("grid", {**subtable(self.origin.spec, "grid"), "n": n})
+        return self.with_key("size", n)
 
-    def _with_key(self, key: str, value: object) -> Self:
+    def with_key(self, key: str, value: object) -> Self:
         return self.read(replace(self.origin, spec={**self.origin.spec, key: value}, text=None))
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
@@ -25,6 +26,8 @@ def as_spec(value: object, key: str) -> object:
 def _converted(value: object) -> object:
     if isinstance(value, str | Decimal):
         return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     sympy = if_imported("sympy")
     if sympy and isinstance(value, sympy.NDimArray):
         return _converted(value.tolist())

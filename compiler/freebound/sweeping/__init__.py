@@ -1,6 +1,7 @@
 """One proved solve for each value of some parameters, from one compilation."""
 
+from .rows import is_decided
 from .running import UnsavedSweep, sweep
 from .table import summary
 
-__all__ = ["UnsavedSweep", "summary", "sweep"]
+__all__ = ["UnsavedSweep", "is_decided", "summary", "sweep"]

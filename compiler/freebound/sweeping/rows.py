@@ -3,7 +3,7 @@
 import functools
 import pickle
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypedDict, cast
 
@@ -14,7 +14,7 @@ from freebound_runtime.results.result import ContactRun, Result, entries
 
 _WHOLE_UP_TO = 1000  # values in an enclosure that a row still carries
 _KEPT = (
-    *("status", "reason", "encloses", "unique", "max_radius"),
+    *("status", "reason", "outputs", "encloses", "unique", "max_radius"),
     *("contact", "contact_nodes", "free_boundaries", "converged"),
 )
 
@@ -26,6 +26,7 @@ class Row(TypedDict, total=False):
     exact_parameters: dict[str, str]
     status: str
     reason: str
+    outputs: dict[str, dict[str, float | str]]
     encloses: str
     unique: str
     max_radius: float
@@ -64,6 +65,20 @@ def _from_result(result: Result) -> Row:
         row["least"] = [float(result.lo.min()), float(result.hi.min())]
         row["greatest"] = [float(result.lo.max()), float(result.hi.max())]
     return row
+
+
+def is_decided(row: Row) -> bool:
+    """Whether all that was asked is proved: a solution with each of its outputs, or that there is none."""
+    if row["status"] == "verified":
+        return all("reason" not in output for output in row.get("outputs", {}).values())
+    return row["status"] != "unverified"
+
+
+def with_every_output(row: Row, names: Sequence[str]) -> Row:
+    """A solve that broke off has its reason for each output too."""
+    return (
+        row if "outputs" in row or not names else row | {"outputs": {name: {"reason": row["reason"]} for name in names}}
+    )
 
 
 def failed_row(reason: str) -> Row:

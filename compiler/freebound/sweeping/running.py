@@ -18,7 +18,7 @@ from freebound_runtime.results import saving
 from ..api import Source, compile
 from ..program import Program, require_applicable
 from . import dispatch, executors, interrupts
-from .rows import Row, labelled, solved_row
+from .rows import Row, labelled, solved_row, with_every_output
 from .table import Sweep
 from .values import Name, combinations
 
@@ -42,6 +42,8 @@ def sweep(
     progress: Progress | None = None,
     scheme: str | None = None,
     parameters: Mapping[_OtherName, object] | None = None,
+    outputs: Mapping[str, object] | None = None,
+    at: object = None,
     **options: object,
 ) -> Sweep:
     """Solve and prove for every combination of the values in `vary`, which are lists or "from:to:count".
@@ -53,9 +55,11 @@ def sweep(
     if parameters or (scheme and scheme != program.scheme):
         changed = {str(name): value for name, value in (parameters or {}).items()}
         program = Program(program.record.with_parameters(changed), scheme or program.scheme)
+    program = program.asking(outputs, at)
+    names = [output.name for output in program.record.outputs]
     points = combinations(vary, program.record.parameters)
-    entry.options_from(**{name: value for name, value in options.items() if name != "continuous"})
-    require_applicable(program.record, options.get("n"), bool(options.get("continuous")))
+    entry.options_from(**{name: value for name, value in options.items() if name not in ("continuous", "discrete")})
+    require_applicable(program.record, options.get("n"), bool(options.get("continuous")), bool(options.get("discrete")))
     place = executors.chosen(executor, jobs, scheduler, len(points))
     record = _SweepRecord(Sweep(program.record.text, inputs=program.record.origin.inputs), out)
     pickled = pickle.dumps(program)
@@ -67,7 +71,7 @@ def sweep(
         contextlib.closing(dispatch.finished(venue, solves)) as batches,
     ):
         for rows in batches:
-            record.add({k: labelled(row, points[k]) for k, row in rows.items()})
+            record.add({k: labelled(with_every_output(row, names), points[k]) for k, row in rows.items()})
             if progress:
                 for count in range(record.count - len(rows), record.count):
                     progress("sweeping", count + 1, len(points))

@@ -2,14 +2,14 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from freebound_runtime.base import files
-from freebound_runtime.base.number_text import above
+from freebound_runtime.base.number_text import above, interval
 from freebound_runtime.results import saving
 
 from .rows import Row
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Column = Sequence[str | float | None]
-_OUTWARD = {"max_radius": 1, "least_lo": -1, "least_hi": 1, "greatest_lo": -1, "greatest_hi": 1}
+_Pairs = Sequence[Sequence[float] | None]  # lo and hi in each row, where they are proved
 _SUBJECTS = {"discrete": "discrete problem", "continuous": "differential problem"}
 
 
@@ -51,10 +51,10 @@ class Sweep:
         if suffix == ".json":
             files.write_text(path, saving.as_json(self.to_dict()) + "\n")
             return
-        columns = _columns(self.results)
+        columns, outward = _columns(self.results)
         if suffix == ".csv":
-            cells = ([_cell(value, key) for value in column] for key, column in columns.items())
-            saving.write_csv(path, [list(columns), *zip(*cells, strict=True)])
+            cells = ([_cell(value, outward.get(key)) for value in column] for key, column in columns.items())
+            saving.write_csv(path, [list(map(saving.as_cell, columns)), *zip(*cells, strict=True)])
             return
         arrays = {key: np.array([np.nan if x is None else x for x in column]) for key, column in columns.items()}
         with files.replacing(path) as stream:
@@ -64,37 +64,74 @@ class Sweep:
 def summary(rows: Sequence[Row]) -> list[list[str]]:
     """A table for a person, under its headings."""
     names = list(rows[0]["parameters"]) if rows else []
-    lines = [[*names, "status", "proved of", "largest radius", "unique", ""]]
-    for row in rows:
+    outputs = _outputs(rows)
+    lines = [[*names, "status", *outputs, "proved of", "largest radius", "unique", ""]]
+    for k, row in enumerate(rows):
+        shown = [interval(*ends) if (ends := pairs[k]) else "" for pairs in outputs.values()]
         if "max_radius" in row:
-            proved = [_SUBJECTS.get(row["encloses"], "problem"), above(row["max_radius"], 2), row["unique"], ""]
+            proved = [
+                _SUBJECTS.get(row["encloses"], "problem"),
+                above(row["max_radius"], 2),
+                row["unique"],
+                _unproved(row),
+            ]
         else:
             proved = ["", "", "", row["reason"]]
-        lines.append([*(f"{value:.10g}" for value in row["parameters"].values()), row["status"], *proved])
+        lines.append([*(f"{value:.10g}" for value in row["parameters"].values()), row["status"], *shown, *proved])
     return lines
 
 
-def _columns(rows: Sequence[Row]) -> dict[str, _Column]:
+def _outputs(rows: Sequence[Row]) -> dict[str, _Pairs]:
+    def ends(output: Mapping[str, float | str]) -> list[float] | None:
+        return [float(output["lo"]), float(output["hi"])] if "lo" in output else None
+
+    names = dict.fromkeys(name for row in rows for name in row.get("outputs", {}))
+    return {name: [ends(row.get("outputs", {}).get(name, {})) for row in rows] for name in names}
+
+
+def _free_boundaries(rows: Sequence[Row]) -> dict[str, _Pairs]:
+    found = [row.get("free_boundaries", []) for row in rows]
+    count = max(map(len, found), default=0)
+    return {f"free_boundary_{k + 1}": [each[k] if k < len(each) else None for each in found] for k in range(count)}
+
+
+def _unproved(row: Row) -> str:
+    """Why some outputs of an enclosed solution are missing."""
+    outputs = row.get("outputs", {}) if row["status"] == "verified" else {}
+    return " ".join(f"{name} is not proved: {each['reason']}." for name, each in outputs.items() if "reason" in each)
+
+
+def _columns(rows: Sequence[Row]) -> tuple[dict[str, _Column], dict[str, int]]:
+    """The columns by their headings, and the direction in which each that holds a bound is rounded."""
     columns: dict[str, _Column] = {
         "status": [row["status"] for row in rows],
         "encloses": [row["encloses"] for row in rows],
         "unique": [row["unique"] for row in rows],
         "max_radius": [row.get("max_radius") for row in rows],
     }
-    extremes = {"least": [row.get("least") for row in rows], "greatest": [row.get("greatest") for row in rows]}
-    for key, pairs in extremes.items():
-        for k, end in enumerate(("lo", "hi")):
-            columns[f"{key}_{end}"] = [pair[k] if pair else None for pair in pairs]
+    outward = {"max_radius": 1}
+
+    def add(bounds: Mapping[str, _Pairs]) -> None:
+        for name, pairs in bounds.items():
+            while f"{name}_lo" in columns:
+                name += "_"
+            for k, (end, direction) in enumerate((("lo", -1), ("hi", 1))):
+                columns[f"{name}_{end}"] = [pair[k] if pair else None for pair in pairs]
+                outward[f"{name}_{end}"] = direction
+
+    add({"least": [row.get("least") for row in rows], "greatest": [row.get("greatest") for row in rows]})
     columns["exact_parameters"] = [" ".join(map("=".join, row["exact_parameters"].items())) for row in rows]
-    columns["reason"] = [row["reason"] for row in rows]
+    columns["reason"] = [f"{row['reason']} {_unproved(row)}".rstrip() for row in rows]
+    add(_outputs(rows))
+    add(_free_boundaries(rows))
     names = list(rows[0]["parameters"]) if rows else []
     values: dict[str, _Column] = {
         name + "_" * (name in columns): [row["parameters"][name] for row in rows] for name in names
     }
-    return values | columns
+    return values | columns, outward
 
 
-def _cell(value: str | float | None, key: str) -> str | float | None:
+def _cell(value: str | float | None, direction: int | None) -> str | float | None:
     if isinstance(value, str):
         return saving.as_cell(value)
-    return saving.outward(value, _OUTWARD[key]) if value is not None and key in _OUTWARD else value
+    return saving.outward(value, direction) if value is not None and direction else value

@@ -14,6 +14,7 @@ from freebound_runtime.formulas.expression import PI, Expr, node, number, symbol
 
 from . import missing_functions
 from .formula import NameMistake, parse, parse_equation
+from .tabulated import Tabulated
 from .tokens import canonical, is_name, tokenize
 
 RESERVED_NAMES = frozenset(
@@ -61,6 +62,7 @@ class Scope:
         self._written: dict[tuple[str | Expr, ...], Expr] = {}
         self._open: list[str] = []
         self._sums = 0
+        self._tables: dict[str, Tabulated] = {}
         self._given: dict[str, object] = {}
         self.parameters: dict[str, Parameter] = {}  # each after those that it reads
         for name, value in _table(spec, "parameters").items():
@@ -167,8 +169,18 @@ class Scope:
             if len(self._written) > 20_000:
                 raise InputError("the definitions are written out more than 20,000 times, the limit")
             with self._inside(name, key):
-                self._written[name, *args] = self._read(body, dict(zip(arguments, args, strict=True)))
+                if isinstance(body, Mapping):
+                    self._written[name, *args] = self._tabulated(name, body, args)
+                else:
+                    self._written[name, *args] = self._read(body, dict(zip(arguments, args, strict=True)))
         return self._written[name, *args]
+
+    def _tabulated(self, name: str, body: Mapping[str, object], args: list[Expr]) -> Expr:
+        if len(args) != 1:
+            raise InputError(f'measured data have one argument, as in "{name}(t)"')
+        if name not in self._tables:
+            self._tables[name] = Tabulated.read(name, body, self._read)
+        return self._tables[name].at(args[0])
 
     def _require_no_stray_derivative(self, body: object, replaced: list[str]) -> None:
         """In "F(u)" = "u'", the prime would not follow the argument."""

@@ -8,7 +8,7 @@ Equal formulas are one object, so comparing and hashing cost nothing and shared 
 | add sub mul div pow neg | operands | |
 | a name in FUNCTIONS | operands | |
 | less less_equal equal, and or not | operands; a truth is the number 1 or 0 | |
-| cases | condition, if true, if false | |
+| cases | condition, if true, if false | for messages, the name of the measured data that it stands for |
 | index | position, from 1 | the list's name |
 | sum | term, first, one past the last | the summation variable |
 | call | arguments | the name of an unknown or of `diff`, as in u'(0) |

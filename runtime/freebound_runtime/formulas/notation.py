@@ -53,6 +53,8 @@ def _written(part: Expr, args: list[Printed]) -> Printed:
         return text, PRODUCT if "/" in text else SIGN if part.value < 0 else ATOM
     if part.op == "pow":
         return f"{bracketed(args[0], ATOM)}^{bracketed(args[1], ATOM)}", POWER
+    if part.op == "cases" and part.value:  # measured data, whose first test is on their argument
+        return f"{name}({texts[0].rpartition(' < ')[0]})", ATOM
     if part.op == "cases":
         return f"{bracketed(args[1], 1)} if {texts[0]} else {texts[2]}", LOOSEST
     if part.op == "functional" and part.value == "at":
@@ -95,6 +97,8 @@ def _latex(part: Expr, args: list[Printed]) -> Printed:
         "or": r"({} \vee {})",
         "cases": r"\begin{{cases}} {1} & {0} \\ {2} & \text{{otherwise}} \end{{cases}}",
     }
+    if part.op == "cases" and part.value:
+        return rf"{_latex_name(part.value)}\left({texts[0].rpartition(' < ')[0]}\right)", ATOM
     if part.op in forms:
         return forms[part.op].format(*texts), POWER if part.op == "div" else ATOM
     if part.op == "number":

@@ -61,7 +61,8 @@ def output_value(output: Output, bounds: SolutionBounds) -> Value:
     if not value.defined:
         culprit = _undefined_part(output.formula, known)
         _require_enclosed([culprit], failures)
-        raise Unproved(f"{shortened(repr(culprit))} is not shown to be defined at the solution", Cause.UNDEFINED)
+        text = f"{shortened(repr(culprit))} is not shown to be defined at the solution"
+        raise Unproved(culprit.value if culprit.op == "div" and culprit.value else text, Cause.UNDEFINED)
     doubles = value.rounded()
     lo, hi = float(doubles.lo) + 0.0, float(doubles.hi) + 0.0
     if not (math.isfinite(lo) and math.isfinite(hi)):

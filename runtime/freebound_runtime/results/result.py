@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import os
+import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -134,6 +135,12 @@ class Result(Findings):
     def unproved_outputs(self) -> dict[str, str]:
         """The reason for each output that is not proved, by name."""
         return self.outputs.reasons
+
+    def evaluate(self, formula: object) -> tuple[float, float]:
+        """Proved bounds on another output, such as "u'(1)", without solving again; or NotVerifiedError."""
+        read_and_prove = pkgutil.resolve_name("freebound.evaluation:evaluate")  # only the compiler has a parser
+        lo, hi = read_and_prove(self, formula)
+        return lo, hi
 
     @property
     def unique(self) -> Uniqueness:

@@ -32,7 +32,7 @@ def unverified(failure: Failure, grid: Result) -> Result:
     if grid.status != "verified" and grid.reason:
         reason += f"; and on the grid: {grid.reason}"
     else:
-        reason += "; solve without `continuous` for a proof about the discrete problem."
+        reason += "; for a proof about the discrete problem, solve with `--discrete` and without `--continuous`."
     diagnostics = Diagnostics(approximation=grid.approximation)
     return Result(
         subject=subject_of(grid), claims=_analysis(grid), reason=reason, layout=grid.layout, diagnostics=diagnostics
