@@ -121,6 +121,8 @@ def test_a_models_own_name_wins_in_emitted_code_and_in_the_checker(name, tmp_pat
         (tmp_path / "model.py").write_text(fb.compile(model).source)
         result = runpy.run_path(str(tmp_path / "model.py"))["solve"](None if isinstance(model, fb.NCP) else 1)
         assert result.hi == pytest.approx(6) and rechecked(result).hi == pytest.approx(6)
+    model = fb.BVP(f"u'' = {name}", "u(t)", ("t", 0, 1), ENDS, parameters={name: 8})
+    assert holds(rechecked(fb.solve(model, 1, continuous=True)), [0, -1, 0])
 
 
 @pytest.mark.parametrize(

@@ -111,13 +111,16 @@ def _read(value: object) -> Value | Between:
     return Exact(rational(value))
 
 
-def as_text(given: Mapping[str, object]) -> dict[str, object]:
+def as_text(given: Mapping[str, object]) -> dict[str, ParameterText]:
     """The caller's parameters as a model file would state them, exactly."""
 
-    def text(value: Value | Between) -> object:
+    def digits(point: Exact) -> str:
+        return spelled(Fraction(point.lo))
+
+    def text(value: Value | Between) -> ParameterText:
         if isinstance(value, Between):
-            return {"interval": [text(value.first), text(value.last)]}
-        return [text(entry) for entry in value] if isinstance(value, list) else spelled(Fraction(value.lo))
+            return {"interval": [digits(value.first), digits(value.last)]}
+        return [digits(entry) for entry in value] if isinstance(value, list) else digits(value)
 
     result = {}
     for name, value in given.items():

@@ -13,7 +13,7 @@ from freebound_runtime.interval import functions as fn
 from freebound_runtime.interval.core import Interval, as_interval, is_defined, mag, mid, select
 from freebound_runtime.interval.exact import Exact
 from freebound_runtime.interval.quantity import Quantity
-from freebound_runtime.ranges.problem import Problem
+from freebound_runtime.ranges.problem import RangeProblem
 from freebound_runtime.ranges.slopes import differentiate
 from freebound_runtime.ranges.tails import enclose_tails
 
@@ -108,7 +108,7 @@ def _spread(value: Quantity, count: int) -> Interval:
     return Interval(np.broadcast_to(ends.lo, count), np.broadcast_to(ends.hi, count))
 
 
-def on_tails(problem: Problem, boxes: Boxes, wanted: Mask) -> Interval:
+def on_tails(problem: RangeProblem, boxes: Boxes, wanted: Mask) -> Interval:
     """Enclosures over the wanted boxes that lie far out on an unbounded side, and undefined values for the others."""
     result = Interval(np.full(len(boxes), math.nan), np.full(len(boxes), math.nan))
     above = (boxes.hi == math.inf) | ((boxes.lo >= _OUTLYING) & [side.hi == math.inf for side in problem.sides])
@@ -125,7 +125,7 @@ def on_tails(problem: Problem, boxes: Boxes, wanted: Mask) -> Interval:
     return result
 
 
-def undefined_among(problem: Problem, boxes: Boxes) -> Boxes:
+def undefined_among(problem: RangeProblem, boxes: Boxes) -> Boxes:
     problem.charge(1.5, overhead=40)
     value = _spread(problem.function(*boxes.sides()), len(boxes))
     value = fn.same(value, on_tails(problem, boxes, ~is_defined(value)))
@@ -142,7 +142,7 @@ def _start(side: Interval) -> Array:
     return start
 
 
-def tightened(problem: Problem, sign: int, boxes: Boxes, goal: float) -> tuple[Boxes, Array, Mask]:
+def tightened(problem: RangeProblem, sign: int, boxes: Boxes, goal: float) -> tuple[Boxes, Array, Mask]:
     """The boxes with better floors for sign * function, the values at the old centres, and where all failed.
 
     The floor is the best of the plain enclosure, the mean value form and, below the goal, the enclosure for tails.

@@ -11,7 +11,7 @@ from freebound_runtime.interval.exact import UNDEFINED, Exact, as_exact
 from freebound_runtime.interval.exact_elementary import spanning
 from freebound_runtime.interval.quantity import Mixable, Quantity
 from freebound_runtime.ranges.lifted import COMPARISONS, Lifted, operation
-from freebound_runtime.ranges.problem import Problem, is_bounded
+from freebound_runtime.ranges.problem import RangeProblem, is_bounded
 from freebound_runtime.ranges.slopes import ONE, Dual
 
 _MOST_CORNERS = 8
@@ -58,7 +58,7 @@ def _has_sign(x: Quantity) -> bool:
     return as_exact(x).lo >= 0 or as_exact(x).hi <= 0
 
 
-def enclose_by_corners(problem: Problem, box: Sequence[Exact]) -> Exact:
+def enclose_by_corners(problem: RangeProblem, box: Sequence[Exact]) -> Exact:
     """The function's range over the box. Unbounded sides ride along as wide constants. Too many corners give up."""
     bounded = [i for i, side in enumerate(box) if is_bounded(side) and not side.is_point]
     if 2 ** len(bounded) > _MOST_CORNERS:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from freebound_runtime.ranges.boxes import Boxes, undefined_among
-from freebound_runtime.ranges.problem import Point, Problem, simplest
+from freebound_runtime.ranges.problem import Point, RangeProblem, simplest
 from freebound_runtime.ranges.rational import is_defined_on, orthants
 
 _BATCH = 256
@@ -11,7 +11,7 @@ _FEW = 6
 _FINEST = 1e-14
 
 
-def undefined_point(problem: Problem) -> Point | None:
+def undefined_point(problem: RangeProblem) -> Point | None:
     """None if the formula is proved defined throughout; else a point near which that failed.
 
     The proof is a cover by closed boxes, so a `steady` value is the same on neighbours and cannot jump between them.
@@ -38,5 +38,5 @@ def undefined_point(problem: Problem) -> Point | None:
     return None
 
 
-def _holds(problem: Problem, boxes: Boxes) -> bool:
+def _holds(problem: RangeProblem, boxes: Boxes) -> bool:
     return all(is_defined_on(problem, part) for part in orthants(boxes.exact_hull(problem.sides)))

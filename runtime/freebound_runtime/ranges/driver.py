@@ -14,7 +14,7 @@ from freebound_runtime.interval.quantity import MixedFormula
 from freebound_runtime.interval.rounding import require_ieee
 from freebound_runtime.ranges.boxes import FAR
 from freebound_runtime.ranges.domain import undefined_point
-from freebound_runtime.ranges.problem import Point, Problem, Witness, simplest
+from freebound_runtime.ranges.problem import Point, RangeProblem, Witness, simplest
 from freebound_runtime.ranges.rational import DISTANT
 from freebound_runtime.ranges.search import TOLERANCE, Search
 
@@ -41,7 +41,7 @@ class Range:
 
 def is_defined(function: MixedFormula, box: Sequence[Exact], *constants: Exact) -> Range:
     """Like `bound`, but it settles only `defined` and `undefined_at`. The bounds are valid and may be far out."""
-    return _first_look(Problem(function, box, constants))
+    return _first_look(RangeProblem(function, box, constants))
 
 
 def bound(function: MixedFormula, box: Sequence[Exact], *constants: Exact) -> Range:
@@ -50,7 +50,7 @@ def bound(function: MixedFormula, box: Sequence[Exact], *constants: Exact) -> Ra
     The bounds are sought to 0.02%, and exactly where a simple point or a limit attains them. Effort is capped,
     and what is returned then is looser but still proved.
     """
-    problem = Problem(function, box, constants)
+    problem = RangeProblem(function, box, constants)
     first = _first_look(problem)
     if not first.defined:
         return first
@@ -78,7 +78,7 @@ def _places(search: Search, best: Witness | None) -> tuple[Point, ...]:
     return tuple(dict.fromkeys(places))
 
 
-def _first_look(problem: Problem) -> Range:
+def _first_look(problem: RangeProblem) -> Range:
     enclosure = as_exact(problem.function(*problem.sides))
     if enclosure.defined:
         return Range(enclosure.lo, enclosure.hi, True)
@@ -103,7 +103,7 @@ def _landmarks(side: Exact, period: Exact | None) -> list[Fraction]:
     return [x for x in dict.fromkeys(places) if isinstance(x, Fraction) and side.lo <= x <= side.hi]
 
 
-def _probes(problem: Problem) -> list[Point]:
+def _probes(problem: RangeProblem) -> list[Point]:
     choices = list(map(_landmarks, problem.sides, problem.periods))
     ranks = heapq.nsmallest(_MOST_PROBES, itertools.product(*(range(len(xs)) for xs in choices)), key=sum)
     return [tuple(xs[rank] for xs, rank in zip(choices, row, strict=True)) for row in ranks]

@@ -24,7 +24,7 @@ class Witness(NamedTuple):
     constants: tuple[Exact, ...]
 
 
-class Problem:
+class RangeProblem:
     """`function` takes the free variables, which range over `sides`: the wide arguments that the formula reads."""
 
     def __init__(self, formula: MixedFormula, box: Sequence[Exact], constants: Sequence[Exact]) -> None:

@@ -10,7 +10,7 @@ from fractions import Fraction
 from freebound_runtime.interval.exact import End, Exact, as_exact
 from freebound_runtime.interval.quantity import MixedFormula, Quantity
 from freebound_runtime.ranges.corners import enclose_by_corners
-from freebound_runtime.ranges.problem import Point, Problem, is_bounded, simplest
+from freebound_runtime.ranges.problem import Point, RangeProblem, is_bounded, simplest
 from freebound_runtime.ranges.slopes import derivative
 from freebound_runtime.ranges.tails import enclose_tails
 
@@ -22,7 +22,7 @@ def _direction(side: Exact) -> int:
     return 1 if side.lo >= 1 and side.hi >= DISTANT else -1 if side.hi <= -1 and side.lo <= -DISTANT else 0
 
 
-def _enclosures(problem: Problem, function: MixedFormula, box: Sequence[Exact]) -> Iterator[Exact]:
+def _enclosures(problem: RangeProblem, function: MixedFormula, box: Sequence[Exact]) -> Iterator[Exact]:
     """Enclosures of the function over the box, the cheapest first."""
     problem.charge(0.5)
     yield as_exact(function(*box))
@@ -31,13 +31,13 @@ def _enclosures(problem: Problem, function: MixedFormula, box: Sequence[Exact]) 
         yield as_exact(enclose_tails(function, box, directions))
 
 
-def is_defined_on(problem: Problem, box: Sequence[Exact]) -> bool:
+def is_defined_on(problem: RangeProblem, box: Sequence[Exact]) -> bool:
     return (
         any(x.defined for x in _enclosures(problem, problem.function, box)) or enclose_by_corners(problem, box).defined
     )
 
 
-def lower_bound_by_halves(problem: Problem, sign: int) -> End:
+def lower_bound_by_halves(problem: RangeProblem, sign: int) -> End:
     """A lower bound over the domain that sees the sign of a coefficient like t - t^2 beside an unbounded factor."""
     sides = problem.sides
     if all(map(is_bounded, sides)) or not any(map(is_bounded, sides)):
@@ -46,7 +46,7 @@ def lower_bound_by_halves(problem: Problem, sign: int) -> End:
     return min((enclose_by_corners(problem, part) * sign).lo for part in orthants(sides, middle))
 
 
-def lower_bound(problem: Problem, sign: int, box: Sequence[Exact], target: End) -> End:
+def lower_bound(problem: RangeProblem, sign: int, box: Sequence[Exact], target: End) -> End:
     """A lower bound of sign * function over the box. The work stops once it reaches the target."""
 
     def function(*variables: Quantity) -> Quantity:
@@ -56,7 +56,7 @@ def lower_bound(problem: Problem, sign: int, box: Sequence[Exact], target: End) 
     return floor if floor >= target else max(floor, (enclose_by_corners(problem, box) * sign).lo)
 
 
-def _descend(problem: Problem, function: MixedFormula, box: list[Exact], target: End, depth: int) -> End:
+def _descend(problem: RangeProblem, function: MixedFormula, box: list[Exact], target: End, depth: int) -> End:
     """Along a variable whose slope has a sign, the least value lies on a face. The sign is proved in the same way."""
     floor: End = -math.inf
     for enclosure in _enclosures(problem, function, box) if depth == 2 else [as_exact(function(*box))]:

@@ -13,7 +13,7 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval.core import doubles_around
 from freebound_runtime.interval.exact import End, Exact, as_exact
 from freebound_runtime.ranges.boxes import FAR, Boxes, tightened
-from freebound_runtime.ranges.problem import Point, Problem, simplest
+from freebound_runtime.ranges.problem import Point, RangeProblem, simplest
 from freebound_runtime.ranges.rational import DISTANT, lower_bound, lower_bound_by_halves, orthants
 from freebound_runtime.ranges.slopes import differentiate
 
@@ -30,7 +30,7 @@ _HULLS_PER_ATTEMPT = 12
 class Search:
     """`floor` is a proved lower bound, and `value` is sign * function at `point`, the best place seen."""
 
-    def __init__(self, problem: Problem, sign: int, enclosure: Exact) -> None:
+    def __init__(self, problem: RangeProblem, sign: int, enclosure: Exact) -> None:
         self.problem, self.sign = problem, sign
         self.floor: End = enclosure.lo if sign > 0 else -enclosure.hi
         self.point: Point | None = None

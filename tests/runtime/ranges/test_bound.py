@@ -48,6 +48,12 @@ KNOWN = [
     ("exp(u) - u - 1", [LINE], 0, INF),
     ("tanh(u) + u/cosh(u)**2", [LINE], -1.199679, 1.199679),
     ("tanh(u) + u*(1 - tanh(u)**2)", [RAY], 0, 1.199679),
+    ("erf(u) - u*exp(-u**2)", [LINE], -1, 1),
+    ("erfc(u) + erfc(1 - u)", [LINE], 2 * math.erfc(0.5), 2.0),
+    ("asinh(u) - u", [RAY], -INF, 0),
+    ("asin(u) - 2*u", [Exact(0, 1)], math.pi / 3 - math.sqrt(3), 0),
+    ("acos(u) + 2*u", [Exact(0, 1)], math.pi / 2, math.pi / 6 + math.sqrt(3)),
+    ("atanh(u/2) - 0.6*u", [Exact(0, 1)], math.atanh(6**-0.5) - 1.2 * 6**-0.5, 0),
     ("u*exp(-u**2)", [LINE], -0.428882, 0.428882),
     ("u*exp(-pi*u)", [RAY], 0, 1 / (math.pi * math.e)),
     ("log(1 + u)/(1 + u)", [RAY], 0, 1 / math.e),
@@ -136,9 +142,27 @@ def test_a_narrow_dip_gives_a_negative_witness():
     assert result.least.value.hi < 0
 
 
-UNARY = [f"{name}(@)" for name in ("exp", "sin", "cos", "atan", "tanh", "sinh", "cosh", "expm1", "absolute", "floor")]
+UNARY = [
+    f"{name}(@)"
+    for name in (
+        "erf",
+        "erfc",
+        "asinh",
+        "exp",
+        "sin",
+        "cos",
+        "atan",
+        "tanh",
+        "sinh",
+        "cosh",
+        "expm1",
+        "absolute",
+        "floor",
+    )
+]
 UNARY += ["@**2", "@**3", "(-@)", "sin(pi*@)", "cos(pi*@/3 - pi/2)"]
 UNARY += ["sqrt(1 + @**2)", "log1p(@**2)", "power(absolute(@), third)", "mod(@, 2)", "1/(1 + @**2)"]
+UNARY += ["asin(sin(@))", "acos(1/(1 + @**2))", "atanh(cos(@)/2)"]
 BINARY = ["(@ + #)", "(@ - #)", "(@*#)"] * 2 + ["@/(2 + (#)**2)", "minimum(@, #)", "maximum(@, #)"]
 BINARY += ["cases(less(@, 1), #, 2)", "switch(@ - third, #, u)", "same(@*(# + 1), @*# + @)"]
 

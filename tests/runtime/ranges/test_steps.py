@@ -11,7 +11,7 @@ from freebound_runtime.interval import functions as fn
 from freebound_runtime.ranges import bound, search
 from freebound_runtime.ranges.boxes import Boxes, tightened
 from freebound_runtime.ranges.corners import enclose_by_corners
-from freebound_runtime.ranges.problem import Problem
+from freebound_runtime.ranges.problem import RangeProblem
 from freebound_runtime.ranges.slopes import derivative
 from freebound_runtime.ranges.tails import enclose_tails
 
@@ -25,7 +25,7 @@ def test_the_first_boxes_cover_the_domain():
 
 
 def test_a_box_keeps_a_shallow_minimum_near_its_end():
-    problem = Problem(lambda u: (u - 2.0**-13) ** 2 + u - u, [UNIT], [])
+    problem = RangeProblem(lambda u: (u - 2.0**-13) ** 2 + u - u, [UNIT], [])
     with np.errstate(all="ignore"):
         boxes, _, _ = tightened(problem, 1, Boxes.covering([UNIT], -INF), INF)
     assert boxes.lo[0, 0] <= 2.0**-13 <= boxes.hi[0, 0] and boxes.floor[0] <= 0
@@ -56,7 +56,7 @@ def test_slopes_are_undefined_across_jumps_and_outside_the_domain():
 
 def test_corners_keep_what_happens_on_a_face_alone():
     def enclosure(function):
-        return enclose_by_corners(Problem(function, [UNIT], []), [UNIT])
+        return enclose_by_corners(RangeProblem(function, [UNIT], []), [UNIT])
 
     assert enclosure(lambda u: fn.cases(fn.less(0, u), u, -1)) == Exact(-1, 1)
     assert not enclosure(lambda u: fn.steady(fn.less(0, u))).defined
@@ -64,8 +64,8 @@ def test_corners_keep_what_happens_on_a_face_alone():
 
 def test_periods_are_whole():
     line = [Exact(-INF, INF)]
-    assert Problem(fn.sin, line, []).periods == [2 * Exact.pi()]
-    assert Problem(lambda u: fn.sin(3 * u) + fn.sin(2 * u), line, []).periods == [2 * Exact.pi()]
+    assert RangeProblem(fn.sin, line, []).periods == [2 * Exact.pi()]
+    assert RangeProblem(lambda u: fn.sin(3 * u) + fn.sin(2 * u), line, []).periods == [2 * Exact.pi()]
 
 
 def test_floors_that_are_not_doubles_are_rounded_down():

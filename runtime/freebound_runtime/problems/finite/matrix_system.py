@@ -113,9 +113,9 @@ class FiniteSystem:
         )
 
     @functools.cached_property
-    def _layout(self) -> "_Layout":
+    def _layout(self) -> "_JacobianPattern":
         assert self.phi
-        return _Layout(self.matrix, self.phi)
+        return _JacobianPattern(self.matrix, self.phi)
 
     def jacobian(self, x: Array) -> Matrix:
         if not self.phi:
@@ -224,7 +224,7 @@ def _split(numbers: Numbers) -> Split:
     return [numbers.head], numbers.tail or Interval(0.0, 0.0)
 
 
-class _Layout:
+class _JacobianPattern:
     """One pattern for M, the terms of Φ′ and the diagonal. `varied` are the last two's entries; `slots` index it."""
 
     def __init__(self, matrix: LinearMap, phi: Phi) -> None:
