@@ -1,0 +1,114 @@
+"""Arrays of balls in doubles, and sums along their first axis. `ball` says how a ball is rounded."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array, Index, Mask
+from freebound_runtime.interval.ball import Ball, as_ball, enclosure
+from freebound_runtime.interval.core import Interval
+from freebound_runtime.interval.rounding import UNIT
+
+_FLOOR = 2.0**-500  # covers what underflows, and keeps radii clear of the subnormal numbers, which are slow
+
+
+@dataclass(frozen=True, slots=True)
+class BallArray:
+    """Entry by entry, the reals within `rad` of `mid`. An entry that is not finite is not proved to be defined."""
+
+    mid: Array
+    rad: Array
+
+    @staticmethod
+    def around(value: Interval) -> BallArray:
+        return _from_ball(as_ball(value))
+
+    @staticmethod
+    def exactly(values: Array | float) -> BallArray:
+        return BallArray(np.asarray(values, float), np.zeros(np.shape(values)))
+
+    @staticmethod
+    def zeros(*shape: int) -> BallArray:
+        return BallArray(np.zeros(shape), np.zeros(shape))
+
+    @staticmethod
+    def joined(parts: Sequence[BallArray], axis: int = 0) -> BallArray:
+        return BallArray(np.concatenate([x.mid for x in parts], axis), np.concatenate([x.rad for x in parts], axis))
+
+    @property
+    def ball(self) -> Ball:
+        return Ball(cast(float, self.mid), cast(float, self.rad))
+
+    @property
+    def interval(self) -> Interval:
+        return enclosure(self.ball)
+
+    @property
+    def finite(self) -> Mask:
+        return np.isfinite(abs(self.mid) + self.rad)
+
+    def __len__(self) -> int:
+        return len(self.mid)
+
+    def __getitem__(self, index: Index) -> BallArray:
+        return BallArray(self.mid[index], self.rad[index])
+
+    def __setitem__(self, index: Index, value: BallArray) -> None:
+        self.mid[index], self.rad[index] = value.mid, value.rad
+
+    def __neg__(self) -> BallArray:
+        return BallArray(-self.mid, self.rad)
+
+    def __add__(self, other: BallArray) -> BallArray:
+        return _from_ball(self.ball + other.ball)
+
+    def __sub__(self, other: BallArray) -> BallArray:
+        return _from_ball(self.ball - other.ball)
+
+    def __mul__(self, other: BallArray) -> BallArray:
+        product = self.ball * other.ball
+        return BallArray(cast(Array, product.mid), cast(Array, product.rad + _FLOOR))
+
+    def __truediv__(self, other: BallArray) -> BallArray:
+        return _from_ball(self.ball / other.ball)
+
+    def where(self, condition: Mask, otherwise: BallArray) -> BallArray:
+        return BallArray(np.where(condition, self.mid, otherwise.mid), np.where(condition, self.rad, otherwise.rad))
+
+    def total(self) -> BallArray:
+        """The sum along the first axis. It starts from the last entry, where a series has its small terms."""
+        result = self[-1]
+        for k in reversed(range(len(self) - 1)):
+            result = result + self[k]
+        return result
+
+    def dot(self, other: BallArray) -> BallArray:
+        """Σ self[k]·other[k].
+
+        In any order, a rounded sum of n products is off by at most n·u times the sum of their sizes, plus what
+        underflows (Jeannerod and Rump 2013). The radius adds nonnegative numbers through at most n + 8 roundings.
+        """
+        count, size = len(self), abs(other.mid)
+        of_middle = _summed_products(abs(self.mid), other.rad + (count * UNIT * size + _FLOOR))
+        of_radius = _summed_products(self.rad, size + other.rad)
+        radius = (of_middle + of_radius) * (1 + 2 * (count + 8) * UNIT) + _FLOOR
+        return BallArray(_summed_products(self.mid, other.mid), radius)
+
+
+UNDEFINED_BALL = BallArray.exactly(np.nan)
+UNIT_RANGE = BallArray(np.asarray(0.5), np.asarray(0.5))
+"""[0, 1]."""
+
+
+def _from_ball(ball: Ball) -> BallArray:
+    middle = np.asarray(ball.mid)
+    return BallArray(middle, np.full(middle.shape, ball.rad) if type(ball.rad) is float else np.asarray(ball.rad))
+
+
+def _summed_products(a: Array, b: Array) -> Array:
+    total: Array = np.einsum("k...,k...->...", a, b)
+    return total

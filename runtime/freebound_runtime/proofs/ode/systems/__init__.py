@@ -1,0 +1,1 @@
+"""Theorems about first-order multipoint problems. docs/systems.md proves them."""

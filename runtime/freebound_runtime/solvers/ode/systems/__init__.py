@@ -1,0 +1,1 @@
+"""Finds witnesses for first-order multipoint problems."""

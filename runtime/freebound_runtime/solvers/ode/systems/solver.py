@@ -1,0 +1,75 @@
+"""From a guess to a witness for multiple shooting."""
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Failure
+from freebound_runtime.problems.ode.systems.equations import NodeLayout, ShootingEquations, unknowns_of
+from freebound_runtime.problems.ode.systems.problem import MultipointProblem
+from freebound_runtime.problems.ode.systems.witness import MeshWitness, SystemGuess
+from freebound_runtime.solvers.finite.superlu import factors
+
+from .floating import FloatProblem
+from .polynomials import Collocated
+from .search import collocated
+from .steps import ORDER, StepChooser
+
+_ROUNDS, _NEWTON_STEPS = 4, 6
+_SETTLED = 2.0**-38  # a relative change that stays well inside the proof's first box
+
+
+def approximate(problem: MultipointProblem, guess: SystemGuess | None = None) -> MeshWitness | Failure:
+    try:
+        curve = collocated(problem, guess)
+        return curve if isinstance(curve, Failure) else witness_near(problem, curve)
+    except Unproved as stop:
+        return stop.failure
+
+
+@np.errstate(all="ignore")
+def witness_near(problem: MultipointProblem, curve: Collocated) -> MeshWitness:
+    """Fits steps to the curve, and corrects it on them. If that moves it far, or moves a kink, they are fitted anew."""
+    equations = ShootingEquations(problem)
+    chooser = StepChooser(FloatProblem(problem), equations.fields, curve)
+    meshes, constants = chooser.first_meshes(), curve.constants
+    corrections = [(mesh, np.zeros((len(mesh), len(problem.components)))) for mesh in meshes]
+
+    def corrected(phase: int, shares: Array) -> Array:
+        nodes, changes = corrections[phase]
+        return curve.at(phase, shares) + np.array([np.interp(shares, nodes, column) for column in changes.T]).T
+
+    for _ in range(_ROUNDS):
+        meshes = chooser.refined(meshes, corrected, constants)
+        states = tuple(corrected(phase, mesh) for phase, mesh in enumerate(meshes))
+        start = MeshWitness(meshes=tuple(meshes), states=states, constants=constants, order=ORDER)
+        witness, change = _polished(equations, start)
+        if change < (_SETTLED if chooser.has_rough_steps else 1e-4):
+            break
+        corrections = [(mesh, witness.states[k] - curve.at(k, mesh)) for k, mesh in enumerate(meshes)]
+        constants = witness.constants
+    return witness
+
+
+def _polished(equations: ShootingEquations, witness: MeshWitness) -> tuple[MeshWitness, float]:
+    """Newton's method on the proof's own equations, while it converges. Also gives the largest relative change."""
+    layout, z = NodeLayout.of(witness), unknowns_of(witness)
+    sizes, longest, change = layout.sizes(z), 1e-2, 0.0
+    for _ in range(_NEWTON_STEPS):
+        enclosed = equations.around(witness, np.zeros(len(z)))
+        scales = 1 / (abs(enclosed.middle) @ sizes + 1e-300)
+        lu = factors(enclosed.middle * scales[:, None] * sizes)
+        if lu is None:
+            break
+        step = -lu.solve(enclosed.residual.mid * scales)
+        length = float(abs(step).max())
+        if not length < longest:
+            break
+        z = z + step * sizes
+        z[abs(z) < 2.0**-400] = 0.0
+        states = tuple(z[layout.nodes(phase)] for phase in range(len(witness.meshes)))
+        witness = MeshWitness(meshes=witness.meshes, states=states, constants=z[layout.constants], order=witness.order)
+        longest, change = length / 2, change + length
+        if length < 1e-7:
+            break
+    return witness, change

@@ -1,0 +1,102 @@
+"""Chooses the steps of multiple shooting, by the very enclosures that the proof will form."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Array, Integers
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.problems.ode.systems.equations import FIRST_REACH, flow_failure
+from freebound_runtime.problems.ode.systems.fields import StepSpans, SystemFields
+from freebound_runtime.problems.ode.systems.flows import StartBox, StepFlows, step_flows
+from freebound_runtime.problems.ode.systems.witness import MESH_UNIT
+
+from .floating import FloatProblem
+from .polynomials import DEGREE, Collocated, equidistributed, points_of
+
+ORDER = 24
+_GROWTH_IN_A_STEP = 2.0  # of the fastest mode, as an exponent
+_MOST_ENTRIES = 700_000  # in the slopes of all steps
+
+
+class StepChooser:
+    def __init__(self, system: FloatProblem, fields: SystemFields, curve: Collocated) -> None:
+        self._system, self._fields, self._curve = system, fields, curve
+        self._sizes = curve.sizes[:, None]
+        self._most = _MOST_ENTRIES // (system.size * system.directions)
+        self.has_rough_steps = False
+
+    def first_meshes(self) -> list[Array]:
+        """As fine as those of the collocation, and fine enough for the fastest mode."""
+        needs = []
+        for phase, mesh in enumerate(self._curve.meshes):
+            slopes = self._system.regular_slopes(phase, points_of(mesh), self._curve.values[phase], self._curve.constants)
+            speeds = abs(np.linalg.eigvals(abs(slopes[:-1, :, : self._system.size]))).max(axis=1)
+            fastest = speeds.reshape(-1, DEGREE + 1)[:, 1:].max(axis=1)
+            needs.append(np.maximum(fastest * np.diff(mesh) / _GROWTH_IN_A_STEP, 1.0))
+        self._require_room(sum(part.sum() for part in needs))
+        return [_snapped(equidistributed(mesh, part, 2)) for mesh, part in zip(self._curve.meshes, needs, strict=True)]
+
+    def refined(self, meshes: list[Array], curve: Callable[[int, Array], Array], constants: Array) -> list[Array]:
+        """Splits steps until the remainder of each is lost in its rounding errors."""
+        meshes = list(meshes)
+        for phase, mesh in enumerate(meshes):
+            pending, floor = StepSpans(mesh[:-1], mesh[1:]), self._sizes
+            while len(pending):
+                states = curve(phase, pending.starts).T
+                start = StartBox(states, 2 * FIRST_REACH * np.maximum(abs(states), floor))
+                fixed = StartBox(constants, 2 * FIRST_REACH * abs(constants))
+                flows = step_flows(self._fields, phase, pending, start, fixed, ORDER)
+                if not flows.defined.all() and floor.any():
+                    floor = 0 * floor  # a component may come close to the edge of a domain
+                    continue
+                parts = self._parts(flows, pending)
+                stuck = (flows.orders == 0) & (~flows.defined | (pending.lengths <= MESH_UNIT))
+                if stuck.any():
+                    first, last = self._system.ends(constants)[phase : phase + 2]
+                    time = first + pending.starts[stuck][0] * (last - first)
+                    raise flow_failure(self._system.problem, float(time), is_defined=False)
+                parts = np.minimum(parts, pending.lengths / MESH_UNIT).astype(np.int64)
+                self.has_rough_steps |= bool(((flows.orders == 1) & (parts == 1)).any())
+                self._require_room(sum(map(len, meshes)) + (parts - 1).sum())
+                pending = _split(pending[parts > 1], parts[parts > 1])
+                meshes[phase] = np.union1d(meshes[phase], pending.starts)
+        return meshes
+
+    def _parts(self, flows: StepFlows, steps: StepSpans) -> Array:
+        """Into how many parts each step should be split."""
+        size, is_rough = self._system.size, flows.orders == 1
+        of_states, of_slopes = flows.truncations[:size], flows.truncations[size:].reshape(size, -1, len(steps))
+        of_slopes = of_slopes[np.arange(size), np.arange(size)]
+        rounding = np.maximum(flows.increments.rad - of_states, 0.0)
+        allowed = rounding + self._sizes * np.where(is_rough, 2.0**-54 + 2.0**-32 * steps.lengths, 2.0**-62)
+        excess = np.maximum(of_states / allowed, of_slopes / np.where(is_rough, 1e-5, 1e-11)).max(axis=0)
+        parts = np.where(is_rough, np.minimum(np.sqrt(excess), 5), 1.1 * excess ** (1 / ORDER))
+        parts = np.where(excess <= 1, 1, np.clip(np.ceil(parts), 2, 8))
+        return np.where((flows.orders > 0) & np.isfinite(excess), parts, 4)
+
+    def _require_room(self, steps: float) -> None:
+        if not steps <= self._most:
+            raise Unproved(
+                f"multiple shooting would take about {steps:,.0f} steps, and the limit is {self._most:,}: the equation "
+                "is too stiff for it, or oscillates too fast",
+                Cause.TOO_LARGE,
+            )
+
+
+def _on_grid(shares: Array) -> Array:
+    rounded: Array = np.round(shares / MESH_UNIT) * MESH_UNIT
+    return rounded
+
+
+def _snapped(mesh: Array) -> Array:
+    return np.unique(_on_grid(mesh))
+
+
+def _split(steps: StepSpans, parts: Integers) -> StepSpans:
+    owners = np.repeat(np.arange(len(steps)), parts)
+    ranks = np.arange(len(owners)) - np.repeat(np.cumsum(parts) - parts, parts)
+    whole = steps[owners]
+    starts, ends = (whole.starts + _on_grid(whole.lengths * (k / parts[owners])) for k in (ranks, ranks + 1))
+    return StepSpans(starts, ends)[starts < ends]
