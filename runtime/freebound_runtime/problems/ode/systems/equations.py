@@ -46,7 +46,9 @@ class NodeLayout:
 
     @staticmethod
     def of(witness: MeshWitness) -> NodeLayout:
-        return NodeLayout([len(mesh) - 1 for mesh in witness.meshes], witness.states[0].shape[1], len(witness.constants))
+        return NodeLayout(
+            [len(mesh) - 1 for mesh in witness.meshes], witness.states[0].shape[1], len(witness.constants)
+        )
 
     def nodes(self, phase: int) -> Integers:
         """A row for each node, and a column for each component."""

@@ -22,7 +22,9 @@ class FloatFormulas:
 
         parts = list(walk(*formulas, stop=is_number))
         self._formulas = formulas
-        self._numbers = {part: np.float64(mid(exact_value(part, values).rounded())) for part in parts if is_number(part)}
+        self._numbers = {
+            part: np.float64(mid(exact_value(part, values).rounded())) for part in parts if is_number(part)
+        }
         self._steps = [(part, operation(part.op)) for part in parts if not is_number(part) and part.op != "symbol"]
 
     def __call__(self, variables: Mapping[Expr, object], shape: tuple[int, ...]) -> Array:

@@ -39,7 +39,7 @@ def collocated(problem: MultipointProblem, guess: SystemGuess | None = None) -> 
         )
     return Failure(
         Cause.NO_APPROXIMATION,
-        "Newton's method found no solution, with or without continuation; there may be none, or a better start may help",
+        "Newton's method found no solution, with or without continuation; there may be none, or a start may help",
     )
 
 

@@ -31,7 +31,9 @@ class StepChooser:
         """As fine as those of the collocation, and fine enough for the fastest mode."""
         needs = []
         for phase, mesh in enumerate(self._curve.meshes):
-            slopes = self._system.regular_slopes(phase, points_of(mesh), self._curve.values[phase], self._curve.constants)
+            slopes = self._system.regular_slopes(
+                phase, points_of(mesh), self._curve.values[phase], self._curve.constants
+            )
             speeds = abs(np.linalg.eigvals(abs(slopes[:-1, :, : self._system.size]))).max(axis=1)
             fastest = speeds.reshape(-1, DEGREE + 1)[:, 1:].max(axis=1)
             needs.append(np.maximum(fastest * np.diff(mesh) / _GROWTH_IN_A_STEP, 1.0))
