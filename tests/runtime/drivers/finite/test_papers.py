@@ -93,7 +93,7 @@ def test_a_method_is_refused_with_the_hypothesis_that_fails(matrix, phi, method,
 
 
 def test_the_script_reproduces_the_printed_tables():
-    script = Path(__file__).parents[3] / "examples" / "paper_tables.py"
+    script = Path(__file__).parents[4] / "examples" / "paper_tables.py"
     output = subprocess.run([sys.executable, script], capture_output=True, encoding="utf-8", check=True).stdout
     assert "| 528 (528); 836 (836) | 190 (190); 191 (191) |" in output and "| 0.99992 (0.99992) |" in output
     assert "| excludes, r = 3.5 | y (y) |\n| excludes, r = 3.6 | n (n) |" in output and "method is 5.000" in output

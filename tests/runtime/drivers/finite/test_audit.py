@@ -92,6 +92,6 @@ def test_boxes_of_a_large_sparse_problem():
 
 def test_the_example_audits_osqp(capsys):
     pytest.importorskip("osqp")
-    example = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "audit_osqp.py"), run_name="__main__")
+    example = runpy.run_path(str(Path(__file__).parents[4] / "examples" / "audit_osqp.py"), run_name="__main__")
     lo, hi = example["audit"].distance
     assert 1e-9 < lo <= hi < lo * (1 + 1e-6) and "solved" in capsys.readouterr().out
