@@ -15,7 +15,7 @@ import freebound as fb
 from freebound_runtime.base.options import Options
 from freebound_runtime.entry import guarded
 from freebound_runtime.interval import Interval
-from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.slope_test import SlopeTest
 from freebound_runtime.solvers.finite import proposals, three_step
 
@@ -204,7 +204,7 @@ def slope_test(example, n, radius, shift):
     centre = (1 - i % 2 if example == "1" else i * (i % 7 > 0)) - float(shift)
     system = fb.compile(f"alefeld-wang-2005-{example}")._problem.system(Options(n=n))
     with guarded():
-        test = SlopeTest(PosedProblem(system), Interval(centre - radius, centre + radius), proposals)
+        test = SlopeTest(PosedSystem(system), Interval(centre - radius, centre + radius), proposals)
         return "y" if (test.includes if shift < radius else test.excludes) else "n"
 
 

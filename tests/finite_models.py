@@ -10,7 +10,7 @@ from freebound_runtime.entry import guarded
 from freebound_runtime.problems.finite.witnesses import NearContact
 from freebound_runtime.proofs.claims import Box
 from freebound_runtime.proofs.finite import h_bound
-from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.solutions import Enclosed
 from freebound_runtime.proofs.theorem import Theorem, required
 from freebound_runtime.solvers.finite import proposals
@@ -22,7 +22,7 @@ def system_of(model, **options):
 
 
 def posed(model, **options):
-    return PosedProblem(system_of(model, **options))
+    return PosedSystem(system_of(model, **options))
 
 
 def by_h_bound(model, x):

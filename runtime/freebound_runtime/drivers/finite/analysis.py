@@ -4,7 +4,7 @@ from freebound_runtime.base.failures import Failure
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.proofs.claims import Claim, Judgement, Solvable, Unique
 from freebound_runtime.proofs.finite import conditions, guarantees
-from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.solutions import Continuous
 from freebound_runtime.proofs.theorem import required
 from freebound_runtime.results.report import Report
@@ -19,7 +19,7 @@ _GROUNDS = {
 
 def claims_about(system: FiniteSystem) -> tuple[Claim, ...]:
     """The bounds, the conditions, and the strongest promise that follows from them."""
-    problem, judged = PosedProblem(system), required(conditions.judge(system, proposals, samples.points))
+    problem, judged = PosedSystem(system), required(conditions.judge(system, proposals, samples.points))
     for claim in judged:
         if isinstance(claim, Judgement) and not isinstance(one := guarantees.exactly_one(problem, claim), Failure):
             return (*judged, *one)

@@ -13,7 +13,7 @@ from freebound_runtime.interval import Interval, mag, mid, mig
 from freebound_runtime.problems.finite.witnesses import MatrixHelper, TrialBox
 from freebound_runtime.proofs.claims import Claim, NoSolution
 from freebound_runtime.proofs.finite import slope_test, user_point
-from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.region import meet
 from freebound_runtime.proofs.finite.solutions import Enclosed, Inventory
 from freebound_runtime.proofs.finite.user_point import AskedBox
@@ -83,7 +83,7 @@ def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:
 
 
 def _on_box(
-    prover: Prover, test: Callable[[PosedProblem, TrialBox, MatrixHelper], _Proved | Failure], box: Interval
+    prover: Prover, test: Callable[[PosedSystem, TrialBox, MatrixHelper], _Proved | Failure], box: Interval
 ) -> _Proved | None:
     """A slope test with scaled rows, and then without."""
     for scaled in (True, False):

@@ -26,7 +26,7 @@ from freebound_runtime.proofs.finite import (
     spectral,
     substitution,
 )
-from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.solutions import Enclosed
 from freebound_runtime.proofs.theorem import required
 from freebound_runtime.solvers.finite import auto, linear, newton, proposals, simple_points
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 _HOPELESS_CONDITION = 1e14
 _SMALL = 300  # up to this size every proof is cheap, and the search goes on for a tighter one
 _TIGHTENING_SIZE = 2500  # up to here a dense inverse is worth its cost just to narrow an enclosure
+_DENSE_FIRST_SIZE = 1000  # unknowns off their bounds, up to which a dense inverse goes before the sparse bounds
 _SUBSTITUTION_SIZE = 2000
 _FACES_SIZE = 20
 _FAILED_PROOFS = 6
@@ -82,7 +83,7 @@ class Prover:
         self, system: System, options: Options, analysis: tuple[Claim, ...] = (), substitutes: bool = True
     ) -> None:
         self.system, self.options, self._substitutes = system, options, substitutes
-        self.problem, self.analysis = PosedProblem(system), Analysed(analysis)
+        self.problem, self.analysis = PosedSystem(system), Analysed(analysis)
         self.region, self.floating = self.problem.region, Floating(system, options)
         self.best: Approximation | None = None
         self.refinements = 0
@@ -182,7 +183,7 @@ class Prover:
         is_sparse = not isinstance(self.floating.tangent(x).matrix, np.ndarray)
         if system.size > _SMALL and (is_sparse or self.analysis.is_proved("h-matrix")):
             yield lambda: self._by_comparison(witness)
-            dense_first = free.size <= 1000 or not is_sparse
+            dense_first = free.size <= _DENSE_FIRST_SIZE or not is_sparse
             if dense_first:
                 yield by(krawczyk.BOUND)
             yield from (by(spectral.MONOTONE_BOUND), by(spectral.REGULAR_BOUND))

@@ -15,7 +15,7 @@ from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
 from .midrad import MidRad, undefined_rows
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import FeasibleRegion, boxed, is_bounded, label, shifted, spread
 from .solutions import Enclosed
 
@@ -51,7 +51,7 @@ class _Anchor:
 
 
 @proof
-def enclose(problem: PosedProblem, witness: NearPoint, by: ErrorBound, helper: MatrixHelper) -> Enclosed:
+def enclose(problem: PosedSystem, witness: NearPoint, by: ErrorBound, helper: MatrixHelper) -> Enclosed:
     """A box near the witness that holds exactly one solution.
 
     Each unknown is fixed at a bound, free, or in doubt. The smaller problem is the one with the fixed ones constant.
@@ -98,7 +98,7 @@ def _sides(region: FeasibleRegion, x: Array, tail: Array) -> Sides:
 
 
 def _offset_and_reach(
-    problem: PosedProblem, centre: _Anchor, doubt: Mask, by: ErrorBound, helper: MatrixHelper
+    problem: PosedSystem, centre: _Anchor, doubt: Mask, by: ErrorBound, helper: MatrixHelper
 ) -> tuple[Interval, Array]:
     """The bound's answer, from slopes over a box Z = c ± trial that is widened until it holds the reach."""
     moving = np.flatnonzero((centre.sides == 0) | doubt)
@@ -121,13 +121,13 @@ def _offset_and_reach(
     raise Unproved("the slopes of f vary too much near that point")
 
 
-def _require_defined(problem: PosedProblem, faulty: Integers) -> None:
+def _require_defined(problem: PosedSystem, faulty: Integers) -> None:
     if faulty.size:
         name = label(problem.system, faulty[0])
         raise Unproved(f"the function of {name} is not proved defined and continuous around it", Cause.DISCONTINUOUS)
 
 
-def least_push(problem: PosedProblem, box: Interval, sides: Sides) -> Array:
+def least_push(problem: PosedSystem, box: Interval, sides: Sides) -> Array:
     """A lower bound, throughout the box, of how hard each row presses its unknown onto the bound in `sides`.
 
     It is 1 for an unknown between equal bounds, which needs no pressing, and NaN where f is not proved defined.

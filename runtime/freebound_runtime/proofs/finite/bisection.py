@@ -14,7 +14,7 @@ from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import contact_sets, untrusted
 from .midrad import dense_interval
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import boxed, holds, is_bounded, meet, spread
 from .slope_test import SlopeTest
 from .solutions import Enclosed, Inventory
@@ -35,7 +35,7 @@ class Guidance:
 
 
 @proof
-def search(problem: PosedProblem, within: Interval | None, known: Sequence[Enclosed], guide: Guidance) -> Inventory:
+def search(problem: PosedSystem, within: Interval | None, known: Sequence[Enclosed], guide: Guidance) -> Inventory:
     """List the solutions in the box `within`, or between the bounds if that is None.
 
     Each box is cut down, discarded or halved, breadth first. A part is dropped only when it is proved to hold no
@@ -63,7 +63,7 @@ def search(problem: PosedProblem, within: Interval | None, known: Sequence[Enclo
 
 
 class _Subdivision:
-    def __init__(self, problem: PosedProblem, guide: Guidance) -> None:
+    def __init__(self, problem: PosedSystem, guide: Guidance) -> None:
         self._problem, self._guide = problem, guide
         self.solutions: list[Enclosed] = []
         self.undecided: list[Interval] = []

@@ -11,11 +11,11 @@ from freebound_runtime.interval.core import select
 from freebound_runtime.problems.finite.witnesses import MatrixHelper
 
 from .midrad import MidRad, Preconditioned, undefined_rows
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import is_bounded, meet
 
 
-def candidates(problem: PosedProblem, most: int, helper: MatrixHelper) -> list[Interval] | None:
+def candidates(problem: PosedSystem, most: int, helper: MatrixHelper) -> list[Interval] | None:
     """Bounded boxes that together hold every solution; None if there are over `most` contact sets, or a singular one.
 
     A solution has some unknowns on their bounds, and the rest z solve Az + r = 0 with a principal block A. Then

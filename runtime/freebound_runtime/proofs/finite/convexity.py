@@ -14,7 +14,7 @@ from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
 from .definite import is_positive_definite
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import unboxed
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ SEMIDEFINITE = Theorem("semidefinite", "convexity, as it is isolated and the mat
 
 
 @proof
-def only_solution(problem: PosedProblem, isolated: Isolated, helper: MatrixHelper) -> Unique:
+def only_solution(problem: PosedSystem, isolated: Isolated, helper: MatrixHelper) -> Unique:
     """Hypotheses: a solution is isolated, f(x) = Mx + q, and M + Mᵀ is positive semidefinite.
 
     Conclusion: there is no other, since the solutions then form a convex set (Cottle, Pang and Stone 1992).
@@ -38,7 +38,7 @@ def only_solution(problem: PosedProblem, isolated: Isolated, helper: MatrixHelpe
     return Unique(subject=problem.subject, theorem=SEMIDEFINITE, premises=(isolated,))
 
 
-def is_semidefinite(problem: PosedProblem, matrix: IntervalMatrix, helper: MatrixHelper) -> bool:
+def is_semidefinite(problem: PosedSystem, matrix: IntervalMatrix, helper: MatrixHelper) -> bool:
     """Whether M + Mᵀ is proved to be zero in some rows, and positive semidefinite in the rest. `matrix` holds M."""
     if (matrix.lo.diagonal() < 0).any():
         return False

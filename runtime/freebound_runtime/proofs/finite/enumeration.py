@@ -19,7 +19,7 @@ from freebound_runtime.proofs.budget import Budget
 from freebound_runtime.proofs.theorem import Theorem, proof
 
 from .polyhedron import Coordinates, Polyhedron
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import around, boxed
 from .solutions import Enclosed, Inventory, SolutionFace
 
@@ -33,7 +33,7 @@ class _OutOfPivots(Exception):
 
 
 @proof
-def search(problem: PosedProblem, budget: Budget, most: float = math.inf) -> Inventory:
+def search(problem: PosedSystem, budget: Budget, most: float = math.inf) -> Inventory:
     """Search until done, or the budget of pivots is spent, or more than `most` faces are found.
 
     Hypothesis: f is affine, with rational data. In `StandardForm`, the solutions are then the points of
@@ -85,7 +85,7 @@ def _is_point(face: SolutionFace) -> bool:
     return len(face.vertices) == 1 and not face.rays
 
 
-def _member(problem: PosedProblem, x: tuple[Fraction, ...]) -> Enclosed:
+def _member(problem: PosedSystem, x: tuple[Fraction, ...]) -> Enclosed:
     return Enclosed(subject=problem.subject, theorem=ENUMERATION, witness=ExactPoint(x), enclosure=boxed(around(x)))
 
 

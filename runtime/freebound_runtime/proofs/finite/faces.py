@@ -9,7 +9,7 @@ from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
 from .midrad import undefined_rows
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import boxed, is_bounded, shifted
 from .solutions import Enclosed
 
@@ -17,7 +17,7 @@ FACES = Theorem("faces", "the face test")
 
 
 @proof
-def enclose(problem: PosedProblem, witness: NearPoint) -> Enclosed:
+def enclose(problem: PosedSystem, witness: NearPoint) -> Enclosed:
     """The smallest of a ladder of boxes around the witness that passes the face test.
 
     Hypotheses: (1) f is continuous on what the bounds leave of the box; (2) each fᵢ is ≥ 0 on its upper face and ≤ 0 on
@@ -39,7 +39,7 @@ def enclose(problem: PosedProblem, witness: NearPoint) -> Enclosed:
     raise Unproved("the functions do not change sign across any box around it")
 
 
-def _row_passes(problem: PosedProblem, box: Interval, i: int) -> bool:
+def _row_passes(problem: PosedSystem, box: Interval, i: int) -> bool:
     lower, upper = problem.region.lower[i], problem.region.upper[i]
 
     def on_face(end: float) -> Interval:

@@ -15,7 +15,7 @@ from freebound_runtime.proofs.claims import NoSolution
 from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import spread
 
 FARKAS = Theorem(
@@ -24,7 +24,7 @@ FARKAS = Theorem(
 
 
 @proof
-def refute(problem: PosedProblem, witness: Multipliers) -> NoSolution:
+def refute(problem: PosedSystem, witness: Multipliers) -> NoSolution:
     """Hypotheses: (1) f is affine; (2) yᵢ > 0 only where there is no upper bound, and yᵢ < 0 only where there is no
     lower bound; (3) the supremum of yᵀf between the bounds is negative.
 

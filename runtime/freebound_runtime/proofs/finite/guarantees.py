@@ -7,7 +7,7 @@ from freebound_runtime.proofs.claims import Judgement, Solvable, Unique
 from freebound_runtime.proofs.theorem import Theorem, proof
 
 from .conditions import CONDITIONS
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .solutions import Continuous
 
 UNIFORM_P = Theorem("uniform-p-function", "a condition that makes f a uniform P-function")
@@ -17,7 +17,7 @@ _SUFFICIENT = ("m-matrix", "positive-definite", "p-matrix")
 
 
 @proof
-def exactly_one(problem: PosedProblem, condition: Judgement) -> tuple[Solvable, Unique]:
+def exactly_one(problem: PosedSystem, condition: Judgement) -> tuple[Solvable, Unique]:
     """Hypothesis: one of the conditions in `_SUFFICIENT` is proved.
 
     Each is proved of a set of slope matrices that is compact but for larger diagonals. So f is a uniform P-function,
@@ -33,7 +33,7 @@ def exactly_one(problem: PosedProblem, condition: Judgement) -> tuple[Solvable, 
 
 
 @proof
-def at_least_one(problem: PosedProblem, continuous: Continuous) -> Solvable:
+def at_least_one(problem: PosedSystem, continuous: Continuous) -> Solvable:
     """If f is continuous and all bounds are finite, x ↦ median(a, x − f(x), b) has a fixed point, which solves it."""
     problem.require_own(continuous)
     if not (np.isfinite(problem.system.lower.lo).all() and np.isfinite(problem.system.upper.hi).all()):

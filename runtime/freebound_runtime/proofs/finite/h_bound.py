@@ -18,7 +18,7 @@ from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
 from .comparison import ComparisonMatrix
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import boxed, is_bounded
 from .solutions import Enclosed
 
@@ -65,7 +65,7 @@ class FeasibleCentre:
 
 
 @proof
-def enclose(problem: PosedProblem, witness: NearContact, helper: MatrixHelper) -> Enclosed:
+def enclose(problem: PosedSystem, witness: NearContact, helper: MatrixHelper) -> Enclosed:
     """A box near the witness x̂ that holds exactly one solution.
 
     Hypotheses: x̂ lies between the bounds a and b, and on a bound in the resting rows. In the other rows f is continuous

@@ -18,7 +18,7 @@ from .active_set import least_push
 from .comparison import ComparisonMatrix
 from .definite import is_positive_definite
 from .midrad import MidRad, undefined_rows
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .solutions import Enclosed
 
 STRICT_CONTACT = Theorem("strict-contact", "the strict signs of the rows that rest on a bound")
@@ -29,7 +29,7 @@ _BRANCH_WORK = 2**8 * 40**2  # the number of blocks, times their entries
 
 
 @proof
-def by_contact(problem: PosedProblem, found: Enclosed) -> Isolated:
+def by_contact(problem: PosedSystem, found: Enclosed) -> Isolated:
     """Hypotheses: (1) the existence proof gave `held`; (2) on a neighbourhood of the enclosure, each held unknown has
     equal bounds or is strictly pressed onto its bound.
 
@@ -45,7 +45,7 @@ def by_contact(problem: PosedProblem, found: Enclosed) -> Isolated:
 
 
 @proof
-def by_slopes(problem: PosedProblem, found: Enclosed, helper: MatrixHelper) -> Isolated:
+def by_slopes(problem: PosedSystem, found: Enclosed, helper: MatrixHelper) -> Isolated:
     """Let W be a neighbourhood of the enclosure. An unknown moves unless its bounds are equal or its function has one
     strict sign on W, so the solutions in W differ only in the unknowns that move.
 
@@ -70,7 +70,7 @@ def by_slopes(problem: PosedProblem, found: Enclosed, helper: MatrixHelper) -> I
     return Isolated(subject=problem.subject, theorem=REGULAR_NEARBY, premises=(found,), solution=found)
 
 
-def _neighbourhood(problem: PosedProblem, found: Enclosed) -> Interval:
+def _neighbourhood(problem: PosedSystem, found: Enclosed) -> Interval:
     """What the bounds leave of a box that is strictly wider than the enclosure on every side."""
     lo = np.nextafter(found.enclosure.lo - 1e-280, -np.inf)
     hi = np.nextafter(found.enclosure.hi + 1e-280, np.inf)

@@ -4,20 +4,20 @@ from freebound_runtime.base.errors import Unproved
 from freebound_runtime.proofs.claims import Isolated, NoSolution, Unique
 from freebound_runtime.proofs.theorem import Theorem, proof
 
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import are_apart, around, holds
 from .solutions import Enclosed, Inventory, OneOfSeveral, SharesContinuum
 
 COUNTING = Theorem("counting", "counting the solutions that are listed")
 
 
-def nothing(problem: PosedProblem) -> Inventory:
+def nothing(problem: PosedSystem) -> Inventory:
     """The list that asserts nothing."""
     return Inventory(subject=problem.subject, theorem=COUNTING)
 
 
 @proof
-def of_none(problem: PosedProblem, absent: NoSolution) -> Inventory:
+def of_none(problem: PosedSystem, absent: NoSolution) -> Inventory:
     """If there is no solution between the bounds, the empty list is complete."""
     problem.require_own(absent)
     if absent.within is not None:
@@ -26,14 +26,14 @@ def of_none(problem: PosedProblem, absent: NoSolution) -> Inventory:
 
 
 @proof
-def of_one(problem: PosedProblem, unique: Unique, found: Enclosed) -> Inventory:
+def of_one(problem: PosedSystem, unique: Unique, found: Enclosed) -> Inventory:
     """If there is at most one solution, a list of one is complete."""
     problem.require_own(unique, found)
     return Inventory(subject=problem.subject, theorem=COUNTING, premises=(unique,), members=(found,), complete=True)
 
 
 @proof
-def extended(problem: PosedProblem, listed: Inventory, found: Enclosed) -> Inventory:
+def extended(problem: PosedSystem, listed: Inventory, found: Enclosed) -> Inventory:
     """A solution whose enclosure misses all that is listed is a further one."""
     problem.require_own(listed, found)
     if not misses(listed, found):
@@ -49,7 +49,7 @@ def misses(listed: Inventory, found: Enclosed) -> bool:
 
 
 @proof
-def no_solution(problem: PosedProblem, listed: Inventory) -> NoSolution:
+def no_solution(problem: PosedSystem, listed: Inventory) -> NoSolution:
     problem.require_own(listed)
     if not (listed.complete and listed.is_empty):
         raise Unproved("the list is not both complete and empty")
@@ -57,7 +57,7 @@ def no_solution(problem: PosedProblem, listed: Inventory) -> NoSolution:
 
 
 @proof
-def only_solution(problem: PosedProblem, listed: Inventory) -> Unique:
+def only_solution(problem: PosedSystem, listed: Inventory) -> Unique:
     problem.require_own(listed)
     if not (listed.complete and len(listed.members) == 1 and not listed.continua):
         raise Unproved("the list is not complete with one solution")
@@ -65,7 +65,7 @@ def only_solution(problem: PosedProblem, listed: Inventory) -> Unique:
 
 
 @proof
-def isolated(problem: PosedProblem, listed: Inventory, found: Enclosed) -> Isolated:
+def isolated(problem: PosedSystem, listed: Inventory, found: Enclosed) -> Isolated:
     """Hypotheses: (1) the list is complete; (2) the enclosure meets that of just one member; (3) it misses every
     continuum, or it and the member's are one point, which is then on none.
 
@@ -83,7 +83,7 @@ def isolated(problem: PosedProblem, listed: Inventory, found: Enclosed) -> Isola
 
 
 @proof
-def shares_continuum(problem: PosedProblem, listed: Inventory, found: Enclosed) -> SharesContinuum:
+def shares_continuum(problem: PosedSystem, listed: Inventory, found: Enclosed) -> SharesContinuum:
     """A vertex of a continuum belongs to it."""
     problem.require_own(listed, found)
     touching = [face for face in listed.continua if not are_apart(found.box, face.hull)]
@@ -93,7 +93,7 @@ def shares_continuum(problem: PosedProblem, listed: Inventory, found: Enclosed) 
 
 
 @proof
-def one_of_several(problem: PosedProblem, listed: Inventory, found: Enclosed) -> OneOfSeveral:
+def one_of_several(problem: PosedSystem, listed: Inventory, found: Enclosed) -> OneOfSeveral:
     """A continuum has more than one point, and a member whose enclosure misses this one is another solution."""
     problem.require_own(listed, found)
     if not listed.continua and len(_members_meeting(listed, found)) == len(listed.members):

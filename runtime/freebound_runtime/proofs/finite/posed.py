@@ -22,7 +22,7 @@ _SPARSE_RATIONAL_SIZE = 50_000
 _SPARSE_RATIONAL_ENTRIES = 1_500_000
 
 
-class PosedProblem:
+class PosedSystem:
     def __init__(self, system: System) -> None:
         self.system, self.subject, self.size = system, system.subject, system.size
 

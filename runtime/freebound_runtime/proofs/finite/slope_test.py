@@ -25,7 +25,7 @@ from freebound_runtime.proofs.theorem import Theorem, proof
 from . import untrusted
 from .krawczyk import SIZE_LIMIT
 from .midrad import MidRad, Preconditioned, dense_interval
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import boxed, meet, shifted, spread
 from .solutions import Enclosed, Narrowed
 
@@ -43,7 +43,7 @@ class SlopeTest:
     """
 
     def __init__(
-        self, problem: PosedProblem, box: Interval, helper: MatrixHelper, pieces: int = 1, scaled: bool = True
+        self, problem: PosedSystem, box: Interval, helper: MatrixHelper, pieces: int = 1, scaled: bool = True
     ) -> None:
         system = problem.system
         if system.size > SIZE_LIMIT:
@@ -162,7 +162,7 @@ def _share_above_zero(start: Interval, end: Interval) -> Interval:
 
 
 @proof
-def include(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> Enclosed:
+def include(problem: PosedSystem, witness: TrialBox, helper: MatrixHelper) -> Enclosed:
     """If the image L lies strictly inside the box, it holds a solution: the only one in the box if G is one-to-one."""
     test = _tested(problem, witness, helper)
     if not test.includes:
@@ -171,7 +171,7 @@ def include(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> E
 
 
 @proof
-def include_near(problem: PosedProblem, witness: NearPoint, helper: MatrixHelper) -> Enclosed:
+def include_near(problem: PosedSystem, witness: NearPoint, helper: MatrixHelper) -> Enclosed:
     """The same, for a box around the witness that is widened until it passes."""
     x, _ = untrusted.point(witness, problem.size)
     radius = 1e-15 * abs(x) + 1e-20 * abs(x).max() + 1e-280
@@ -187,7 +187,7 @@ def include_near(problem: PosedProblem, witness: NearPoint, helper: MatrixHelper
 
 
 @proof
-def exclude(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> NoSolution:
+def exclude(problem: PosedSystem, witness: TrialBox, helper: MatrixHelper) -> NoSolution:
     """The image L holds every solution in the box, so there is none if it misses the box."""
     test = _tested(problem, witness, helper)
     if not test.excludes:
@@ -196,7 +196,7 @@ def exclude(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> N
 
 
 @proof
-def narrow(problem: PosedProblem, found: Enclosed, options: Options, helper: MatrixHelper) -> Narrowed:
+def narrow(problem: PosedSystem, found: Enclosed, options: Options, helper: MatrixHelper) -> Narrowed:
     """An enclosure that is cut to its image, time and again, keeps every solution that it held."""
     problem.require_own(found)
     refined = refine(found.box, lambda box: SlopeTest(problem, box, helper).image, options)
@@ -212,12 +212,12 @@ def narrow(problem: PosedProblem, found: Enclosed, options: Options, helper: Mat
     )
 
 
-def _tested(problem: PosedProblem, witness: TrialBox, helper: MatrixHelper) -> SlopeTest:
+def _tested(problem: PosedSystem, witness: TrialBox, helper: MatrixHelper) -> SlopeTest:
     box = untrusted.bounded_box(witness.lo, witness.hi, problem.size)
     return SlopeTest(problem, box, helper, witness.pieces, bool(witness.scaled))
 
 
-def _included(problem: PosedProblem, test: SlopeTest) -> Enclosed:
+def _included(problem: PosedSystem, test: SlopeTest) -> Enclosed:
     """The tested box is a neighbourhood of the image, so no unknown need be held."""
     return Enclosed(
         subject=problem.subject,

@@ -10,7 +10,7 @@ from freebound_runtime.problems.finite.witnesses import ExactPoint
 from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import around, boxed
 from .solutions import Enclosed
 
@@ -21,7 +21,7 @@ EXACT_POINT = Theorem("exact-point", "exact substitution of a rational point")
 
 
 @proof
-def enclose(problem: PosedProblem, witness: ExactPoint) -> Enclosed:
+def enclose(problem: PosedSystem, witness: ExactPoint) -> Enclosed:
     """The witness is a solution by definition: each xᵢ is within its bounds, and fᵢ(x) has the sign that xᵢ needs."""
     x = untrusted.fractions(witness.point, problem.size, "the rational point")
     if data := problem.sparse_rational:

@@ -10,7 +10,7 @@ from freebound_runtime.proofs.claims import Distance, NoSolution
 from freebound_runtime.proofs.theorem import Theorem, proof
 
 from . import untrusted
-from .posed import PosedProblem
+from .posed import PosedSystem
 from .region import are_apart, boxed, holds, meet, shifted, unboxed
 from .solutions import Enclosed, Inventory, WithinRadius
 
@@ -31,7 +31,7 @@ class AskedBox:
 
 
 @proof
-def distance(problem: PosedProblem, point: Interval, found: Enclosed) -> Distance:
+def distance(problem: PosedSystem, point: Interval, found: Enclosed) -> Distance:
     """Each component of the solution less the point lies in the difference of their enclosures."""
     problem.require_own(found)
     gap = found.box - untrusted.bounded_box(point.lo, point.hi, problem.size)
@@ -47,7 +47,7 @@ def distance(problem: PosedProblem, point: Interval, found: Enclosed) -> Distanc
 
 
 @proof
-def included(problem: PosedProblem, asked: AskedBox, found: Enclosed) -> WithinRadius:
+def included(problem: PosedSystem, asked: AskedBox, found: Enclosed) -> WithinRadius:
     """The box holds a solution if it holds its enclosure."""
     problem.require_own(found)
     if not holds(asked.inner, found.box):
@@ -63,14 +63,14 @@ def included(problem: PosedProblem, asked: AskedBox, found: Enclosed) -> WithinR
 
 
 @proof
-def excluded_by_bounds(problem: PosedProblem, asked: AskedBox) -> NoSolution:
+def excluded_by_bounds(problem: PosedSystem, asked: AskedBox) -> NoSolution:
     if not are_apart(problem.region.outer, asked.outer):
         raise Unproved("the box reaches between the bounds")
     return NoSolution(subject=problem.subject, theorem=OUTSIDE_BOUNDS, within=boxed(asked.outer))
 
 
 @proof
-def excluded_by_absence(problem: PosedProblem, asked: AskedBox, absent: NoSolution) -> NoSolution:
+def excluded_by_absence(problem: PosedSystem, asked: AskedBox, absent: NoSolution) -> NoSolution:
     """The box holds no solution if what the bounds leave of it lies where there is none."""
     problem.require_own(absent)
     if not (absent.within is None or _covers(problem, unboxed(absent.within), asked)):
@@ -79,7 +79,7 @@ def excluded_by_absence(problem: PosedProblem, asked: AskedBox, absent: NoSoluti
 
 
 @proof
-def excluded_by_listing(problem: PosedProblem, asked: AskedBox, listed: Inventory) -> NoSolution:
+def excluded_by_listing(problem: PosedSystem, asked: AskedBox, listed: Inventory) -> NoSolution:
     """The box holds no solution if (1) every one in it is listed, and (2) it misses all that are."""
     problem.require_own(listed)
     is_covered = listed.covered is not None and _covers(problem, unboxed(listed.covered), asked)
@@ -91,7 +91,7 @@ def excluded_by_listing(problem: PosedProblem, asked: AskedBox, listed: Inventor
     return NoSolution(subject=problem.subject, theorem=COMPARING_BOXES, premises=(listed,), within=boxed(asked.outer))
 
 
-def _covers(problem: PosedProblem, box: Interval, asked: AskedBox) -> bool:
+def _covers(problem: PosedSystem, box: Interval, asked: AskedBox) -> bool:
     """Whether `box` holds all that the bounds leave of the box that is asked about."""
     allowed = meet(problem.region.outer, asked.outer)
     return allowed is None or holds(box, allowed)

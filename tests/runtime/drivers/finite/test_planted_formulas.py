@@ -1,5 +1,6 @@
 """Random indexed formulas with a planted solution. Python evaluates the same text in fractions and in mpmath."""
 
+import collections
 import operator
 import random
 import re
@@ -8,8 +9,6 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import freebound as fb
 from finite_models import system_of
@@ -19,6 +18,7 @@ from freebound_runtime.interval.matrices import dense
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 WEIGHTS = [Fraction(k, 10) for k in (3, -7, 11, 0, 5, -1)]
 ENDS = [Fraction(3, 10), Fraction(2, 3)]
+METHODS = ("auto", "jacobi", "gauss-seidel")
 SLACK = mpmath.mpf(10) ** -45
 
 PLACES = ["I", "I - 1", "I + 1", "n + 1 - I", "1", "n", "mod(I, n) + 1", "(2*I + 2)/2", "min(2*I, n)"]
@@ -69,6 +69,7 @@ def holds(lo, values, hi):
 
 
 def check_planted(text, n, draw, listed):
+    """The methods that enclose the planted solution."""
     planted = [Fraction(draw.choice([0, 0, 60, *range(1, 60, 6)]), 30) for _ in range(n)]
     signs = np.array([draw.randrange(2) * ((v == 0) - (v == 2)) for v in planted])
     linear = np.array([real(30 * v - left / 10) for v, left in zip(planted, [Fraction(0), *planted], strict=False)])
@@ -89,25 +90,31 @@ def check_planted(text, n, draw, listed):
     quotients = (evaluated(text, moved) - evaluated(text, planted)) / real(step) + column
     assert holds(dense(slopes.lo)[:, j], quotients, dense(slopes.hi)[:, j])
 
-    for method in ("auto", "jacobi", "gauss-seidel"):
+    succeeded = set()
+    for method in METHODS:
         result = fb.solve(model, parameters={"k": 0.7}, method=method, max_iterations=None if method == "auto" else 8)
         assert result.status != "no-solution"
         if result.status == "verified" and (result.unique == "global" or np.allclose(result.approximation, point)):
             assert holds(result.lo, map(real, planted), result.hi)
+            succeeded.add(method)
+    return succeeded
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
-@given(st.integers(0, 2**32))
 @mpmath.workdps(70)
-def test_no_enclosure_misses_a_planted_solution(seed):
-    draw = random.Random(seed)
-    check_planted(formula(draw, draw.randint(1, 2), ["i"]), draw.randint(1, 5), draw, draw.random() < 0.3)
+def test_no_enclosure_misses_a_planted_solution():
+    """The papers' methods need bounded slopes throughout, which a formula with a jump does not have."""
+    successes = collections.Counter()
+    for draw in map(random.Random, range(25)):
+        successes.update(
+            check_planted(formula(draw, draw.randint(1, 2), ["i"]), draw.randint(1, 5), draw, draw.random() < 0.3)
+        )
+    assert successes["auto"] == 25 and min(successes["jacobi"], successes["gauss-seidel"]) >= 24, successes
 
 
 @pytest.mark.parametrize("first", ["i*(i - 1)/2", "2*i/2", "(i + mod(i, 2))/2"])
 @mpmath.workdps(70)
 def test_a_range_that_starts_at_a_quotient(first):
     text = f"sum(sin(j)*x[i] for j in range({first}, i*(i + 1)/2 + 1))"
-    check_planted(text, 4, random.Random(1), False)
+    assert check_planted(text, 4, random.Random(1), False) == set(METHODS)
     values = system_of(fb.LCP(phi=text, size=4)).exact_values([Fraction(1)] * 4)
     assert all(abs(real(v.lo) - e) < SLACK for v, e in zip(values, evaluated(text, [1] * 4), strict=True))
