@@ -81,7 +81,7 @@ def _others(prover: Prover, found: Enclosed, listed: Inventory) -> tuple[list[Cl
     if listed.continua:
         return claims, "the problem has a continuum of solutions"
     clause = "it is not proved to be the only one in the enclosure"
-    if found.is_alone:
+    if found.held is not None:
         clause = "there is no other in the enclosure, but it is not proved to be isolated"
     return claims, clause + (", and there are others" if several else "")
 

@@ -24,7 +24,7 @@ class StandardForm:
         for i, (a, b) in enumerate(zip(lower, upper, strict=True)):
             origin.append(a if a is not None else b if b is not None else 0)
             if a is None:
-                columns += [(i, -1)] + [(i, 1)] * (b is None)
+                columns += [(i, -1), (i, 1)] if b is None else [(i, -1)]
             elif b is None or a < b:
                 boxed += [(len(columns), b - a)] if b is not None else []
                 columns.append((i, 1))

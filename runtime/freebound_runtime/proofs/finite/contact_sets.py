@@ -12,7 +12,7 @@ from freebound_runtime.problems.finite.witnesses import MatrixHelper
 
 from .midrad import MidRad, Preconditioned, undefined_rows
 from .posed import PosedSystem
-from .region import is_bounded, meet
+from .region import FeasibleRegion, is_bounded, meet
 
 
 def candidates(problem: PosedSystem, most: int, helper: MatrixHelper) -> list[Interval] | None:
@@ -22,9 +22,10 @@ def candidates(problem: PosedSystem, most: int, helper: MatrixHelper) -> list[In
     z = −Rr + (I − RA)z for any R, so |Rr| + |I − RA|v < v gives |z| ≤ v, and z lies in −Rr ± |I − RA|v.
     """
     system, region = problem.system, problem.region
-    possible = zip(region.lower.hi > -np.inf, ~region.pinned, (region.upper.lo < np.inf) & ~region.pinned, strict=True)
-    choices = [list(itertools.compress((-1, 0, 1), states)) for states in possible]
-    if not system.is_linear or math.prod(map(len, choices)) > most:
+    if not system.is_linear:
+        return None
+    choices = [_possible_sides(region, i) for i in range(system.size)]
+    if math.prod(map(len, choices)) > most:
         return None
     origin = as_interval(np.zeros(system.size))
     if undefined_rows(slopes := system.slopes(origin)).size:
@@ -44,6 +45,14 @@ def candidates(problem: PosedSystem, most: int, helper: MatrixHelper) -> list[In
             if not (has_wrong_sign & ~region.pinned).any():
                 boxes.append(inside)
     return boxes
+
+
+def _possible_sides(region: FeasibleRegion, i: int) -> list[int]:
+    if region.pinned[i]:
+        return [-1]
+    on_lower = [-1] if region.lower.hi[i] > -np.inf else []
+    on_upper = [1] if region.upper.lo[i] < np.inf else []
+    return [*on_lower, 0, *on_upper]
 
 
 def _zero(block: MidRad, constant: Interval, helper: MatrixHelper) -> Interval | None:

@@ -36,12 +36,14 @@ class _OutOfPivots(Exception):
 def search(problem: PosedSystem, budget: Budget, most: float = math.inf) -> Inventory:
     """Search until done, or the budget of pivots is spent, or more than `most` faces are found.
 
-    Hypothesis: f is affine, with rational data. In `StandardForm`, the solutions are then the points of
-    {y ≥ 0, w = Ay + c ≥ 0} with yᵢwᵢ = 0 for all i. If on some face one of each pair is zero throughout, the whole
-    face consists of solutions. Otherwise take a pair where neither is: each solution on the
-    face has yᵢ = 0, or else wᵢ = 0 and yᵢ > 0. So the leaves of this tree cover all solutions. A face is known by the
-    variables that do not vanish on it, and lies within another if its variables are among the other's. Only the
-    faces that lie within no other are listed. If the polyhedron is empty, the witness proposes weights for `farkas`.
+    Hypothesis: f is affine, with rational data. In `StandardForm`, the solutions are then the points of the polyhedron
+    {y ≥ 0, w = Ay + c ≥ 0} with yᵢwᵢ = 0 for all i. If on some face one of each pair is zero throughout, the whole face
+    consists of solutions. Otherwise take a pair where neither is: each solution on the face has yᵢ = 0, or else wᵢ = 0
+    and yᵢ > 0. Conclusion: the leaves of this tree consist of solutions, and cover them all.
+
+    A face is known by the variables that do not vanish on it, and lies within another if its variables are among the
+    other's. Only the faces within no other are listed. If the polyhedron is empty, the claim's witness proposes weights
+    for `farkas`.
     """
     if problem.dense_rational is None:
         raise Unproved("enumeration needs an affine f with rational data", Cause.NOT_APPLICABLE)
@@ -63,7 +65,7 @@ def search(problem: PosedSystem, budget: Budget, most: float = math.inf) -> Inve
             generators: list[tuple[Coordinates, list[Coordinates]]] = []
             try:
                 generators.extend(face.generators())
-            finally:
+            finally:  # if the pivots run out, the vertices that were reached are still solutions
                 found[support] = _described(form, generators or [(face.vertex(), [])])
             if len(found) > most:
                 break
@@ -109,6 +111,7 @@ def _multipliers(form: StandardForm, empty: Polyhedron, row: int, scales: list[f
 
 
 def _leaves(root: Polyhedron, size: int) -> Iterator[Polyhedron]:
+    """A waiting entry is a face, a variable to set to zero on it, and the variables that must stay positive."""
     waiting: list[tuple[Polyhedron, int | None, frozenset[int]]] = [(root, None, frozenset())]
     while waiting:
         face, zero, positive = waiting.pop()
@@ -116,7 +119,7 @@ def _leaves(root: Polyhedron, size: int) -> Iterator[Polyhedron]:
             continue
         face.drop_zeros()
         values = dict.fromkeys(face.nonbasic, 0) | {v: row[0] for v, row in zip(face.basic, face.rows, strict=True)}
-        if not positive <= values.keys():
+        if not positive <= values.keys():  # its solutions belong to the branch where that variable is zero
             continue
         pairs = [(values[k] * values[size + k], k) for k in range(size) if k in values and size + k in values]
         if pairs:

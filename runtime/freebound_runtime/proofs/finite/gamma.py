@@ -89,16 +89,21 @@ def _in_turn(
     if not (np.isfinite(base.hi - base.lo).all() and np.isfinite(factors.hi - factors.lo).all()):
         return box
     floor, ceiling = np.maximum(box.lo, system.lower.lo).tolist(), np.minimum(box.hi, system.upper.hi).tolist()
-    table = zip(base.lo.tolist(), base.hi.tolist(), system.upper.lo.tolist(), system.lower.hi.tolist(), strict=True)
-    gaps: list[tuple[float, float]] = []
-    for i, ((lo, hi, cap, least), centre) in enumerate(zip(table, middle.tolist(), strict=True)):
+    least_upper, greatest_lower = system.upper.lo.tolist(), system.lower.hi.tolist()
+    gaps: list[tuple[float, float]] = []  # each finished component less its midpoint
+    for i, (lo, hi, centre) in enumerate(zip(base.lo.tolist(), base.hi.tolist(), middle.tolist(), strict=True)):
         for j, first, last in links[stops[i] : stops[i + 1]]:
             corners = [factor * gap for factor in (first, last) for gap in gaps[j]]
-            lo, hi = _down(lo + _down(min(corners))), -_down(-hi + _down(-max(corners)))
-        floor[i], ceiling[i] = max(floor[i], min(lo, cap)), min(ceiling[i], max(hi, least))
-        gaps.append((_down(floor[i] - centre), -_down(centre - ceiling[i])))
+            lo, hi = _down(lo + _down(min(corners))), _up(hi + _up(max(corners)))
+        floor[i] = max(floor[i], min(lo, least_upper[i]))  # the median with the bounds, cut to the box
+        ceiling[i] = min(ceiling[i], max(hi, greatest_lower[i]))
+        gaps.append((_down(floor[i] - centre), _up(ceiling[i] - centre)))
     return Interval(np.array(floor), np.array(ceiling))
 
 
 def _down(x: float) -> float:
     return math.nextafter(x, -math.inf)
+
+
+def _up(x: float) -> float:
+    return math.nextafter(x, math.inf)

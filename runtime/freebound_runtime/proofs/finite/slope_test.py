@@ -110,17 +110,21 @@ class SlopeTest:
     def _share(self) -> Interval:
         """Encloses θ between the centre and any point of the box: the paper's [0, α] and [β, 1]."""
         change = self._others + (self._scale - self._diagonal) * self._steps
-        shares = []
-        for sign, bound in ((1.0, self.region.lower), (-1.0, self.region.upper)):
-            gap = self._scale * (self.centre - bound) - self._at_centre
-            everywhere = _both(gap + change, self._scale * (self.box - bound) - self._enclosed)
-            share = _share_above_zero(*((gap, everywhere) if sign > 0 else (-gap, -everywhere)))
-            shares.append(select(mig(bound) < np.inf, share, as_interval(1.0)))
-        first, second = shares
-        hi = np.where(self.region.pinned, 0.0, np.minimum(first.hi, second.hi))
-        least = np.minimum(first.lo, second.lo)
-        lo = np.where(np.maximum(first.lo, second.lo) == 1, least, (first + second - 1.0).lo)
-        return Interval(np.clip(lo, 0.0, hi), hi)
+
+        def gaps(bound: Interval) -> tuple[Interval, Interval]:
+            """s(x − bound) − f(x), at the centre and on the box."""
+            at_centre = self._scale * (self.centre - bound) - self._at_centre
+            return at_centre, _both(at_centre + change, self._scale * (self.box - bound) - self._enclosed)
+
+        lower, upper, whole = self.region.lower, self.region.upper, as_interval(1.0)
+        at_centre, on_box = gaps(lower)
+        above_lower = select(mig(lower) < np.inf, _share_above_zero(at_centre, on_box), whole)
+        at_centre, on_box = gaps(upper)
+        below_upper = select(mig(upper) < np.inf, _share_above_zero(-at_centre, -on_box), whole)
+        most = np.where(self.region.pinned, 0.0, np.minimum(above_lower.hi, below_upper.hi))
+        one_is_whole = np.maximum(above_lower.lo, below_upper.lo) == 1  # then the sum below need not be rounded
+        least = np.where(one_is_whole, np.minimum(above_lower.lo, below_upper.lo), (above_lower + below_upper - 1.0).lo)
+        return Interval(np.clip(least, 0.0, most), most)
 
     def _preconditioned(self, slopes: Interval, share: Interval) -> Preconditioned | None:
         rows = np.flatnonzero(~(share.lo == 1))
@@ -214,6 +218,8 @@ def narrow(problem: PosedSystem, found: Enclosed, options: Options, helper: Matr
 
 def _tested(problem: PosedSystem, witness: TrialBox, helper: MatrixHelper) -> SlopeTest:
     box = untrusted.bounded_box(witness.lo, witness.hi, problem.size)
+    if not (isinstance(witness.pieces, int) and witness.pieces >= 1):
+        raise untrusted.malformed("the number of pieces")
     return SlopeTest(problem, box, helper, witness.pieces, bool(witness.scaled))
 
 
