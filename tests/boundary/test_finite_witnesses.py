@@ -144,7 +144,7 @@ def with_a_sparse_limit(known):
 RUNS = {
     "poor point, H-matrix": (H_MATRIX, near_a_poor_point, None),
     "poor point, definite": (DEFINITE, near_a_poor_point, None),
-    "all, bisected": (CUBIC, solving(all=True, max_iterations=200), "verified"),
+    "all, bisected": (CUBIC, solving(all=True, max_iterations=50), "verified"),
     "all, cut short": (THREE, solving(all=True, max_iterations=1), "verified"),
     "all, enumerated": (THREE, solving(all=True), "verified"),
     "gamma-3": (H_MATRIX, solving(method="gamma-3"), "verified"),

@@ -94,8 +94,8 @@ def _member(problem: PosedSystem, x: tuple[Fraction, ...]) -> Enclosed:
 def _feasible_set(form: StandardForm, count_pivot: Callable[[], None]) -> tuple[Polyhedron, list[flint.fmpz]]:
     """yₖ is variable k. Variable size + k is wₖ times the scale that clears its row of denominators."""
     rows, scales = [], []
-    for constant, coefficients in zip(form.q, form.matrix, strict=True):
-        numerators, scale = flint.fmpq_mat([np.append(constant, coefficients).tolist()]).numer_denom()
+    for row in np.column_stack([form.q, form.matrix]).astype(object).tolist():
+        numerators, scale = flint.fmpq_mat([row]).numer_denom()
         rows.append(numerators.entries())
         scales.append(scale)
     variables = list(range(2 * form.size))
