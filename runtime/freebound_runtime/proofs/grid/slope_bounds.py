@@ -69,7 +69,7 @@ def derive(mesh: Mesh) -> DerivedBounds:
 
     Conclusion: g is continuous there, and its difference quotients lie in the ranges of its slope formulas.
     """
-    code, region = mesh.code, _StateBox(mesh)
+    code, region = mesh.code, _SlopeDomain(mesh)
     unknown = Extreme(-math.inf, math.inf, "")
     trouble = region.trouble(code.g_guard) if code.g_guard else None
     found = [(unknown, -unknown) if trouble else region.extremes(k) for k in range(len(code.g_slopes))]
@@ -109,7 +109,7 @@ def _tamed(value: Number, direction: int) -> Number:
     return direction * math.inf if value * direction > 0 else -direction * _VAST
 
 
-class _StateBox:
+class _SlopeDomain:
     """The box of places, values and slopes. An obstacle that varies is part of the emitted formulas instead.
 
     A side with irrational ends is [0, 1], and is mapped onto the true one, so that no point of the box lies outside.
