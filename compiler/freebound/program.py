@@ -168,7 +168,7 @@ class Program:
         return entry.with_outputs(result, self._problem, self._differential, request)
 
     def _request(self, given: Mapping[str, object]) -> OutputRequest:
-        values = Parameters(cache.load(self._name, self._source).parameters, given).values
+        values = Parameters(cache.load(self._name, self._source).parameters, given)
         return OutputRequest(self._model.outputs, values, self._model.ends_by_axis)
 
     def _solved(self, values: Mapping[str, object] | None, **options: Any) -> Result:

@@ -13,6 +13,7 @@ from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.options import Options
 from freebound_runtime.base.scalars import suggestion
+from freebound_runtime.drivers import output_pieces
 from freebound_runtime.drivers import outputs as output_driver
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
@@ -49,6 +50,9 @@ class Problem(Protocol):
     def check(self, options: Options) -> Report: ...
 
     def solve(self, options: Options) -> Result: ...
+
+    def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
+        """For the outputs of one of its verified results."""
 
     def verify(self, point: Any, radius: Any, options: Options) -> Result:
         """`point` is an Interval of arrays that holds the user's exact numbers; `radius` is a Fraction or None."""
@@ -107,20 +111,10 @@ def solve(
     problem, options = _driven(stated), options_from(**given)
     require_one_problem(continuous, discrete, problem.encloses == "discrete")
     if outputs is not None:
-        request = outputs(options.parameters)
-        request.require_sensible()
         if options.all and problem.encloses == "discrete" and not discrete:
-            raise InputError(
-                "lists the solutions of the discrete problem, so with outputs it needs `--discrete`", "all"
-            )
+            raise InputError("lists the grid's solutions, so with outputs it needs `--discrete`", "all")
         continuous = continuous or (problem.encloses == "discrete" and not discrete and point is None)
-
-        def attempt(tol: float | None) -> Result:
-            chosen = given | {"tol": tol}
-            result = solve(problem, point, radius, continuous=continuous, differential=differential, **chosen)
-            return with_outputs(result, problem, differential, request)
-
-        return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
+        return _solved_for_outputs(problem, differential, outputs, (point, radius, continuous), given)
     if continuous:
         if point is not None or options.all:
             raise InputError("cannot be combined with `continuous`", "all" if options.all else "point")
@@ -132,6 +126,32 @@ def solve(
         return Result(
             subject=Subject(problem.encloses, problem.model, as_text(options.parameters)), reason=str(failure)
         )
+
+
+def _solved_for_outputs(
+    problem: Problem,
+    differential: Differential | None,
+    outputs: Outputs,
+    task: tuple[object, object, bool],
+    given: Mapping[str, object],
+) -> Result:
+    """`task` is the point, the radius and `continuous`. The pieces of an interval parameter's range are only solved."""
+    options, (point, radius, continuous) = options_from(**given), task
+    request = outputs(options.parameters)
+    request.require_sensible()
+
+    def on_piece(ranges: Mapping[str, object]) -> Result:
+        parameters = {**options.parameters, **ranges}
+        result = solve(problem, n=options.n, parameters=parameters)
+        return with_outputs(result, problem, None, outputs(parameters))
+
+    def attempt(tol: float | None) -> Result:
+        chosen: dict[str, Any] = {**given, "tol": tol}
+        result = solve(problem, point, radius, continuous=continuous, differential=differential, **chosen)
+        result = with_outputs(result, problem, differential, request)
+        return result if continuous else output_pieces.narrowed(result, request.parameters.ranges, on_piece)
+
+    return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
 
 
 def require_one_problem(continuous: bool, discrete: bool, is_differential: bool) -> None:
@@ -151,7 +171,7 @@ def with_outputs(
         require_ieee()
         if result.encloses == "continuous":
             raise Unproved("outputs of the differential problem itself are not proved yet", Cause.NOT_APPLICABLE)
-        raise Unproved("outputs of this kind of problem are not proved yet", Cause.NOT_APPLICABLE)
+        return _driven(problem).bounds(result, request)
 
     with np.errstate(all="ignore"):
         return output_driver.answered(result, request.outputs, bounds_of)

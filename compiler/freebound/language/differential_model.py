@@ -118,7 +118,8 @@ class _DifferentialReader:
         self._in_time = {f"{unknown.name}_t", f"{unknown.name}_tt"} - taken - self._spellings.keys()
         self._names = [*unknown.axes, *self._spellings, *self._in_time]
         self.scope = Scope(spec, self._names, callables=["diff", *self._spellings])
-        self.values = parameter_values(self.scope.parameters).values
+        self._parameters = parameter_values(self.scope.parameters)
+        self.values = self._parameters.values
         self.domain = self._read_domain(spec["domain"])
 
     def _grid(self) -> Spec:
@@ -223,7 +224,7 @@ class _DifferentialReader:
             for formula in (output.formula, *(f for each in output.functionals.values() for f in formulas_of(each))):
                 self._plain(formula, f"outputs.{output.name}")
             measured.require_covered(output.formula, f"outputs.{output.name}", self.values, {})
-        OutputRequest(outputs, self.values, domain).require_sensible()
+        OutputRequest(outputs, self._parameters, domain).require_sensible()
         return outputs
 
     def field(self, key: str) -> Expr | None:

@@ -1,6 +1,7 @@
 """Small records that users read, and their form in JSON."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,8 +14,17 @@ class Keyed:
         return vars(self)[key]
 
 
+class Described(ABC):
+    """A value whose form in JSON differs from that in Python."""
+
+    @abstractmethod
+    def described(self) -> Mapping[str, object]: ...
+
+
 def plain(value: object) -> object:
     """`value` in JSON's types, with null for a number that is not finite."""
+    if isinstance(value, Described):
+        return plain(value.described())
     if isinstance(value, Keyed):
         return {key: plain(entry) for key, entry in vars(value).items() if entry is not None}
     if isinstance(value, np.ndarray | np.generic):

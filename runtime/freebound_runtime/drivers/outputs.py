@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Callable, Sequence
 
 from freebound_runtime.base.breakdowns import contained
-from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.formulas.functionals import Output
-from freebound_runtime.proofs.claims import Value
+from freebound_runtime.proofs.claims import Listing, Value
 from freebound_runtime.proofs.outputs import SolutionBounds, output_value
 from freebound_runtime.results.result import Result
 
@@ -24,12 +24,15 @@ _WITHOUT_SOLUTION = {
 
 
 def answered(result: Result, outputs: Sequence[Output], bounds_of: BoundsOf) -> Result:
-    """`result` with a claim or a failure for each output."""
+    """`result` with a claim or a failure for each output, and likewise for each solution that it lists."""
+    listing = result.claim(Listing)
+    members = (Result(subject=result.subject, claims=(member,)) for member in (listing.members if listing else ()))
     outcomes = dict(zip((output.name for output in outputs), _outcomes(result, outputs, bounds_of), strict=True))
     return dataclasses.replace(
         result,
         claims=(*result.claims, *(outcome for outcome in outcomes.values() if isinstance(outcome, Value))),
         asked={name: outcome if isinstance(outcome, Failure) else None for name, outcome in outcomes.items()},
+        members=tuple(answered(member, outputs, bounds_of) for member in members),
     )
 
 
@@ -50,6 +53,8 @@ def _outcome(output: Output, bounds: SolutionBounds) -> Value | Failure:
             return output_value(output, bounds)
     except Unproved as stop:
         return stop.failure
+    except InputError as error:  # an index outside a list, which must not cost the solution
+        return Failure(Cause.UNDEFINED, error.cause)
 
 
 def refined(solve: Callable[[float], Result], tol: float) -> Result:

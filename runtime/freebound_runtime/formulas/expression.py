@@ -257,12 +257,12 @@ def total(terms: Collection[Expr]) -> Expr:
     return sum(parts, ZERO)
 
 
-def unrolled(formula: Expr) -> Expr:
+def unrolled(formula: Expr, most: int = limits.FORMULA_NODES) -> Expr:
     """`formula` with every sum between two given whole numbers written out."""
 
     def require_size(size: int) -> None:
-        if size > limits.FORMULA_NODES:
-            raise InputError(f"written out, a sum passes the limit of {limits.FORMULA_NODES:,} operations")
+        if size > most:
+            raise InputError(f"written out, a sum passes the limit of {most:,} operations")
 
     def rule(part: Expr) -> Expr:
         if part.op != "sum" or not (part.args[1].is_integer and part.args[2].is_integer):
@@ -271,7 +271,7 @@ def unrolled(formula: Expr) -> Expr:
         require_size((stop.value - first.value) * term.size)
         terms, size = [], 0
         for k in range(int(first.value), int(stop.value)):
-            terms.append(unrolled(substitute(term, {symbol(part.value): number(k)})))
+            terms.append(unrolled(substitute(term, {symbol(part.value): number(k)}), most))
             require_size(size := size + terms[-1].size)
         return total(terms)
 

@@ -8,15 +8,20 @@ from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.formulas.functionals import FreeBoundary, Functional, Output, OverRegion, PointValue, places_of
 
 from .exact_values import ExactValues, exact_value
+from .parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
 class OutputRequest:
-    """`values` are the parameters of this solve. `domain` has the two ends of each axis; a finite model has none."""
+    """`parameters` are those of this solve. `domain` has the two ends of each axis; a finite model has none."""
 
     outputs: tuple[Output, ...]
-    values: ExactValues
+    parameters: Parameters
     domain: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict)
+
+    @property
+    def values(self) -> ExactValues:
+        return self.parameters.values
 
     def require_sensible(self) -> None:
         """Raise InputError for a place that is outside the domain whatever the solution. No proof relies on this."""

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from freebound_runtime.base.errors import UnprovedOutput
 from freebound_runtime.base.failures import Failure
+from freebound_runtime.base.records import Described
 from freebound_runtime.proofs.claims import Ends
 
 
-class OutputValues(dict[str, Ends]):
+class OutputValues(dict[str, Ends], Described):
     """The proved outputs. Looking up one that is not proved raises an error that gives the reason."""
 
     def __init__(self, proved: Mapping[str, Ends], asked: Mapping[str, Failure | None]) -> None:

@@ -63,10 +63,11 @@ class ContactRun(TypedDict):
 
 @dataclass(frozen=True)
 class ListedSolution(Keyed):
-    """One enclosure among several."""
+    """One enclosure among several, with the outputs of its solution if the model has any."""
 
     lo: Array
     hi: Array
+    outputs: OutputValues | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -81,6 +82,7 @@ class Result(Findings):
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     inputs: frozenset[str] = frozenset()  # the files that it came from, which none of its outputs may replace
     asked: Mapping[str, Failure | None] = field(default_factory=dict)  # each output, and why if it is not proved
+    members: tuple[Result, ...] = ()  # with outputs, each listed solution as a result of its own
 
     def __post_init__(self) -> None:
         solution = self.claim(claims.Exists)
@@ -198,7 +200,11 @@ class Result(Findings):
     def solutions(self) -> list[ListedSolution] | None:
         if (listing := self.claim(claims.Listing)) is None:
             return None
-        return [ListedSolution(member.enclosure.lo + 0.0, member.enclosure.hi + 0.0) for member in listing.members]
+        outputs = {member.solution: member.outputs for member in self.members}
+        return [
+            ListedSolution(member.enclosure.lo + 0.0, member.enclosure.hi + 0.0, outputs.get(member))
+            for member in listing.members
+        ]
 
     @functools.cached_property
     def continua(self) -> list[dict[str, list[list[float]] | list[list[str]]]] | None:

@@ -18,6 +18,7 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.number_text import above, below
 from freebound_runtime.base.records import plain
 
+from .output_values import OutputValues
 from .result import ListedSolution, Result, entries
 
 FORMAT_VERSION = 1
@@ -83,6 +84,7 @@ def _arrays(result: Result) -> Iterator[tuple[str, Any]]:
         else:
             nested.append((key, value))
     yield from ((key, json.dumps(plain(value))) for key, value in nested)
+    yield from ((f"output_{name}", np.array(ends)) for name, ends in result.outputs.items() if name.isidentifier())
 
 
 def _table(result: Result) -> Iterator[Sequence[Any]]:
@@ -98,10 +100,22 @@ def _table(result: Result) -> Iterator[Sequence[Any]]:
         heading = ["name"]
         places = [[as_cell(name) for name in result.names or (f"x{k + 1}" for k in range(len(result.lo)))]]
     boxes = result.solutions or [ListedSolution(result.lo, result.hi)]
-    yield [*heading, "lo", "hi", *["solution"] * bool(result.solutions)]
+    outputs = [_output_cells(box.outputs if box.outputs is not None else result.outputs) for box in boxes]
+    yield [*heading, "lo", "hi", *["solution"] * bool(result.solutions), *map(as_cell, outputs[0])]
     for count, box in enumerate(boxes, 1):
+        cells = list(outputs[count - 1].values())
         for *place, lo, hi in zip(*places, box.lo.ravel().tolist(), box.hi.ravel().tolist(), strict=True):
-            yield [*place, outward(lo, -1), outward(hi, 1), *[count] * bool(result.solutions)]
+            yield [*place, outward(lo, -1), outward(hi, 1), *[count] * bool(result.solutions), *cells]
+            cells = [""] * len(cells)
+
+
+def _output_cells(outputs: OutputValues) -> dict[str, str]:
+    """Two columns for each output, which are filled in a solution's first row if it is proved."""
+    cells = {}
+    for name in outputs.described():
+        ends = outputs.get(name)
+        cells[f"{name}_lo"], cells[f"{name}_hi"] = (outward(ends[0], -1), outward(ends[1], 1)) if ends else ("", "")
+    return cells
 
 
 def outward(value: float, direction: int) -> str:

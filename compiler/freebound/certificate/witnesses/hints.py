@@ -11,7 +11,8 @@ from freebound_runtime.proofs.claims import Claim, Exists, Listing, NoSolution
 from freebound_runtime.proofs.finite.region import around
 from freebound_runtime.proofs.grid.claims import ExistsAfterSweeps
 from freebound_runtime.proofs.grid.from_finite import FROM_FINITE
-from freebound_runtime.proofs.grid.pieces import PIECES, span_of
+from freebound_runtime.proofs.grid.pieces import PIECES
+from freebound_runtime.proofs.parameter_pieces import span_of
 from freebound_runtime.results.result import Result
 
 

@@ -6,8 +6,10 @@ from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.problem import FiniteProblem
+from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.subject import Kind
 from freebound_runtime.proofs.claims import Claim
+from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -29,6 +31,11 @@ class FiniteDriver:
     def solve(self, options: Options) -> Result:
         system = self._problem.system(options)
         return driver.solve(system, options, _known(system))
+
+    def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
+        from .outputs import bounds_for
+
+        return bounds_for(self._problem, result.solution, request.values)
 
     def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
         system = self._problem.system(options)

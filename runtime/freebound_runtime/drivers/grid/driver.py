@@ -16,11 +16,14 @@ from freebound_runtime.problems.grid import evaluation, feasibility
 from freebound_runtime.problems.grid.code import GridCode
 from freebound_runtime.problems.grid.mesh import FREE, Mesh
 from freebound_runtime.problems.grid.witnesses import ComparedPoint
+from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import Parameters, as_text
 from freebound_runtime.problems.subject import Kind
+from freebound_runtime.proofs.claims import Contact
 from freebound_runtime.proofs.grid import audit, gamma_sweeps, slope_bounds
 from freebound_runtime.proofs.grid.guarantee import guaranteed
 from freebound_runtime.proofs.grid.slope_bounds import DerivedBounds
+from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.proofs.theorem import required
 from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.report import Report
@@ -85,6 +88,12 @@ class GridProblem:
         if options.method != "auto" or (options.all and not analysis.unique):
             return general.solve(analysis, options)
         return _by_newton(analysis, options, start)
+
+    def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
+        from freebound_runtime.proofs.grid.outputs import NodalBounds
+
+        mesh = Mesh(self.code, result.subject.sizes, request.parameters)
+        return NodalBounds(mesh, request.domain, result.solution, result.claim(Contact))
 
     def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
         analysis = self._analysed(options)

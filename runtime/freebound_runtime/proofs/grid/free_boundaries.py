@@ -1,0 +1,55 @@
+"""The free boundaries of a grid's solution on a line.
+
+One is a node that rests on an obstacle, beside an unknown node that does not rest on that obstacle. An end of the
+domain is never one.
+"""
+
+import numpy as np
+
+from freebound_runtime.base.arrays import Sides
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.problems.grid.mesh import FREE, Mesh
+from freebound_runtime.proofs.claims import Box
+
+
+def nodes_around(mesh: Mesh, box: Box, resting: Sides, number: int) -> tuple[int, int]:
+    """The least and the greatest node that free boundary `number` may be, given that the solution is in `box` and rests
+    as `resting` says.
+
+    It is no further left than the node with that number among those that may be one. It is no further right than the
+    stretch with that number among disjoint stretches that are each sure to hold one.
+    """
+    unknown = np.flatnonzero(mesh.states == FREE)
+    is_inner = (unknown > 0) & (unknown < mesh.shape[0] - 1)
+    side = resting[unknown]
+    is_clear = (box.lo > mesh.lower.hi) & (box.hi < mesh.upper.lo)
+    is_resting = (resting != 0) & (mesh.lower.hi < mesh.upper.lo)
+    is_decided = (is_clear | is_resting)[unknown]
+
+    may_change = ~is_decided[:-1] | ~is_decided[1:] | (side[:-1] != side[1:])
+    may_rest = ~is_decided | (side != 0)
+    possible = np.flatnonzero(is_inner & may_rest & (np.append(may_change, False) | np.append(False, may_change)))
+    if len(possible) < number:
+        most = f"at most {len(possible)}" if len(possible) else "no"
+        raise Unproved(
+            f"the grid's solution has {most} free boundar{'y' if len(possible) == 1 else 'ies'}", Cause.CONTACT
+        )
+
+    # Between two decided nodes that differ, some step changes the side, and a node of that step rests.
+    decided = np.flatnonzero(is_decided)
+    changes = np.flatnonzero(side[decided[:-1]] != side[decided[1:]])
+    stretches = []
+    for left, right in zip(decided[changes].tolist(), decided[changes + 1].tolist(), strict=True):
+        if right == left + 1:
+            stretches += [(node, node) for node in (left, right) if side[node]]
+        else:
+            stretches.append((left + (side[left] == 0), right - (side[right] == 0)))
+    ends: list[int] = []
+    for first, last in stretches:
+        if is_inner[first] and is_inner[last] and (not ends or first > ends[-1]):
+            ends.append(int(last))
+    if len(ends) < number:
+        place = mesh.where((int(unknown[np.argmin(is_decided)]),))
+        raise Unproved(f"it is not decided whether the grid's solution rests on an obstacle at {place}", Cause.CONTACT)
+    return int(unknown[possible[number - 1]]), int(unknown[ends[number - 1]])
