@@ -42,13 +42,21 @@ def _place(rng):
     return Fraction(rng.randrange(10, 23), 32)
 
 
-def solution_on_the_obstacle(rng, honest):
+def solution_along_a_bent_obstacle(rng, honest):
+    return _on_the_obstacle(rng, honest, rng.choice(["kink", "point"]))
+
+
+def solution_along_an_obstacle_that_jumps(rng, honest):
+    return _on_the_obstacle(rng, honest, "jump")
+
+
+def _on_the_obstacle(rng, honest, forged_shape):
     """With u'' = 0, the solution follows an obstacle that bends away from it. It cannot follow one that bends the
     other way, or jumps, and it is lifted off a level one by a single point.
     """
     name, away = rng.choice([("lower", -1), ("upper", 1)])
     c, height = _place(rng) + rng.choice([0, Fraction(1, 300)]), Fraction(1, rng.choice([1, 1024]))
-    shape = "kink" if honest else rng.choice(["kink", "jump", "jump", "jump", "point"])
+    shape = "kink" if honest else forged_shape
     height *= away if honest else -away if shape != "jump" else rng.choice([-1, 1])
     text, function = {
         "kink": (ramp(rng, f"t - {c}"), lambda t: max(t - c, 0)),
@@ -142,6 +150,7 @@ def free_boundary_elsewhere(rng, honest):
 
 
 FAMILIES = [
-    *(solution_on_the_obstacle, slope_across_layers, load_between_the_nodes, no_solution_between_two_levels),
+    *(solution_along_a_bent_obstacle, solution_along_an_obstacle_that_jumps),
+    *(slope_across_layers, load_between_the_nodes, no_solution_between_two_levels),
     *(equation_that_is_undefined, second_solution_above_zero, free_boundary_elsewhere),
 ]

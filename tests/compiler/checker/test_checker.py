@@ -188,3 +188,17 @@ def test_the_error_of_a_rounded_factor_counts():
             assert (a - bound) * (c - bound) >= b * b
             count += 1
     assert count >= 10
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("sqrt(Z)", "Z^(1/2)", "Z^(1/3)", "Z^(3/2)", "Z^pi", "0*log(Z)", "asin(1 - Z)", "acos(Z - 1)", "atanh(1 - Z)"),
+        *("0^Z", "(-1)^(2 + Z)", "0/(Z + 1e-200)", "tanh((Z + 1e-200)^-2)", "min(1, tan(pi/2))", "(1/sin(0))^0"),
+    ],
+)
+def test_a_constant_that_is_undefined_by_less_than_the_rounding_has_no_value(text):
+    """Z is −10⁻²⁰⁰, and its ball holds 0."""
+    scope = Scope({"definitions": {"Z": "sin(1)^2 + cos(1)^2 - 1 - 1e-200"}}, ())
+    with precision(), pytest.raises(Unproved):
+        FormulaValues(scope, {}).value(scope.formula(text, "f"), {})

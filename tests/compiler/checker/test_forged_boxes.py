@@ -143,3 +143,15 @@ def test_the_nodes_that_are_counted_in_contact_are_those_that_rest():
     resting = fb.recheck(saved | {"contact_nodes": {"lower": 1}}).claim(Contact).resting
     assert resting.tolist() == [[0] * 5, [0, 0, -1, 0, 0], [0] * 5]
     assert "only 1 nodes" in fb.recheck(saved | {"contact_nodes": {"lower": 2}}).reason
+
+
+@pytest.mark.parametrize("level", ["sqrt(3)", "exp(1)/k"])
+def test_bounds_are_equal_if_they_are_one_formula(level):
+    def with_upper(upper):
+        bounds = f'lower = [0, "{level}"]\nupper = [5, "{upper}"]\nparameters.k.interval = [1, 2]'
+        solutions = [witness("faces", [1, 0], 0) | {"rests": [0, -1]}]
+        cover = [{"only": 0, "test": "dominance", "weights": [1]}]
+        return reason(["x - 1", "-x"], {"solutions": solutions, "cover": cover}, bounds, unique="global")
+
+    assert not with_upper(level)
+    assert with_upper(f"{level} + 1e-200") and with_upper(f"{level} - 1e-200")

@@ -77,7 +77,7 @@ def plans(theorem: str, matrix: SlopeMatrix) -> Iterator[GuessedPlan]:
     """For `monotone` or `singular-value`, by inverse iteration."""
     monotone = theorem == "monotone"
     centre = assembled(matrix, lambda s, diagonal: rough(low(s) if diagonal and monotone else s))
-    symmetric = sparse.csr_array((centre + centre.T) / 2 if monotone else centre.T @ centre, dtype=np.float64)
+    symmetric = sparse.csr_array(centre + centre.T) * 0.5 if monotone else sparse.csr_array(centre.T @ centre)
     doubled = sparse.csr_array(symmetric + sparse.diags_array(symmetric.diagonal()), dtype=np.float64)
     ordered = superlu.factors(symmetric if monotone else doubled, 0.0)
     if ordered is None:
