@@ -78,7 +78,7 @@ def plans(theorem: str, matrix: SlopeMatrix) -> Iterator[GuessedPlan]:
     monotone = theorem == "monotone"
     centre = assembled(matrix, lambda s, diagonal: rough(low(s) if diagonal and monotone else s))
     symmetric = sparse.csr_array(centre + centre.T) * 0.5 if monotone else sparse.csr_array(centre.T @ centre)
-    doubled = sparse.csr_array(symmetric + sparse.diags_array(symmetric.diagonal()), dtype=np.float64)
+    doubled = sparse.csr_array(symmetric + sparse.diags_array(symmetric.diagonal()))
     ordered = superlu.factors(symmetric if monotone else doubled, 0.0)
     if ordered is None:
         return
