@@ -126,17 +126,16 @@ def test_a_models_own_name_wins_in_emitted_code_and_in_the_checker(name, tmp_pat
 
 
 @pytest.mark.parametrize(
-    "constant", ["log(cosh(7450))", "log(cosh(k))", "log(10^5000)*exp(-k)/exp(1 - k)", "log(cosh(800))"]
+    "constant", ["log(cosh(7450))", "log(cosh(k))", "log(vast)", "log(10^5000)*exp(-k)/exp(1 - k)", "log(cosh(800))"]
 )
 @pytest.mark.parametrize("continuous", [None, False, True])
 def test_a_constant_whose_parts_overflow(constant, continuous):
-    value = eval(constant.replace("^", "**"), {**vars(mpmath), "k": 7450})
+    value = eval(constant.replace("^", "**"), {**vars(mpmath), "k": 7450, "vast": mpmath.cosh(7450)})
+    parameters = {"k": 7450, "vast": "cosh(k)", "c": constant}
     if continuous is None:
-        result = fb.solve(fb.NCP([f"x - {constant}"], ["x"], parameters={"k": 7450}))
+        result = fb.solve(fb.NCP([f"x - {constant}"], ["x"], parameters=parameters))
     else:
-        model = fb.BVP(
-            "u'' = 0", "u(t)", ("t", 0, 1), [f"u(0) = {constant}", "u(1) = c"], parameters={"k": 7450, "c": constant}
-        )
+        model = fb.BVP("u'' = 0", "u(t)", ("t", 0, 1), [f"u(0) = {constant}", "u(1) = c"], parameters=parameters)
         result = fb.solve(model, 3, continuous=continuous)
     assert holds(result, [value] * len(result.lo)) and result.max_radius < 1e-10
     rechecked(result)

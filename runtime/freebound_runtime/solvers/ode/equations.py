@@ -165,6 +165,8 @@ def _is_wide(value: Value) -> bool:
     """Whether a parameter, or an entry of a list, is an interval by more than rounding."""
     if isinstance(value, list):
         return any(map(_is_wide, value))
+    if value.vast:  # one number, though its ends are far apart
+        return False
     return not value.hi - value.lo <= max(value.hi, -value.hi) * Fraction(1, 2**200)
 
 
