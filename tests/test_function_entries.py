@@ -79,6 +79,8 @@ def test_the_identities_in_a_record_hold(name):
     differences = []
     if function.increment:
         differences.append(function.increment(node, Move(x0, x1, x1 - x0, before, after)) - (after - before))
+    if function.bounded_slope:
+        differences.append(function.bounded_slope(node, x0) - function.slope(node, x0))
     if function.on_balls.identity:
         differences += [function.on_balls.identity(node, x) - node(name, x) for x in (x0, -x0)]
     if function.on_balls.parity:

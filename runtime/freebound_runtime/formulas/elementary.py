@@ -80,6 +80,7 @@ class Elementary:
     is_symbolic: bool = False  # whether sympy may differentiate and factor it; the results must use only such functions
     spellings: tuple[str, ...] = ()  # its other names in a model
     increment: Callable[[Build, Move], Expr] | None = None  # f(x1) - f(x0), written so that nothing cancels
+    bounded_slope: Rule | None = None  # the slope without parts that overflow far out, if `slope` has such parts
     on_balls: ArbFunction | None = None  # for the proof about a differential equation
     expansion: Rule | None = None  # if the parser writes it out in other operations, so that no later stage sees it
     latex: str | None = None  # its operator, unless that is its name in upright letters
@@ -238,6 +239,7 @@ _RECORDS = (
         "tanh",
         _ANALYTIC,
         slope=lambda f, x: 1 / f("cosh", x) ** 2,  # 1 - tanh² would cancel
+        bounded_slope=lambda f, x: 1 - f("tanh", x) ** 2,
         increment=lambda f, m: f("sinh", m.dx) / (f("cosh", m.x0) * f("cosh", m.x1)),
         on_balls=ArbFunction(method="tanh", identity=lambda f, x: 2 / (f("exp", -2 * x) + 1) - 1, parity=-1),
     ),

@@ -34,9 +34,7 @@ def with_plain_jumps(formula: Expr, variables: Collection[str]) -> Expr:
 
 def slope_of(call: Expr) -> Expr:
     """f′(x) for the call f(x) of an elementary function without kinks."""
-    if call.op == "tanh":
-        return 1 - call**2  # the usual form overflows in a thin layer
-    slope = FUNCTIONS[call.op].slope
+    slope = FUNCTIONS[call.op].bounded_slope or FUNCTIONS[call.op].slope
     assert slope is not None
     return slope(node, call.args[0])
 
