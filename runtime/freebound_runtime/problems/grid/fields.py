@@ -35,7 +35,7 @@ def tabulate(formula: Formula, mesh: Mesh, block: Block) -> Interval:
     shape = tuple(side.stop - side.start for side in block)
     values = Interval(np.empty(shape), np.empty(shape))
     Patch(tuple(slice(0, size) for size in shape), shape).run(Kernel(kernel), (), (values.lo, values.hi))
-    for index in np.argwhere(np.ones(shape)) if mesh.sharp else _doubtful(values, bool(mesh.parameters.ranges)):
+    for index in np.argwhere(np.ones(shape)) if mesh.sharp else _doubtful(values, bool(mesh.ranges)):
         exact = as_exact(formula(*mesh.exact_place((index + starts).tolist()), mesh.exact)).rounded()
         if not math.isnan(exact.lo):
             values.lo[tuple(index)], values.hi[tuple(index)] = exact.lo, exact.hi

@@ -43,14 +43,20 @@ class Mesh:
         for axis, width in zip(self.code.axes, self.widths, strict=True):
             if not (width.defined and width.lo > 0):
                 raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
+        _, _, exact = self.subject, self.ranges, self.exact  # now, before anyone can change `parameters`
         for place, zero, text, key in self.code.presumed:
-            if zero != (self.exact[place].defined and self.exact[place].lo == self.exact[place].hi == 0):
+            if zero != (exact[place].defined and exact[place].lo == exact[place].hi == 0):
                 cause = f"was compiled for {text} {'=' if zero else '!='} 0, which these parameters change"
                 raise NeedsCompiling(f"{cause}; set them in the model", key)
 
     @functools.cached_property
     def subject(self) -> Subject:
         return Subject("discrete", self.code.model, self.parameters.text, self.sizes, self.code.scheme.name)
+
+    @functools.cached_property
+    def ranges(self) -> tuple[tuple[str, Exact], ...]:
+        """Each interval parameter's name and range."""
+        return tuple(self.parameters.ranges.items())
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:

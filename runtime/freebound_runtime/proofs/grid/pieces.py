@@ -26,7 +26,7 @@ def joined(mesh: Mesh, pieces: Sequence[Contact]) -> ExistsResting:
     Conclusion: for each value of the parameters the hull of the enclosures holds a solution, which rests on an obstacle
     wherever all the pieces do.
     """
-    whole = {name: (Fraction(side.lo), Fraction(side.hi)) for name, side in mesh.parameters.ranges.items()}
+    whole = {name: (Fraction(side.lo), Fraction(side.hi)) for name, side in mesh.ranges}
     if not all(isinstance(piece, Contact) for piece in pieces):
         raise Unproved("A piece is about another problem.", Cause.NOT_APPLICABLE)
     require_cover([piece.subject for piece in pieces], mesh.subject, whole)

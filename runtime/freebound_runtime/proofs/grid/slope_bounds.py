@@ -127,7 +127,7 @@ class _SlopeDomain:
         has_two_constant_obstacles = len(rims) == 2
         sides = [*mesh.domain, (lower, upper)] if has_two_constant_obstacles else list(mesh.domain)
         self._mapped = {k: (a, b - a) for k, (a, b) in enumerate(sides) if not (a.is_point and b.is_point)}
-        self._mapped = {} if mesh.parameters.ranges else self._mapped
+        self._mapped = {} if mesh.ranges else self._mapped
         self.box = [Exact(0, 1) if k in self._mapped else side for k, side in enumerate(self.box)]
 
     def _true(self, point: Iterable[Exact]) -> list[Exact]:

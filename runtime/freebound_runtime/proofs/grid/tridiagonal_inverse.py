@@ -26,7 +26,7 @@ _SINGULAR = "The Jacobian is singular, or nearly so, near the approximation."
 def inverse_times(slopes: Jacobian, free: Mask, size: Array) -> Array:
     """An upper bound of |J⁻¹|·size on the free nodes, for every J in `slopes`, all of which it proves nonsingular."""
     first, second = by_elimination, by_perturbation
-    if slopes.mesh.parameters.ranges:  # wide slopes are likely to hold a zero pivot
+    if slopes.mesh.ranges:  # wide slopes are likely to hold a zero pivot
         first, second = second, first
     try:
         return first(slopes, free, size)

@@ -4,7 +4,7 @@ import itertools
 from fractions import Fraction
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import freebound as fb
@@ -28,8 +28,18 @@ REACTIONS = st.lists(st.tuples(one_of(*WEIGHTS), one_of(*RISING)), min_size=1, m
 METHODS = one_of({}, {}, {"tol": 1e-16}, *({"method": m, "max_iterations": 9} for m in ("jacobi", "gauss-seidel")))
 
 
+def solved(model, n, options):
+    """A paper's method may refuse only for want of its condition. The default method must then succeed."""
+    result = fb.solve(model, n, **options)
+    if result.status == "verified" or "method" not in options:
+        return result
+    verdicts = {condition.name: condition.verdict for condition in result.conditions}
+    needed = "m-matrix" if "m-matrix" in verdicts else "signed-step"
+    assert verdicts[needed] != "proved" and f"needs the condition {needed}" in result.reason, result.reason
+    return fb.solve(model, n)
+
+
 def assert_holds(result, values, options):
-    assume(result.status == "verified" or "method" not in options)
     assert result.status == "verified", result.reason
     for lo, value, hi in zip(result.lo.ravel(), values, result.hi.ravel(), strict=True):
         assert Fraction(lo) <= value <= Fraction(hi)
@@ -57,7 +67,7 @@ def test_a_planted_parabola_is_enclosed(coefficients, reaction, n, options, data
     equation = f"u'' = 2*({c}) + R(x, u) - R(x, w(node(x))) + {drift} + {pressure}"
     obstacle = {{-1: "lower", 1: "upper"}[side]: f"w(x) + ({side})*max(x - 0.6, 0)"} if side else {}
     model = fb.BVP(equation, "u(x)", ("x", 0, 1), boundary, definitions=definitions, scheme=scheme, **obstacle)
-    result = fb.solve(model, n, **options)
+    result = solved(model, n, options)
     assert_holds(result, [a + b * i * h + c * (i * h) ** 2 for i in range(n + 2)], options)
     assert all(run["last"] * h <= Fraction(3, 5) for run in result.contact)
 
@@ -77,7 +87,7 @@ def test_a_planted_surface_is_enclosed(coefficients, reaction, n, options, data)
         for end, size in zip((Fraction(1), Fraction(7, 10)), n, strict=True)
     )
     values = [a * x**2 + b * x * y + c * y**2 for x, y in itertools.product(xs, ys)]
-    assert_holds(fb.solve(model, n, **options), values, options)
+    assert_holds(solved(model, n, options), values, options)
 
 
 VALUES = {(0, 0): ("value", "0.3"), (0, 1): ("value", "1/3")}
