@@ -87,7 +87,7 @@ class MatrixHelper(Protocol):
         """A candidate for y ≥ 0 with Ay ≤ 0 wherever y > 0."""
 
 
-class Sampler(Protocol):
+class PointSampler(Protocol):
     def __call__(self, lower: Array, upper: Array, start: Array | None, suspects: Sequence[float]) -> Iterable[Array]:
         """Points at which a condition on the slopes might fail."""
 

@@ -11,7 +11,7 @@ from freebound_runtime.base.number_text import below
 from freebound_runtime.interval import Interval, mag, mig
 from freebound_runtime.interval.matrices import IntervalMatrix, entries
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
-from freebound_runtime.problems.finite.witnesses import MatrixHelper, Sampler
+from freebound_runtime.problems.finite.witnesses import MatrixHelper, PointSampler
 from freebound_runtime.proofs.claims import Claim, Judgement, SlopeBounds, Verdict
 from freebound_runtime.proofs.theorem import Theorem, proof
 
@@ -33,7 +33,7 @@ _EXACT_PIVOTS = 30
 
 
 @proof
-def judge(system: FiniteSystem, helper: MatrixHelper, sampler: Sampler) -> tuple[Claim, ...]:
+def judge(system: FiniteSystem, helper: MatrixHelper, sampler: PointSampler) -> tuple[Claim, ...]:
     """Bounds on Φ′ and a verdict on every condition, over all that lies between the bounds."""
     known = Judge(system, helper, sampler)
     claims: list[Claim] = [known.bounds, known.monotone, known.h_matrix, known.m_matrix]
@@ -46,7 +46,7 @@ def judge(system: FiniteSystem, helper: MatrixHelper, sampler: Sampler) -> tuple
 class Judge:
     """The conditions of one system. `h-matrix` is about M where f is Mx plus a nonlinearity; the others are about f."""
 
-    def __init__(self, system: FiniteSystem, helper: MatrixHelper, sampler: Sampler) -> None:
+    def __init__(self, system: FiniteSystem, helper: MatrixHelper, sampler: PointSampler) -> None:
         self.system, self.survey = system, Survey(system, sampler)
         self._helper, self._sampler = helper, sampler
         self._slopes = self.survey.throughout.of_f

@@ -7,7 +7,7 @@ from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, mag
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
-from freebound_runtime.problems.finite.witnesses import MatrixHelper, NearPoint, Sampler
+from freebound_runtime.problems.finite.witnesses import MatrixHelper, NearPoint, PointSampler
 from freebound_runtime.proofs.claims import Judgement, Unique
 from freebound_runtime.proofs.refinement import refine
 from freebound_runtime.proofs.theorem import Theorem, proof
@@ -25,7 +25,7 @@ GAMMA = Theorem("gamma", "an iterative method of Alefeld and Wang")
 
 @proof
 def enclose(
-    system: FiniteSystem, witness: NearPoint, options: Options, helper: MatrixHelper, sampler: Sampler
+    system: FiniteSystem, witness: NearPoint, options: Options, helper: MatrixHelper, sampler: PointSampler
 ) -> tuple[Narrowed, Unique]:
     """By `start_box`, a box around the witness holds the only solution. By `GammaOperator`, each later box does."""
     x, _ = untrusted.point(witness, system.size)

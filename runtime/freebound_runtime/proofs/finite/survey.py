@@ -16,7 +16,7 @@ from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.problems.finite.indexing import Function
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.nonlinear_part import Phi
-from freebound_runtime.problems.finite.witnesses import Sampler
+from freebound_runtime.problems.finite.witnesses import PointSampler
 from freebound_runtime.proofs.witness_boxes import witness_box
 
 from . import untrusted
@@ -38,7 +38,7 @@ class SurveyedSlopes:
 class Survey:
     """`throughout` covers everything between the bounds. Its rows are NaN where f is not proved continuous there."""
 
-    def __init__(self, system: FiniteSystem, sampler: Sampler) -> None:
+    def __init__(self, system: FiniteSystem, sampler: PointSampler) -> None:
         self.system, self._sampler = system, sampler
         self._suspects: list[float] = []
         if system.phi is None:
