@@ -14,3 +14,4 @@ class Diagnostics:
     converged: bool = False
     history: tuple[float, ...] = ()  # the largest radius before each refinement step, and after the last
     error_estimate: float | None = None  # the grid solution's distance from the differential problem's
+    warning: str | None = None  # why a proved enclosure may not be the answer that the user came for

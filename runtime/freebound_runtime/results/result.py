@@ -34,18 +34,8 @@ OBSTACLES = {-1: "lower", 1: "upper"}
 
 _ENCLOSURE_KEYS = ("max_radius", "lo", "hi")
 _KEYS = (
-    *(
-        "status",
-        "reason",
-        "outputs",
-        "encloses",
-        "unique",
-        *_ENCLOSURE_KEYS,
-        "approximation",
-        "names",
-        "grid",
-        "scheme",
-    ),
+    *("status", "reason", "warning", "outputs", "encloses", "unique", *_ENCLOSURE_KEYS),
+    *("approximation", "names", "grid", "scheme"),
     *("contact", "contact_nodes", "free_boundaries", "undecided_contact"),
     *("discretization_error_estimate", "discretization_error_bound", "bounds", "conditions"),
     *("iterations", "converged", "solver_iterations", "residual", "distance", "worst_component"),
@@ -265,6 +255,10 @@ class Result(Findings):
     @property
     def converged(self) -> bool:
         return self.diagnostics.converged
+
+    @property
+    def warning(self) -> str | None:
+        return self.diagnostics.warning
 
     @property
     def discretization_error_estimate(self) -> float | None:
