@@ -202,7 +202,7 @@ def slope_test(example, n, radius, shift):
     """The bare test on the box around x* − shift. `verify` would first cut the box to the bounds."""
     i = np.arange(1, n + 1)
     centre = (1 - i % 2 if example == "1" else i * (i % 7 > 0)) - float(shift)
-    system = fb.compile(f"alefeld-wang-2005-{example}")._problem.system(Options(n=n))
+    system = fb.compile(f"alefeld-wang-2005-{example}").module.problem.system(Options(n=n))
     with guarded():
         test = SlopeTest(PosedSystem(system), Interval(centre - radius, centre + radius), proposals)
         return "y" if (test.includes if shift < radius else test.excludes) else "n"

@@ -18,7 +18,7 @@ from freebound_runtime.solvers.finite import proposals
 
 def system_of(model, **options):
     with guarded():
-        return fb.compile(model)._problem.system(Options(**options))
+        return fb.compile(model).module.problem.system(Options(**options))
 
 
 def posed(model, **options):

@@ -27,7 +27,7 @@ def line(g, boundary=("u(0) = 0", "u(1) = 0"), **keys):
 
 @functools.cache
 def code_of(g, boundary, **keys):
-    return fb.compile(line(g, boundary, **keys))._problem.code
+    return fb.compile(line(g, boundary, **keys)).module.problem.code
 
 
 def mesh_of(g, n, boundary=("u(0) = 0", "u(1) = 0"), **keys):

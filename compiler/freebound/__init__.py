@@ -1,7 +1,7 @@
 """freebound compiles free-boundary and complementarity problems to proved numerical answers."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from freebound_runtime import RELEASE as __version__
 
@@ -53,7 +53,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(home), name)

@@ -1,8 +1,8 @@
 """The library's functions. Each takes a model, the path of a model file, or a bundled model's name."""
 
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
 
 from freebound_runtime import entry
 from freebound_runtime.base.errors import InputError, Unproved
@@ -11,13 +11,13 @@ from freebound_runtime.results.result import Result
 
 from .language.differential_model import DifferentialModel
 from .language.statements import Statement
-from .program import Program
+from .program import LoadedModule, Program, Values
 
 if TYPE_CHECKING:
     from freebound_runtime.drivers.grid.discretized import Discretized
+    from freebound_runtime.drivers.grid.driver import GridProblem
 
 Source = Statement | str | os.PathLike[str]
-Values = Mapping[Any, Any] | None
 
 
 def compile(model: Source, *, scheme: str | None = None) -> Program:
@@ -25,27 +25,28 @@ def compile(model: Source, *, scheme: str | None = None) -> Program:
     return Program(model, scheme)
 
 
-def check(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> Report:
+def check(model: Source, n: object = None, *, scheme: str | None = None, parameters: Values = None) -> Report:
     """Derive the bounds and judge every condition, without solving."""
     return compile(model, scheme=scheme).check(n, parameters)
 
 
 def solve(
-    model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None, **options: Any
+    model: Source, n: object = None, *, scheme: str | None = None, parameters: Values = None, **options: object
 ) -> Result:
     """Check, solve and prove. The options are those of `Program.solve`."""
     entry.options_from(
         **{name: value for name, value in options.items() if name not in ("continuous", "discrete", "outputs", "at")}
     )
-    return compile(model, scheme=scheme).solve(n, parameters, **options)
+    checked = cast("Callable[..., Result]", compile(model, scheme=scheme).solve)  # each option checks its own value
+    return checked(n, parameters, **options)
 
 
 def verify(
     model: Source,
-    point: Any,
-    radius: Any = None,
+    point: object,
+    radius: object = None,
     *,
-    n: Any = None,
+    n: object = None,
     scheme: str | None = None,
     parameters: Values = None,
     method: str = "auto",
@@ -57,18 +58,19 @@ def verify(
     return program.verify(point, radius, n=n, parameters=parameters, method=method)
 
 
-def discretize(model: Source, n: Any = None, *, scheme: str | None = None, parameters: Values = None) -> "Discretized":
+def discretize(
+    model: Source, n: object = None, *, scheme: str | None = None, parameters: Values = None
+) -> "Discretized":
     """The discrete problem f(x) = Mx + φ(x) of a differential problem, for a solver of your own."""
     program = compile(model, scheme=scheme)
     if not isinstance(program.record, DifferentialModel):
         raise InputError("only a differential problem is discretized; this model is finite already")
 
-    def job(own: Program, values: Any) -> Any:
+    def job(module: LoadedModule, values: Values) -> "Discretized":
         try:
             with entry.guarded():
-                return own._problem.discretize(entry.options_from(n=n, parameters=values))
+                return cast("GridProblem", module.problem).discretize(entry.options_from(n=n, parameters=values))
         except Unproved as failure:
             raise InputError(str(failure)) from None
 
-    discretized: Discretized = program._call(parameters, job)
-    return discretized
+    return program.module.call(parameters, job)

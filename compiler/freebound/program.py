@@ -5,7 +5,8 @@ import dataclasses
 import functools
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from fractions import Fraction
+from typing import TypeVar
 
 from freebound_runtime import entry
 from freebound_runtime.base import files
@@ -13,9 +14,10 @@ from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
 from freebound_runtime.formulas.functionals import Output
+from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid.schemes import scheme_names
 from freebound_runtime.problems.outputs import OutputRequest
-from freebound_runtime.problems.parameters import Parameters, as_text
+from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -29,6 +31,84 @@ from .syntax.scope import reading
 from .syntax.tokens import by_name
 
 T = TypeVar("T")
+Values = Mapping[str, object] | Mapping[object, object] | None  # by name, or by sympy symbol
+
+
+class LoadedModule:
+    """A model with its emitted module, which comes from the cache if it can, and is run when first needed."""
+
+    def __init__(self, model: Model, scheme: str | None, kept: tuple[str, str] | None = None) -> None:
+        """`kept` is a module's name and text from a pickle. It serves only if this version gives the same name."""
+        self.model, self.scheme = model, scheme
+        identity = f"{scheme}\n{model.text}"
+        if kept and kept[0] == cache.name_for(identity):
+            self.name, self.source = kept
+            return
+        with model.located():
+            self.name, self.source = cache.source_for(identity, lambda: pipeline.compile_module(model, scheme).source())
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return LoadedModule, (self.model, self.scheme, (self.name, self.source))
+
+    @functools.cached_property
+    def problem(self) -> entry.Stated:
+        module = cache.load(self.name, self.source)
+        problem: entry.Stated = module.problem(self.model.data) if self.model.data else module.problem()
+        return problem
+
+    @functools.cached_property
+    def differential(self) -> entry.Differential | None:
+        return getattr(cache.load(self.name, self.source), "differential_problem", None)
+
+    def request(self, given: Mapping[str, object]) -> OutputRequest:
+        values = Parameters(cache.load(self.name, self.source).parameters, given)
+        return OutputRequest(self.model.outputs, values, self.model.ends_by_axis)
+
+    def call(self, parameters: Values, job: Callable[["LoadedModule", Values], T]) -> T:
+        """job(module, values). Numbers go in at run time; a formula or a new form makes a new model."""
+        if not isinstance(parameters, Mapping):
+            with self.model.located():
+                return job(self, parameters)
+        named = by_name(parameters.items(), "parameters")
+        self.model.require_assumptions(named)
+        with self.model.located(), contextlib.suppress(NeedsCompiling):
+            entry.require_numbers(named)
+            return job(self, named)
+        changed = LoadedModule(self.model.with_parameters(named), self.scheme)
+        with changed.model.located():
+            return job(changed, None)
+
+    def result(
+        self,
+        parameters: Values,
+        options: Mapping[str, object],
+        *,
+        point: Interval | None = None,
+        radius: Fraction | None = None,
+        continuous: bool = False,
+        discrete: bool = False,
+    ) -> Result:
+        def job(module: LoadedModule, values: Values) -> Result:
+            return entry.solve(
+                module.problem,
+                point,
+                radius,
+                continuous=continuous,
+                discrete=discrete,
+                differential=module.differential,
+                outputs=module.request if module.model.outputs else None,
+                parameters=values,
+                **options,
+            )
+
+        result = self.call(parameters, job)
+        if result.status == "unverified":
+            result = dataclasses.replace(result, reason=result.reason + self.model.caution)
+        return dataclasses.replace(result, formulas=self.formulas, inputs=self.model.origin.inputs)
+
+    @functools.cached_property
+    def formulas(self) -> tuple[str, ...]:
+        return tuple(self.model.typeset())
 
 
 class Program:
@@ -40,74 +120,35 @@ class Program:
             require_choice("scheme", scheme, scheme_names())
             if not isinstance(model, DifferentialModel):
                 raise InputError("applies only to a differential problem", "scheme")
-        self._model = model
-        self._scheme = scheme or (model.scheme if isinstance(model, DifferentialModel) else None)
-        with model.located():
-            self._name, self._source = cache.source_for(f"{self._scheme}\n{model.text}", self._emitted)
-
-    def _emitted(self, data: str = "{}") -> str:
-        return pipeline.compile_module(self._model, self._scheme).source(data)
+        own_scheme = model.scheme if isinstance(model, DifferentialModel) else None
+        self.module = LoadedModule(model, scheme or own_scheme)  # internal
 
     @property
     def record(self) -> Model:
-        return self._model
+        return self.module.model
 
     @property
     def scheme(self) -> str | None:
-        return self._scheme
+        return self.module.scheme
 
     @property
     def source(self) -> str:
         """The emitted module, which runs on its own."""
-        if not self._model.data:
-            return self._source
+        if not self.record.data:
+            return self.module.source
         from freebound_runtime.problems.finite.data import encode
 
-        return self._emitted(repr(encode(self._model.data)))
+        return pipeline.compile_module(self.record, self.scheme).source(repr(encode(self.record.data)))
 
-    @functools.cached_property
-    def _problem(self) -> Any:
-        module = cache.load(self._name, self._source)
-        return module.problem(self._model.data) if self._model.data else module.problem()
-
-    @functools.cached_property
-    def _differential(self) -> entry.Differential | None:
-        return getattr(cache.load(self._name, self._source), "differential_problem", None)
-
-    @functools.cached_property
-    def _formulas(self) -> list[str]:
-        return self._model.typeset()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"model": self._model, "scheme": self._scheme, "name": self._name, "source": self._source}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._model, self._scheme = state["model"], state["scheme"]
-        self._name, self._source = cache.name_for(f"{self._scheme}\n{self._model.text}"), state["source"]
-        if self._name != state["name"]:  # pickled by another version
-            self._source = Program(self._model, self._scheme)._source
-
-    def _call(self, parameters: Any, job: Callable[["Program", Any], T]) -> T:
-        """job(program, values). Numbers go in at run time; a formula or a new form makes a new model."""
-        if isinstance(parameters, Mapping):
-            parameters = by_name(parameters.items(), "parameters")
-            self._model.require_assumptions(parameters)
-        if not isinstance(parameters, Mapping) or _are_numbers(parameters):
-            with self._model.located(), contextlib.suppress(NeedsCompiling):
-                return job(self, parameters)
-        changed = Program(self._model.with_parameters(parameters), self._scheme)
-        with changed._model.located():
-            return job(changed, None)
-
-    def check(self, n: Any = None, parameters: Mapping[Any, Any] | None = None) -> Report:
+    def check(self, n: object = None, parameters: Values = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
-        report = self._call(parameters, lambda own, values: entry.check(own._problem, n=n, parameters=values))
-        return dataclasses.replace(report, formulas=tuple(self._formulas))
+        report = self.module.call(parameters, lambda own, values: entry.check(own.problem, n=n, parameters=values))
+        return dataclasses.replace(report, formulas=self.module.formulas)
 
     def solve(
         self,
-        n: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        n: object = None,
+        parameters: Values = None,
         *,
         method: str = "auto",
         solver: str = "auto",
@@ -117,25 +158,24 @@ class Program:
         all: bool = False,
         progress: Progress | None = None,
         discrete: bool = False,
-        outputs: Mapping[Any, object] | None = None,
+        outputs: Values = None,
         at: object = None,
     ) -> Result:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
-        require_applicable(self._model, n, continuous)
-        return self.asking(outputs, at)._run(
-            parameters, n=n, continuous=continuous, discrete=discrete, progress=progress, **chosen
-        )
+        require_applicable(self.record, n, continuous)
+        options = {**chosen, "n": n, "progress": progress}
+        return self.asking(outputs, at).module.result(parameters, options, continuous=continuous, discrete=discrete)
 
     def verify(
         self,
-        point: Any,
-        radius: Any = None,
+        point: object,
+        radius: object = None,
         *,
-        n: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        n: object = None,
+        parameters: Values = None,
         method: str = "auto",
-        outputs: Mapping[Any, object] | None = None,
+        outputs: Values = None,
         at: object = None,
     ) -> Result:
         """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
@@ -145,43 +185,22 @@ class Program:
             exact_radius = None if radius is None else rational(radius)
             if exact_radius is not None and exact_radius < 0:
                 raise InputError(f"must not be negative, but is {radius}")
-        result = self.asking(outputs, at)._run(
-            parameters,
-            point=point_for(self._model, point),
-            radius=exact_radius,
-            n=n,
-            method=method,
-        )
+        module, box = self.asking(outputs, at).module, point_for(self.record, point)
+        result = module.result(parameters, {"n": n, "method": method}, point=box, radius=exact_radius)
         if isinstance(point, str | os.PathLike):
             return dataclasses.replace(result, inputs=result.inputs | files.located(point))
         return result
 
     def asking(self, outputs: object = None, at: object = None) -> "Program":
         """The program with more outputs: the formulas in the mapping `outputs`, and the unknown at the points `at`."""
-        model = with_outputs(self._model, outputs, at)
-        return self if model is self._model else Program(model, self._scheme)
+        model = with_outputs(self.record, outputs, at)
+        return self if model is self.record else Program(model, self.scheme)
 
     def answered(self, result: Result, output: Output) -> Result:
         """Internal: one of this program's results, with a claim or a failure for `output`."""
-        request = dataclasses.replace(self._request(result.subject.parameters), outputs=(output,))
+        request = dataclasses.replace(self.module.request(result.subject.parameters), outputs=(output,))
         request.require_sensible()
-        return entry.with_outputs(result, self._problem, self._differential, request)
-
-    def _request(self, given: Mapping[str, object]) -> OutputRequest:
-        values = Parameters(cache.load(self._name, self._source).parameters, given)
-        return OutputRequest(self._model.outputs, values, self._model.ends_by_axis)
-
-    def _solved(self, values: Mapping[str, object] | None, **options: Any) -> Result:
-        outputs = self._request if self._model.outputs else None
-        return entry.solve(
-            self._problem, differential=self._differential, outputs=outputs, parameters=values, **options
-        )
-
-    def _run(self, parameters: Any, **options: Any) -> Result:
-        result = self._call(parameters, lambda own, values: own._solved(values, **options))
-        if result.status == "unverified":
-            result = dataclasses.replace(result, reason=result.reason + self._model.caution)
-        return dataclasses.replace(result, formulas=tuple(self._formulas), inputs=self._model.origin.inputs)
+        return entry.with_outputs(result, self.module.problem, self.module.differential, request)
 
 
 def require_applicable(model: Model, n: object, continuous: bool, discrete: bool = False) -> None:
@@ -190,18 +209,10 @@ def require_applicable(model: Model, n: object, continuous: bool, discrete: bool
         grid_sizes(n, len(model.unknown.axes) if isinstance(model, DifferentialModel) else 1)
 
 
-def _are_numbers(parameters: Mapping[str, Any]) -> bool:
-    try:
-        as_text(parameters)
-    except InputError:
-        return False
-    return True
-
-
-def _regenerate(model: str, data: Mapping[str, Any], scheme: str | None = None) -> Program:
+def _regenerate(model: str, data: Mapping[str, object], scheme: str | None = None) -> Program:
     """The program of a module that another version emitted."""
-    if data:
-        from freebound_runtime.problems.finite.data import decode
+    if not data:
+        return Program(from_text(model), scheme)
+    from freebound_runtime.problems.finite.data import decode
 
-        data = decode(dict(data))
-    return Program(from_text(model, None, data), scheme)
+    return Program(from_text(model, None, decode(dict(data))), scheme)

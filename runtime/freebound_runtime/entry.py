@@ -3,15 +3,17 @@
 import contextlib
 import dataclasses
 import functools
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from fractions import Fraction
+from typing import TYPE_CHECKING, Protocol, TypeAlias, cast, runtime_checkable
 
 import numpy as np
 
 from freebound_runtime.base.breakdowns import call_back, contained
-from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.errors import InputError, NeedsCompiling, Unproved
 from freebound_runtime.base.failures import Cause
-from freebound_runtime.base.options import Options
+from freebound_runtime.base.options import Options, Progress
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.drivers import output_pieces
 from freebound_runtime.drivers import outputs as output_driver
@@ -22,7 +24,7 @@ from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
-from .interval import require_ieee
+from .interval import Interval, require_ieee
 
 if TYPE_CHECKING:
     from freebound_runtime.problems.finite.problem import FiniteProblem
@@ -54,17 +56,21 @@ class Problem(Protocol):
     def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
         """For the outputs of one of its verified results."""
 
-    def verify(self, point: Any, radius: Any, options: Options) -> Result:
-        """`point` is an Interval of arrays that holds the user's exact numbers; `radius` is a Fraction or None."""
+    def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
+        """`point` holds the user's exact numbers."""
 
 
-def options_from(**given: Any) -> Options:
+Stated: TypeAlias = "Problem | FiniteProblem"
+
+
+def options_from(**given: object) -> Options:
     known = [entry.name for entry in dataclasses.fields(Options)]
     for name in given.keys() - known:
         raise InputError(f"there is no option '{name}'{suggestion(name, known)}")
     if (progress := given.get("progress")) is not None:
-        given["progress"] = functools.partial(call_back, progress)
-    return Options(**{name: value for name, value in given.items() if value is not None})
+        given["progress"] = functools.partial(call_back, cast("Progress", progress))
+    validated = cast("Callable[..., Options]", Options)  # which checks each value itself
+    return validated(**{name: value for name, value in given.items() if value is not None})
 
 
 @contextlib.contextmanager
@@ -75,7 +81,7 @@ def guarded() -> Iterator[None]:
         yield
 
 
-def _driven(problem: "Problem | FiniteProblem") -> Problem:
+def _driven(problem: Stated) -> Problem:
     """A finite problem only states itself."""
     if isinstance(problem, Problem):
         return problem
@@ -84,7 +90,7 @@ def _driven(problem: "Problem | FiniteProblem") -> Problem:
     return FiniteDriver(problem)
 
 
-def check(stated: "Problem | FiniteProblem", **given: Any) -> Report:
+def check(stated: Stated, **given: object) -> Report:
     problem = _driven(stated)
     try:
         with guarded():
@@ -94,15 +100,15 @@ def check(stated: "Problem | FiniteProblem", **given: Any) -> Report:
 
 
 def solve(
-    stated: "Problem | FiniteProblem",
-    point: Any = None,
-    radius: Any = None,
+    stated: Stated,
+    point: Interval | None = None,
+    radius: Fraction | None = None,
     *,
     continuous: bool = False,
     differential: Differential | None = None,
     discrete: bool = False,
     outputs: Outputs | None = None,
-    **given: Any,
+    **given: object,
 ) -> Result:
     """Solve and prove; with `point`, audit that point; with `continuous`, prove the differential problem itself.
 
@@ -128,11 +134,50 @@ def solve(
         )
 
 
+def solve_emitted(
+    stated: Stated,
+    n: object,
+    parameters: object,
+    options: Mapping[str, object],
+    differential: Differential | None = None,
+    outputs: Outputs | None = None,
+) -> Result:
+    """An emitted module's `solve`, with the options of the library's. Raises NeedsCompiling for new formulas."""
+    given = dict(options)
+    for key in ("outputs", "at"):
+        if given.pop(key, None) is not None:
+            raise NeedsCompiling("adds formulas to the model", key)
+    continuous, discrete = bool(given.pop("continuous", False)), bool(given.pop("discrete", False))
+    require_numbers(options_from(parameters=parameters, **given).parameters)
+    given |= {"n": n, "parameters": parameters}
+    return solve(
+        stated,
+        None,
+        None,
+        continuous=continuous,
+        discrete=discrete,
+        differential=differential,
+        outputs=outputs,
+        **given,
+    )
+
+
+def require_numbers(parameters: Mapping[str, object]) -> None:
+    """Raises NeedsCompiling unless the runtime itself can read every name and value."""
+    for name in parameters:
+        if not (isinstance(name, str) and unicodedata.is_normalized("NFKC", name)):
+            raise NeedsCompiling(f"{name} is not a plain name", "parameters")
+    try:
+        as_text(parameters)
+    except InputError as error:
+        raise NeedsCompiling(error.cause, error.key) from None
+
+
 def _solved_for_outputs(
     problem: Problem,
     differential: Differential | None,
     outputs: Outputs,
-    task: tuple[object, object, bool],
+    task: tuple[Interval | None, Fraction | None, bool],
     given: Mapping[str, object],
 ) -> Result:
     """`task` is the point, the radius and `continuous`. The pieces of an interval parameter's range are only solved."""
@@ -146,8 +191,17 @@ def _solved_for_outputs(
         return with_outputs(result, problem, None, outputs(parameters))
 
     def attempt(tol: float | None) -> Result:
-        chosen: dict[str, Any] = {**given, "tol": tol}
-        result = solve(problem, point, radius, continuous=continuous, differential=differential, **chosen)
+        chosen = {**given, "tol": tol}
+        result = solve(
+            problem,
+            point,
+            radius,
+            continuous=continuous,
+            differential=differential,
+            discrete=False,
+            outputs=None,
+            **chosen,
+        )
         result = with_outputs(result, problem, differential, request)
         return result if continuous else output_pieces.narrowed(result, request.parameters.ranges, on_piece)
 
@@ -162,9 +216,7 @@ def require_one_problem(continuous: bool, discrete: bool, is_differential: bool)
         raise InputError("applies only to a differential problem; this model is finite", key)
 
 
-def with_outputs(
-    result: Result, problem: "Problem | FiniteProblem", differential: Differential | None, request: OutputRequest
-) -> Result:
+def with_outputs(result: Result, problem: Stated, differential: Differential | None, request: OutputRequest) -> Result:
     """`result`, which came from `problem`, with a claim or a failure for each output."""
 
     def bounds_of(result: Result) -> SolutionBounds:
@@ -184,9 +236,13 @@ def _continuous(problem: Problem, differential: Differential | None, options: Op
         return outcome.in_two_dimensions(Subject(problem.encloses, problem.model, as_text(options.parameters)))
 
     def on_grid(n: object) -> Result:
-        chosen = {"method": options.method, "solver": options.solver, "max_iterations": options.max_iterations}
         return solve(
-            problem, None, None, continuous=False, differential=None, n=n, parameters=options.parameters, **chosen
+            problem,
+            n=n,
+            parameters=options.parameters,
+            method=options.method,
+            solver=options.solver,
+            max_iterations=options.max_iterations,
         )
 
     grid = on_grid(options.n)

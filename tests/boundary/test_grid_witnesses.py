@@ -164,7 +164,7 @@ def assert_true(problem, result, point=None):
 def run(problem, audit=False, **options):
     """Solve or audit, with nothing remembered from an earlier run, and compare every claim with the truth."""
     program = program_of(problem)
-    program._problem._analyses.clear()
+    program.module.problem._analyses.clear()
     n = problem.n if len(problem.n) > 1 else problem.n[0]
     point = np.array(problem.truths[0], float) + 2.0**-12 if audit else None
     result = program.verify(point, n=n, **options) if audit else program.solve(n, **options)

@@ -1,92 +1,151 @@
-"""A finite model as one Python module."""
+"""The module of a finite model."""
 
 import textwrap
+from collections.abc import Sequence
 
-from freebound_runtime.base.scalars import spelled
-from freebound_runtime.formulas.expression import Expr, number, substitute, symbol
+from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.problems.finite.data import Stored
 
-from ..language.entries import Banded, Entries, Table
-from ..language.finite_model import MatrixModel, NamedModel
-from ..lowering.finite import LoweredFinite
-from ..syntax.scope import reading
+from ..lowering.finite import EntryFormula, ListedEntries, LoweredDiagonals, LoweredEntries, LoweredFinite, LoweredPhi
 from . import module
-from .indexed import IndexPrinter
+from .layout import WIDTH, definition, listing, literal
+from .names import in_words, kind_of
+from .printer import Printer
 
 _IMPORTS = {
     "problems.finite.data": ["decode", "written"],
-    "problems.finite.indexing": ["entry_of", "raised", "summed"],
+    "problems.finite.indexing": ["entry_of", "exactly", "raised", "summed"],
     "problems.finite.nonlinear_part": ["Formula"],
     "problems.finite.problem": ["FiniteProblem"],
     "problems.finite.sources": ["Diagonals", "Indexed", "Listed"],
 }
-_RESERVED = (*module.RESERVED, "data", "entry", *(name for names in _IMPORTS.values() for name in names))
+_RESERVED = (*module.RESERVED, "data", *(name for names in _IMPORTS.values() for name in names))
+_NESTED = WIDTH - 16  # the width that is left for an argument of FiniteProblem
 
 
 def emit_finite(lowered: LoweredFinite) -> module.EmittedModule:
-    model = lowered.model
-    printer = IndexPrinter(model.parameters, "n" if isinstance(model, MatrixModel) else "n#", _RESERVED)
-    entries, fields = lowered.entries, {"data": "data"} if model.data else {}
-    if isinstance(model, NamedModel):
-        fields["names"] = ascii(model.unknowns)
-    elif isinstance(model, MatrixModel):
-        fields |= _matrix_form(model, printer)
-    if lowered.phi:
-        from .nonlinear import formula
-
-        with reading("phi"):
-            fields["phi"] = formula(printer, "phi", lowered.phi)
-    for key, value in entries.items():
-        with reading(key):
-            fields[key] = _source(value, key, printer)
-    lines = [
-        "def problem(data=None):" if model.data else "def problem():",
-        '    """Find x between the bounds that is complementary to f(x) = Mx + q + phi(x)."""',
-        *["    data = data or decode(DATA)"] * bool(model.data),
-        "    return FiniteProblem(",
-        *(f"        {text}," for text in ("MODEL", "parameters", "constants", *map("=".join, fields.items()))),
-        "    )\n",
-    ]
-    definitions = [*printer.preamble(), *printer.definitions, "\n".join(lines)]
-    return module.assemble("A complementarity problem.", model.text, _IMPORTS, definitions)
+    writer = _FiniteWriter(lowered)
+    problem = writer.problem()
+    definitions = [*writer.preamble.values(), *writer.definitions, problem]
+    return module.assemble("A complementarity problem.", lowered.model.text, _IMPORTS, definitions)
 
 
-def _matrix_form(model: MatrixModel, printer: IndexPrinter) -> dict[str, str]:
-    fields = {}
-    if model.size:
-        fields["size"] = printer.define_exact("size", [model.size], "The number of unknowns.", sized=False)
-    if model.ends:
-        fields["ends"] = printer.define_exact("ends", model.ends, "x[0] and x[n + 1].")
-    return fields
+class _FiniteWriter:
+    """Each method adds the `definitions` that it needs, and returns the code that refers to them."""
+
+    def __init__(self, lowered: LoweredFinite) -> None:
+        self._lowered = lowered
+        self._printer = Printer(lowered.parameters, [lowered.size_symbol], _RESERVED)
+        self.definitions: list[str] = []
+        self.preamble: dict[str, str] = {}
+        for name in lowered.phi.arguments if lowered.phi else ():  # the model's own names have the first choice
+            self._printer.identifier(name)
+
+    def problem(self) -> str:
+        lowered, printer, has_data = self._lowered, self._printer, bool(self._lowered.model.data)
+        for term in lowered.terms:
+            doc = f"The term of a sum over {printer.identifier(term.indices[-1])}."
+            self.definitions.append(printer.function(term.name, term.indices, term.formula, doc))
+        fields = {"data": "data"} if has_data else {}
+        if lowered.names:
+            fields["names"] = _wrapped("[", [literal(name) for name in lowered.names], "]")
+        if lowered.size:
+            fields["size"] = self._exact("size", [], [lowered.size], "The number of unknowns.")
+        if lowered.ends:
+            fields["ends"] = self._exact("ends", [lowered.size_symbol], lowered.ends, "x[0] and x[n + 1].")
+        fields |= {key: self._source(entries, key) for key, entries in lowered.entries.items()}
+        if lowered.phi:
+            fields["phi"] = self._phi(lowered.phi, "f" if lowered.names else "phi")
+        self.preamble["parameters"] = printer.parameters_function()
+        if printer.has_constants:
+            self.preamble["constants"] = printer.constants_function()
+        entries = [", ".join(["MODEL", *self.preamble]), *map("=".join, fields.items())]
+        doc = "Find x between the bounds that is complementary to f(x) = Mx + q + phi(x)."
+        body = [*["data = data or decode(DATA)"] * has_data, listing("return FiniteProblem(", entries, width=80)]
+        return definition("problem", ["data=None"] * has_data, doc, body)
+
+    def _fresh(self, stem: str) -> str:
+        """A function's name, which no other has."""
+        return f"#{stem}#{len(self.definitions)}"
+
+    def _function(self, stem: str, arguments: Sequence[str], results: Sequence[Expr], doc: str) -> str:
+        name = self._fresh(stem)
+        self.definitions.append(self._printer.function(name, arguments, results, doc))
+        return self._printer.identifier(name)
+
+    def _exact(self, stem: str, arguments: Sequence[str], results: Sequence[Expr], doc: str) -> str:
+        """A function of the parameters and of `arguments`, in exact numbers."""
+        if all(result.is_integer and abs(result.value) < 10**15 for result in results):
+            return _wrapped("exactly(", [str(result.value) for result in results], ")")
+        name = self._fresh(stem)
+        self.definitions.append(self._printer.exact_function(name, arguments, results, doc))
+        return self._printer.identifier(name)
+
+    def _source(self, entries: LoweredEntries | LoweredDiagonals, key: str) -> str:
+        """A vector or a matrix."""
+        if isinstance(entries, Stored):
+            return f"data[{literal(key)}]"
+        if isinstance(entries, ListedEntries):
+            return self._listed(entries, key)
+        if isinstance(entries, EntryFormula):
+            doc = f"The entry in row i{' and column j' * (len(entries.indices) > 1)}."
+            return f"Indexed({self._function(f'{key}_entry', entries.indices, [entries.formula], doc)})"
+        offsets = self._exact("offsets", [self._lowered.size_symbol], entries.offsets, "j - i on each diagonal.")
+        diagonals = listing("[", [self._source(diagonal, "diagonal") for diagonal in entries.entries], "]", _NESTED)
+        return listing("Diagonals(", [offsets, diagonals], width=_NESTED)
+
+    def _listed(self, table: ListedEntries, key: str) -> str:
+        places = [] if table.places is None else [_wrapped("[", list(map(str, table.places)), "]")]
+        text = "\n".join(f'"{line}"' for line in _lines(" ".join(table.numerals)))
+        numbers = listing("written(", [str(table.shape), text, *places], width=_NESTED)
+        if not table.formulas:
+            return numbers
+        doc = f"The entries of {key} that are formulas."
+        formulas = self._exact(f"{key}_entries", [self._lowered.size_symbol], list(table.formulas.values()), doc)
+        return listing(
+            "Listed(", [numbers, _wrapped("[", list(map(str, table.formulas)), "]"), formulas], width=_NESTED
+        )
+
+    def _phi(self, phi: LoweredPhi, stem: str) -> str:
+        sums = [self._phi(term, f"{stem}_term") for term in phi.sums]
+        for symbol, formula in phi.coefficients.items():
+            self._printer.identifier(symbol, in_words(formula, lambda _: None) or f"{kind_of(formula)}_coefficient")
+        arguments = [*phi.arguments, *phi.coefficients]
+        doc = "Its partial derivatives that are not 0. `pattern` gives the result and the argument of each."
+        fields = {
+            "values": self._function(
+                stem, arguments, phi.values, "A sum's term." if "_" in stem else "The nonlinear part."
+            ),
+            "slopes": self._function(f"{stem}_slopes", arguments, list(phi.slopes.values()), doc),
+            "pattern": _wrapped("[", list(map(str, phi.slopes)), "]"),
+        }
+        if phi.jumps:
+            fields["jumps"] = self._function(f"{stem}_jumps", arguments, phi.jumps, "Undefined where it may jump.")
+        if phi.places:
+            doc = f"The index of each component of x that it reads{', then the range of each sum' * bool(sums)}."
+            fields["places"] = self._function(f"{stem}_places", phi.indices, phi.places, doc)
+        if phi.coefficients:
+            doc = "Its parts that depend on the indices alone, which are computed once and exactly."
+            fields["coefficients"] = self._function(
+                f"{stem}_coefficients", phi.indices, [*phi.coefficients.values()], doc
+            )
+        fields |= {"rows": str(phi.rows)} if phi.rows else {}
+        fields |= {"sums": listing("[", sums, "]", _NESTED)} if sums else {}
+        fields |= {"affine": "True"} if phi.is_affine else {}
+        return listing("Formula(", list(map("=".join, fields.items())), width=_NESTED)
 
 
-def _source(entries: Entries | Banded, key: str, printer: IndexPrinter, matrix: bool = False) -> str:
-    """The expression by which the runtime knows a vector or a matrix."""
-    matrix = matrix or key == "matrix"
-    if isinstance(entries, Stored):
-        return f"data[{key!a}]"
-    if isinstance(entries, Table):
-        return _table(entries, key, printer)
-    if isinstance(entries, Expr):
-        doc = f"The entry in row i{' and column j' * matrix}."
-        return f"Indexed({printer.define(f'{key}_entry', ['i', 'j'][: 1 + matrix], [entries], doc)})"
-    offsets = printer.define_exact("offsets", [offset for offset, _ in entries], "j - i on each diagonal.")
-    return f"Diagonals({offsets}, [{', '.join(_source(value, 'diagonal', printer, True) for _, value in entries)}])"
+def _lines(text: str) -> list[str]:
+    """Pieces that fit on a line, and whose concatenation is `text`. A vast text stays whole."""
+    if len(text) >= 10**5:
+        return [text]
+    *pieces, last = textwrap.wrap(text, _NESTED, break_long_words=False, break_on_hyphens=False) or [""]
+    return [*(f"{piece} " for piece in pieces), last]
 
 
-def _table(table: Table, key: str, printer: IndexPrinter) -> str:
-    entries = [spelled(v.value) if isinstance(v, Expr) and _is_short_number(v) else v for v in table.entries]
-    formulas = {k: entry for k, entry in enumerate(entries) if isinstance(entry, Expr)}
-    text = " ".join(entry if isinstance(entry, str) else "0" for entry in entries)
-    pieces = textwrap.wrap(text, 100, break_long_words=False, break_on_hyphens=False) if len(text) < 10**5 else [text]
-    literal = '"' + ' "\n            "'.join(pieces) + '"'
-    numbers = f"written({table.shape}, {literal}{'' if table.places is None else f', {table.places}'})"
-    if not formulas:
-        return numbers
-    size = {symbol(printer.size): number(table.shape[0])} if table.shape and key != "diagonal" else {}
-    results = [substitute(formula, size) for formula in formulas.values()]
-    return f"Listed({numbers}, {list(formulas)}, {printer.define_exact(f'{key}_entries', results, 'Listed formulas.')})"
-
-
-def _is_short_number(formula: Expr) -> bool:
-    return formula.op == "number" and max(abs(formula.value.numerator), formula.value.denominator) < 10**100
+def _wrapped(opening: str, entries: Sequence[str], closing: str) -> str:
+    """Short entries between brackets, as many on a line as fit."""
+    if sum(map(len, entries)) + 2 * len(entries) <= _NESTED - 10:
+        return listing(opening, entries, closing)
+    count = max(1, _NESTED // (max(map(len, entries)) + 2))
+    return listing(opening, [", ".join(entries[k : k + count]) for k in range(0, len(entries), count)], closing, 0)

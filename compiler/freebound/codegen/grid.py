@@ -1,212 +1,193 @@
 """The module of a boundary-value problem."""
 
-from collections.abc import Sequence
-
-from freebound.lowering.rows import Region
-from freebound.lowering.slopes import RowFormulas, Slopes
-from freebound.lowering.stencil import NEIGHBOURS
-from freebound_runtime.formulas.elementary import Smoothness, with_smoothness
-from freebound_runtime.formulas.expression import ONE, TRUTHS, ZERO, Expr, substitute, symbol, walk
+from freebound_runtime.formulas.expression import ZERO, Expr
 from freebound_runtime.problems.grid.schemes import Scheme
 
-from ..analysis.domains import has_jumps
 from ..lowering.grid import LoweredGrid
-from . import grid_steps, module, ode
-from .printer import Printer, definition, tuple_text
+from ..lowering.regions import G, LoweredRegion
+from ..lowering.steps import MIDDLE, RADIUS
+from . import module, ode
+from .layout import WIDTH, definition, listing, literal, tuple_text
+from .names import in_words, kind_of
+from .printer import Printer
 
-_INDICES = ("#i", "#j")
-_SIDES = {(-1,): "left", (1,): "right", (-1, 0): "west", (1, 0): "east", (0, -1): "south", (0, 1): "north"}
-_DELICATE = with_smoothness(Smoothness.STEEP, Smoothness.JUMP) | {*TRUTHS, "cases", "floor", "steep_power", "switch"}
 _IMPORTS = {
-    "problems.grid.code": ["GridCode"],
     "drivers.grid.driver": ["GridProblem"],
-    "problems.grid.rows": ["Rows"],
+    "problems.constants": ["constant"],
+    "problems.grid.code": ["GridCode"],
+    "problems.grid.rows": ["Rows", "largest_positive", "within"],
     "problems.grid.schemes": ["Scheme"],
-    "interval.ball": ["Ball", "as_ball", "enclosure"],
 }
+_RESERVED = (*module.RESERVED, ode.NAME, "code", *(name for names in _IMPORTS.values() for name in names))
+_LINES = {"": ("west", "east"), "_x": ("west", "east"), "_y": ("south", "north")}
+_LINES |= {"_rising": ("south_west", "north_east"), "_falling": ("north_west", "south_east")}
+_VERIFICATION = """This row of M~ r = J_ii r_i - sum |J_ik| r_k, where J holds the row's slopes on a box.
+
+It is J r, from the differences of r, less an excess for each neighbour whose J_ik may be positive."""
+_REFINEMENT = "This row of Gamma = m - f(m)/d + (I - J/d)({u} - m), for the box {u} with the middle m."
 
 
 def emit_grid(lowered: LoweredGrid) -> module.EmittedModule:
-    model, scheme, writer = lowered.model, lowered.whole.scheme.name, _Writer(lowered)
+    writer = _GridWriter(lowered)
     problem = writer.problem()
-    title = f"A boundary-value problem for {model.unknown}, in the {scheme} scheme."
-    definitions = [*writer.printer.preamble(), *writer.definitions, grid_steps.STEPS, problem]
-    differential = ode.NAME if len(model.domain) == 1 else None
+    definitions = [writer.printer.parameters_function(), writer.printer.constants_function(), *writer.definitions]
     if lowered.differential:
         definitions.append(ode.emit(lowered.differential))
-    return module.assemble(title, model.text, _IMPORTS, definitions, scheme=scheme, differential=differential)
+    return module.assemble(
+        f"A boundary-value problem for {lowered.model.unknown}, in the {lowered.scheme.name} scheme.",
+        lowered.model.text,
+        _IMPORTS,
+        [*definitions, problem],
+        scheme=lowered.scheme.name,
+        differential=ode.NAME if lowered.differential else None,
+    )
+
+
+class _GridWriter:
+    """Each method adds the `definitions` that it needs, and returns the code that refers to them."""
+
+    def __init__(self, lowered: LoweredGrid) -> None:
+        self._lowered, self._unknown = lowered, lowered.model.unknown
+        self.printer = Printer(lowered.parameters, lowered.widths, _RESERVED)
+        self.definitions: list[str] = []
+        self._data: dict[str, str] = {}
+        for name in (*lowered.arguments, G):  # the model's own names have the first choice
+            self.printer.identifier(name)
+        self.printer.identifier(RADIUS, "r", "radius")
+        self.printer.identifier(MIDDLE, "m", "middle")
+
+    def _add(self, name: str, text: str) -> str:
+        self.definitions.append(text)
+        return self.printer.identifier(name)
+
+    def problem(self) -> str:
+        lowered, printer, model = self._lowered, self.printer, self._lowered.model
+        domain = self._add("#domain", printer.exact_function("#domain", [], lowered.domain, "Both ends of each axis."))
+        places = printer.function("#coordinates", lowered.indices, lowered.coordinates, "Where a node lies.")
+        self._add("#coordinates", places)
+        fields = {**self._fields(), **self._right_side()}
+        regions = {printer.identifier(f"#{region.label}"): self._region(region) for region in lowered.regions}
+        flags = {"is_linear": lowered.is_linear, "is_steep": lowered.is_steep, "has_jumps": lowered.has_jumps}
+        flags["in_standard_form"] = lowered.in_standard_form
+        entries = [
+            f"MODEL, parameters, constants, {domain}",
+            f"unknown={literal(self._unknown.name)}, axes={literal(self._unknown.axes)}, n={model.n}",
+            f"scheme={_scheme_text(lowered.scheme)}",
+            f"regions=[{', '.join(regions)}]",
+            *(f"{key}={text}" for key, text in fields.items()),
+            *(f"{key}=True" for key, holds in flags.items() if holds),
+        ]
+        body = [listing(f"{name} = Rows(", parts) for name, parts in regions.items()]
+        body += [listing("code = GridCode(", entries), "return GridProblem(code)"]
+        return definition("problem", [], "The functions above, for the runtime.", body)
+
+    def _field(self, name: str, formula: Expr, doc: str) -> str:
+        """A function of the coordinates."""
+        if self.printer.is_constant(formula):
+            return f"constant({literal(self.printer.constant(formula, name))})"
+        return self._add(f"#{name}", self.printer.function(f"#{name}", self._unknown.axes, formula, doc))
+
+    def _fields(self) -> dict[str, str]:
+        lowered, model, fields = self._lowered, self._lowered.model, {}
+        if model.lower:
+            fields["lower"] = self._field("lower_obstacle", model.lower, "The lower obstacle.")
+        if model.upper:
+            is_the_lower = model.upper is model.lower
+            doc = "The upper obstacle."
+            fields["upper"] = fields["lower"] if is_the_lower else self._field("upper_obstacle", model.upper, doc)
+        if model.start:
+            fields["start"] = self._field("first_guess", model.start, "Where Newton's method starts.")
+        given = []
+        for side, value in lowered.given.items():
+            function = self._field(f"{value.label}_value", value.formula, "A given boundary value.")
+            given.append(f"{side}: ({function}, {literal(value.key)})")
+        presumed = [
+            literal((self.printer.constant(each.constant, "presumed"), each.is_zero, repr(each.constant), each.key))
+            for each in lowered.presumed
+        ]
+        fields |= {"given": listing("{", given, "}", WIDTH - 11)} if given else {}
+        return fields | ({"presumed": listing("[", presumed, "]", WIDTH - 14)} if presumed else {})
+
+    def _of_state(self, name: str, formula: Expr, doc: str) -> str:
+        """A function of the coordinates, the unknown and its first derivatives."""
+        return self._add(name, self.printer.function(name, self._lowered.arguments, formula, doc))
+
+    def _right_side(self) -> dict[str, str]:
+        lowered, unknown, texts = self._lowered, self._unknown, {}
+        second = [unknown.spelling(axis, axis) for axis in range(len(unknown.axes))]
+        left = (" + diffusion_ratio*" if lowered.diffusion_ratio else " + ").join(second)
+        fields = {"g": self._of_state(G, lowered.g, f"The equation is {left} = g.")}
+        vanishing = [slope for slope in lowered.slope_functions if slope.formula is ZERO]
+        zero = f"constant({literal(self.printer.constant(ZERO, 'no_slope'))})" if vanishing else ""
+        for slope in lowered.slope_functions:
+            form = ", in a form whose range bounds it between the obstacles" if slope.is_only_for_bounds else ""
+            doc = f"The slope of g in {slope.variable}{form}."
+            texts[slope.name] = zero if slope in vanishing else self._of_state(slope.name, slope.formula, doc)
+        fields["g_slopes"] = tuple_text([texts[name] for name in lowered.g_slopes])
+        if lowered.g_guard:
+            fields["g_guard"] = self._of_state("#g_guard", lowered.g_guard, "Defined only where g is continuous.")
+        if lowered.diffusion_ratio:
+            fields["diffusion_ratio"] = self._of_state("#diffusion_ratio", lowered.diffusion_ratio, "Must be positive.")
+        return fields
+
+    def _datum(self, symbol: str, formula: Expr) -> str:
+        if symbol not in self._data:
+            name = self.printer.identifier(symbol, in_words(formula, lambda _: None) or f"{kind_of(formula)}_data")
+            self._data[symbol] = self._field(f"tabulate_{name}", formula, "Tabulated once, and exactly where in doubt.")
+        return self._data[symbol]
+
+    def _region(self, region: LoweredRegion) -> list[str]:
+        """The arguments of `Rows`."""
+        printer, unknown, axes = self.printer, self._unknown.name, self._unknown.axes
+        data = [self._datum(symbol, formula) for symbol, formula in region.data.items()]
+        of_row, varying = [*axes, unknown, *region.data], list(region.varying.values())
+        prefix = f"#{region.label}_" if any(region.position) else "#"
+        u, step, sweep = printer.identifier(unknown), region.verification_step, region.refinement_sweep
+
+        row = printer.function(region.row_name, of_row, region.row, _row_doc(region, u), region.names)
+        listed = ", ".join(f"{u}.{variable}" for variable in region.variables)
+        doc = f"The row's slope in {listed}."
+        name = f"#{region.label}_slopes"
+        slopes = printer.function(name, [*of_row, *region.ranges], region.slopes, doc, region.names, bare_results=True)
+        functions = [printer.identifier("#coordinates"), self._add(region.row_name, row), self._add(name, slopes)]
+
+        name, doc = f"{prefix}verification_step", _VERIFICATION
+        doc = doc.partition("\n")[0] if any(region.position) else doc
+        functions.append(self._add(name, printer.function(name, [RADIUS, *varying], step.result, doc, step.names)))
+        name, doc = f"{prefix}refinement_sweep", _REFINEMENT.format(u=u)
+        arguments = [*axes, unknown, MIDDLE, *region.data, *varying]
+        functions.append(self._add(name, printer.function(name, arguments, sweep.result, doc, sweep.names)))
+
+        names = {
+            "variables": region.variables,
+            "varying": tuple(region.varying),
+            "ranges": tuple(region.ranges.values()),
+        }
+        parts = [", ".join(functions), f"position={region.position}"]
+        parts += [f"{key}={literal(value)}" for key, value in names.items() if value or key == "variables"]
+        if region.guard:
+            name, doc = f"#{region.label}_guard", "Defined only where the row is continuous."
+            parts.append(f"guard={self._add(name, printer.function(name, of_row, region.guard, doc, region.names))}")
+        return [*parts, f"data={tuple_text(data)}"] if data else parts
+
+
+def _row_doc(region: LoweredRegion, u: str) -> str:
+    """Says what each of the row's differences is."""
+    legend = []
+    for variable in region.variables:
+        kind, _, rest = variable.partition("_")
+        if kind == "step":
+            legend.append(f"{u}.{variable} = {u}.{rest} - {u}.here")
+        elif kind in ("across", "bend"):
+            behind, ahead = _LINES[variable.removeprefix(kind)]
+            middle = f" - 2*{u}.here + " if kind == "bend" else " - "
+            legend.append(f"{u}.{variable} = {u}.{ahead}{middle}{u}.{behind}")
+    where = f"the {region.label} end" if any(region.position) else "a node of the interior"
+    title = f"The discrete problem's row f_i at {where}."
+    return "\n".join([title, "", *legend]) if legend else title
 
 
 def _scheme_text(scheme: Scheme) -> str:
     weights = {offset: str(weight) for offset, weight in scheme.reaction.items()}
-    cross = f", cross='{scheme.cross}'" if scheme.cross else ""
-    return f"Scheme.of({scheme.name!r}, {weights}{cross})"
-
-
-def _is_delicate(part: Expr) -> bool:
-    """Whether this operation needs exact arithmetic at a node that lies on a breakpoint or on its domain's edge."""
-    return part.op in _DELICATE or (part.op == "pow" and not part.args[1].is_integer)
-
-
-class _Writer:
-    def __init__(self, lowered: LoweredGrid) -> None:
-        self.lowered, whole = lowered, lowered.whole
-        self.whole, self.model, self.axes = whole, whole.model, whole.model.unknown.axes
-        self.slopes = Slopes(whole, lowered.analysed.slopes)
-        reserved = (
-            *module.RESERVED,
-            ode.NAME,
-            *grid_steps.NAMES,
-            *NEIGHBOURS,
-            "near",
-            "domain",
-            "entry",
-            *(name for names in _IMPORTS.values() for name in names),
-        )
-        self.printer = Printer(self.model.parameters, [width.value for width in whole.widths], reserved)
-        self.definitions: list[str] = []
-        self._functions: dict[Expr, str] = {}
-
-    def _function(self, name: str, arguments: Sequence[str], result: Expr | Sequence[Expr], doc: str) -> str:
-        name = self.printer.identifier("#" + name)
-        self.definitions.append(self.printer.function(name, arguments, result, doc))
-        return name
-
-    def _field(self, name: str, formula: Expr | None, doc: str) -> str:
-        """A function of the coordinates, written once however often it is needed."""
-        if formula is None:
-            return "None"
-        if formula not in self._functions:
-            self._functions[formula] = self._function(name, self.axes, formula, doc)
-        return self._functions[formula]
-
-    def _label(self, position: tuple[int, ...]) -> str:
-        sides = [_SIDES[self.whole.stencil.along(axis, end)] for axis, end in enumerate(position) if end]
-        return "_".join(reversed(sides)) or "interior"
-
-    def problem(self) -> str:
-        model, whole = self.model, self.whole
-        indices = _INDICES[: len(self.axes)]
-        places = [first + symbol(i) * h for (first, _), i, h in zip(model.domain, indices, whole.widths, strict=True)]
-        self.definitions.append(self.printer.function("coordinates", indices, places, "Where a node lies."))
-        ends = [end for pair in model.domain for end in pair]
-        self.definitions.append(self.printer.exact_function("domain", [], ends, "Both ends of each axis."))
-        rows = self.lowered.rows
-        fields = {
-            "model": "MODEL",
-            "unknown": ascii(model.unknown.name),
-            "axes": ascii(self.axes),
-            "n": repr(model.n),
-            "scheme": _scheme_text(whole.scheme),
-            **{name: name for name in ("parameters", "constants", "domain", *grid_steps.NAMES)},
-            "lower": self._field("lower_obstacle", model.lower, "The lower obstacle."),
-            "upper": self._field("upper_obstacle", model.upper, "The upper obstacle."),
-            "start": self._field("first_guess", model.start, "Where Newton's method starts."),
-            **self._boundary(),
-            "regions": "[" + "".join(f"\n            {self._rows(*entry)}," for entry in rows) + "\n        ]",
-            **self._analysis([formulas for _, formulas in rows]),
-        }
-        record = ["code = GridCode(", *(f"    {key}={value}," for key, value in fields.items()), ")"]
-        return definition("problem", [], "This module's parts, for the runtime.", [*record, "return GridProblem(code)"])
-
-    def _boundary(self) -> dict[str, str]:
-        given = []
-        sizes = [formula - size for formula, size in self.model.n_formulas.items()]
-        presumed = [(self.printer.constant(gap), True, repr(gap), "grid.n") for gap in sizes]
-        for (axis, end), condition in self.whole.ends.items():
-            label = self._label(self.whole.stencil.along(axis, 2 * end - 1))
-            if condition.kind == "value":
-                name = self._field(f"{label}_value", condition.formula, "A given boundary value.")
-                given.append(f"({axis}, {end}): ({name}, {condition.key!r})")
-            presumed += [
-                (self.printer.constant(c), zero, repr(c), condition.key) for c, zero in condition.presumed.items()
-            ]
-        return {"given": "{" + ", ".join(given) + "}", "presumed": ascii(presumed)}
-
-    def _rows(self, region: Region, formulas: RowFormulas) -> str:
-        """Write one region's functions, and return the record that names them."""
-        label = self._label(region.position)
-        everything = [formulas.value, formulas.guard, *formulas.slopes, *formulas.bounded_slopes]
-        state = [*formulas.variables, *self.slopes.ranges]
-
-        def is_datum(part: Expr) -> bool:
-            return _is_delicate(part) and part.reads(self.axes) and not part.reads(state)
-
-        data = [part for part in walk(*everything, stop=is_datum) if is_datum(part)]
-        names = [
-            self._field(f"{label}_datum{k}", part, "Data that is tabulated at the nodes.")
-            for k, part in enumerate(data)
-        ]
-        tabulated = {part: symbol(f"#datum{k}") for k, part in enumerate(data)}
-        arguments = [*self.axes, *formulas.variables, *(name.value for name in tabulated.values())]
-
-        def function(name: str, result: Expr | list[Expr], doc: str, more: Sequence[str] = ()) -> str:
-            lowered = (
-                substitute(result, tabulated)
-                if isinstance(result, Expr)
-                else [substitute(r, tabulated) for r in result]
-            )
-            return self._function(f"{label}_{name}", [*arguments, *more], lowered, doc)
-
-        listed = ", ".join(map(self.printer.identifier, formulas.variables))
-        parts = [
-            repr(region.position),
-            self._variables(f"{label}_variables", formulas.variables, f"The row's variables: {listed}."),
-        ]
-        parts.append(function("row", formulas.value, "The row of the discrete problem."))
-        parts.append(function("slopes", formulas.slopes, "The row's derivative in each of its variables."))
-        if formulas.guard is not ZERO:
-            parts.append("guard=" + function("guard", formulas.guard, "Defined only where the row is continuous."))
-        if formulas.bounded_slopes != formulas.slopes:
-            doc = "The same derivatives, with those of g cut to their proved ranges."
-            parts.append(
-                "bounded_slopes=" + function("bounded_slopes", formulas.bounded_slopes, doc, self.slopes.ranges)
-            )
-        read = frozenset().union(*(formula.symbols for formula in everything[1:]))
-        if not read.issuperset(formulas.variables):
-            wanted = [name if name in read else None for name in formulas.variables]
-            parts.append(
-                "nonlinear_variables="
-                + self._variables(f"{label}_nonlinear", wanted, "Only those that the slopes read.")
-            )
-        return f"Rows({', '.join(parts + [f'data={tuple_text(names)}'] * bool(names))})"
-
-    def _variables(self, name: str, variables: Sequence[str | None], doc: str) -> str:
-        stencil, name = self.whole.stencil, self.printer.identifier("#" + name)
-        returned = tuple_text([stencil.definitions[variable] if variable else "None" for variable in variables])
-        self.definitions.append(
-            definition(name, ["near"], doc, [f"{', '.join(stencil.neighbours)} = near", f"return {returned}"])
-        )
-        return name
-
-    def _analysis(self, rows: list[RowFormulas]) -> dict[str, str]:
-        """What the runtime needs to derive the bounds and to choose its theorems."""
-        equation, state, arguments = self.whole.equation, self.model.unknown.state, self.slopes.arguments
-        slopes, guard = self.lowered.analysed.slopes_between_obstacles, self.lowered.analysed.guard or ZERO
-        names = [
-            self._function(
-                f"dg_d{name}", arguments, slope, "A slope of g, whose range between the obstacles is bounded."
-            )
-            for name, slope in zip(state, slopes, strict=True)
-        ]
-        first, last = equation.diffusion[0], equation.diffusion[-1]
-        ratio = ONE if first is last else last / first
-        written = [self.model.equation, *(end.formula for end in self.whole.ends.values())]
-        return {
-            "g": self._function(
-                "right_side", arguments, equation.g, "g itself. A witness must lie where it is defined."
-            ),
-            "g_slopes": tuple_text(names),
-            "g_guard": "None"
-            if guard is ZERO
-            else self._function("g_guard", arguments, guard, "Defined only where g is continuous."),
-            "diffusion_ratio": "None"
-            if ratio is ONE
-            else self._function("diffusion_ratio", arguments, ratio, "Must be positive."),
-            "in_standard_form": repr(not equation.fluxes and self.printer.is_constant(ratio)),
-            "is_linear": repr(
-                not any(slope.reads(row.variables) for row in rows for slope in [*row.slopes, row.guard])
-            ),
-            "is_steep": repr(self.lowered.analysed.is_steep),
-            "has_jumps": repr(any(has_jumps(formula, state) for formula in written)),
-        }
+    cross = [f"cross={literal(str(scheme.cross))}"] if scheme.cross else []
+    return listing("Scheme.of(", [literal(scheme.name), literal(weights), *cross], width=WIDTH - 12)

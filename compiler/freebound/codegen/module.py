@@ -6,10 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import freebound_runtime
+from freebound_runtime.interval import functions
 
-from .printer import FUNCTIONS
-
-RESERVED = ("MODEL", "DATA", "RUNTIME_VERSION", "constants", "freebound_runtime", "parameters", "problem", "solve")
+RESERVED = (
+    "MODEL",
+    "DATA",
+    "RUNTIME_VERSION",
+    "NeedsCompiling",
+    "constants",
+    "entry",
+    "freebound_runtime",
+    "parameters",
+    "problem",
+    "solve",
+)
 
 _HEAD = '''\
 """{title}
@@ -32,12 +42,15 @@ if freebound_runtime.version() == RUNTIME_VERSION:
 {body}
 
 def solve(n=None, parameters=None, **options):
-    """Check, solve and prove. Under another version of freebound, MODEL is compiled anew."""
-    if freebound_runtime.version() != RUNTIME_VERSION:
-        from freebound import _regenerate
+    """Check, solve and prove, with the options of freebound's Program.solve."""
+    if freebound_runtime.version() == RUNTIME_VERSION:
+        try:
+            return entry.solve_emitted(problem(), n, parameters, options{differential})
+        except NeedsCompiling:  # the call brings new formulas, or changes the model's form
+            pass
+    from freebound import _regenerate
 
-        return _regenerate(MODEL, DATA{scheme}).solve(n=n, parameters=parameters, **options)
-    return entry.solve(problem(){differential}, n=n, parameters=parameters, **options)
+    return _regenerate(MODEL, DATA{scheme}).solve(n, parameters, **options)
 
 
 if __name__ == "__main__":
@@ -73,10 +86,11 @@ def assemble(
     `differential` names the definition that states the differential problem itself, if there is one.
     """
     body = "\n\n".join(definitions)
-    words = set(re.findall(r"\w+", re.sub(r'""".*?"""|#.*', "", body))) | {"entry"}
+    words = _names_in(body) | {"entry", "NeedsCompiling"}
     offered = {
         "": ["entry"],
-        "interval.functions": FUNCTIONS,
+        "base.errors": ["NeedsCompiling"],
+        "interval.functions": functions.NAMES,
         "problems.parameters": ["Between", "element", "number", "pi"],
         **imports,
     }
@@ -94,6 +108,12 @@ def assemble(
         scheme=f', "{scheme}"' if scheme else "",
     )
     return EmittedModule(head, tail)
+
+
+def _names_in(code: str) -> set[str]:
+    """The names that some code reads: not its strings, attributes or keywords."""
+    without_strings = re.sub(r'""".*?"""|"[^"]*"', "", code, flags=re.DOTALL)
+    return set(re.findall(r"(?<![.\w])\w+(?![\w=])", without_strings))
 
 
 def _string(text: str) -> str:

@@ -10,7 +10,8 @@ from freebound_runtime.formulas.expression import ARITHMETIC, ZERO, Expr, walk
 from freebound_runtime.formulas.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
 from freebound_runtime.problems.ode.statement import OdeStatement
 
-from .printer import Printer, definition, tuple_text
+from .layout import definition, tuple_text
+from .printer import Printer
 
 NAME = "differential_problem"
 """The function takes the parameters that a caller overrides, and calls the module's `parameters`."""

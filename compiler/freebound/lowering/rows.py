@@ -2,13 +2,15 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, substitute, symbol, total
 from freebound_runtime.formulas.linear import linear_form
-from freebound_runtime.problems.grid.schemes import Offset, Scheme, scheme_named
+from freebound_runtime.problems.grid.schemes import Offset, Scheme
+from freebound_runtime.problems.grid.stencils import NODES
 
 from ..analysis.derivatives import derivative
 from ..analysis.equation import Equation, Flux, ordinary
@@ -31,6 +33,7 @@ class Region:
 
     position: Offset
     row: Expr
+    names: Mapping[Expr, str]  # what a reader would call some parts of the row
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,13 @@ class Discretization:
     regions: list[Region]
 
 
-def discretize(model: DifferentialModel, equation: Equation, scheme: str) -> Discretization:
+def discretize(model: DifferentialModel, equation: Equation, scheme: Scheme) -> Discretization:
     axes = model.unknown.axes
     ends = {side: solved(model, side) for side in model.boundary}
     widths = tuple(symbol("#h" + f"_{axis}" * (len(axes) > 1)) for axis in axes)
-    weights = scheme_named(scheme, len(axes))
-    whole = Discretization(model, equation, weights, Stencil(model.unknown.name, len(axes)), widths, ends, [])
-    if weights.is_compact:
-        _require_plain_laplacian(equation, scheme)
+    whole = Discretization(model, equation, scheme, Stencil(model.unknown.name, len(axes)), widths, ends, [])
+    if scheme.is_compact:
+        _require_plain_laplacian(equation, scheme.name)
     choices = [[0, *(2 * end - 1 for end in (0, 1) if ends[axis, end].kind != "value")] for axis in range(len(axes))]
     whole.regions.extend(_Cell(whole, position).region() for position in itertools.product(*choices))
     return whole
@@ -81,6 +83,8 @@ class _Cell:
         self.slopes = [self._slope(axis) for axis in axes]
         self.here = dict(zip(self.coordinates, self.middle, strict=True))
         self.here |= {self.unknown.symbol(axis): self.slopes[axis] for axis in axes}
+        self.names = {self.slopes[axis]: self.unknown.spelling(axis) + "#" for axis in axes}
+        self.names |= {self.middle[axis]: f"{self.unknown.axes[axis]}_middle" for axis in axes if position[axis]}
 
     def _end(self, axis: int) -> End:
         return self.whole.ends[axis, int(self.position[axis] > 0)]
@@ -109,8 +113,10 @@ class _Cell:
             return self._implicit()
         share = Fraction(1, 2 ** sum(map(abs, self.position)))
         if not self.equation.fluxes:
-            scheme = scheme_named("central", len(self.position)) if any(self.position) else self.whole.scheme
-            return Region(self.position, share * self._plain(scheme))
+            scheme = self.whole.scheme
+            at_its_node_alone = {self.stencil.centre: Fraction(1)}, Fraction(0)
+            reaction, cross = at_its_node_alone if any(self.position) else (scheme.reaction, scheme.cross)
+            return Region(self.position, share * self._plain(reaction, cross), self.names)
         terms = [substitute(a, self.here) * self._scaled_bend(axis) for axis, a in enumerate(self.equation.leading)]
         terms += [substitute(term.factor, self.here) * self._outflow(term) for term in self.equation.fluxes]
         terms.append(self.h[0] ** 2 * substitute(self.equation.rest, self.here))
@@ -120,17 +126,17 @@ class _Cell:
     def _scaled_bend(self, axis: int) -> Expr:
         return (self.h[0] / self.h[axis]) ** 2 * self._bend(axis) if axis else self._bend(0)
 
-    def _plain(self, scheme: Scheme) -> Expr:
+    def _plain(self, weights: Mapping[Offset, Fraction], cross: Fraction) -> Expr:
         """The row of an equation that can be solved for its first second derivative."""
-        leading, denominator = self.equation.leading, math.lcm(*(w.denominator for w in scheme.reaction.values()))
-        reaction = total([weight * denominator * self._g(offset) for offset, weight in scheme.reaction.items()])
+        leading, denominator = self.equation.leading, math.lcm(*(w.denominator for w in weights.values()))
+        reaction = total([weight * denominator * self._g(offset) for offset, weight in weights.items()])
         row = (self.h[0] ** 2 / denominator) * reaction
         for axis, coefficient in enumerate(leading):
             ratio = ONE if coefficient is leading[0] else substitute(coefficient / leading[0], self.here)
             row -= ratio * self._scaled_bend(axis)
-        if scheme.cross:
+        if cross:
             product: dict[Offset, Fraction] = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
-            row -= (scheme.cross * (1 + (self.h[0] / self.h[1]) ** 2)) * self.stencil.difference(product)
+            row -= (cross * (1 + (self.h[0] / self.h[1]) ** 2)) * self.stencil.difference(product)
         return row
 
     def _g(self, offset: Offset) -> Expr:
@@ -162,9 +168,16 @@ class _Cell:
             )
         steps = {name: (middle, middle, ZERO) for name, middle in zip(self.coordinates, self.middle, strict=True)}
         steps |= {t: places, self.u: values, self.unknown.symbol(axis): slopes}
+        self._name_faces(axis, {t.value: places, self.unknown.name: values, "slope": slopes})
         scale = self.h[0] ** 2 / h if axis else h
         plain = None if is_linear else self._flux(term, steps, 1) - self._flux(term, steps, 0)
         return ((1 + abs(end)) * scale) * increment(term.flux, steps, plain)
+
+    def _name_faces(self, axis: int, steps: Mapping[str, Step]) -> None:
+        faces = [NODES[self.stencil.along(axis, side)] + "_face" for side in (-1, 1)]
+        for stem, step in steps.items():
+            for part, suffix in zip(step, (*faces, "change"), strict=True):
+                self.names.setdefault(part, f"{stem}_{suffix}")
 
     def _flux(self, term: Flux, steps: dict[Expr, Step], face: int) -> Expr:
         names = (*self.unknown.axes, *self.unknown.state)
@@ -195,7 +208,7 @@ class _Cell:
         row = sign * row
         if (lower or upper) and coefficient.reads(self.unknown.state):  # the row is undefined where the sign is wrong
             row += ZERO * node("sqrt", sign * substitute(coefficient, self.here))
-        return Region(self.position, row)
+        return Region(self.position, row, self.names)
 
 
 def _rate(formula: Expr, slope: Expr) -> Expr:

@@ -1,71 +1,76 @@
-"""Each row's value, slopes and guards, and the formulas whose ranges are γ̲, γ̄ and τ."""
+"""A row's slopes and its guard, by the chain rule from those of g and of the fluxes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from freebound_runtime.formulas.continuity import narrowed
 from freebound_runtime.formulas.expression import ZERO, Expr, node, rewrite, substitute, symbol, total
+from freebound_runtime.problems.grid.rows import range_names
 
 from ..analysis.derivatives import derivative, sharpened
+from ..analysis.differential import AnalysedDifferential
 from ..analysis.domains import guards
-from .rows import FLUX, REACTION, Discretization, Region
+from .formulas import runtime_call
+from .rows import FLUX, REACTION, Region
 
 
 @dataclass(frozen=True)
 class RowFormulas:
-    variables: list[str]
+    """Written out in the coordinates and the row's variables. A slope may also read the symbols of `range_symbols`."""
+
     value: Expr
-    slopes: list[Expr]  # one for each variable
-    bounded_slopes: list[Expr]  # the same, with each slope of g cut to its proved range
+    slopes: tuple[Expr, ...]  # one for each variable
     guard: Expr  # defined on a box only if the row is continuous there
 
 
-class Slopes:
-    """The slopes of g, by which the rows' slopes follow from the chain rule."""
+def range_symbols(dimensions: int) -> dict[Expr, str]:
+    """For each slope of g: the symbol for its proved range between the obstacles, and the runtime's name for that."""
+    return {symbol(f"#{name}"): name for name in range_names(dimensions)}
 
-    def __init__(self, whole: Discretization, of_g: tuple[Expr, ...]) -> None:
-        self._whole = whole
-        unknown = whole.model.unknown
-        self._state, self.arguments = unknown.state, [*unknown.axes, *unknown.state]
-        self._g = whole.equation.g
-        self._of_g = of_g
-        self.ranges = ["#gamma", *(f"#drift{k}" for k in range(len(unknown.axes)))]
 
-    def of_row(self, region: Region) -> RowFormulas:
-        variables = [name for name in self._whole.stencil.definitions if name in region.row.symbols]
-        value = self._written(region.row)
-        slopes = [derivative(region.row, name) for name in variables]
-        if self._whole.equation.fluxes or any(region.position):
-            slopes = list(map(sharpened, slopes))
-        # A half cell reads g beside its node, where the node's value need not lie between obstacles that vary.
-        model = self._whole.model
-        varying = any(obstacle and obstacle.reads(model.unknown.axes) for obstacle in (model.lower, model.upper))
-        in_range = not (varying and any(region.position))
-        watched = total(guards(value, variables))
-        return RowFormulas(
-            variables,
-            value,
-            [narrowed(self._written(slope), variables) for slope in slopes],
-            [narrowed(self._written(slope, bounded=in_range), variables) for slope in slopes],
-            narrowed(watched, variables),
-        )
+def row_formulas(analysed: AnalysedDifferential, region: Region, variables: Sequence[str]) -> RowFormulas:
+    model = analysed.model
+    is_at_an_end = any(region.position)
+    value = written_out(region.row, analysed)
+    slopes = [derivative(region.row, name) for name in variables]
+    if analysed.equation.fluxes or is_at_an_end:
+        slopes = list(map(sharpened, slopes))
 
-    def _written(self, formula: Expr, bounded: bool = False) -> Expr:
-        """`formula` with each call of g or a flux, or of a derivative of one, written out."""
+    # A half cell reads g beside its node, where the node's value need not lie between obstacles that vary.
+    obstacles_vary = any(obstacle and obstacle.reads(model.unknown.axes) for obstacle in (model.lower, model.upper))
+    ranges = [] if obstacles_vary and is_at_an_end else list(range_symbols(len(region.position)))
 
-        def rule(part: Expr) -> Expr:
-            if part.op == "mul" and ZERO in part.args and not part.partial:
-                return ZERO
-            if part.op != "call":
-                return part
-            name, _, place = part.value.partition("/")
-            body = self._g if name == REACTION else self._whole.equation.fluxes[int(name.removeprefix(FLUX))].flux
-            if place and name != REACTION:
-                body = sharpened(derivative(body, self.arguments[int(place)]))
-            elif place:
-                k = int(place) - len(self.arguments) + len(self._state)
-                body = self._of_g[k]
-                if bounded and body.reads(self._state):
-                    body = node("same", symbol(self.ranges[k]), body)
-            return substitute(body, dict(zip(map(symbol, self.arguments), part.args, strict=True)))
+    def cut_to_range(part: Expr) -> Expr:
+        return runtime_call("within", *part.args) if part.op == "same" and part.args[0] in ranges else part
 
-        return rewrite(formula, rule)
+    slopes = [narrowed(written_out(slope, analysed, ranges), variables) for slope in slopes]
+    guard = narrowed(total(guards(value, variables)), variables)
+    return RowFormulas(value, tuple(rewrite(slope, cut_to_range) for slope in slopes), guard)
+
+
+def written_out(formula: Expr, analysed: AnalysedDifferential, ranges: Sequence[Expr] = ()) -> Expr:
+    """`formula` with each call of g or a flux, or of a derivative of one, written out.
+
+    With `ranges`, each slope of g that varies with u stands beside its range.
+    """
+    arguments, unknown = analysed.arguments, analysed.model.unknown
+
+    def body_of(call: Expr) -> Expr:
+        name, _, place = call.value.partition("/")
+        if name != REACTION:
+            flux = analysed.equation.fluxes[int(name.removeprefix(FLUX))].flux
+            return sharpened(derivative(flux, arguments[int(place)])) if place else flux
+        if not place:
+            return analysed.equation.g
+        which = int(place) - len(unknown.axes)
+        slope = analysed.slopes[which]
+        return node("same", ranges[which], slope) if ranges and slope.reads(unknown.state) else slope
+
+    def rule(part: Expr) -> Expr:
+        if part.op == "mul" and ZERO in part.args and not part.partial:
+            return ZERO
+        if part.op != "call":
+            return part
+        return substitute(body_of(part), dict(zip(map(symbol, arguments), part.args, strict=True)))
+
+    return rewrite(formula, rule)

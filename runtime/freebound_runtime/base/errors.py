@@ -21,7 +21,7 @@ class InputError(FreeboundError, ValueError):
 
 
 class NeedsCompiling(InputError):
-    """Parameters change the form of a compiled problem. The library compiles anew; an emitted module cannot."""
+    """A call changes the form of a compiled problem, so the compiler must make a new module."""
 
 
 class NotVerifiedError(FreeboundError):

@@ -111,5 +111,24 @@ def test_machine_code_is_filed_under_the_module_that_was_loaded(tmp_path):
     for g in ("2*u - 8", "9*u - 8"):
         (tmp_path / "rewritten.py").write_text(fb.compile(line(g)).source + "#" * len(modules), "utf-8")
         modules.append(imported(tmp_path / "rewritten.py"))
-    old, new = (fingerprint(module.residual) for module in modules)
-    assert old != new == fingerprint(imported(tmp_path / "rewritten.py").residual)
+    old, new = (fingerprint(module.interior_row) for module in modules)
+    assert old != new == fingerprint(imported(tmp_path / "rewritten.py").interior_row)
+
+
+@pytest.mark.parametrize("version", ["same", "another"])
+def test_a_module_takes_the_options_of_the_library(tmp_path, version):
+    source = fb.compile("cubic-drift").source
+    source = source if version == "same" else re.sub(r'RUNTIME_VERSION = ".*"', 'RUNTIME_VERSION = "0"', source)
+    (tmp_path / "drift.py").write_text(source, "utf-8")
+    module = imported(tmp_path / "drift.py")
+    for options in (
+        {"continuous": True},
+        {"method": "gamma-3", "tol": 1e-6, "max_iterations": 500},
+        {"parameters": {"k": "sqrt(2)*50"}},
+        {"outputs": {"middle": "u(0.5)"}, "discrete": True},
+    ):
+        ours, theirs = module.solve(9, **options), fb.solve("cubic-drift", 9, **options)
+        assert ours.status == "verified" and ours.encloses == theirs.encloses and ours.outputs == theirs.outputs
+        assert ours.lo.tolist() == theirs.lo.tolist()
+    with pytest.raises(fb.InputError, match="kk"):
+        module.solve(parameters={"kk": 1})

@@ -121,7 +121,7 @@ def test_free_boundaries_are_the_ends_of_runs_and_a_single_node_counts_once():
 
 def test_a_bracket_holds_the_free_boundary_however_undecided_nodes_turn_out():
     model = fb.BVP("u'' = u", "u(t)", {"t": (0, 1)}, ["u'(0) = 0", "u(1) = 0"], lower=-1, upper=1)
-    code = fb.compile(model)._problem.code
+    code = fb.compile(model).module.problem.code
     mesh, choose, bracketed = Mesh(code, (6,), Parameters(code.parameters, Options().parameters)), random.Random(1), 0
     for _ in range(300):
         states = [choose.choice([-1, -1, 0, 0, 1, None]) for _ in range(7)] + [0]

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Protocol, Self, TypeVar, cast
 
@@ -16,6 +16,7 @@ from freebound_runtime.interval import Exact, Interval, as_exact, functions
 from freebound_runtime.interval.exact import UNDEFINED
 from freebound_runtime.interval.quantity import Mixable, Q, Quantity
 from freebound_runtime.interval.ratios import Ratios, lifted
+from freebound_runtime.problems.constants import NamedConstants, converted
 from freebound_runtime.problems.parameters import Value
 
 Function = Callable[..., tuple[Quantity, ...]]
@@ -32,23 +33,33 @@ class Elements(Quantity, Protocol):
 _Elements = TypeVar("_Elements", bound=Elements)
 
 
-class ConstantTuple:
-    """An emitted module's tuple `c` in each arithmetic. Only formulas of the indices read the lists in it."""
+class _RatioConstants(NamedConstants[Ratios]):
+    """The constants of a formula that runs on whole arrays of indices."""
 
-    def __init__(self, exact: Sequence[Value]) -> None:
-        self.exact = exact
 
-    @functools.cached_property
-    def ratios(self) -> list[Ratios]:
-        return [Ratios.of(value if isinstance(value, list) else [value]) for value in self.exact]
+class ConstantForms:
+    """An emitted module's `c` in each arithmetic. Only formulas of the indices read the lists in it."""
 
-    @functools.cached_property
-    def intervals(self) -> list[Interval | None]:
-        return [None if isinstance(value, list) else value.rounded() for value in self.exact]
+    def __init__(self, exact: Mapping[str, Value]) -> None:
+        self.exact = NamedConstants(exact)
 
     @functools.cached_property
-    def doubles(self) -> list[np.float64 | None]:
-        return [None if isinstance(value, list) else np.float64(float(value)) for value in self.exact]
+    def ratios(self) -> NamedConstants[Ratios]:
+        listed = converted(self.exact, lambda value: Ratios.of(value if isinstance(value, list) else [value]))
+        return _RatioConstants(vars(listed))
+
+    @functools.cached_property
+    def intervals(self) -> NamedConstants[Interval | None]:
+        return converted(self.exact, lambda value: None if isinstance(value, list) else value.rounded())
+
+    @functools.cached_property
+    def doubles(self) -> NamedConstants[np.float64 | None]:
+        return converted(self.exact, lambda value: None if isinstance(value, list) else np.float64(float(value)))
+
+
+def exactly(*values: int) -> ExactFunction:
+    """The function that returns these whole numbers, whatever the parameters and n are."""
+    return lambda *_: tuple(map(Exact, values))
 
 
 def counting(first: int, stop: int) -> Ratios:
@@ -87,7 +98,7 @@ def raised(base: Q, exponent: int) -> Q:
 def summed(term: Callable[..., Quantity], first: Mixable, stop: Mixable, *outer: object) -> Quantity:
     """The sum of term(*outer indices, j, c) for first ≤ j < stop. The last argument is c."""
     *indices, c = outer
-    if not isinstance(cast("Sequence[object]", c)[0], Ratios):
+    if not isinstance(c, _RatioConstants):
         ends = whole(as_exact(first)), whole(as_exact(stop))
         if ends[0] is None or ends[1] is None:
             return UNDEFINED
@@ -133,7 +144,7 @@ def objects(values: Sequence[object]) -> Objects:
 
 
 def exact_elements(
-    value: Ratios, function: Function, which: int, indices: Sequence[Ratios], c: ConstantTuple
+    value: Ratios, function: Function, which: int, indices: Sequence[Ratios], c: ConstantForms
 ) -> Objects:
     """`value`, which is function(*indices, c)[which], as an array of `Exact`."""
     arrays = [value.top, value.bottom, *(index.top for index in indices if value.loose)]

@@ -18,7 +18,7 @@ from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.interval.ratios import Ratios, lifted, stacked
 
 from .indexing import (
-    ConstantTuple,
+    ConstantForms,
     Elements,
     Function,
     Objects,
@@ -57,7 +57,7 @@ class Formula:
 class _Spread:
     """A formula at every value of its indices. Each summation index runs along a new leading axis."""
 
-    def __init__(self, formula: Formula, indices: list[Ratios], size: int, c: ConstantTuple) -> None:
+    def __init__(self, formula: Formula, indices: list[Ratios], size: int, c: ConstantForms) -> None:
         self.formula, self.indices, self.c = formula, indices, c
         places = [lifted(place) for place in formula.places(*indices, c.ratios)] if formula.places else []
         count = len(places) - 2 * len(formula.sums)
@@ -143,7 +143,7 @@ class _Spread:
 class Phi:
     """Φ and its slopes. The slopes come as a list of terms, at `rows` and `columns`; terms at one place add up."""
 
-    def __init__(self, formula: Formula, size: int, ends: Sequence[Exact], c: ConstantTuple) -> None:
+    def __init__(self, formula: Formula, size: int, ends: Sequence[Exact], c: ConstantForms) -> None:
         self.size, self.is_affine, self._ends, self._listed = size, formula.affine, ends, bool(formula.rows)
         self.formula, self.constants = formula, c.exact
         self._outer = from_exact([*ends, UNDEFINED])
@@ -237,9 +237,11 @@ class Phi:
     def _require_defined_rows(self) -> None:
         """Refuse a row that has no value whatever x is, found by putting 1 for each undefined input."""
         family = list(self._root.family())
-        fixed = cast("list[list[Array | None]]", [self._root.c.doubles, *(part.doubles for part in family)])
-        holes = [(row, k, v) for row in fixed for k, v in enumerate(row) if v is not None and np.isnan(v).any()]
-        if not holes and not any((read > self.size + 1).any() for part in family for read in part.reads):
+        constants = vars(self._root.c.doubles)
+        undefined = [name for name, value in constants.items() if value is not None and np.isnan(value)]
+        coefficients = cast("list[list[Array]]", [part.doubles for part in family])
+        holes = [(row, k, v) for row in coefficients for k, v in enumerate(row) if np.isnan(v).any()]
+        if not (holes or undefined) and not any((read > self.size + 1).any() for part in family for read in part.reads):
             return
         padded = self._padded(np.full(self.size, 0.75))
         broken = np.isnan(self._doubles(padded))
@@ -247,11 +249,13 @@ class Phi:
         if (mended := broken & ~np.isnan(self._doubles(padded))).any():
             cause = f"reads x at an index that is not a whole number from 0 to n + 1 = {self.size + 1}"
             raise InputError(f"row {np.argmax(mended) + 1} {cause}", "phi")
+        constants |= dict.fromkeys(undefined, np.float64(1.0))
         for row, k, value in holes:
             row[k] = np.nan_to_num(value, nan=1.0)
         if (mended := broken & ~np.isnan(self._doubles(padded))).any():
             cause = "is not defined: it divides by zero, or leaves a function's domain or a list"
             raise InputError(f"row {np.argmax(mended) + 1} {cause}", "phi")
+        constants |= dict.fromkeys(undefined, np.float64(math.nan))
         for row, k, value in holes:
             row[k] = value
 

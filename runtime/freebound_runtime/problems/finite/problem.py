@@ -1,6 +1,6 @@
 """A compiled finite model: what its emitted module states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -14,7 +14,7 @@ from freebound_runtime.problems.subject import Kind, Subject
 
 from . import sources
 from .data import Stored, written
-from .indexing import ConstantTuple, ExactFunction, whole
+from .indexing import ConstantForms, ExactFunction, whole
 from .matrix_system import FiniteSystem
 from .nonlinear_part import Formula, Phi
 from .sources import Diagonals, Setting, Source
@@ -26,7 +26,7 @@ class FiniteProblem:
 
     model: str
     parameters: Declaration
-    constants: ExactFunction
+    constants: Callable[..., Mapping[str, Value]] = lambda _p, _n: {}
     data: dict[str, Stored] = field(default_factory=dict)
     names: Sequence[str] | None = None
     size: ExactFunction | None = None
@@ -49,7 +49,7 @@ class FiniteProblem:
     def _built(self, options: Options) -> FiniteSystem:
         values = Parameters(self.parameters, options.parameters).values
         size = self._size(options.n, values)
-        setting = Setting(size, values, ConstantTuple(self.constants(values, Exact(size))))
+        setting = Setting(size, values, ConstantForms(self.constants(values, Exact(size))))
         ends = self.ends(values, Exact(size)) if self.ends else (Exact(0), Exact(0))
         if not all(end.defined for end in ends):
             raise InputError("is not defined: its formula divides by zero or leaves a function's domain", "ends")

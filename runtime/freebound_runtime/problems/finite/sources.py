@@ -16,7 +16,7 @@ from freebound_runtime.problems.finite.stored_numbers import from_stored
 from freebound_runtime.problems.parameters import Value
 
 from .data import Stored, entry_name
-from .indexing import ConstantTuple, ExactFunction, Function, counting, exact_elements, whole
+from .indexing import ConstantForms, ExactFunction, Function, counting, exact_elements, whole
 
 _ENTRIES_AT_ONCE = 1 << 18
 
@@ -54,7 +54,7 @@ class Setting:
 
     size: int
     parameters: Mapping[str, Value]
-    constants: ConstantTuple
+    constants: ConstantForms
 
 
 def shape_of(source: Source | Diagonals | None) -> tuple[int, ...]:

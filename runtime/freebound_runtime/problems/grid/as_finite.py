@@ -12,10 +12,10 @@ from freebound_runtime.base.arrays import Array, read_only
 from freebound_runtime.interval import Exact, Interval, as_exact, as_interval, mid
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.matrices import IntervalMatrix
+from freebound_runtime.interval.quantity import MixedFormula
 from freebound_runtime.problems.subject import Subject
 
 from . import evaluation, feasibility
-from .code import Formula
 from .mesh import FREE, Mask, Mesh, Node, fixed
 from .sparse import as_matrix
 
@@ -116,7 +116,7 @@ class GridSystem:
     def exact_bounds(self) -> tuple[list[Exact | None], list[Exact | None]]:
         places = [self.mesh.exact_place(node) for node in self._nodes()]
 
-        def values(obstacle: Formula | None) -> list[Exact | None]:
+        def values(obstacle: MixedFormula | None) -> list[Exact | None]:
             return [as_exact(obstacle(*place, self.mesh.exact)) if obstacle else None for place in places]
 
         return values(self.mesh.code.lower), values(self.mesh.code.upper)

@@ -14,7 +14,7 @@ from freebound_runtime.interval.primitives import greater, lesser, where
 
 from . import evaluation, feasibility
 from .mesh import FREE, GIVEN, ON_LOWER, ON_UPPER, Mesh, Node, States, first_node
-from .rows import sum_below
+from .stencils import sum_below
 from .witnesses import CentreWitness, checked_centre
 
 _TINY = 1e-200  # below this, a residual is all underflow allowance, which intervals can do without

@@ -1,51 +1,53 @@
 """The record in which an emitted module hands its functions to the runtime."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 
+from freebound_runtime.interval import Exact
+from freebound_runtime.interval.quantity import MixedFormula, Quantity
 from freebound_runtime.problems.parameters import Declaration
 
 from .rows import Rows
 from .schemes import Scheme
 
-Formula = Callable[..., Any]
-
 
 @dataclass(frozen=True)
 class GridCode:
+    """`p` maps the parameters' names to their values. Every other function's last argument is the constants, `c`."""
+
     model: str
+    parameters: Declaration
+    constants: Callable[..., Mapping[str, Exact]]  # (p, *widths)
+    domain: Callable[..., tuple[Exact, ...]]  # (p): both ends of each axis
+    _: KW_ONLY
     unknown: str
     axes: tuple[str, ...]
     n: tuple[int, ...]
     scheme: Scheme
-    parameters: Declaration
-    constants: Formula
-    domain: Formula
-    coordinates: Formula
-    linearize: Formula
-    row_value: Formula
-    residual: Formula
-    row_range: Formula
-    slopes: Formula
-    jacobian: Formula
-    verification_step: Formula
-    refinement_sweep: Formula
-    frozen_sweep: Formula
-    lower: Formula | None
-    upper: Formula | None
-    start: Formula | None
-    given: dict[tuple[int, int], tuple[Formula, str]]  # by axis and end: the value, and its key in the model
-    presumed: Sequence[tuple[int, bool, str, str]]  # a constant's place in `c`, whether it is 0, its text, and its key
     regions: Sequence[Rows]  # the interior comes first
-    g: Formula  # of the coordinates, u and its first derivatives
-    g_slopes: Sequence[Formula]  # in u, then in each first derivative
-    g_guard: Formula | None
-    diffusion_ratio: Formula | None  # the coefficient of u_yy over that of u_xx, unless it is 1
-    in_standard_form: bool  # the interior rows are second differences with constant weights, plus h²g
-    is_linear: bool
-    is_steep: bool  # g holds a root of u
-    has_jumps: bool
+
+    # Functions of the coordinates. A given value is found by its axis and end, and comes with its key in the model.
+    lower: MixedFormula | None = None
+    upper: MixedFormula | None = None
+    start: MixedFormula | None = None
+    given: Mapping[tuple[int, int], tuple[MixedFormula, str]] = field(default_factory=dict)
+
+    # Functions of the coordinates, u and its first derivatives.
+    g: MixedFormula
+    g_slopes: Sequence[MixedFormula]  # in u, then in each first derivative
+    g_guard: MixedFormula | None = None
+    diffusion_ratio: MixedFormula | None = None  # the coefficient of u_yy over that of u_xx, unless it is 1
+
+    presumed: Sequence[tuple[str, bool, str, str]] = ()  # a constant's name in `c`, whether it is 0, its text, its key
+    in_standard_form: bool = False  # the interior rows are second differences with constant weights, plus h²g
+    is_linear: bool = False
+    is_steep: bool = False  # g holds a root of u
+    has_jumps: bool = False
+
+    @property
+    def coordinates(self) -> Callable[..., tuple[Quantity, ...]]:
+        """Where the node with some indices lies."""
+        return self.regions[0].coordinates
 
     @property
     def is_linear_system(self) -> bool:

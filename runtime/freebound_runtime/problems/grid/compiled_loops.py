@@ -2,33 +2,49 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
+from numpy.typing import NDArray
 
 from freebound_runtime import version
 from freebound_runtime.interval import Interval, native, threads
 from freebound_runtime.interval.machine_cache import MachineCache, fingerprint
+from freebound_runtime.problems.constants import NamedConstants
 
 from .mapping import Block, Kernel, Near
-from .rows import stencil_offsets
+from .stencils import stencil_offsets
 
 _SHARED = 50_000  # nodes, below which a second thread costs more than it saves
 _INDEX = ir.IntType(64)
+_Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 
 class _Ends(NamedTuple):
-    lo: Any
-    hi: Any
+    lo: object
+    hi: object
 
 
-def run(kernel: Kernel, block: Block, shape: tuple[int, ...], arguments: Sequence[Any], outputs: Sequence[Any]) -> None:
-    loop = _loop(kernel, len(shape), (block[-1].step or 1))
+class _Around(NamedTuple):
+    field: object
+
+
+def run(
+    kernel: Kernel,
+    block: Block,
+    shape: tuple[int, ...],
+    arguments: Sequence[object],
+    outputs: Sequence[NDArray[np.generic]],
+) -> None:
+    names = tuple(tuple(vars(given)) if isinstance(given, NamedConstants) else None for given in arguments)
+    loop = _loop(kernel, len(shape), (block[-1].step or 1), names)
     given, taken = _flat(tuple(arguments), shape), _flat(tuple(outputs), shape)
     lines = range(block[0].start, block[0].stop, block[0].step or 1)
     columns = block[-1].start, block[-1].stop
@@ -43,7 +59,8 @@ def run(kernel: Kernel, block: Block, shape: tuple[int, ...], arguments: Sequenc
     threads.each(job, threads.shared_out(lines, threads.count() if nodes > _SHARED else 1))
 
 
-def _flat(argument: Any, shape: tuple[int, ...]) -> Any:
+def _flat(argument: object, shape: tuple[int, ...]) -> object:
+    """The argument in the types that numba takes: flat arrays, and tuples."""
     if isinstance(argument, np.ndarray):
         if argument.shape != shape or not argument.flags.c_contiguous:
             raise ValueError("a compiled kernel needs contiguous arrays of the grid's shape")
@@ -51,13 +68,13 @@ def _flat(argument: Any, shape: tuple[int, ...]) -> Any:
     if isinstance(argument, Interval) and isinstance(argument.lo, np.ndarray):
         return _Ends(_flat(argument.lo, shape), _flat(argument.hi, shape))
     if isinstance(argument, Near):
-        return Near(_flat(argument.field, shape))
-    if isinstance(argument, tuple):
+        return _Around(_flat(argument.field, shape))
+    if isinstance(argument, tuple | NamedConstants):
         return tuple(_flat(entry, shape) for entry in argument)
     return float(argument) if isinstance(argument, np.floating) else argument
 
 
-def _kind_at_node(kind: Any, size: int) -> Any:
+def _kind_at_node(kind: types.Type, size: int) -> types.Type:
     if isinstance(kind, types.BaseNamedTuple):
         return native.INTERVAL if kind.instance_class is _Ends else types.UniTuple(_kind_at_node(kind[0], size), size)
     if isinstance(kind, types.BaseTuple):
@@ -65,12 +82,21 @@ def _kind_at_node(kind: Any, size: int) -> Any:
     return kind.dtype if isinstance(kind, types.Array) else kind
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Type, array: ir.Value, index: ir.Value
+) -> ir.Value:
     """Without numba's wraparound of negative indices, which would keep the loop from being vectorized."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index], inbounds=True)
 
 
-def _read(context: Any, builder: Any, kind: Any, value: Any, index: Any, shifts: list[Any]) -> Any:
+def _read(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kind: types.Type,
+    value: ir.Value,
+    index: ir.Value,
+    shifts: list[ir.Value],
+) -> ir.Value:
     if isinstance(kind, types.Array):
         return context.unpack_value(builder, kind.dtype, _address(context, builder, kind, value, index))
     if not isinstance(kind, types.BaseTuple):
@@ -78,7 +104,7 @@ def _read(context: Any, builder: Any, kind: Any, value: Any, index: Any, shifts:
     named = getattr(kind, "instance_class", None)
     places = (
         [(0, builder.add(index, shift)) for shift in shifts]
-        if named is Near
+        if named is _Around
         else [(k, index) for k in range(len(kind))]
     )
     entries = [_read(context, builder, kind[k], builder.extract_value(value, k), at, shifts) for k, at in places]
@@ -88,24 +114,31 @@ def _read(context: Any, builder: Any, kind: Any, value: Any, index: Any, shifts:
 
 
 @functools.cache
-def _loop(kernel: Kernel, dimensions: int, step: int) -> Any:
+def _loop(kernel: Kernel, dimensions: int, step: int, names: tuple[tuple[str, ...] | None, ...]) -> Callable[..., None]:
+    """`names` are those of the constants, for each argument that holds constants. They cross numba as a tuple."""
     offsets = [(0, *offset)[-2:] for offset in stencil_offsets(dimensions)]
 
-    def traced(place: Any, arguments: Any) -> Any:
-        return kernel(place[-dimensions:], arguments)
+    def traced(place: Sequence[object], arguments: Sequence[Sequence[object]]) -> tuple[object, ...]:
+        restored = [
+            argument if keys is None else NamedConstants(dict(zip(keys, argument, strict=True)))
+            for keys, argument in zip(names, arguments, strict=True)
+        ]
+        return kernel(place[-dimensions:], restored)
 
     native.register_traced(traced)
 
     @extending.intrinsic  # type: ignore[untyped-decorator]
-    def gather(_context: Any, arguments: Any, index: Any, stride: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    def gather(_context: object, arguments: types.Type, index: types.Type, stride: types.Type) -> _Intrinsic:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, _signature: Signature, values: Sequence[ir.Value]
+        ) -> ir.Value:
             shifts = [builder.add(builder.mul(values[2], _INDEX(i)), _INDEX(j)) for i, j in offsets]
             return _read(context, builder, arguments, values[0], values[1], shifts)
 
         return _kind_at_node(arguments, len(offsets))(arguments, types.int64, types.int64), generate
 
     def loop(
-        top: int, bottom: int, down: int, left: int, right: int, stride: int, arguments: Any, outputs: Any
+        top: int, bottom: int, down: int, left: int, right: int, stride: int, arguments: object, outputs: object
     ) -> None:
         for i in range(top, bottom, down):
             for count in range((right - left + step - 1) // step):
@@ -117,18 +150,20 @@ def _loop(kernel: Kernel, dimensions: int, step: int) -> Any:
         fingerprint(function) for function in (kernel.function, kernel.rows.row if kernel.rows else kernel.function)
     ]
     identity = hashlib.sha256(
-        repr((sources, version(), dimensions, step, all(sources) or id(loop))).encode()
+        repr((sources, version(), dimensions, step, names, all(sources) or id(loop))).encode()
     ).hexdigest()
     loop.__qualname__ = f"loop_{identity[:24]}"  # machine code is linked by name
     dispatcher = numba.njit(nogil=True, fastmath=False, error_model="numpy", _nrt=False)(loop)
     if all(sources):
         dispatcher._cache = MachineCache(identity)
-    return dispatcher
+    return cast("Callable[..., None]", dispatcher)
 
 
 @extending.intrinsic  # type: ignore[untyped-decorator]
-def _scatter(_context: Any, outputs: Any, index: Any, results: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+def _scatter(_context: object, outputs: types.Type, index: types.Type, results: types.Type) -> _Intrinsic:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         for k, (kind, result) in enumerate(zip(outputs, results, strict=True)):
             address = _address(context, builder, kind, builder.extract_value(values[0], k), values[1])
             value = context.cast(builder, builder.extract_value(values[2], k), result, kind.dtype)

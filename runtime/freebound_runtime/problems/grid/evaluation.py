@@ -1,6 +1,6 @@
-"""A grid problem's rows and slopes at every node. Each call of an emitted step is made here."""
+"""A grid problem's rows and slopes at every node. Each of `steps` is run from here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from freebound_runtime.interval import Interval, as_interval
 from freebound_runtime.interval.core import select
 from freebound_runtime.interval.piecewise import maximum, minimum
 
-from .code import Formula
+from . import steps
 from .mapping import Near, Patch
 from .mesh import GIVEN, Mesh
 from .rows import Rows
@@ -64,19 +64,19 @@ def cut_offset(mesh: Mesh, x: Array, shift: Array) -> Interval:
 
 def rows_near(mesh: Mesh, centre: Array, tail: Array, slack: Array, out: Interval) -> Interval:
     """The rows within `slack` of centre + tail, for a tiny slack."""
-    return _enclosed(mesh, mesh.code.residual, (Near(centre), Near(tail), Near(slack)), out)
+    return _enclosed(mesh, steps.residual, (Near(centre), Near(tail), Near(slack)), out)
 
 
 def row_ranges(mesh: Mesh, centre: Array, offset: Interval, out: Interval) -> Interval:
     """The rows on centre + offset."""
-    return _enclosed(mesh, mesh.code.row_range, (Near(centre), Near(offset)), out)
+    return _enclosed(mesh, steps.row_range, (Near(centre), Near(offset)), out)
 
 
 def rows_on(mesh: Mesh, box: Interval) -> Interval:
     return row_ranges(mesh, np.zeros(mesh.shape), box, blank_box(mesh))
 
 
-def _enclosed(mesh: Mesh, step: Formula, arguments: Sequence[Near], out: Interval) -> Interval:
+def _enclosed(mesh: Mesh, step: Callable[..., Interval], arguments: Sequence[Near], out: Interval) -> Interval:
     for rows, patch in mesh.regions:
         mesh.run_step(step, rows, patch, arguments, (out.lo, out.hi))
     for block, _ in mesh.sides:
@@ -112,14 +112,14 @@ def jacobian(mesh: Mesh, box: Interval, ranges: Ranges = ()) -> Jacobian:
     slopes = Jacobian(mesh, total, tuple(couplings))
     for rows, patch in mesh.regions:
         outputs = [end for entry in slopes.entries_of(rows) for end in (entry.lo, entry.hi)]
-        mesh.run_step(mesh.code.jacobian, rows, patch, (Near(box), tuple(ranges)), outputs)
+        mesh.run_step(steps.jacobian, rows, patch, (Near(box), tuple(ranges)), outputs)
     return slopes
 
 
 def least_gains(mesh: Mesh, box: Interval, ranges: Ranges, r: Array, out: Array) -> Array:
     """Lower bounds of Jᵢᵢrᵢ − Σ|Jᵢₖ|rₖ over the slopes on the box, for r ≥ 0; infinite at given nodes."""
     for rows, patch in mesh.regions:
-        mesh.run_step(mesh.code.verification_step, rows, patch, (Near(box), tuple(ranges), Near(r)), (out,))
+        mesh.run_step(steps.least_gain, rows, patch, (Near(box), tuple(ranges), Near(r)), (out,))
     for block, _ in mesh.sides:
         out[block] = np.inf
     return out
@@ -138,10 +138,10 @@ def gamma(
 ) -> None:
     """For each node i of the patch, enclose xᵢ − fᵢ(x)/d over the box, with some d > 0."""
     if kept is None:
-        mesh.run_step(mesh.code.refinement_sweep, rows, patch, (Near(box),), (out.lo, out.hi), compiled)
+        mesh.run_step(steps.gamma, rows, patch, (Near(box),), (out.lo, out.hi), compiled)
     else:
         arguments = (Near(box), Near(kept.box), float(kept.refreshed))
-        mesh.run_step(mesh.code.frozen_sweep, rows, patch, arguments, (out.lo, out.hi), compiled)
+        mesh.run_step(steps.gamma_with_kept_slopes, rows, patch, arguments, (out.lo, out.hi), compiled)
 
 
 # In plain doubles, for the solvers. No proof rests on these.
@@ -151,11 +151,11 @@ def linearize(mesh: Mesh, x: Array, tail: Array, f: Array, total: Array, couplin
     """Write the rows at x + tail, and the Jacobian's row sums and couplings. Given nodes are left alone."""
     for rows, patch in mesh.regions:
         outputs = (f, total, *(couplings[mesh.neighbours.index(k)] for k in rows.neighbours))
-        mesh.run_step(mesh.code.linearize, rows, patch, (Near(x), Near(tail)), outputs)
+        mesh.run_step(steps.linearize, rows, patch, (Near(x), Near(tail)), outputs)
 
 
 def row_values(mesh: Mesh, x: Array, out: Array) -> None:
     for rows, patch in mesh.regions:
-        mesh.run_step(mesh.code.row_value, rows, patch, (Near(x),), (out,))
+        mesh.run_step(steps.row_value, rows, patch, (Near(x),), (out,))
     for block, _ in mesh.sides:
         out[block] = 0.0

@@ -5,8 +5,9 @@ import weakref
 import numpy as np
 
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.interval import as_exact
+from freebound_runtime.interval.quantity import MixedFormula
 
-from .code import Formula
 from .mesh import FREE, Mesh, first_node
 
 _passed: weakref.WeakSet[Mesh] = weakref.WeakSet()  # a mesh cannot change, so once is enough
@@ -28,14 +29,14 @@ def require(mesh: Mesh) -> None:
     _passed.add(mesh)
 
 
-def _require_ordered(mesh: Mesh, lower: Formula, upper: Formula) -> None:
+def _require_ordered(mesh: Mesh, lower: MixedFormula, upper: MixedFormula) -> None:
     crossed = np.broadcast_to(mesh.lower.lo > mesh.upper.hi, mesh.shape)
     doubtful = (mesh.lower.hi > mesh.upper.lo) & (mesh.states == FREE)
     nodes = np.argwhere(crossed if crossed.any() else doubtful)
     constant = type(mesh.lower.lo) is type(mesh.upper.lo) is float
     for node in nodes[:1] if constant else nodes:
         place = mesh.exact_place(node.tolist())
-        below, above = lower(*place, mesh.exact), upper(*place, mesh.exact)
+        below, above = as_exact(lower(*place, mesh.exact)), as_exact(upper(*place, mesh.exact))
         gap, where = above - below, mesh.where(node.tolist())
         if gap.hi < 0:
             raise InputError(f"exceeds `upper` at {where}: {float(below):.6g} > {float(above):.6g}", "lower")

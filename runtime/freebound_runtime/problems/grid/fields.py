@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, as_exact, as_interval
+from freebound_runtime.interval.quantity import MixedFormula
 
-from .code import Formula
 from .mapping import Block, Kernel, Patch
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _WIDE = 2.0**-43  # relative to the largest value
 _MOST_EXACT = 20_000
 
 
-def tabulate(formula: Formula, mesh: Mesh, block: Block) -> Interval:
+def tabulate(formula: MixedFormula, mesh: Mesh, block: Block) -> Interval:
     """Arrays of the block's shape, or scalars if the formula is constant."""
     starts = [float(side.start) for side in block]
 

@@ -2,41 +2,38 @@
 
 A kernel is called as kernel(place, *arguments), where `place` holds the node's indices as doubles. An array argument,
 or an Interval of arrays, arrives as its value at the node, and one wrapped in `Near` as the tuple of its values on the
-stencil. Tuples are mapped entry by entry, except `Constants`, and anything else is passed as it is.
+stencil. Tuples are mapped entry by entry, and anything else is passed as it is.
 """
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval
 
-from .rows import Rows, stencil_offsets
+from .rows import Rows
+from .stencils import stencil_offsets
 
 Block = tuple[slice, ...]
 _CHUNK = 12_000  # nodes at a time, so that numpy's temporaries stay in the cache
 
 
 class Near(NamedTuple):
-    field: Any
-
-
-class Constants(tuple[Any, ...]):
-    """Scalars that are the same at every node."""
-
-    __slots__ = ()
+    field: NDArray[np.generic] | Interval
 
 
 class Kernel(NamedTuple):
     """A function, and the rows that it takes as its first argument, if any."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     rows: Rows | None = None
 
-    def __call__(self, place: Any, arguments: Any) -> tuple[Any, ...]:
+    def __call__(self, place: Sequence[object], arguments: Sequence[object]) -> tuple[object, ...]:
         """The function's results, with each interval as its two ends."""
         results = self.function(self.rows, place, *arguments) if self.rows else self.function(place, *arguments)
         if type(results) is not tuple:
@@ -47,7 +44,7 @@ class Kernel(NamedTuple):
 class _Part(NamedTuple):
     here: Block
     near: list[Block | None]
-    place: tuple[Any, ...]
+    place: tuple[object, ...]
 
 
 class Patch:
@@ -57,17 +54,23 @@ class Patch:
         self.block, self.shape = block, shape
         self._needs_no_slices = math.prod(shape) <= _CHUNK and block == tuple(slice(0, size) for size in shape)
 
-    def run(self, kernel: Kernel, arguments: Sequence[Any], outputs: Sequence[Any], compiled: bool = False) -> None:
+    def run(
+        self,
+        kernel: Kernel,
+        arguments: Sequence[object],
+        outputs: Sequence[NDArray[np.generic]],
+        compiled: bool = False,
+    ) -> None:
         """Write the kernel's results to `outputs`, which have the grid's shape."""
         if compiled:
-            from . import compiled_loops as machine
+            from . import compiled_loops
 
-            machine.run(kernel, self.block, self.shape, arguments, outputs)
+            compiled_loops.run(kernel, self.block, self.shape, arguments, outputs)
             return
         for part in self._parts:
             results = kernel(part.place, arguments if self._needs_no_slices else _gathered(arguments, part))
             for output, result in zip(outputs, results, strict=True):
-                output[part.here] = result
+                output[part.here] = cast("Array", result)
 
     @functools.cached_property
     def _parts(self) -> list[_Part]:
@@ -86,15 +89,14 @@ class Patch:
         return _Part(here, [shifted(offset) for offset in stencil_offsets(len(here))], place)
 
 
-def _gathered(arguments: Sequence[Any], part: _Part) -> list[Any]:
+def _gathered(arguments: Sequence[object], part: _Part) -> list[object]:
     values = []
     for argument in arguments:
-        kind = type(argument)
-        if kind is np.ndarray or (kind is Interval and type(argument.lo) is not float):
+        if type(argument) is np.ndarray or (type(argument) is Interval and type(argument.lo) is not float):
             argument = argument[part.here]
-        elif kind is Near:
+        elif type(argument) is Near:
             argument = [block and argument.field[block] for block in part.near]
-        elif kind is tuple and argument:
+        elif type(argument) is tuple and argument:
             argument = _gathered(argument, part)
         values.append(argument)
     return values

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,17 @@ from numpy.typing import NDArray
 from freebound_runtime.base.arrays import Array, read_only
 from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.interval import Exact, Interval, as_exact, mid
+from freebound_runtime.interval.quantity import MixedFormula, Quantity
+from freebound_runtime.problems.constants import NamedConstants, converted
 from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.problems.subject import Subject
 
-from .code import Formula, GridCode
+from . import steps
+from .code import GridCode
 from .fields import tabulate
-from .mapping import Block, Constants, Kernel, Patch
-from .rows import Rows, stencil_offsets
+from .mapping import Block, Kernel, Patch
+from .rows import Rows
+from .stencils import Variables, stencil_offsets, variables_at
 
 FREE, ON_LOWER, ON_UPPER, GIVEN = 0, -1, 1, 2
 States = NDArray[np.int8]
@@ -44,8 +49,9 @@ class Mesh:
             if not (width.defined and width.lo > 0):
                 raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
         _, _, exact = self.subject, self.ranges, self.exact  # now, before anyone can change `parameters`
-        for place, zero, text, key in self.code.presumed:
-            if zero != (exact[place].defined and exact[place].lo == exact[place].hi == 0):
+        for name, zero, text, key in self.code.presumed:
+            value: Exact = getattr(self.exact, name)
+            if zero != (value.defined and value.lo == value.hi == 0):
                 cause = f"was compiled for {text} {'=' if zero else '!='} 0, which these parameters change"
                 raise NeedsCompiling(f"{cause}; set them in the model", key)
 
@@ -77,17 +83,17 @@ class Mesh:
         return tuple((last - first) / (size + 1) for (first, last), size in zip(self.domain, self.sizes, strict=True))
 
     @functools.cached_property
-    def exact(self) -> tuple[Exact, ...]:
+    def exact(self) -> NamedConstants[Exact]:
         """The constants that the emitted formulas take."""
-        return tuple(self.code.constants(self.parameters.values, *self.widths))
+        return NamedConstants(self.code.constants(self.parameters.values, *self.widths))
 
     @functools.cached_property
-    def intervals(self) -> Constants:
-        return Constants(value.rounded() for value in self.exact)
+    def intervals(self) -> NamedConstants[Interval]:
+        return converted(self.exact, Exact.rounded)
 
     @functools.cached_property
-    def floats(self) -> Constants:
-        return Constants(np.float64(float(value)) for value in self.exact)
+    def floats(self) -> NamedConstants[np.float64]:
+        return converted(self.exact, lambda value: np.float64(float(value)))
 
     @functools.cached_property
     def everywhere(self) -> Block:
@@ -126,12 +132,14 @@ class Mesh:
     def regions(self) -> tuple[tuple[Rows, Patch], ...]:
         return tuple((rows, Patch(self.block(rows.position), self.shape)) for rows in self.code.regions)
 
-    def apply(self, function: Formula, arguments: Sequence[object], outputs: Sequence[NDArray[np.generic]]) -> None:
+    def apply(
+        self, function: Callable[..., object], arguments: Sequence[object], outputs: Sequence[NDArray[np.generic]]
+    ) -> None:
         """Run a kernel of the runtime at every node."""
         self._whole.run(Kernel(function), arguments, outputs, self.compiled)
 
     def apply_by_region(
-        self, function: Formula, arguments: Sequence[object], outputs: Sequence[NDArray[np.generic]]
+        self, function: Callable[..., object], arguments: Sequence[object], outputs: Sequence[NDArray[np.generic]]
     ) -> None:
         """Run a kernel of the runtime that reads stencils, at every node that has a row."""
         for rows, patch in self.regions:
@@ -139,15 +147,15 @@ class Mesh:
 
     def run_step(
         self,
-        step: Formula,
+        step: Callable[..., object],
         rows: Rows,
         patch: Patch,
         arguments: Sequence[object],
         outputs: Sequence[NDArray[np.generic]],
         compiled: bool = False,
     ) -> None:
-        """Run an emitted step on some of a region's rows. It gets the data and the constants after `arguments`."""
-        in_floats = step is self.code.linearize or step is self.code.row_value
+        """Run one of `steps` on some of a region's rows. It gets the data and the constants after `arguments`."""
+        in_floats = step is steps.linearize or step is steps.row_value
         more = (self._float_data[rows], self.floats) if in_floats else (self._data[rows], self.intervals)
         patch.run(Kernel(step, rows), (*arguments, *more), outputs, (compiled or self.compiled) and rows.is_interior)
 
@@ -162,7 +170,7 @@ class Mesh:
     def _float_data(self) -> dict[Rows, tuple[Array | float, ...]]:
         return {rows: tuple(map(mid, data)) for rows, data in self._data.items()}
 
-    def _spread(self, formula: Formula, block: Block) -> Interval:
+    def _spread(self, formula: MixedFormula, block: Block) -> Interval:
         values = tabulate(formula, self, block)
         if block == self.everywhere or type(values.lo) is float:
             return values
@@ -185,18 +193,22 @@ class Mesh:
     def exact_place(self, node: Sequence[int]) -> tuple[Exact, ...]:
         return tuple(map(as_exact, self.code.coordinates(*(Exact(int(k)) for k in node), self.exact)))
 
-    def exact_arguments(self, node: Node, value_at: Callable[[Node], Exact]) -> tuple[Exact, ...]:
+    def exact_arguments(self, node: Node, value_at: Callable[[Node], Exact]) -> tuple[Quantity | Variables[Exact], ...]:
         """What the formulas of a node's row take before the constants, from the values on its stencil."""
         rows, place = self.rows_at(node), self.exact_place(node)
         near = [None if neighbour is None else value_at(neighbour) for neighbour in self.stencil_at(node)]
-        return (*place, *rows.variables(near), *(formula(*place, self.exact) for formula in rows.data))
+        return (
+            *place,
+            variables_at(cast("list[Exact]", near)),
+            *(formula(*place, self.exact) for formula in rows.data),
+        )
 
     def exact_row(self, node: Node, value_at: Callable[[Node], Exact]) -> Exact:
         return as_exact(self.rows_at(node).row(*self.exact_arguments(node, value_at), self.exact))
 
     def exact_given(self, node: Sequence[int]) -> Exact:
         sides = [f for (axis, end), (f, _) in self.code.given.items() if node[axis] == end * (self.shape[axis] - 1)]
-        return sum((formula(*self.exact_place(node), self.exact) for formula in sides), Exact(0)) / len(sides)
+        return sum((as_exact(side(*self.exact_place(node), self.exact)) for side in sides), Exact(0)) / len(sides)
 
     def rows_at(self, node: Sequence[int]) -> Rows:
         position = tuple((k == size - 1) - (k == 0) for k, size in zip(map(int, node), self.shape, strict=True))
@@ -225,7 +237,7 @@ class Mesh:
     def upper(self) -> Interval:
         return self._obstacle(self.code.upper, "upper", math.inf)
 
-    def _obstacle(self, formula: Formula | None, key: str, missing: float) -> Interval:
+    def _obstacle(self, formula: MixedFormula | None, key: str, missing: float) -> Interval:
         if formula is None:
             return Interval(missing, missing)
         values = self._spread(formula, self.everywhere)

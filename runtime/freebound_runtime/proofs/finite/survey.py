@@ -13,6 +13,7 @@ from freebound_runtime.interval import Exact, Interval, is_defined
 from freebound_runtime.interval.core import doubles_around
 from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.interval.quantity import Quantity
+from freebound_runtime.problems.constants import named_like
 from freebound_runtime.problems.finite.indexing import Function
 from freebound_runtime.problems.finite.matrix_system import FiniteSystem
 from freebound_runtime.problems.finite.nonlinear_part import Phi
@@ -64,7 +65,7 @@ class Survey:
         constants = [Exact(0) if isinstance(value, list) else value for value in phi.constants]
 
         def picked(function: Function, k: int) -> Callable[..., Quantity]:
-            return lambda *values: function(*values[: len(sides)], values[len(sides) :])[k]
+            return lambda *values: function(*values[: len(sides)], named_like(phi.constants, values[len(sides) :]))[k]
 
         for k in range(0 if formula.jumps else formula.rows or 1):
             rows = slice(k, k + 1) if formula.rows else slice(None)

@@ -9,7 +9,7 @@ from freebound_runtime.base.failures import Cause
 from freebound_runtime.interval import Interval, as_interval, mag, mig
 from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.mesh import GIVEN, Mesh, first_node
-from freebound_runtime.problems.grid.rows import sum_below
+from freebound_runtime.problems.grid.stencils import sum_below
 from freebound_runtime.problems.grid.witnesses import ComparedPoint, require_point
 from freebound_runtime.proofs.claims import Box, Distance, Exists, NoSolution
 from freebound_runtime.proofs.theorem import Theorem, proof

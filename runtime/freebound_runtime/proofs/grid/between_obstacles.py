@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from freebound_runtime.interval import Exact, Interval
+from freebound_runtime.interval import Exact, Interval, as_exact, as_interval
 from freebound_runtime.problems.grid import evaluation, feasibility
 from freebound_runtime.problems.grid.evaluation import Jacobian
 from freebound_runtime.problems.grid.mesh import Mesh, Node, fixed
@@ -45,7 +45,8 @@ class BetweenObstacles:
     def _narrow_row(self, slopes: Jacobian, box: Interval, node: Node) -> None:
         mesh, rows = self.mesh, self.mesh.rows_at(node)
         arguments = mesh.exact_arguments(node, lambda near: Exact(float(box.lo[near]), float(box.hi[near])))
-        exact = rows.enclosed_couplings(rows.bounded_slopes(*arguments, *self.bounds.ranges, mesh.exact))
+        exact_slopes = rows.slopes(*arguments, *rows.ranges_read(self.bounds.ranges), mesh.exact)
+        exact = map(as_interval, rows.couplings([as_exact(slope) for slope in exact_slopes]))
         for entry, value in zip(slopes.entries_of(rows), exact, strict=True):
             entry.lo[node] = np.maximum(entry.lo[node], value.lo)
             entry.hi[node] = np.minimum(entry.hi[node], value.hi)

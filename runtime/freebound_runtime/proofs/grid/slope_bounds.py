@@ -11,7 +11,8 @@ import numpy as np
 from freebound_runtime import ranges
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, as_exact
-from freebound_runtime.problems.grid.code import Formula
+from freebound_runtime.interval.quantity import MixedFormula
+from freebound_runtime.problems.constants import named_like
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.proofs.claims import SlopeBounds
 from freebound_runtime.proofs.theorem import Theorem, proof
@@ -141,14 +142,15 @@ class _SlopeDomain:
                 true[k] = next((end for end in ends if end.lo <= point[k] <= end.hi), true[k])
         return true
 
-    def _flat(self, formula: Formula) -> Formula:
-        return lambda *values: formula(*self._true(values[: len(self.box)]), values[len(self.box) :])
+    def _flat(self, formula: MixedFormula) -> MixedFormula:
+        count = len(self.box)
+        return lambda *values: formula(*self._true(values[:count]), named_like(self.mesh.exact, values[count:]))
 
-    def trouble(self, guard: Formula) -> str | None:
+    def trouble(self, guard: MixedFormula) -> str | None:
         found = ranges.is_defined(self._flat(guard), self.box, *self.mesh.exact)
         return None if found.defined else self.named(found.undefined_at or ())
 
-    def range_of(self, formula: Formula) -> ranges.Range:
+    def range_of(self, formula: MixedFormula) -> ranges.Range:
         return ranges.bound(self._flat(formula), self.box, *self.mesh.exact)
 
     def extremes(self, variable: int) -> tuple[Extreme, Extreme]:

@@ -113,7 +113,8 @@ def first_guess(mesh: Mesh) -> Array:
     code = mesh.code
     if code.start:
         places = np.ix_(*map(mesh.axis, range(len(mesh.shape))))
-        x = np.nan_to_num(np.broadcast_to(code.start(*places, mesh.floats), mesh.shape), posinf=0.0, neginf=0.0)
+        guess = np.asarray(code.start(*places, mesh.floats))
+        x = np.nan_to_num(np.broadcast_to(guess, mesh.shape), posinf=0.0, neginf=0.0)
     else:
         x, weight = np.zeros(mesh.shape), np.full(mesh.shape, 1e-300)
         places = np.ix_(*(np.arange(size) for size in mesh.shape))
@@ -133,7 +134,7 @@ def _move_into_domain(mesh: Mesh, x: Array) -> None:
     if mesh.code.is_steep:
         margin = np.minimum(size / 100, (upper - lower) / 4)
         np.clip(x, lower + margin, upper - margin, out=x)
-    if mesh.code.is_linear or (not mesh.code.is_steep and not any(rows.is_guarded for rows in mesh.code.regions)):
+    if mesh.code.is_linear or (not mesh.code.is_steep and not any(rows.guard for rows in mesh.code.regions)):
         return
     newton, original = Newton(mesh), x.copy()
     for shift in (0.0, size / 10, size, -size / 10, -size, 10 * size):

@@ -99,7 +99,7 @@ def first_box(mesh, point, linear):
 
 def ordered_box(model, x):
     """The test around any point, with steps from the plain second difference."""
-    meshes = (fb.compile(m)._problem.code for m in (model, line("u'' = 0")))
+    meshes = (fb.compile(m).module.problem.code for m in (model, line("u'' = 0")))
     mesh, plain = (Mesh(code, (len(x),), Parameters(code.parameters, {})) for code in meshes)
     newton, point = Newton(plain), starting_at(mesh, np.array([0.0, *x, 0.0]))
     newton.linearize(point)
@@ -139,7 +139,7 @@ def test_an_end_condition_that_jumps_over_its_root_is_not_proved(condition, k):
 
 @pytest.mark.parametrize("keys", [{}, {"lower": 0}])
 def test_functions_that_overflow_do_not_reach_a_missing_obstacle(keys):
-    code = fb.compile(line("u'' = -1", INSULATED, **keys))._problem.code  # no solution
+    code = fb.compile(line("u'' = -1", INSULATED, **keys)).module.problem.code  # no solution
     mesh = Mesh(code, (1,), Parameters(code.parameters, {}))
     overflowing = SimpleNamespace(solve=lambda _f, _floor, _ceiling, _state, step, _accuracy: step.fill(np.inf))
     with pytest.raises(Unproved):

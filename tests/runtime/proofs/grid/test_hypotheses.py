@@ -159,7 +159,7 @@ def test_given_values_are_enclosed_and_averaged_at_a_corner():
 
 
 def test_a_range_holds_its_irrational_ends():
-    code = fb.compile(line("k", parameters={"k": {"interval": ["-sqrt(2)", "sqrt(2)"]}}))._problem.code
+    code = fb.compile(line("k", parameters={"k": {"interval": ["-sqrt(2)", "sqrt(2)"]}})).module.problem.code
     k = Parameters(code.parameters, {}).ranges["k"]
     assert k.lo**2 > 2 and k.hi**2 > 2
 

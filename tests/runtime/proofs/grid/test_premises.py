@@ -38,7 +38,7 @@ from grid_pieces import assumed, fails, line, mesh_of, region_of, witness_at
 pytestmark = pytest.mark.usefixtures("quiet_floats")
 
 ASSUMED = Theorem("assumed", "assumption")
-CODE = fb.compile(line("k*u + m + q", lower=-9, upper=9, parameters={"k": 1, "m": 0, "q": 0}))._problem.code
+CODE = fb.compile(line("k*u + m + q", lower=-9, upper=9, parameters={"k": 1, "m": 0, "q": 0})).module.problem.code
 ONES = np.array([0.0, 1.0, 0.0])
 
 

@@ -16,6 +16,7 @@ from freebound_runtime.interval.ball import Ball, enclosure
 from freebound_runtime.problems.grid import evaluation
 from freebound_runtime.problems.grid.centre import need_of
 from freebound_runtime.problems.grid.mesh import FREE, GIVEN, ON_LOWER, ON_UPPER
+from freebound_runtime.problems.grid.stencils import enclosed_variables, variable_named
 from freebound_runtime.proofs.grid import tridiagonal_inverse
 from freebound_runtime.proofs.grid.contact import contact
 from freebound_runtime.proofs.grid.face_test import face_test, passing_rows
@@ -87,12 +88,13 @@ def test_the_residual_feels_the_rounding_of_a_given_value():
 
 
 def test_differences_lose_nothing_where_the_tails_cancel_the_heads():
-    rows, draw = mesh_of("u", 1).code.regions[0], np.random.default_rng(6)
+    names, draw = ("here", "step_west", "across", "bend"), np.random.default_rng(6)
     heads = draw.normal(size=(3, 500)) * 10.0 ** draw.integers(-3, 3, (3, 500))
     for tails in (0 * heads, -heads * (draw.random((3, 500)) < 0.8)):
-        truths = rows.variables(exact(heads) + exact(tails))
+        truths = [variable_named(name, exact(heads) + exact(tails)) for name in names]
         for enclosed in ([Ball(tail, 0.0) for tail in tails], [Interval(tail, tail) for tail in tails]):
-            assert all(map(holds, map(enclosure, rows.exact(heads, enclosed)), truths))
+            variables = enclosed_variables(heads, enclosed)
+            assert all(map(holds, (enclosure(getattr(variables, name)) for name in names), truths))
 
 
 @pytest.mark.parametrize("pinned", [True, False])
