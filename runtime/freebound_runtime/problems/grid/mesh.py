@@ -48,7 +48,7 @@ class Mesh:
         for axis, width in zip(self.code.axes, self.widths, strict=True):
             if not (width.defined and width.lo > 0):
                 raise InputError("with these parameters, the ends are not defined and increasing", f"domain.{axis}")
-        _, _, exact = self.subject, self.ranges, self.exact  # now, before anyone can change `parameters`
+        _ = self.subject, self.ranges, self.exact  # now, before anyone can change `parameters`
         for name, zero, text, key in self.code.presumed:
             value: Exact = getattr(self.exact, name)
             if zero != (value.defined and value.lo == value.hi == 0):
