@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 from flint import arb
 
+from freebound_runtime.base import limits
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
-from freebound_runtime.formulas.expression import COMPARISONS, Expr, number, rewrite, substitute
+from freebound_runtime.formulas.expression import COMPARISONS, Expr, fold, node, number, rebuilt, rewrite, substitute
 from freebound_runtime.interval.taylor.balls import fraction
 
 from .abscissas import Abscissa
@@ -23,7 +24,8 @@ from .forms import SWITCHES, tidied
 from .windows import TaylorWindow, require_sign, whole
 from .zeros import UNEVEN, zeros
 
-_MOST_CELLS = 200
+_MOST_CELLS = limits.TABLE_POINTS
+_MOST_JUMPS = 200  # of one `mod`
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,25 @@ def split(start: Abscissa, end: Abscissa, formulas: Iterable[Expr]) -> list[Smoo
         else:
             waiting.extend(reversed(list(_resolved(stretch, switch))))
         if len(done) + len(waiting) > _MOST_CELLS:
-            raise Unproved(f"the data have more than {_MOST_CELLS} breakpoints, the limit", Cause.TOO_LARGE)
+            raise Unproved(f"the data have more than {_MOST_CELLS:,} breakpoints, the limit", Cause.TOO_LARGE)
     return done
+
+
+def near_point(formula: Expr, point: Abscissa) -> Expr:
+    """A formula in t that is the same in some neighbourhood of the point, less the branches that are not taken there.
+
+    A condition that is continuous at the point keeps its truth nearby.
+    """
+
+    def pruned(part: Expr, args: list[Expr]) -> Expr:
+        if part.op != "cases":
+            return rebuilt(part, args)
+        condition, if_true, if_false = part.args
+        if point.is_continuous(condition) and (truth := point.value(condition)).is_exact():
+            return near_point(if_false if truth.is_zero() else if_true, point)
+        return node("cases", condition, near_point(if_true, point), near_point(if_false, point))
+
+    return fold(formula, pruned, stop=lambda part: part.op == "cases")
 
 
 def at_point(formula: Expr, point: Abscissa) -> Expr:
@@ -182,6 +201,6 @@ def _levels(stretch: SmoothStretch, switch: Expr) -> range:
     """The whole numbers that the quotient of a `mod` may pass."""
     dividend, modulus = switch.args
     quotient = stretch.start.formulas.exact(dividend / modulus, whole(stretch.start, stretch.end).interval)
-    if not (quotient.defined and quotient.hi - quotient.lo < _MOST_CELLS):
-        raise Unproved(f"{switch} may jump more than {_MOST_CELLS} times, the limit", Cause.TOO_LARGE)
+    if not (quotient.defined and quotient.hi - quotient.lo < _MOST_JUMPS):
+        raise Unproved(f"{switch} may jump more than {_MOST_JUMPS} times, the limit", Cause.TOO_LARGE)
     return range(math.ceil(quotient.lo), math.floor(quotient.hi) + 1)

@@ -16,7 +16,7 @@ from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.problems.subject import Subject
 
 from .abscissas import Abscissa
-from .breakpoints import at_point, split
+from .breakpoints import at_point, near_point, split
 from .cells import Joint, OdeCell
 from .evaluation import Evaluator
 from .forms import tidied
@@ -106,7 +106,7 @@ class OdeProblem:
 
     def _most_restrictive(self, point: Abscissa, side: int) -> Expr:
         """Of the obstacle's value at a breakpoint and its limits from the cells beside it."""
-        obstacle = self.statement.obstacles[side]
+        obstacle = near_point(self.statement.obstacles[side], point)
         limits = [cell.obstacles[side] for cell in self.cells if point in (cell.start, cell.end)]
         if point.is_continuous(obstacle):
             point.add_root(limits[0] - limits[-1])
