@@ -2,12 +2,13 @@
 
 import gc
 import os
+import sys
 from collections.abc import Sequence
 
 from freebound_runtime.base.errors import FreeboundError
 
 from . import exit_status, streams
-from .arguments import parser
+from .arguments import parser, with_points_attached
 
 
 def script() -> int:
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     streams.prepare()
     try:
-        arguments = parser().parse_args(argv)
+        arguments = parser().parse_args(with_points_attached(sys.argv[1:] if argv is None else argv))
         from . import commands
 
         status: int = getattr(commands, arguments.command)(arguments)

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import NoReturn
 
 from freebound_runtime import RELEASE
@@ -34,6 +35,17 @@ def _size(text: str) -> int | list[int]:
         raise argparse.ArgumentTypeError(f"write {text} without separators")
     sizes = [_count(part.strip()) for part in re.split("[,x]", text)]
     return sizes if len(sizes) > 1 else sizes[0]
+
+
+def with_points_attached(words: Sequence[str]) -> list[str]:
+    """`--at -1,2` as `--at=-1,2`, since argparse would take that point for a flag."""
+    attached: list[str] = []
+    for word in words:
+        if attached[-1:] == ["--at"] and re.match("-[^-]", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
 
 
 def parser() -> argparse.ArgumentParser:
