@@ -3,7 +3,6 @@
 import csv
 import json
 import pickle
-import runpy
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction as F
 
@@ -124,7 +123,9 @@ def test_a_sweep_has_two_columns_for_each_output():
     with open("s.csv") as text:
         failed, *rows = csv.DictReader(text)
     assert failed["slope_lo"] == ""
-    assert all(holds((row["slope_lo"], row["slope_hi"]), 1) and holds((row["u(0)_lo"], row["u(0)_hi"]), 0) for row in rows)
+    assert all(
+        holds((row["slope_lo"], row["slope_hi"]), 1) and holds((row["u(0)_lo"], row["u(0)_hi"]), 0) for row in rows
+    )
 
 
 def test_a_sweep_has_two_columns_for_each_free_boundary():

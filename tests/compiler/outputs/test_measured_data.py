@@ -50,7 +50,9 @@ def test_the_differential_problem():
 
 def test_the_unknown_as_the_argument():
     definitions = {"demand(p)": {"points": [[0, 10], [2, 6], [5, 0]]}, "supply(p)": {"points": [[0, 0], [9, 9]]}}
-    result = fb.solve(fb.NCP("supply(p) - demand(p)", "p", start=1, definitions=definitions, outputs={"q": "3*supply(p)"}))
+    result = fb.solve(
+        fb.NCP("supply(p) - demand(p)", "p", start=1, definitions=definitions, outputs={"q": "3*supply(p)"})
+    )
     assert result.outputs["q"] == (10, 10)
     failed = fb.solve(fb.NCP("supply(p) - 20", "p", definitions=definitions))
     assert failed.status == "unverified" and "the data of supply run only from 0 to 9" in failed.reason
@@ -85,7 +87,10 @@ def test_columns_are_chosen_by_heading_or_number(tmp_path):
         ({"points": [[0, 0], [0.5], [1, 0]]}, "point 2 must be a pair"),
         ({"points": [[0, 0], [1, float("nan")]]}, "point 2"),
         ({"points": [[0, 0]]}, "needs from 2"),
-        ({"points": [[0, 0], [0.6, 0]]}, "lower: is not defined at t = 0.7, since the data of bed run only from 0 to 0.6"),
+        (
+            {"points": [[0, 0], [0.6, 0]]},
+            "lower: is not defined at t = 0.7, since the data of bed run only from 0 to 0.6",
+        ),
         ({"point": RIDGE}, "write measured data as"),
         ({"file": "absent.csv"}, "absent.csv: cannot be read"),
     ],

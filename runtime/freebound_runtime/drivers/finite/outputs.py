@@ -10,7 +10,7 @@ from freebound_runtime.problems.finite.witnesses import ExactPoint
 from freebound_runtime.proofs.claims import Exists
 from freebound_runtime.proofs.finite import substitution
 from freebound_runtime.proofs.finite.outputs import VectorBounds, is_enclosed_one, rational_point
-from freebound_runtime.proofs.finite.posed import PosedProblem
+from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.solvers.finite import simple_points
 
 from .prover import proved, tried
@@ -27,12 +27,12 @@ def bounds_for(problem: FiniteProblem, solution: Exists, parameters: ExactValues
 
 def _rational_solution(problem: FiniteProblem, solution: Exists) -> Exists | None:
     options = Options(n=solution.subject.sizes[0], parameters=solution.subject.parameters)
-    posed = PosedProblem(problem.system(options))
+    posed = PosedSystem(problem.system(options))
     solutions = (proved(substitution.enclose(posed, point)) for point in _proposals(posed, solution))
     return next((other for other in solutions if other and is_enclosed_one(solution, other)), None)
 
 
-def _proposals(posed: PosedProblem, solution: Exists) -> Iterator[ExactPoint]:
+def _proposals(posed: PosedSystem, solution: Exists) -> Iterator[ExactPoint]:
     box = solution.enclosure
     x = mid(Interval(box.lo, box.hi))
     for near in simple_points.near(x, *posed.exact_bounds):
