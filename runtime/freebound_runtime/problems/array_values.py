@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from freebound_runtime.base import limits
-from freebound_runtime.base.arrays import Integers
+from freebound_runtime.base.arrays import Array, Integers, Mask
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.expression import ARITHMETIC, RUNTIME_NAMES, Expr, fold
@@ -37,7 +37,7 @@ class Places:
 
     def enclose(self, formula: Expr) -> Interval:
         """An enclosure at each place, which is NaN where the formula is not shown to be defined."""
-        values = _enclosure(self._values(formula))
+        values = _enclosure(self.values(formula))
         return Interval(np.broadcast_to(values.lo, self.count), np.broadcast_to(values.hi, self.count))
 
     def _chosen(self, rows: Integers, formula: Expr) -> "Places":
@@ -48,7 +48,8 @@ class Places:
     def _is_constant(self, part: Expr) -> bool:
         return not (part.reads(self.columns) or part.reads(self.vectors) or "sum" in part.ops)
 
-    def _values(self, formula: Expr) -> _Values:
+    def values(self, formula: Expr) -> _Values:
+        """The same in the most exact form at hand."""
         return fold(formula, self._combined, lambda part: part.op in ("cases", "sum") or self._is_constant(part))
 
     def _combined(self, part: Expr, args: list[_Values]) -> _Values:
@@ -62,7 +63,8 @@ class Places:
             return self._choice(*part.args)
         if part.op == "sum":
             return self._sum(part)
-        operands = list(map(_enclosure if any(isinstance(arg, Interval) for arg in args) else _fractions, args))
+        is_rounded = any(isinstance(arg, Interval) for arg in args)
+        operands: list[Column] = [_enclosure(arg) if is_rounded else _fractions(arg) for arg in args]
         if part.op == "pow" and part.args[1].is_integer:
             return operands[0] ** int(part.args[1].value)
         operation = ARITHMETIC.get(part.op) or getattr(functions, RUNTIME_NAMES.get(part.op, part.op))
@@ -87,13 +89,13 @@ class Places:
             return as_interval(functions.cases(truth, *map(_enclosure, branches)))
         return lifted(functions.cases(Ratios(np.where(truth.lo == truth.hi, truth.lo, np.nan), loose=truth), *branches))
 
-    def _where(self, mask: Integers, formula: Expr) -> _Values:
+    def _where(self, mask: Mask, formula: Expr) -> _Values:
         rows = np.flatnonzero(mask)
         if len(rows) == self.count:
-            return self._values(formula)
-        values = self._chosen(rows, formula)._values(formula) if len(rows) else Exact(np.nan)
+            return self.values(formula)
+        values = self._chosen(rows, formula).values(formula) if len(rows) else Exact(np.nan)
 
-        def spread(entries: object, elsewhere: float = np.nan) -> np.ndarray:
+        def spread(entries: object, elsewhere: float = np.nan) -> Array:
             whole = np.full(self.count, elsewhere)
             whole[rows] = entries
             return whole
@@ -107,7 +109,7 @@ class Places:
     def _sum(self, part: Expr) -> Interval:
         """Each place becomes as many places as its sum has terms."""
         term, *ends = part.args
-        first, stop = (np.broadcast_to(_fractions(self._values(end)).whole(), self.count) for end in ends)
+        first, stop = (np.broadcast_to(_fractions(self.values(end)).whole(), self.count) for end in ends)
         lengths = np.maximum(stop - first, 0)
         if np.isnan(lengths).any():
             raise Unproved("the ends of a sum's range are not whole numbers", Cause.UNDEFINED)
