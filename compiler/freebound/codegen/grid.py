@@ -1,6 +1,8 @@
 """The module of a boundary-value problem."""
 
-from freebound_runtime.formulas.expression import ZERO, Expr
+from collections.abc import Mapping
+
+from freebound_runtime.formulas.expression import ZERO, Expr, symbol
 from freebound_runtime.problems.grid.schemes import Scheme
 
 from ..lowering.grid import LoweredGrid
@@ -50,7 +52,7 @@ class _GridWriter:
         self._lowered, self._unknown = lowered, lowered.model.unknown
         self.printer = Printer(lowered.parameters, lowered.widths, _RESERVED)
         self.definitions: list[str] = []
-        self._data: dict[str, str] = {}
+        self._of_place: dict[Expr, str] = {}
         for name in (*lowered.arguments, G):  # the model's own names have the first choice
             self.printer.identifier(name)
         self.printer.identifier(RADIUS, "r", "radius")
@@ -82,10 +84,13 @@ class _GridWriter:
         return definition("problem", [], "The functions above, for the runtime.", body)
 
     def _field(self, name: str, formula: Expr, doc: str) -> str:
-        """A function of the coordinates."""
+        """A function of the coordinates, written once however often it is needed."""
         if self.printer.is_constant(formula):
             return f"constant({literal(self.printer.constant(formula, name))})"
-        return self._add(f"#{name}", self.printer.function(f"#{name}", self._unknown.axes, formula, doc))
+        if formula not in self._of_place:
+            text = self.printer.function(f"#{name}", self._unknown.axes, formula, doc)
+            self._of_place[formula] = self._add(f"#{name}", text)
+        return self._of_place[formula]
 
     def _fields(self) -> dict[str, str]:
         lowered, model, fields = self._lowered, self._lowered.model, {}
@@ -130,16 +135,15 @@ class _GridWriter:
             fields["diffusion_ratio"] = self._of_state("#diffusion_ratio", lowered.diffusion_ratio, "Must be positive.")
         return fields
 
-    def _datum(self, symbol: str, formula: Expr) -> str:
-        if symbol not in self._data:
-            name = self.printer.identifier(symbol, in_words(formula, lambda _: None) or f"{kind_of(formula)}_data")
-            self._data[symbol] = self._field(f"tabulate_{name}", formula, "Tabulated once, and exactly where in doubt.")
-        return self._data[symbol]
+    def _datum(self, stand_in: str, formula: Expr, names: Mapping[Expr, str]) -> str:
+        wanted = names.get(symbol(stand_in)) or in_words(formula, lambda _: None) or f"{kind_of(formula)}_data"
+        name = self.printer.identifier(stand_in, wanted)
+        return self._field(f"tabulate_{name}", formula, "Tabulated once, and exactly where in doubt.")
 
     def _region(self, region: LoweredRegion) -> list[str]:
         """The arguments of `Rows`."""
         printer, unknown, axes = self.printer, self._unknown.name, self._unknown.axes
-        data = [self._datum(symbol, formula) for symbol, formula in region.data.items()]
+        data = [self._datum(stand_in, formula, region.names) for stand_in, formula in region.data.items()]
         of_row, varying = [*axes, unknown, *region.data], list(region.varying.values())
         prefix = f"#{region.label}_" if any(region.position) else "#"
         u, step, sweep = printer.identifier(unknown), region.verification_step, region.refinement_sweep

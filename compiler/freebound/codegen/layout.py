@@ -1,5 +1,6 @@
 """Python text, laid out within a line's width."""
 
+import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 WIDTH = 116  # of a line in a function's body, without its indent
@@ -52,7 +53,7 @@ def _terms(value: str) -> list[str]:
 
 
 def definition(name: str, arguments: Sequence[str], doc: str, body: Sequence[str]) -> str:
-    first, *rest = doc.split("\n")
+    first, *rest = (line for text in doc.split("\n") for line in textwrap.wrap(text, WIDTH - 6) or [""])
     docstring = ['"""' + first, *rest, '"""'] if rest else [f'"""{first}"""']
     lines = [line.rstrip() for line in indented([*docstring, *body])]
     return "\n".join([listing(f"def {name}(", arguments, "):"), *lines]) + "\n"

@@ -10,7 +10,7 @@ from freebound_runtime.formulas.expression import ARITHMETIC, ZERO, Expr, walk
 from freebound_runtime.formulas.notation import ATOM, POWER, SIGN, Printed, arithmetic, bracketed
 from freebound_runtime.problems.ode.statement import OdeStatement
 
-from .layout import definition, tuple_text
+from .layout import definition, listing, tuple_text
 from .printer import Printer
 
 NAME = "differential_problem"
@@ -99,7 +99,7 @@ class _FormulaWriter:
     def declarations(self) -> list[str]:
         groups = {"symbols": self._symbols, "operations": self._operations}
         return [
-            f"[{', '.join(names.values())}] = {maker}({', '.join(map(_quoted, names))})"
+            listing(f"[{', '.join(names.values())}] = {maker}(", list(map(_quoted, names)))
             for maker, names in groups.items()
             if names
         ]

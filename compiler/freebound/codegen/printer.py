@@ -113,7 +113,10 @@ class Printer:
             elif part.op == "symbol":
                 leaves[part] = self.identifier(part.value), ATOM
         in_use = Namespace([*signature, *(text for text, _ in leaves.values())], self._reserved)
-        body = _Body(results, leaves, in_use, self._callee, names, self._constant_names)
+        known = {
+            part: text.removeprefix("c.").removesuffix(".here") for part, (text, _) in leaves.items() if part.symbols
+        }
+        body = _Body(results, leaves, in_use, self._callee, names, known)
         values = [
             self._in_constants(part, names)[0] if self.is_constant(part) and not bare_results else body.text(part)
             for part in results

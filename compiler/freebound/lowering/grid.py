@@ -22,7 +22,7 @@ _INDICES = ("#i", "#j")
 
 
 @dataclass(frozen=True)
-class GivenValue:
+class GivenSide:
     label: str
     formula: Expr
     key: str  # of the condition in the model
@@ -56,7 +56,7 @@ class LoweredGrid:
     indices: tuple[str, ...]  # and for a node's number along it
     domain: tuple[Expr, ...]  # both ends of each axis
     coordinates: tuple[Expr, ...]
-    given: Mapping[Side, GivenValue]
+    given: Mapping[Side, GivenSide]
     presumed: tuple[Presumption, ...]
     arguments: tuple[str, ...]  # of g and its slopes: the coordinates, u and its first derivatives
     g: Expr
@@ -130,9 +130,9 @@ def _called_by(region: LoweredRegion) -> set[str]:
     return {part.value for part in walk(*formulas) if part.op == "call"}
 
 
-def _given_values(whole: Discretization) -> dict[Side, GivenValue]:
+def _given_values(whole: Discretization) -> dict[Side, GivenSide]:
     return {
-        (axis, end): GivenValue(label_of(whole.stencil.along(axis, 2 * end - 1)), condition.formula, condition.key)
+        (axis, end): GivenSide(label_of(whole.stencil.along(axis, 2 * end - 1)), condition.formula, condition.key)
         for (axis, end), condition in whole.ends.items()
         if condition.kind == "value"
     }

@@ -11,7 +11,7 @@ from ..analysis.differential import AnalysedDifferential
 from . import steps
 from .formulas import UNREAD, attribute, is_constant, module_call
 from .rows import REACTION, Discretization, Region
-from .slopes import range_symbols, row_formulas
+from .slopes import range_symbols, row_formulas, written_out
 
 G = "#g"
 _DELICATE = with_smoothness(Smoothness.STEEP, Smoothness.JUMP) | {*TRUTHS, "cases", "floor", "steep_power", "switch"}
@@ -75,7 +75,7 @@ def lower_region(
     in_steps = slopes | {name: symbol(stand_in) for name, stand_in in varying.items()}
     row_name = f"#{label}_row"
     row_at_middle = module_call(row_name, *map(symbol, axes), symbol(steps.MIDDLE), *data.values())
-    names = {finished(part): name for part, name in region.names.items()}
+    names = {finished(written_out(part, analysed)): name for part, name in region.names.items()}
     return LoweredRegion(
         position=region.position,
         label=label,

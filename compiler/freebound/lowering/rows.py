@@ -85,6 +85,7 @@ class _Cell:
         self.here |= {self.unknown.symbol(axis): self.slopes[axis] for axis in axes}
         self.names = {self.slopes[axis]: self.unknown.spelling(axis) + "#" for axis in axes}
         self.names |= {self.middle[axis]: f"{self.unknown.axes[axis]}_middle" for axis in axes if position[axis]}
+        self.names |= {(self.h[0] / self.h[axis]) ** 2: "aspect_squared" for axis in axes if axis}
 
     def _end(self, axis: int) -> End:
         return self.whole.ends[axis, int(self.position[axis] > 0)]
@@ -130,13 +131,16 @@ class _Cell:
         """The row of an equation that can be solved for its first second derivative."""
         leading, denominator = self.equation.leading, math.lcm(*(w.denominator for w in weights.values()))
         reaction = total([weight * denominator * self._g(offset) for offset, weight in weights.items()])
+        self.names |= {reaction: "weighted_g"} if len(weights) > 1 else {}
         row = (self.h[0] ** 2 / denominator) * reaction
         for axis, coefficient in enumerate(leading):
             ratio = ONE if coefficient is leading[0] else substitute(coefficient / leading[0], self.here)
             row -= ratio * self._scaled_bend(axis)
         if cross:
             product: dict[Offset, Fraction] = {(i, j): SECOND[i] * SECOND[j] for i in SECOND for j in SECOND}
-            row -= (cross * (1 + (self.h[0] / self.h[1]) ** 2)) * self.stencil.difference(product)
+            weight = cross * (1 + (self.h[0] / self.h[1]) ** 2)
+            self.names[weight] = "cross_weight"
+            row -= weight * self.stencil.difference(product)
         return row
 
     def _g(self, offset: Offset) -> Expr:
@@ -171,7 +175,13 @@ class _Cell:
         self._name_faces(axis, {t.value: places, self.unknown.name: values, "slope": slopes})
         scale = self.h[0] ** 2 / h if axis else h
         plain = None if is_linear else self._flux(term, steps, 1) - self._flux(term, steps, 0)
-        return ((1 + abs(end)) * scale) * increment(term.flux, steps, plain)
+        before, after = (substitute(term.flux, {name: step[face] for name, step in steps.items()}) for face in (0, 1))
+        outflow = increment(term.flux, steps, plain)
+        self._name_faces(axis, {"flux": (before, after, after - before)})
+        self.names.setdefault(outflow, "outflow")
+        if outflow.op == "add" and outflow.args[0].op == "same":
+            self.names.setdefault(outflow.args[0].args[1], "flux_change_without_cancelling")
+        return ((1 + abs(end)) * scale) * outflow
 
     def _name_faces(self, axis: int, steps: Mapping[str, Step]) -> None:
         faces = [NODES[self.stencil.along(axis, side)] + "_face" for side in (-1, 1)]
@@ -205,6 +215,7 @@ class _Cell:
         else:
             otherwise = node("cases", node("less", sample, ZERO), -ONE, ONE / ZERO) if lower or upper else None
             sign = node("cases", node("less", ZERO, sample), ONE, otherwise or -ONE)
+        self.names[sign] = "orientation"
         row = sign * row
         if (lower or upper) and coefficient.reads(self.unknown.state):  # the row is undefined where the sign is wrong
             row += ZERO * node("sqrt", sign * substitute(coefficient, self.here))

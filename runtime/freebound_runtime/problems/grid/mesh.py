@@ -53,7 +53,7 @@ class Mesh:
             value: Exact = getattr(self.exact, name)
             if zero != (value.defined and value.lo == value.hi == 0):
                 cause = f"was compiled for {text} {'=' if zero else '!='} 0, which these parameters change"
-                raise NeedsCompiling(f"{cause}; set them in the model", key)
+                raise NeedsCompiling(f"{cause}", key)
 
     @functools.cached_property
     def subject(self) -> Subject:
