@@ -27,7 +27,7 @@ def emit_finite(lowered: LoweredFinite) -> module.EmittedModule:
     writer = _FiniteWriter(lowered)
     problem = writer.problem()
     definitions = [*writer.preamble.values(), *writer.definitions, problem]
-    return module.assemble("A complementarity problem.", lowered.model.text, _IMPORTS, definitions)
+    return module.assemble("A complementarity problem.", lowered.model, _IMPORTS, definitions)
 
 
 class _FiniteWriter:

@@ -37,7 +37,7 @@ def emit_grid(lowered: LoweredGrid) -> module.EmittedModule:
         definitions.append(ode.emit(lowered.differential))
     return module.assemble(
         f"A boundary-value problem for {lowered.model.unknown}, in the {lowered.scheme.name} scheme.",
-        lowered.model.text,
+        lowered.model,
         _IMPORTS,
         [*definitions, problem],
         scheme=lowered.scheme.name,

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 import freebound_runtime
 from freebound_runtime.interval import functions
 
+from ..language.model import Model
+from . import outputs
+
 RESERVED = (
     "MODEL",
     "DATA",
@@ -16,6 +19,7 @@ RESERVED = (
     "constants",
     "entry",
     "freebound_runtime",
+    "outputs",
     "parameters",
     "problem",
     "solve",
@@ -45,7 +49,7 @@ def solve(n=None, parameters=None, **options):
     """Check, solve and prove, with the options of freebound's Program.solve."""
     if freebound_runtime.version() == RUNTIME_VERSION:
         try:
-            return entry.solve_emitted(problem(), n, parameters, options{differential})
+            return entry.solve_emitted(problem(), n, parameters, options{differential}{outputs})
         except NeedsCompiling:  # the call brings new formulas, or changes the model's form
             pass
     from freebound import _regenerate
@@ -56,7 +60,7 @@ def solve(n=None, parameters=None, **options):
 if __name__ == "__main__":
     result = solve()
     print(result)
-    raise SystemExit({{"verified": 0, "unverified": 1}}.get(result.status, 3))
+    raise SystemExit({{"verified": int(bool(result.unproved_outputs)), "unverified": 1}}.get(result.status, 3))
 '''
 
 
@@ -74,7 +78,7 @@ class EmittedModule:
 
 def assemble(
     title: str,
-    model: str,
+    model: Model,
     imports: Mapping[str, Sequence[str]],
     definitions: Sequence[str],
     scheme: str | None = None,
@@ -85,7 +89,7 @@ def assemble(
     `imports` maps a runtime module to names in it; those that the definitions do not use are left out.
     `differential` names the definition that states the differential problem itself, if there is one.
     """
-    body = "\n\n".join(definitions)
+    body = "\n\n".join([*definitions, outputs.emit(model)] if model.outputs else definitions)
     words = _names_in(body) | {"entry", "NeedsCompiling"}
     offered = {
         "": ["entry"],
@@ -99,12 +103,13 @@ def assemble(
         if used := ", ".join(sorted(words.intersection(names))):
             used = used if len(used) < 60 else f"(\n{textwrap.indent(textwrap.fill(used), ' ' * 8)},\n    )"
             lines.append(f"    from {('freebound_runtime.' + source).rstrip('.')} import {used}")
-    head = _HEAD.format(title=title, model=_string(model))
+    head = _HEAD.format(title=title, model=_string(model.text))
     tail = _TAIL.format(
         version=freebound_runtime.version(),
         imports="\n".join(lines),
         body=body,
         differential=f", differential={differential}" if differential else "",
+        outputs=f", outputs={outputs.NAME}" if model.outputs else "",
         scheme=f', "{scheme}"' if scheme else "",
     )
     return EmittedModule(head, tail)

@@ -26,3 +26,8 @@ def number(text: str) -> Expr:
 def element(name: str, position: Operand) -> Expr:
     """An entry of a list parameter, counted from 1."""
     return node("index", position, value=name)
+
+
+def labelled(op: str, label: str, *operands: Operand) -> Expr:
+    """An operation that holds a name: a sum with its variable, or a part of measured data with its label."""
+    return node(op, *operands, value=label)

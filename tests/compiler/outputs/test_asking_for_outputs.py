@@ -3,6 +3,7 @@
 import csv
 import json
 import pickle
+import runpy
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction as F
 
@@ -139,3 +140,38 @@ def test_a_sweep_has_two_columns_for_each_free_boundary():
 
 def test_a_sweep_with_an_output_that_is_not_proved_is_undecided():
     assert main(["sweep", "m.toml", "--discrete", "--jobs", "1", "--vary", "k=0,1", "--output", "a=1/k"]) == 1
+
+
+def emitted(model, folder):
+    (folder / "module.py").write_text(fb.compile(model).source)
+    return runpy.run_path(str(folder / "module.py"))
+
+
+def test_an_emitted_module_proves_outputs_and_its_result_evaluates(tmp_path):
+    solve = emitted("m.toml", tmp_path)["solve"]
+    result = pickle.loads(pickle.dumps(solve(parameters={"k": 3}, discrete=True)))
+    assert holds(result.outputs["slope"], 3) and holds(result.evaluate("maximum(u)"), 3)
+    assert holds(solve(at=0.5, discrete=True).outputs["u(0.5)"], F(1, 4))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        fb.BVP(
+            "u'' = 2", "u(t)", {"t": (0, "L")}, ["u(0) = 1", "u(L) = 1"], lower=0,
+            parameters={"L": 3, "Span": 1, "outputs": 2, "w": [1, 2]},
+            definitions={"f(s)": {"points": [[0, 0], [1, 2], [3, 0]]}},
+            outputs={
+                'é "x"': "Span*u(free_boundary(1)) + outputs*w[2]",
+                "b": "integral(f(u)*u'^2, t, 0, free_boundary(2))/minimum(u'', t, 1/3, L)",
+                "c": "0*free_boundary(9)",
+                "d": 7,
+            },
+        ),
+        fb.BVP("u_xx + u_yy = 1", "u(x, y)", {"x": (0, 1), "y": (0, 1)}, "u = 0", outputs={"a": "maximum(u_x(0, y))"}),
+        fb.LCP([[2]], [-1], outputs={"a": "sum(sum(x[j]*k for j in range(1, k)) for k in range(n)) + maximum(x*i)"}),
+        fb.NCP("p - 1", "p", outputs={"a": "p^2"}),
+    ],
+)  # fmt: skip
+def test_an_emitted_module_states_the_very_outputs_of_its_model(model, tmp_path):
+    assert emitted(model, tmp_path)["outputs"]({}).outputs == model.record.outputs

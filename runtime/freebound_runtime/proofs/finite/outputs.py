@@ -12,8 +12,8 @@ from freebound_runtime.formulas.expression import ONE, Expr, node, number, subst
 from freebound_runtime.formulas.functionals import UNKNOWNS, Component, ExtremeTerm, Functional, Summation, UnknownCount
 from freebound_runtime.interval import Exact, Interval, functions
 from freebound_runtime.interval.ratios import Ratios
-from freebound_runtime.problems.array_values import Places
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
+from freebound_runtime.problems.finite.array_values import Places
 from freebound_runtime.problems.finite.indexing import whole
 from freebound_runtime.problems.finite.witnesses import ExactPoint
 from freebound_runtime.proofs.claims import Claim, Exists

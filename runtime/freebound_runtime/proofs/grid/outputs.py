@@ -26,8 +26,8 @@ from freebound_runtime.formulas.functionals import (
 from freebound_runtime.interval import Exact, Interval, is_defined
 from freebound_runtime.interval.exact_elementary import spanning
 from freebound_runtime.interval.ratios import Ratios
-from freebound_runtime.problems.array_values import Column, Places
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
+from freebound_runtime.problems.finite.array_values import Column, Places
 from freebound_runtime.problems.finite.indexing import whole
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.proofs.claims import Claim, Contact, Exists

@@ -17,9 +17,9 @@ from freebound_runtime.formulas.expression import ARITHMETIC, RUNTIME_NAMES, Exp
 from freebound_runtime.interval import Exact, Interval, as_interval, functions
 from freebound_runtime.interval.products import gathered
 from freebound_runtime.interval.ratios import Ratios, lifted
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
 
-from .exact_values import ExactValues, exact_value
-from .finite.indexing import entry_of, folded, positions
+from .indexing import entry_of, folded, positions
 
 Column = Ratios | Interval
 """One number for each place."""
