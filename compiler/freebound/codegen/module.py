@@ -10,6 +10,7 @@ from freebound_runtime.interval import functions
 
 from ..language.model import Model
 from . import outputs
+from .layout import WIDTH, listing
 
 RESERVED = (
     "MODEL",
@@ -49,7 +50,7 @@ def solve(n=None, parameters=None, **options):
     """Check, solve and prove, with the options of freebound's Program.solve."""
     if freebound_runtime.version() == RUNTIME_VERSION:
         try:
-            return entry.solve_emitted(problem(), n, parameters, options{differential}{outputs})
+{call}
         except NeedsCompiling:  # the call brings new formulas, or changes the model's form
             pass
     from freebound import _regenerate
@@ -103,13 +104,16 @@ def assemble(
         if used := ", ".join(sorted(words.intersection(names))):
             used = used if len(used) < 60 else f"(\n{textwrap.indent(textwrap.fill(used), ' ' * 8)},\n    )"
             lines.append(f"    from {('freebound_runtime.' + source).rstrip('.')} import {used}")
+    arguments = ["problem()", "n", "parameters", "options"]
+    arguments += [f"differential={differential}"] * bool(differential) + [f"outputs={outputs.NAME}"] * bool(
+        model.outputs
+    )
     head = _HEAD.format(title=title, model=_string(model.text))
     tail = _TAIL.format(
         version=freebound_runtime.version(),
         imports="\n".join(lines),
         body=body,
-        differential=f", differential={differential}" if differential else "",
-        outputs=f", outputs={outputs.NAME}" if model.outputs else "",
+        call=textwrap.indent(listing("return entry.solve_emitted(", arguments, width=WIDTH - 8), " " * 12),
         scheme=f', "{scheme}"' if scheme else "",
     )
     return EmittedModule(head, tail)
