@@ -75,6 +75,8 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--at", action="append", default=[], metavar="POINT", help="prove the unknown at T, or X,Y")
     for each in (solve, check, verify, sweep, recheck, models):
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    for each in (solve, check, verify, recheck):
+        each.add_argument("--verbose", "-v", action="store_true", help="print every condition, and whole lists")
     for each in (solve, verify, sweep):
         each.add_argument("--out", metavar="FILE", help="save the result as .csv, .npz or .json")
         each.add_argument("--plot", metavar="FILE", help="save a picture as .png, .svg or .pdf")

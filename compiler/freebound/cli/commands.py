@@ -64,7 +64,7 @@ def _print(subject: Report | Result, arguments: Namespace) -> None:
     if arguments.json:
         print(saving.as_json(subject.to_dict()))
     else:
-        terminal.show(subject)
+        terminal.show(subject, arguments.verbose)
 
 
 def _finish(result: Result, arguments: Namespace) -> int:

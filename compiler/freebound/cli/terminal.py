@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from freebound_runtime.base.options import Progress
 from freebound_runtime.results import text
+from freebound_runtime.results.line import Line
 from freebound_runtime.results.notebook import COLOURS
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
@@ -18,17 +19,17 @@ if TYPE_CHECKING:
 _PATIENCE = 0.5  # seconds of work before a progress bar appears
 
 
-def show(subject: Report | Result) -> None:
+def show(subject: Report | Result, verbose: bool) -> None:
     if not sys.stdout.isatty():
-        print(text.plain(subject))
+        print(subject.describe(verbose))
         return
     from rich.text import Text
 
-    def styled(line: text.Line) -> Text:
+    def styled(line: Line) -> Text:
         colour = COLOURS.get(line.verdict.rstrip(":"), "yellow")
         return Text.assemble((line.verdict + " " * bool(line.verdict), f"bold {colour}"), line.text)
 
-    _grid([(line.label, styled(line)) for line in text.lines(subject)])
+    _grid([(line.label, styled(line)) for line in text.lines(subject, verbose)])
 
 
 def show_rows(rows: Sequence[Sequence[str]]) -> None:

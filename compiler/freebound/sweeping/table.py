@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from freebound_runtime.base import files
-from freebound_runtime.base.number_text import above, interval
+from freebound_runtime.base.number_text import above, proved_digits
 from freebound_runtime.results import saving
 
 from .rows import Row
@@ -38,12 +38,12 @@ class Sweep:
         return "\n".join("  ".join(f"{cell:14}" for cell in line).rstrip() for line in summary(self.results))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """A matplotlib figure of the solution against the first parameter, saved when `path` is given."""
-        from freebound_runtime.results import plots
+        """A matplotlib figure of the outputs or the solution against the first parameter, saved if `path` is given."""
+        from . import picture
 
         if path is not None:
             saving.require_destination(path, saving.PICTURE_SUFFIXES, self.inputs)
-        return plots.plot_sweep([dict(row) for row in self.results], path)
+        return picture.plot(self.results, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows as .csv, .npz or .json."""
@@ -67,7 +67,7 @@ def summary(rows: Sequence[Row]) -> list[list[str]]:
     outputs = _outputs(rows)
     lines = [[*names, "status", *outputs, "proved of", "largest radius", "unique", ""]]
     for k, row in enumerate(rows):
-        shown = [interval(*ends) if (ends := pairs[k]) else "" for pairs in outputs.values()]
+        shown = [proved_digits(*ends) if (ends := pairs[k]) else "" for pairs in outputs.values()]
         if "max_radius" in row:
             proved = [
                 _SUBJECTS.get(row["encloses"], "problem"),

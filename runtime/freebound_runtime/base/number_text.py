@@ -4,6 +4,8 @@ import decimal
 import math
 from fractions import Fraction
 
+_NEARLY_ZERO = 1e-9
+
 
 def _rounded(value: float | Fraction, digits: int, rounding: str) -> str:
     if isinstance(value, float) and not math.isfinite(value):
@@ -28,3 +30,29 @@ def about(value: float | Fraction, digits: int = 6) -> str:
 
 def interval(lo: float, hi: float) -> str:
     return f"[{below(lo, 17)}, {above(hi, 17)}]"
+
+
+def proved_digits(lo: float, hi: float) -> str:
+    """The interval for a person: a decimal whose last digit is within one of the truth, and a bound on its error.
+
+    An exact short decimal stands alone. Where fewer than four digits are proved, both ends are given.
+    """
+    if not (math.isfinite(lo) and math.isfinite(hi)):
+        return f"[{below(lo)}, {above(hi)}]"
+    if lo == hi and Fraction(about(lo, 17)) == lo:
+        return about(lo + 0.0, 17)
+    if lo <= 0 <= hi and hi - lo < _NEARLY_ZERO:
+        return f"0 ± {_error(Fraction(max(-lo, hi)))}"
+    middle = (Fraction(lo) + Fraction(hi)) / 2
+    for digits in range(17, 3, -1):
+        context = decimal.Context(prec=digits)
+        shown = context.divide(decimal.Decimal(middle.numerator), decimal.Decimal(middle.denominator))
+        error = max(Fraction(hi) - Fraction(shown), Fraction(shown) - Fraction(lo))
+        last_place = Fraction(10) ** (shown.adjusted() - digits + 1)
+        if shown and error <= last_place:
+            return f"{about(Fraction(shown), digits)} ± {_error(error)}"
+    return f"[{below(lo + 0.0, 5)}, {above(hi + 0.0, 5)}]"
+
+
+def _error(size: Fraction) -> str:
+    return format(decimal.Decimal(above(size, 1)), ".0e").replace("e+", "e")

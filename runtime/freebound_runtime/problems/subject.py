@@ -42,4 +42,5 @@ class Layout:
     names: tuple[str, ...] | None = None  # of a finite model's unknowns
     grid: Mapping[str, Array] | None = None  # each axis's nodes, as the nearest doubles
     unknown: str = "u"  # a differential problem's unknown function
+    open_ends: tuple[int, ...] = ()  # of a line, as 0 and 1: those at which no value is given
     obstacles: Mapping[str, Array] = field(default_factory=dict)  # "lower" and "upper" at the nodes, roughly

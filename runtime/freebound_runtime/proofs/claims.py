@@ -39,6 +39,12 @@ class BoundedCurve(Protocol):
     def at(self, t: object) -> Ends:
         """Bounds on its value at t, which is a number or a formula. Raises InputError outside the domain."""
 
+    def knots(self) -> list[float]:
+        """Roughly where the pieces of the bounds meet. For pictures only."""
+
+    def obstacles(self, places: Array) -> dict[str, Array]:
+        """Rough values of the "lower" and the "upper" obstacle, where there is one. For pictures only."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Claim:
@@ -128,6 +134,7 @@ class Contact(OfSolution):
 
     resting: Sides
     obstacles: tuple[int, ...]  # those that the problem has, as -1 and 1
+    stretches: tuple[tuple[int, float, float], ...] = ()  # (side, a, b): it rests at every point from a to b
 
     def __post_init__(self) -> None:
         read_only(self.resting)

@@ -52,10 +52,14 @@ class Findings:
         judged = (claim for claim in self.claims if isinstance(claim, Judgement))
         return [Condition(claim.name, claim.verdict, claim.detail) for claim in judged]
 
-    def __repr__(self) -> str:
+    def describe(self, verbose: bool = False) -> str:
+        """The text that the command line prints. `verbose` adds each condition's grounds, and cuts no list short."""
         from . import text
 
-        return text.plain(self)
+        return text.plain(self, verbose)
+
+    def __repr__(self) -> str:
+        return self.describe()
 
     def _repr_html_(self) -> str:
         from . import notebook

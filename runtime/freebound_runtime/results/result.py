@@ -268,9 +268,9 @@ class Result(Findings):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """A matplotlib figure of the result, saved as .png, .svg or .pdf when `path` is given."""
-        from . import plots
+        from .pictures import solution
 
-        return plots.plot(self, path)
+        return solution.plot(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as .csv, .npz or .json."""

@@ -44,10 +44,14 @@ def at_nodes(solution: claims.Exists) -> claims.Contact:
     tube = tube_of(solution, COMPARISON, SHOOTING)
     problem = tube.problem
     resting = np.zeros(problem.steps + 1, np.int8)
+    stretches = []
     for side in problem.sides if solution.theorem == COMPARISON else ():
         for left, right in _resting(problem, tube.curves[-side], side):
             first_node, last_node = math.ceil(_in_steps(problem, left).hi), math.floor(_in_steps(problem, right).lo)
             resting[first_node : last_node + 1] = side
+            first, last = float(left.enclosure.rounded().hi), float(right.enclosure.rounded().lo)
+            if first < last:
+                stretches.append((side, first, last))
     for end, node in zip(problem.ends, (0, problem.steps), strict=True):
         if end.given is None or resting[node]:
             continue
@@ -61,6 +65,7 @@ def at_nodes(solution: claims.Exists) -> claims.Contact:
         solution=solution,
         resting=resting,
         obstacles=tuple(problem.sides),
+        stretches=tuple(stretches),
     )
 
 

@@ -12,6 +12,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.scalars import rational
@@ -154,6 +155,18 @@ class StoredTube:
             first, last = statement.domain
             raise InputError(f"{t} is outside the domain, which runs from {first} to {last}", statement.variables[0])
         return bounds
+
+    def knots(self) -> list[float]:
+        with working_precision():
+            return [float(piece.end.ball) for curve in self.tube.curves.values() for piece in curve]
+
+    def obstacles(self, places: Array) -> dict[str, Array]:
+        with working_precision():
+            problem, values = self.tube.problem, {}
+            for side, formula in problem.statement.obstacles.items():
+                obstacle = problem.formulas.function(formula)
+                values["lower" if side == LOWER else "upper"] = np.array([float(obstacle(arb(t))[0]) for t in places])
+        return values
 
 
 def tube_of(solution: claims.Exists, *theorems: Theorem) -> CurveTube:

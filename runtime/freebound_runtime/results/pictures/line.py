@@ -1,0 +1,87 @@
+"""A function of one variable: the enclosed curve, or a grid's nodes, with obstacles and contact."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.proofs.claims import Contact
+from freebound_runtime.results.result import OBSTACLES, Result
+
+from .canvas import BOUNDARY, OBSTACLE_COLOURS, SOLUTION, legend, radii, thinned
+from .sampling import CurveSamples, sampled
+
+_MOST_MARKED = 250  # nodes
+
+
+def draw(panels: Sequence[Axes], result: Result, grid: Mapping[str, Array]) -> None:
+    ((name, nodes),) = grid.items()
+    top = panels[0]
+    places, obstacles = nodes, result.layout.obstacles
+    if result.status == "verified":
+        samples, curve = CurveSamples(nodes, result.lo, result.hi), result.solution.curve
+        if curve is None:
+            _nodes(top, samples)
+        else:
+            samples = sampled(curve, samples)
+            places, obstacles = samples.t, curve.obstacles(samples.t)
+            _curve(top, samples)
+        panels[1].sharex(top)
+        radii(panels[1], samples.t, (samples.hi - samples.lo) / 2, "-")
+    elif (point := result.approximation) is not None:
+        shown = thinned(point)
+        top.plot(nodes[shown], point[shown], ":", color=SOLUTION, label="best point", zorder=3)
+    _obstacles(top, places, obstacles)
+    _contact(top, result, nodes)
+    legend(top)
+    top.set_ylabel(result.layout.unknown)
+    panels[-1].set_xlabel(name)
+
+
+def _curve(panel: Axes, samples: CurveSamples) -> None:
+    panel.plot(samples.t, samples.lo / 2 + samples.hi / 2, color=SOLUTION, label="solution", zorder=3)
+    panel.fill_between(samples.t, samples.lo, samples.hi, color=SOLUTION, alpha=0.25, linewidth=0)
+
+
+def _nodes(panel: Axes, samples: CurveSamples) -> None:
+    """Only the nodes are proved, so the lines between them are faint wherever they can be seen."""
+    middle = samples.lo / 2 + samples.hi / 2
+    shown = thinned(middle)
+    t, are_few = samples.t[shown], len(shown) <= _MOST_MARKED
+    style = ".-" if are_few else "-"
+    (line,) = panel.plot(t, middle[shown], style, color=SOLUTION, markersize=4, label="values at the nodes", zorder=3)
+    if are_few:
+        line.set_linewidth(0.4)
+    panel.fill_between(t, samples.lo[shown], samples.hi[shown], color=SOLUTION, alpha=0.25, linewidth=0)
+
+
+def _obstacles(panel: Axes, places: Array, obstacles: Mapping[str, Array]) -> None:
+    """An obstacle may widen the view by half of the solution's height, and no more."""
+    low, high = panel.get_ylim()
+    for side, values in obstacles.items():
+        shown = thinned(values)
+        colour = OBSTACLE_COLOURS[side]
+        panel.plot(places[shown], values[shown], "--", color=colour, linewidth=1.2, label=f"{side} obstacle")
+    lowest, highest = panel.get_ylim()
+    panel.set_ylim(max(lowest, low - (high - low) / 2), min(highest, high + (high - low) / 2))
+
+
+def _contact(panel: Axes, result: Result, nodes: Array) -> None:
+    for side, first, last in _stretches(result, nodes):
+        panel.axvspan(first, last, color=OBSTACLE_COLOURS[side], alpha=0.15, linewidth=0, label=f"proved contact ({side})")
+    for lo, hi in result.free_boundaries or []:
+        panel.axvline((lo + hi) / 2, color=BOUNDARY, linewidth=1, label="free boundary")
+        if hi - lo > np.ptp(nodes) / 1000:
+            panel.axvspan(lo, hi, color=BOUNDARY, alpha=0.15, linewidth=0)
+    for lo, hi in result.undecided_contact or []:
+        panel.axvspan(lo, hi, color="grey", alpha=0.4, label="undecided contact")
+
+
+def _stretches(result: Result, nodes: Array) -> Iterator[tuple[str, float, float]]:
+    contact = result.claim(Contact)
+    if contact and contact.stretches:
+        return ((OBSTACLES[side], first, last) for side, first, last in contact.stretches)
+    runs = (run for run in result.contact or [] if run["first"] < run["last"] or result.encloses == "discrete")
+    halo = (nodes[1] - nodes[0]) / 10  # so that a single node shows
+    return ((run["obstacle"], nodes[run["first"]] - halo, nodes[run["last"]] + halo) for run in runs)
