@@ -29,7 +29,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_solve_says_what_was_proved(run):
-    status, out, _ = run("solve cubic-drift")
+    status, out, _ = run("solve cubic-drift --verbose")
     expected = ["gamma_lower = 100", "tau = 0.1", "nodes 36 to 57", "largest radius", "discrete problem", "not proved"]
     assert status == 0 and all(text in out for text in expected) and "\x1b" not in out
 
@@ -111,7 +111,7 @@ def test_a_refused_certificate_does_not_cost_the_result(run, tmp_path, monkeypat
 def test_emit_takes_the_overrides(run, tmp_path):
     assert run("emit cubic-drift --n 7 --set k=3 --out m.py")[0] == 0
     out = subprocess.run([sys.executable, tmp_path / "m.py"], capture_output=True, text=True).stdout
-    assert "n = 7" in out and "gamma_lower = 3" in out
+    assert "n = 7" in out and out.split() == run("solve cubic-drift --n 7 --set k=3")[1].split()
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_pictures(run, tmp_path, line, start):
 def test_a_picture_shows_the_obstacle_the_contact_and_the_radius():
     top, bottom = fb.solve("cubic-drift").plot().axes
     assert [text.get_text() for text in top.get_legend().texts] == [
-        "solution",
+        "values at the nodes",
         "lower obstacle",
         "proved contact (lower)",
     ]

@@ -69,7 +69,9 @@ def _obstacles(panel: Axes, places: Array, obstacles: Mapping[str, Array]) -> No
 
 def _contact(panel: Axes, result: Result, nodes: Array) -> None:
     for side, first, last in _stretches(result, nodes):
-        panel.axvspan(first, last, color=OBSTACLE_COLOURS[side], alpha=0.15, linewidth=0, label=f"proved contact ({side})")
+        panel.axvspan(
+            first, last, color=OBSTACLE_COLOURS[side], alpha=0.15, linewidth=0, label=f"proved contact ({side})"
+        )
     for lo, hi in result.free_boundaries or []:
         panel.axvline((lo + hi) / 2, color=BOUNDARY, linewidth=1, label="free boundary")
         if hi - lo > np.ptp(nodes) / 1000:
