@@ -8,7 +8,6 @@ import functools
 import operator
 from collections.abc import Collection
 from fractions import Fraction
-from typing import Any
 
 import sympy
 
@@ -30,7 +29,7 @@ class Skeleton:
     @mpmath_precision()
     def __init__(self, formula: Expr, variables: Collection[str] | None = None) -> None:
         self._variables = variables
-        self.placeholders: dict[Expr, Any] = {}
+        self.placeholders: dict[Expr, sympy.Expr] = {}
         if fold(formula, lambda _, sizes: 1 + sum(sizes), self._hidden) > limits.SYMBOLIC_NODES:
             raise InputError(f"a formula passes the limit of {limits.SYMBOLIC_NODES:,} operations for symbolic work")
         self.expression = fold(formula, self._converted, self._hidden)
@@ -47,7 +46,7 @@ class Skeleton:
             return "log" in part.ops
         return part.op not in _ARITHMETIC and part.op not in _SMOOTH
 
-    def _converted(self, part: Expr, args: list[Any]) -> Any:
+    def _converted(self, part: Expr, args: list[sympy.Expr]) -> sympy.Expr:
         if part.op == "number":
             return sympy.Rational(part.value.numerator, part.value.denominator)
         if not args:
@@ -58,7 +57,7 @@ class Skeleton:
     def derivative(self, placeholder: object) -> Expr:
         return self.restored(self.expression.diff(placeholder))
 
-    def restored(self, value: Any) -> Expr:
+    def restored(self, value: sympy.Expr) -> Expr:
         """A sympy expression in this skeleton's placeholders, as a formula."""
         if value.is_Symbol:
             return self._parts[value]
@@ -74,7 +73,7 @@ class Skeleton:
             return node(_SMOOTH_NAMES[type(value)], self.restored(value.args[0]))
         return node("div", ONE, ZERO)  # a complex or infinite constant: the formula is nowhere defined
 
-    def _product(self, factors: tuple[Any, ...]) -> Expr:
+    def _product(self, factors: tuple[sympy.Expr, ...]) -> Expr:
         above, below = [ONE], [ONE]
         for factor in factors:
             if not factor.is_Pow:

@@ -38,7 +38,7 @@ def run(tmp_path, capsys):
         (equation("u'' = (u + 1"), ["expected ')'"]),
         (equation("u'' + u"), ["'='"]),
         (equation("u'' >= u"), ["`lower`"]),
-        (equation("u'' = erf(u)"), ["unknown function 'erf'"]),
+        (equation("u'' = wobble(u)"), ["unknown function 'wobble'"]),
         (equation("u'' = sin(u, t)"), ["takes 1 argument"]),
         (equation("u'' = k(u)"), ["k*("]),
         (equation("u'' = e^u"), ["exp(1)"]),
