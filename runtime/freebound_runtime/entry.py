@@ -12,7 +12,6 @@ import numpy as np
 
 from freebound_runtime.base.breakdowns import call_back, contained
 from freebound_runtime.base.errors import InputError, NeedsCompiling, Unproved
-from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.options import Options, Progress
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.drivers import output_pieces
@@ -222,7 +221,9 @@ def with_outputs(result: Result, problem: Stated, differential: Differential | N
     def bounds_of(result: Result) -> SolutionBounds:
         require_ieee()
         if result.encloses == "continuous":
-            raise Unproved("outputs of the differential problem itself are not proved yet", Cause.NOT_APPLICABLE)
+            from freebound_runtime.proofs.ode.outputs.bounds import TubeBounds
+
+            return TubeBounds(result.solution)
         return _driven(problem).bounds(result, request)
 
     with np.errstate(all="ignore"):

@@ -122,6 +122,10 @@ class Abscissa:
             raise Unproved(f"two breakpoints near {self} are too close to tell whether they coincide")
         return sign
 
+    def is_all_of(self, t: Exact) -> bool:
+        """Whether an interval that is made of knots and windows is just this knot. A window would reach further."""
+        return self.enclosure.lo <= t.lo and t.hi <= self.enclosure.hi
+
     def require_sharp(self, name: str) -> None:
         """The theorems treat a knot as one number, so it may be uncertain by rounding only."""
         if not self.ball.rad() <= abs(self.ball.mid()) * arb(2) ** -200 + arb(2) ** -240:

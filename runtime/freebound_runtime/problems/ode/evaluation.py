@@ -43,6 +43,10 @@ class Evaluator:
         arguments = dict(zip(self.variables, box, strict=False))
         return exact_value(formula, {**self.parameters, **arguments})
 
+    def restart_count(self) -> None:
+        """For a further proof about a solution that is already enclosed."""
+        self._windows = 0
+
     def count_window(self) -> None:
         self._windows += 1
         if self._windows > _MOST_WINDOWS:

@@ -59,6 +59,16 @@ class TaylorWindow:
         return arb(0.5, 0.5) if self.anchor else arb(0, 1)
 
     @property
+    def t(self) -> Jet:
+        centre, step = self.centre, self.step
+        return Jet.of([centre, step], [centre + step * self.x, step], TERMS, self.anchor is not None)
+
+    def growing(self, rate: arb) -> Jet:
+        """rate·(t - centre)."""
+        slope = rate * self.step
+        return Jet.of([0, slope], [slope * self.x, slope], TERMS, self.anchor is not None)
+
+    @property
     def interval(self) -> Exact:
         start, end = self.start.enclosure, self.end.enclosure
         left, right = (start * (1 - share) + end * share for share in (self.first, self.last))
@@ -71,10 +81,8 @@ class TaylorWindow:
 
     def evaluate(self, formula: Expr, u: Enclosed = NAN, slope: Enclosed = NAN) -> Enclosed:
         """The formula as a function on this window, with these functions in place of u and u'."""
-        centre, step = self.centre, self.step
-        t = Jet.of([centre, step], [centre + step * self.x, step], TERMS, self.anchor is not None)
         sharpen = self.anchor.sharpened if self.anchor else None
-        (value,) = self.start.formulas.function(formula).on_jets(t, u, slope, sharpen)
+        (value,) = self.start.formulas.function(formula).on_jets(self.t, u, slope, sharpen)
         return value
 
     def range_of(self, formula: Expr) -> Exact:

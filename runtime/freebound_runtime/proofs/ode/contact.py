@@ -19,7 +19,7 @@ from freebound_runtime.proofs import claims
 from freebound_runtime.proofs.theorem import Theorem, proof
 
 from .comparison import COMPARISON
-from .curves import Curve, CurvePiece, difference, knots_of, obstacle_piece
+from .curves import CurvePiece, difference, knots_of, obstacle_piece
 from .inequalities import order_to_obstacle
 from .shooting import SHOOTING
 from .tube import CurveTube, tube_of
@@ -30,7 +30,7 @@ _PATIENCE = 600
 
 
 @dataclass(frozen=True)
-class _Judged:
+class JudgedStretch:
     verdict: Literal["contact", "free", "unknown"]
     t: Exact
 
@@ -46,7 +46,7 @@ def at_nodes(solution: claims.Exists) -> claims.Contact:
     resting = np.zeros(problem.steps + 1, np.int8)
     stretches = []
     for side in problem.sides if solution.theorem == COMPARISON else ():
-        for left, right in _resting(problem, tube.curves[-side], side):
+        for left, right in resting_intervals(tube, side):
             first_node, last_node = math.ceil(_in_steps(problem, left).hi), math.floor(_in_steps(problem, right).lo)
             resting[first_node : last_node + 1] = side
             first, last = float(left.enclosure.rounded().hi), float(right.enclosure.rounded().lo)
@@ -80,7 +80,7 @@ def free_boundaries(solution: claims.Exists) -> claims.FreeBoundaries:
     tube = tube_of(solution, COMPARISON, SHOOTING)
     found, undecided = [], []
     for side in tube.problem.sides if solution.theorem == COMPARISON else ():
-        stretches = _stretches(tube, side)
+        stretches = judged_stretches(tube, side)
         for index, stretch in enumerate(stretches):
             if stretch.verdict != "unknown":
                 continue
@@ -108,7 +108,7 @@ def _in_steps(problem: OdeProblem, point: Abscissa) -> Exact:
 
 
 def _is_just_an_end(problem: OdeProblem, t: Exact) -> bool:
-    return any(end.point.enclosure.lo <= t.lo and t.hi <= end.point.enclosure.hi for end in problem.ends)
+    return any(end.point.is_all_of(t) for end in problem.ends)
 
 
 def _in_doubles(intervals: list[Exact]) -> tuple[claims.Ends, ...]:
@@ -116,8 +116,9 @@ def _in_doubles(intervals: list[Exact]) -> tuple[claims.Ends, ...]:
     return tuple((float(t.lo), float(t.hi)) for t in rounded)
 
 
-def _resting(problem: OdeProblem, curve: Curve, side: int) -> Iterator[tuple[Abscissa, Abscissa]]:
-    """Closed intervals, some of them single breakpoints, on which the curve equals the obstacle."""
+def resting_intervals(tube: CurveTube, side: int) -> Iterator[tuple[Abscissa, Abscissa]]:
+    """Closed intervals, some of them single breakpoints, on which the further curve equals the obstacle."""
+    problem, curve = tube.problem, tube.curves[-side]
     for rests, group in itertools.groupby(curve, lambda piece: piece.resting == side):
         pieces = list(group)
         if rests:
@@ -128,9 +129,9 @@ def _resting(problem: OdeProblem, curve: Curve, side: int) -> Iterator[tuple[Abs
                 yield knot, knot
 
 
-def _stretches(tube: CurveTube, side: int) -> list[_Judged]:
+def judged_stretches(tube: CurveTube, side: int) -> list[JudgedStretch]:
     """Maximal stretches of one verdict, in order. An unknown one always parts contact from no contact."""
-    contacts = [(a.enclosure, b.enclosure) for a, b in _resting(tube.problem, tube.curves[-side], side) if a is not b]
+    contacts = [(a.enclosure, b.enclosure) for a, b in resting_intervals(tube, side) if a is not b]
     clearances = (judged for piece in tube.curves[side] for judged in _clearance(tube.problem, piece, side))
     stretches = []
     for verdict, group in itertools.groupby(clearances, lambda judged: judged.verdict):
@@ -138,30 +139,30 @@ def _stretches(tube: CurveTube, side: int) -> list[_Judged]:
         lo, hi = min(t.lo for t in parts), max(t.hi for t in parts)
         for start, end in contacts:
             if verdict == "unknown" and lo <= start.lo and end.hi <= hi:
-                stretches.append(_Judged("unknown", Exact(lo, start.hi)))
-                stretches.append(_Judged("contact", Exact(start.lo, end.hi)))
+                stretches.append(JudgedStretch("unknown", Exact(lo, start.hi)))
+                stretches.append(JudgedStretch("contact", Exact(start.lo, end.hi)))
                 lo = end.lo
-        stretches.append(_Judged(verdict, Exact(lo, hi)))
+        stretches.append(JudgedStretch(verdict, Exact(lo, hi)))
     return stretches
 
 
-def _clearance(problem: OdeProblem, piece: CurvePiece, side: int) -> Iterator[_Judged]:
+def _clearance(problem: OdeProblem, piece: CurvePiece, side: int) -> Iterator[JudgedStretch]:
     """The piece in order, as free of the obstacle or unknown. A knot that is free is left out."""
     tries = itertools.count()
 
-    def judged(window: TaylorWindow) -> _Judged | None:
+    def judged(window: TaylorWindow) -> JudgedStretch | None:
         room = signs(difference(obstacle_piece(piece.cell, side), piece, window) * arb(side))
         if room.lo > 0:
-            return _Judged("free", window.interval)
+            return JudgedStretch("free", window.interval)
         is_exhausted = next(tries) > _PATIENCE or window.last - window.first < _FINEST
-        return _Judged("unknown", window.interval) if room.hi <= 0 or is_exhausted else None
+        return JudgedStretch("unknown", window.interval) if room.hi <= 0 or is_exhausted else None
 
     inside = whole(piece.start, piece.end)
     if order_to_obstacle(problem, piece, piece.start, side) != -side:
-        yield _Judged("unknown", piece.start.enclosure)
+        yield JudgedStretch("unknown", piece.start.enclosure)
     if piece.resting == side:
-        yield _Judged("unknown", inside.interval)
+        yield JudgedStretch("unknown", inside.interval)
     else:
         yield from cover(inside, judged, "the solution is clear of the obstacle")
     if order_to_obstacle(problem, piece, piece.end, side) != -side:
-        yield _Judged("unknown", piece.end.enclosure)
+        yield JudgedStretch("unknown", piece.end.enclosure)

@@ -16,6 +16,7 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.scalars import rational
+from freebound_runtime.interval import Exact
 from freebound_runtime.interval.taylor.balls import (
     BallSpan,
     ball,
@@ -84,8 +85,13 @@ class CurveTube:
                 return None
             if order == 0:
                 return self._at_end(end)
-        below, above = (self._narrowed(self._bound(t.ball, side), place, side) for side in (LOWER, UPPER))
+        below, above = (self._by_strip(self._bound(t.ball, side), place, side) for side in (LOWER, UPPER))
         return doubles(BallSpan(below.lo, above.hi))
+
+    def narrowed(self, span: BallSpan, t: Exact) -> BallSpan:
+        """Other bounds on u at some point of `t` within the domain, cut to the tube there."""
+        below, above = (self._bound(ball(t), side) for side in (LOWER, UPPER))
+        return BallSpan(max(span.lo, below.lo), min(span.hi, above.hi)) if below.finite and above.finite else span
 
     def _at_end(self, end: OdeEnd) -> claims.Ends:
         return doubles(BallSpan.of(end.point.value(end.given))) if end.given else self._at_ball(end.point.ball)
@@ -114,7 +120,7 @@ class CurveTube:
         inner = max if side == LOWER else min
         return BallSpan(inner(value.lower(), obstacle.lower()), inner(value.upper(), obstacle.upper()))
 
-    def _narrowed(self, span: BallSpan, place: Fraction, side: int) -> BallSpan:
+    def _by_strip(self, span: BallSpan, place: Fraction, side: int) -> BallSpan:
         """The span of one edge if it is as narrow as a strip, or if there are no strips; otherwise the strip's."""
         if isinstance(self.margin, Failure) or span.hi - span.lo <= ball(2 * self.margin.tolerance):
             return span

@@ -1,0 +1,71 @@
+"""Values, integrals and extrema of a formula along any solution that comes in pieces.
+
+A limit of None is the domain's own end. Any other is an interval within the domain, which holds the true limit.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.interval import Exact
+from freebound_runtime.interval.taylor.balls import BallSpan, around_zero
+
+from . import extrema, quadrature
+from .pieces import LocalFormula, PiecePart, SolutionPiece, beside_end, parts_around, parts_between
+
+Pieces = Sequence[SolutionPiece]
+_NO_JUMP = 2.0**-40
+
+
+def value_at(pieces: Pieces, local: LocalFormula, place: Exact, order: int) -> BallSpan:
+    """A derivative of this order, which `local` is, at a point of `place`. The bounds hold both one-sided values.
+
+    Where those are seen to differ, the derivative has no value, and the reason gives them.
+    """
+    parts = parts_around(pieces, place)
+    for left, right in itertools.pairwise(parts if order else ()):
+        before, after = beside_end(left.piece, 1).span(local), beside_end(right.piece, 0).span(local)
+        if before.hi < after.lo or after.hi < before.lo:
+            sides = f"{_about(before)} on the left and {_about(after)} on the right"
+            where = f"{local.axis} = {float(left.piece.end):.6g}"
+            raise Unproved(f"{local.text} jumps at {where}: it is {sides}", Cause.DISCONTINUOUS)
+    span = _range(local, parts)
+    if order > 1 and any(part.piece.may_switch for part in parts) and span.hi - span.lo > _NO_JUMP * (1 + span.size):
+        where = f"{local.axis} = {float(place):.6g}, where contact may begin or end"
+        sides = f"{float(span.lo):.12g} and {float(span.hi):.12g}"
+        raise Unproved(f"{local.text} may jump at {where}, between about {sides}", Cause.DISCONTINUOUS)
+    return span
+
+
+def _about(span: BallSpan) -> str:
+    return "about 0" if span.lo <= 0 <= span.hi else f"about {float(span.ball):.12g}"
+
+
+def _range(local: LocalFormula, parts: Sequence[PiecePart]) -> BallSpan:
+    return BallSpan(-extrema.supremum(_negated(local), parts).hi, extrema.supremum(local, parts).hi)
+
+
+def _negated(local: LocalFormula) -> LocalFormula:
+    return replace(local, formula=-local.formula)
+
+
+def integral(pieces: Pieces, local: LocalFormula, start: Exact | None, end: Exact | None) -> BallSpan:
+    """The integral from `start` to `end`. Unless `start` is proved to come first, it may run either way."""
+    if start is None or end is None or start.hi <= end.lo:
+        return BallSpan.of(quadrature.integral(local, parts_between(pieces, start, end, local.thresholds())))
+    either = Exact(min(start.lo, end.lo), max(start.hi, end.hi))
+    return BallSpan.of(around_zero(quadrature.integral(local, parts_between(pieces, either, either))))
+
+
+def extremum(pieces: Pieces, local: LocalFormula, start: Exact | None, end: Exact | None, side: int) -> BallSpan:
+    """The supremum between `start` and `end`, or with `side` = -1 the infimum."""
+    signed = local if side > 0 else _negated(local)
+    parts = parts_between(pieces, start, end, local.thresholds())
+    if not any(part.is_certain for part in parts):  # the region may be a single point, or run the other way
+        limits = [start or pieces[0].start, end or pieces[-1].end]
+        either = Exact(min(limit.lo for limit in limits), max(limit.hi for limit in limits))
+        parts = [replace(part, is_certain=False) for part in parts_around(pieces, either)]
+    span = extrema.supremum(signed, parts)
+    return span if side > 0 else BallSpan(-span.hi, -span.lo)
