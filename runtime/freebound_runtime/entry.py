@@ -52,6 +52,9 @@ class Problem(Protocol):
 
     def solve(self, options: Options) -> Result: ...
 
+    def require_sensible(self, request: OutputRequest, options: Options) -> None:
+        """Refuse an output that no solution could have."""
+
     def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
         """For the outputs of one of its verified results."""
 
@@ -182,7 +185,7 @@ def _solved_for_outputs(
     """`task` is the point, the radius and `continuous`. The pieces of an interval parameter's range are only solved."""
     options, (point, radius, continuous) = options_from(**given), task
     request = outputs(options.parameters)
-    request.require_sensible()
+    problem.require_sensible(request, options)
 
     def on_piece(ranges: Mapping[str, object]) -> Result:
         parameters = {**options.parameters, **ranges}

@@ -55,6 +55,6 @@ def _values_at(model: Model, at: object) -> list[str]:
 def _coordinates(entry: object) -> list[str]:
     parts = entry if isinstance(entry, list) else re.split(r",(?![^(]*\))", str(entry))
     texts = [str(part).strip() for part in parts]
-    if not all(texts) or any(isinstance(part, list | dict) for part in parts):
+    if not texts or not all(texts) or any(isinstance(part, list | dict) for part in parts):
         raise InputError(f"{entry!r} is not a point; write one such as 0.25, or 0.25,0.5 on a rectangle", "at")
     return texts

@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import Expr
-from freebound_runtime.formulas.functionals import FreeBoundary, Functional, Output, OverRegion, PointValue, places_of
+from freebound_runtime.formulas.functionals import (
+    Component,
+    FreeBoundary,
+    Functional,
+    Output,
+    OverRegion,
+    PointValue,
+    places_of,
+)
+from freebound_runtime.interval import Exact
 
 from .exact_values import ExactValues, exact_value
 from .parameters import Parameters
@@ -31,6 +40,16 @@ class OutputRequest:
                     self._require_sensible(text, functional)
             except InputError as error:
                 raise InputError(error.cause, f"outputs.{output.name}") from None
+
+    def require_positions(self, size: int) -> None:
+        """The same for an unknown that a finite model of this size does not have, unless a case may avoid it."""
+        values = {"n": Exact(size), **self.values}
+        for output in (output for output in self.outputs if "cases" not in output.formula.ops):
+            for text, functional in output.functionals.items():
+                if isinstance(functional, Component) and functional.position.symbols <= values.keys():
+                    position = exact_value(functional.position, values)
+                    if not 1 <= position.lo <= size:
+                        raise InputError(f"there is no {text} among x[1] to x[{size}]", f"outputs.{output.name}")
 
     def _require_sensible(self, text: str, functional: Functional) -> None:
         if isinstance(functional, PointValue):

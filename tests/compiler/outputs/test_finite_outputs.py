@@ -29,6 +29,15 @@ def test_a_long_denominator_is_found_too():
     assert result.evaluate("123456789123*x[1] + x[2] - 1") == (0, 0)
 
 
+def test_an_unknown_past_the_last_is_refused_before_solving():
+    with pytest.raises(fb.InputError, match=r"outputs.a: there is no x\[n \+ 1\] among x\[1\] to x\[4\]"):
+        fb.solve(fb.LCP({"diagonals": {"0": 3}}, -1, size=2, outputs={"a": "x[n + 1]"}), n=4)
+
+
+def test_arrays_give_exact_values_to_evaluate_too():
+    assert fb.solve(fb.LCP(3 * np.eye(3), -np.ones(3))).evaluate("3*x[2]") == (1, 1)
+
+
 def test_named_unknowns():
     result = fb.solve(fb.NCP(["exp(p) - 3", "q - p"], "p q", outputs={"a": "p*q", "b": "sum(p^k for k in range(3))"}))
     with mpmath.workdps(40):

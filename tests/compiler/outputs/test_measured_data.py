@@ -104,3 +104,11 @@ def test_a_parameter_that_stretches_the_domain_past_the_data():
     model = over({"points": RIDGE}, end="L", parameters={"L": 0.7})
     with pytest.raises(fb.InputError, match="run only from 0 to 0.7"):
         fb.solve(model, parameters={"L": 1})
+
+
+def test_a_long_table_of_the_unknown_in_the_differential_problem():
+    """The solution t^2 stays on one line of the table, where k(u) = 2 + u."""
+    points = [[k, 2 + k if abs(k) == 3 else k * k] for k in range(-123, 124, 6)]
+    ends = ["u(0) = 0", "u(1) = 1"]
+    model = fb.BVP("u'' = k(u) - t^2", "u(t)", {"t": (0, 1)}, ends, n=9, definitions={"k(u)": {"points": points}})
+    assert holds(fb.solve(model, continuous=True).at(F(1, 3)), F(1, 9))

@@ -32,6 +32,9 @@ class FiniteDriver:
         system = self._problem.system(options)
         return driver.solve(system, options, _known(system))
 
+    def require_sensible(self, request: OutputRequest, options: Options) -> None:
+        request.require_positions(self._problem.size_for(options.n, request.values))
+
     def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
         from .outputs import bounds_for
 

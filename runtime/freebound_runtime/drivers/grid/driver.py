@@ -89,6 +89,9 @@ class GridProblem:
             return general.solve(analysis, options)
         return _by_newton(analysis, options, start)
 
+    def require_sensible(self, request: OutputRequest, options: Options) -> None:
+        request.require_sensible()
+
     def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
         from freebound_runtime.proofs.grid.outputs import NodalBounds
 

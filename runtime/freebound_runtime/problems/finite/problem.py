@@ -48,7 +48,7 @@ class FiniteProblem:
 
     def _built(self, options: Options) -> FiniteSystem:
         values = Parameters(self.parameters, options.parameters).values
-        size = self._size(options.n, values)
+        size = self.size_for(options.n, values)
         setting = Setting(size, values, ConstantForms(self.constants(values, Exact(size))))
         ends = self.ends(values, Exact(size)) if self.ends else (Exact(0), Exact(0))
         if not all(end.defined for end in ends):
@@ -63,7 +63,7 @@ class FiniteProblem:
             list(self.names) if self.names else None,
         )
 
-    def _size(self, given: object, parameters: dict[str, Value]) -> int:
+    def size_for(self, given: object, parameters: Mapping[str, Value]) -> int:
         shapes: dict[str, tuple[int, ...]] = {"unknowns": (len(self.names),)} if self.names else {}
         shapes |= {key: sources.shape_of(getattr(self, key)) for key in ("matrix", "q", "lower", "upper", "start")}
         fixed = sources.agreed_size(shapes | ({"phi": (self.phi.rows,)} if self.phi and self.phi.rows else {}))
