@@ -1,5 +1,7 @@
 """`Result.evaluate`, which needs the parser. A result holds its model's text, so it may come from anywhere."""
 
+from dataclasses import replace
+
 from freebound_runtime.base.errors import InputError, NotVerifiedError
 from freebound_runtime.proofs.claims import Ends
 from freebound_runtime.results.result import Result
@@ -15,6 +17,7 @@ def evaluate(result: Result, formula: object) -> Ends:
     """Proved bounds on one more output of the solution that `result` encloses."""
     subject = result.solution.subject
     model = from_text(subject.model, None, subject.data).record
+    model = replace(model, origin=replace(model.origin, data=subject.data))  # the very arrays of the result's problem
     try:
         output = with_outputs(model, {_NAME: formula}).outputs[-1]
         answer = Program(model, result.scheme).answered(result, output)
