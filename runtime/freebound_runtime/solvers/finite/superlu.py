@@ -8,6 +8,7 @@ from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.interval.matrices import Matrix
 
 if TYPE_CHECKING:
+    from scipy.sparse import csc_array
     from scipy.sparse.linalg import SuperLU
 
 
@@ -20,7 +21,6 @@ def factors(matrix: Matrix, symmetric_threshold: float | None = None) -> "SuperL
     with a block of negative height: it gives BLAS illegal arguments, and reads outside its arrays.
     """
     from scipy.sparse import csc_array
-    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
     def factored() -> "SuperLU[np.float64] | None":
@@ -30,7 +30,7 @@ def factors(matrix: Matrix, symmetric_threshold: float | None = None) -> "SuperL
         columns.indices, columns.indptr = (
             part.astype(np.intc, copy=False) for part in (columns.indices, columns.indptr)
         )
-        if not columns.diagonal().all() and structural_rank(columns.T) < columns.shape[0]:
+        if not columns.diagonal().all() and not _has_transversal(columns):
             return None
         if symmetric_threshold is None:
             return splu(columns)
@@ -38,3 +38,19 @@ def factors(matrix: Matrix, symmetric_threshold: float | None = None) -> "SuperL
 
     found = attempted(factored)
     return None if isinstance(found, Breakdown) else found
+
+
+def _has_transversal(columns: "csc_array[np.float64]") -> bool:
+    """Whether each column can have a row of its own among its entries, found as a flow from columns to rows.
+
+    scipy's `structural_rank` answers that too, but on a long chain of blocks its search may not end.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import maximum_flow
+
+    size, entries = columns.shape[0], int(columns.indptr[-1])
+    source, sink = 2 * size, 2 * size + 1
+    heads = np.concatenate([size + columns.indices[:entries], np.full(size, sink), np.arange(size)])
+    starts = np.concatenate([columns.indptr, entries + np.arange(1, size + 1), [len(heads)] * 2])
+    edges = (np.ones(len(heads), np.intc), heads.astype(np.intc), starts.astype(np.intc))
+    return bool(maximum_flow(csr_array(edges, shape=(sink + 1, sink + 1)), source, sink).flow_value == size)
