@@ -79,6 +79,10 @@ class BallArray:
     def where(self, condition: Mask, otherwise: BallArray) -> BallArray:
         return BallArray(np.where(condition, self.mid, otherwise.mid), np.where(condition, self.rad, otherwise.rad))
 
+    def or_sharper(self, other: BallArray) -> BallArray:
+        """Of two enclosures of the same numbers, the narrower one in each entry."""
+        return other.where(other.finite & (other.rad < self.rad), self)
+
     def total(self) -> BallArray:
         """The sum along the first axis. It starts from the last entry, where a series has its small terms."""
         result = self[-1]

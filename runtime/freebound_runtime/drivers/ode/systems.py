@@ -1,15 +1,23 @@
 """Solves a first-order multipoint problem and proves the solution, or that there is none."""
 
+import math
+
+import numpy as np
+
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause, Failure
+from freebound_runtime.formulas.expression import walk
 from freebound_runtime.problems.ode.systems.problem import MultipointProblem
-from freebound_runtime.problems.ode.systems.witness import SystemGuess
+from freebound_runtime.problems.ode.systems.witness import MeshWitness, SystemGuess
 from freebound_runtime.proofs.claims import Claim
 from freebound_runtime.proofs.ode.systems.balance import broken_balance
-from freebound_runtime.proofs.ode.systems.shooting import multiple_shooting
+from freebound_runtime.proofs.ode.systems.shooting import SystemSolution, multiple_shooting
 from freebound_runtime.solvers.ode.systems.singular import adjoint_solutions, missing_condition
-from freebound_runtime.solvers.ode.systems.solver import approximate
+from freebound_runtime.solvers.ode.systems.solver import approximate, with_many_digits
+
+_WORTH_MANY_DIGITS = ((2.0**-42, 30_000), (2.0**-35, 300_000))
+"""A radius, relative above 1, and the operations in all steps up to which a larger one is improved."""
 
 
 def solve_system(problem: MultipointProblem, guess: SystemGuess | None = None) -> tuple[Claim, ...] | Failure:
@@ -17,10 +25,39 @@ def solve_system(problem: MultipointProblem, guess: SystemGuess | None = None) -
     try:
         with contained():
             witness = approximate(problem, guess)
-            outcome = witness if isinstance(witness, Failure) else multiple_shooting(problem, witness)
+            outcome = witness if isinstance(witness, Failure) else _proved(problem, witness)
             return _explained(problem, outcome) if isinstance(outcome, Failure) else outcome
     except Unproved as stop:
         return stop.failure
+
+
+def _proved(problem: MultipointProblem, witness: MeshWitness) -> tuple[Claim, ...] | Failure:
+    """In doubles, and again with a residual of many digits if that seems worth its cost."""
+    outcome = multiple_shooting(problem, witness)
+    if isinstance(outcome, Failure) and outcome.cause is not Cause.NO_INCLUSION:
+        return outcome
+    pairs = zip(problem.phases, witness.meshes, strict=True)
+    work = sum(len(mesh) * len(list(walk(*phase.rates))) for phase, mesh in pairs)
+    if _is_uncertain(problem) or not any(_radius(outcome) > size and work <= most for size, most in _WORTH_MANY_DIGITS):
+        return outcome
+    try:
+        sharper = multiple_shooting(problem, with_many_digits(problem, witness))
+    except Unproved:
+        return outcome
+    return min(outcome, sharper, key=_radius)
+
+
+def _radius(outcome: tuple[Claim, ...] | Failure) -> float:
+    if isinstance(outcome, Failure) or not isinstance(outcome[0], SystemSolution):
+        return math.inf
+    box = outcome[0].enclosure
+    return float(((box.hi - box.lo) / (2 * np.maximum(1.0, abs(box.lo)))).max())
+
+
+def _is_uncertain(problem: MultipointProblem) -> bool:
+    """Whether a parameter is an interval wider than a double's rounding."""
+    lists = (value if isinstance(value, list) else [value] for value in problem.values.values())
+    return any(entry.hi - entry.lo > 1e-16 * abs(entry.lo) for entries in lists for entry in entries)
 
 
 def _explained(problem: MultipointProblem, failure: Failure) -> tuple[Claim, ...] | Failure:

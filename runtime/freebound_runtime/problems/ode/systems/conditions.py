@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.expression import Expr, symbol
-from freebound_runtime.interval import Interval, as_interval
+from freebound_runtime.interval import Exact, Interval, as_interval
 from freebound_runtime.interval.ball_arrays import BallArray
+from freebound_runtime.problems.exact_values import exact_value
 
 from .problem import BoundedTerm, MultipointProblem
 from .series import SeriesTape
@@ -47,6 +49,13 @@ class ConditionFormulas:
                     Cause.UNDEFINED,
                 )
         return values[:, 0], slopes
+
+    def exactly_at(self, point: Array) -> BallArray:
+        """The values at a point, with far more digits on the way."""
+        known = {name: Exact(float(value)) for name, value in zip(self.arguments, point, strict=True)}
+        known |= {term.name: term.value for term in self.problem.terms}
+        values = [exact_value(formula, {**self.problem.values, **known}) for formula in self.problem.all_conditions]
+        return BallArray.joined([BallArray.around(value.rounded())[None] for value in values])
 
     def _slopes_of(self, term: BoundedTerm, known: Mapping[Expr, Interval]) -> Interval:
         total = as_interval(0.0)

@@ -22,6 +22,7 @@ from freebound_runtime.interval.ball_arrays import BallArray
 from .conditions import ConditionFormulas
 from .fields import StepSpans, SystemFields
 from .flows import StartBox, StepFlows, step_flows
+from .many_digits import leading_misses
 from .problem import MultipointProblem
 from .series import SeriesTape
 from .tangents import with_plain_jumps
@@ -111,10 +112,15 @@ class ShootingEquations:
         for phase, mesh in enumerate(witness.meshes):
             nodes, rows = layout.nodes(phase).T, layout.steps(phase).T
             firsts, seconds = nodes[:, :-1], nodes[:, 1:]
-            start = StartBox(z[firsts], radii[firsts])
-            flows = step_flows(self.fields, phase, StepSpans(mesh[:-1], mesh[1:]), start, constants, witness.order)
+            steps, start = StepSpans(mesh[:-1], mesh[1:]), StartBox(z[firsts], radii[firsts])
+            flows = step_flows(self.fields, phase, steps, start, constants, witness.order)
             self._require_flows(flows, mesh, ends[phase], ends[phase + 1])
             misses = BallArray.exactly(z[firsts]) - BallArray.exactly(z[seconds]) + flows.increments
+            for field, batch in self.fields.batches(phase, steps) if witness.needs_many_digits else ():
+                leading = leading_misses(
+                    field, steps[batch], z[firsts[:, batch]], z[seconds[:, batch]], constants.centre
+                )
+                misses[:, batch] = misses[:, batch].or_sharper(leading + flows.tails[:, batch])
             residuals.append(BallArray(misses.mid.T.ravel(), misses.rad.T.ravel()))
             read = np.vstack([firsts, np.repeat(layout.constants[:, None], len(mesh) - 1, axis=1)])
             entries.append((np.repeat(rows, len(read), axis=0), np.tile(read, (len(rows), 1)), flows.slopes))
@@ -122,7 +128,10 @@ class ShootingEquations:
             tubes.append(flows.tubes)
 
         read = layout.read_by_conditions
-        residuals.append(self.conditions.on_box(Interval(z[read], z[read]))[0])
+        misses = self.conditions.on_box(Interval(z[read], z[read]))[0]
+        residuals.append(
+            misses.or_sharper(self.conditions.exactly_at(z[read])) if witness.needs_many_digits else misses
+        )
         slopes = self.conditions.on_box(StartBox(z[read], radii[read]).interval)[1]
         row, column = np.nonzero((slopes.mid != 0) | (slopes.rad != 0))
         entries.append((layout.size - len(slopes) + row, read[column], slopes[row, column]))

@@ -11,7 +11,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array, Index
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import ZERO, Expr, substitute, symbol
-from freebound_runtime.interval import Interval
+from freebound_runtime.interval import Exact, Interval
 from freebound_runtime.interval.ball_arrays import BallArray
 from freebound_runtime.problems.exact_values import exact_value
 
@@ -64,21 +64,21 @@ class PhaseField:
         self._unknowns = (*problem.components, *problem.constants)
         length = problem.ends[phase + 1] - problem.ends[phase]
         rates = [in_shares(problem, phase, length * rate) for rate in problem.phases[phase].rates]
-        self._strengths: dict[int, BallArray] = {}
+        self.strengths: dict[int, Exact] = {}  # each κᵢ that is not 0
         for i, name in enumerate(problem.components):
             if phase == 0 and problem.centre and name in problem.centred:
                 strength = exact_value(problem.centre[i], problem.values)
                 if not (strength.defined and strength.lo > 0):
                     raise Unproved(f"the strength {problem.centre[i]} of the centre is not shown to be positive")
                 if from_centre:
-                    self._strengths[i] = BallArray.around(strength.rounded())
+                    self.strengths[i] = strength
                 else:
                     rates[i] = rates[i] - problem.centre[i] * symbol(name) / SHARE
         self.rates = tuple(rates)
         self.rate_tangents = tangents(rates, self._unknowns)
 
     @functools.cached_property
-    def _tape(self) -> SeriesTape:
+    def tape(self) -> SeriesTape:
         return SeriesTape(self.rates, self.problem.values, self._unknowns)
 
     @functools.cached_property
@@ -92,7 +92,7 @@ class PhaseField:
         every solution that has stayed in `box` up to that x.
         """
         names = [symbol(name) for name in self.problem.components]
-        tape = self._tape
+        tape = self.tape
         if len(box.lo) > self.size:
             names += [symbol(change_of(name)) for name in self.problem.components]
             tape = self._tape_with_variation
@@ -144,9 +144,9 @@ class PhaseField:
         y = y(0) + x·∫σ^κ·g(σx) dσ over [0, 1] has the derivatives y⁽ᵏ⁺¹⁾(x) = g⁽ᵏ⁾(x) − κ·∫σ^(κ+k)·g⁽ᵏ⁾(σx) dσ. The
         integral is a mean of g⁽ᵏ⁾ over [0, x], divided by κ + k + 1.
         """
-        if i not in self._strengths:
+        if i not in self.strengths:
             return term
-        strength, count = self._strengths[i], BallArray.exactly(power)
+        strength, count = BallArray.around(self.strengths[i].rounded()), BallArray.exactly(power)
         return term - term * (strength / (strength + count)) if across else term * (count / (strength + count))
 
 

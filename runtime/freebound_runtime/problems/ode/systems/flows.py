@@ -8,9 +8,10 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array, Integers, Mask
 from freebound_runtime.interval import Interval, mag
-from freebound_runtime.interval.ball_arrays import UNIT_RANGE, BallArray
+from freebound_runtime.interval.ball_arrays import UNDEFINED_BALL, UNIT_RANGE, BallArray
 
 from .fields import PhaseField, StepSpans, SystemFields
+from .many_digits import LEADING_TERMS
 
 _TRIALS_OF_A_TUBE, _TRIALS_OF_A_ROUGH_TUBE = 2, 8
 
@@ -33,6 +34,7 @@ class StepFlows:
 
     orders: Integers  # of the series that was used
     increments: BallArray  # y(1) − y(0), for the solution from the centres
+    tails: BallArray  # the part of that which follows the `LEADING_TERMS`, if the order is past those
     slopes: BallArray  # the variation at x = 1, row by row, between any two solutions from the boxes
     tubes: BallArray  # holds every solution from the boxes, throughout the step
     truncations: Array  # the radius of the remainder in y, and then in the variation
@@ -47,6 +49,7 @@ def step_flows(
     flows = StepFlows(
         orders=np.zeros(count, np.int64),
         increments=BallArray.zeros(size, count),
+        tails=BallArray.zeros(size, count),
         slopes=BallArray.zeros(size * directions, count),
         tubes=BallArray.zeros(size, count),
         truncations=np.zeros((size + size * directions, count)),
@@ -91,6 +94,7 @@ def _enclose(
     is_finite = increments.finite.all(axis=0) & slopes.finite.all(axis=0)
     flows.orders[places] = np.where(inside & is_finite, order, 0)
     flows.increments[:, places], flows.slopes[:, places], flows.tubes[:, places] = increments, slopes, swept[:size]
+    flows.tails[:, places] = from_centres[LEADING_TERMS:].total() if order >= LEADING_TERMS else UNDEFINED_BALL
     flows.truncations[:, places] = remainder.rad
     flows.defined[places] = from_boxes[1].finite.all(axis=0)
 

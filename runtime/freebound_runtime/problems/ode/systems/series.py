@@ -26,7 +26,7 @@ from .tangents import POWERS, STEPS, slope_of
 _ZERO = BallArray.exactly(0.0)
 
 
-class _Recurrence(enum.Enum):
+class Recurrence(enum.Enum):
     """How the coefficients after the first are found from those of an entry's `sources`."""
 
     ARITHMETIC = enum.auto()  # the operands
@@ -36,9 +36,9 @@ class _Recurrence(enum.Enum):
     STEP = enum.auto()
 
 
-class _TapeEntry(NamedTuple):
+class TapeEntry(NamedTuple):
     part: Expr
-    recurrence: _Recurrence
+    recurrence: Recurrence
     sources: tuple[Expr, ...]
 
 
@@ -57,12 +57,12 @@ class SeriesTape:
     def __init__(self, formulas: Sequence[Expr], values: ExactValues, continuous_in: Collection[str] = ()) -> None:
         self.values, self.continuous_in = values, continuous_in
         self.numbers: dict[Expr, Interval] = {}
-        self.entries: list[_TapeEntry] = []
+        self.entries: list[TapeEntry] = []
         seen: set[Expr] = set()
-        waiting: list[Expr | _TapeEntry] = list(formulas)
+        waiting: list[Expr | TapeEntry] = list(formulas)
         while waiting:
             item = waiting.pop()
-            if isinstance(item, _TapeEntry):
+            if isinstance(item, TapeEntry):
                 self.entries.append(item)
             elif item not in seen:
                 seen.add(item)
@@ -72,10 +72,10 @@ class SeriesTape:
                     self._schedule(self._entry(item), waiting)
 
     @staticmethod
-    def _schedule(entry: _TapeEntry, waiting: list[Expr | _TapeEntry]) -> None:
+    def _schedule(entry: TapeEntry, waiting: list[Expr | TapeEntry]) -> None:
         """A slope may read its own function. It can come last, since the chain rule needs only its earlier powers."""
         waiting += [entry, *entry.part.args]
-        if entry.recurrence is _Recurrence.CHAIN:
+        if entry.recurrence is Recurrence.CHAIN:
             waiting.insert(0, entry.sources[1])
         else:
             waiting += entry.sources
@@ -83,34 +83,34 @@ class SeriesTape:
     def _is_number(self, part: Expr) -> bool:
         return all(name in self.values for name in part.symbols)
 
-    def _entry(self, part: Expr) -> _TapeEntry:
+    def _entry(self, part: Expr) -> TapeEntry:
         x, y = part.args[0], part.args[-1]
         if part.op in ARITHMETIC:
-            return _TapeEntry(part, _Recurrence.ARITHMETIC, part.args)
+            return TapeEntry(part, Recurrence.ARITHMETIC, part.args)
         if part.op in STEPS:
-            return _TapeEntry(part, _Recurrence.STEP, ())
+            return TapeEntry(part, Recurrence.STEP, ())
         if part.op in POWERS:
             return self._power_entry(part)
         match part.op:
             case "abs":
-                return _TapeEntry(part, _Recurrence.CHOICE, (x, node("neg", x), x))
+                return TapeEntry(part, Recurrence.CHOICE, (x, node("neg", x), x))
             case "min":
-                return _TapeEntry(part, _Recurrence.CHOICE, (node("sub", x, y), x, y))
+                return TapeEntry(part, Recurrence.CHOICE, (node("sub", x, y), x, y))
             case "max":
-                return _TapeEntry(part, _Recurrence.CHOICE, (node("sub", x, y), y, x))
+                return TapeEntry(part, Recurrence.CHOICE, (node("sub", x, y), y, x))
             case "switch":
-                return _TapeEntry(part, _Recurrence.CHOICE, part.args)
+                return TapeEntry(part, Recurrence.CHOICE, part.args)
             case "cases":
-                return _TapeEntry(part, _Recurrence.CHOICE, (node("sub", Fraction(1, 2), x), *part.args[1:]))
-        return _TapeEntry(part, _Recurrence.CHAIN, (x, slope_of(part)))
+                return TapeEntry(part, Recurrence.CHOICE, (node("sub", Fraction(1, 2), x), *part.args[1:]))
+        return TapeEntry(part, Recurrence.CHAIN, (x, slope_of(part)))
 
-    def _power_entry(self, part: Expr) -> _TapeEntry:
+    def _power_entry(self, part: Expr) -> TapeEntry:
         base, exponent = part.args
         if not self._is_number(exponent):
-            return _TapeEntry(part, _Recurrence.COPY, (node("exp", node("mul", exponent, node("log", base))),))
+            return TapeEntry(part, Recurrence.COPY, (node("exp", node("mul", exponent, node("log", base))),))
         value = exact_value(exponent, self.values)
         if not (value.is_point and isinstance(value.lo, Fraction) and value.lo.denominator == 1):
-            return _TapeEntry(part, _Recurrence.CHAIN, (base, node("mul", exponent, node("div", part, base))))
+            return TapeEntry(part, Recurrence.CHAIN, (base, node("mul", exponent, node("div", part, base))))
         whole = value.lo.numerator
         if whole < 0:
             equal = node("div", ONE, base**-whole)
@@ -118,14 +118,14 @@ class SeriesTape:
             equal = base if whole else ONE
         else:
             equal = node("mul", base ** (whole // 2), base ** (whole - whole // 2))
-        return _TapeEntry(part, _Recurrence.COPY, (equal,))
+        return TapeEntry(part, Recurrence.COPY, (equal,))
 
     def on_box(self, box: Mapping[Expr, Interval]) -> dict[Expr, Interval]:
         """The interval value of every part, where each variable is in its entry of `box`."""
         known = {**self.numbers, **box}
         for part, recurrence, _ in self.entries:
             value = cast(Interval, operation(part.op)(*(known[operand] for operand in part.args)))
-            if recurrence is _Recurrence.STEP and part.reads(self.continuous_in):
+            if recurrence is Recurrence.STEP and part.reads(self.continuous_in):
                 value = only_where(value.lo == value.hi, value.lo, value.hi)
             known[part] = value
         return known
@@ -172,21 +172,21 @@ class SeriesExpansion:
             if k < len(self.series[entry.part]):
                 self.series[entry.part][k] = self._next(entry, k)
 
-    def _next(self, entry: _TapeEntry, k: int) -> BallArray:
+    def _next(self, entry: TapeEntry, k: int) -> BallArray:
         part, recurrence, sources = entry
         match recurrence:
-            case _Recurrence.ARITHMETIC:
+            case Recurrence.ARITHMETIC:
                 return self._arithmetic(part, k)
-            case _Recurrence.COPY:
+            case Recurrence.COPY:
                 return self.coefficient(sources[0], k)
-            case _Recurrence.CHAIN:  # from v′ = slope·x′
+            case Recurrence.CHAIN:  # from v′ = slope·x′
                 higher = self.series[sources[0]][1 : k + 1]
                 derivative = higher * BallArray.exactly(np.arange(1.0, len(higher) + 1)[:, None, None])
                 return _product(derivative, self.series[sources[1]], k - 1) / BallArray.exactly(k)
-            case _Recurrence.CHOICE:
+            case Recurrence.CHOICE:
                 gap, below, above = self.ranges[sources[0]], *(self.coefficient(side, k) for side in sources[1:])
                 return below.where(gap.hi < 0, above.where(gap.lo > 0, UNDEFINED_BALL))
-            case _Recurrence.STEP:
+            case Recurrence.STEP:
                 return _ZERO.where(self.ranges[part].lo == self.ranges[part].hi, UNDEFINED_BALL)
 
     def _arithmetic(self, part: Expr, k: int) -> BallArray:

@@ -23,6 +23,7 @@ class MeshWitness(Witness):
     states: tuple[Array, ...]
     constants: Array
     order: int  # the power of the remainder in each step's Taylor series
+    needs_many_digits: bool = False  # whether doubles are too short for the residual
 
 
 @dataclass(frozen=True, eq=False)

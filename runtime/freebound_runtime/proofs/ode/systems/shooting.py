@@ -1,6 +1,6 @@
 """A solution of a multipoint problem, by multiple shooting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -109,7 +109,7 @@ def _well_formed(problem: MultipointProblem, witness: MeshWitness) -> MeshWitnes
 
     meshes = tuple(np.array(mesh, float) for mesh in witness.meshes)
     states = tuple(np.array(values, float) for values in witness.states)
-    copy = MeshWitness(meshes=meshes, states=states, constants=np.array(witness.constants, float), order=witness.order)
+    copy = replace(witness, meshes=meshes, states=states, constants=np.array(witness.constants, float))
     require(type(copy.order) is int and 1 <= copy.order <= _HIGHEST_ORDER, f"an order from 1 to {_HIGHEST_ORDER}")
     require(len(meshes) == len(states) == len(problem.phases), "a mesh and values for each phase")
     require(copy.constants.shape == (len(problem.constants),), "a value for each constant")

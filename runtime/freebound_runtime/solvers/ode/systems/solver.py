@@ -1,11 +1,15 @@
 """From a guess to a witness for multiple shooting."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Failure
+from freebound_runtime.interval import as_interval
 from freebound_runtime.problems.ode.systems.equations import NodeLayout, ShootingEquations, unknowns_of
+from freebound_runtime.problems.ode.systems.fields import StepSpans
 from freebound_runtime.problems.ode.systems.problem import MultipointProblem
 from freebound_runtime.problems.ode.systems.witness import MeshWitness, SystemGuess
 from freebound_runtime.solvers.finite.superlu import factors
@@ -13,7 +17,7 @@ from freebound_runtime.solvers.finite.superlu import factors
 from .floating import FloatProblem
 from .polynomials import Collocated
 from .search import collocated
-from .steps import ORDER, StepChooser
+from .steps import ORDER, StepChooser, on_grid
 
 _ROUNDS, _NEWTON_STEPS = 4, 6
 _SETTLED = 2.0**-38  # a relative change that stays well inside the proof's first box
@@ -51,6 +55,23 @@ def witness_near(problem: MultipointProblem, curve: Collocated) -> MeshWitness:
     return witness
 
 
+@np.errstate(all="ignore")
+def with_many_digits(problem: MultipointProblem, witness: MeshWitness) -> MeshWitness:
+    """On steps of half the length, whose remainders are far below what doubles can show."""
+    equations = ShootingEquations(problem)
+    meshes, states = [], []
+    for phase, (mesh, values) in enumerate(zip(witness.meshes, witness.states, strict=True)):
+        halves, middles = StepSpans(mesh[:-1], mesh[:-1] + on_grid(np.diff(mesh) / 2)), values[:-1].T.copy()
+        for field, batch in equations.fields.batches(phase, halves):
+            start, constants = as_interval(middles[:, batch]), as_interval(witness.constants)
+            terms = field.coefficients(halves[batch], start, constants, witness.order, across=False)
+            middles[:, batch] = np.nansum(terms.mid[::-1], axis=0)
+        finer, places = np.unique(np.concatenate([mesh, halves.ends]), return_index=True)
+        meshes.append(finer)
+        states.append(np.concatenate([values, middles.T])[places])
+    return _polished(equations, replace(witness, meshes=tuple(meshes), states=tuple(states), needs_many_digits=True))[0]
+
+
 def _polished(equations: ShootingEquations, witness: MeshWitness) -> tuple[MeshWitness, float]:
     """Newton's method on the proof's own equations, while it converges. Also gives the largest relative change."""
     layout, z = NodeLayout.of(witness), unknowns_of(witness)
@@ -68,8 +89,8 @@ def _polished(equations: ShootingEquations, witness: MeshWitness) -> tuple[MeshW
         z = z + step * sizes
         z[abs(z) < 2.0**-400] = 0.0
         states = tuple(z[layout.nodes(phase)] for phase in range(len(witness.meshes)))
-        witness = MeshWitness(meshes=witness.meshes, states=states, constants=z[layout.constants], order=witness.order)
+        witness = replace(witness, states=states, constants=z[layout.constants])
         longest, change = length / 2, change + length
-        if length < 1e-7:
+        if length < (1e-11 if witness.needs_many_digits else 1e-7):
             break
     return witness, change

@@ -87,18 +87,18 @@ class StepChooser:
             )
 
 
-def _on_grid(shares: Array) -> Array:
+def on_grid(shares: Array) -> Array:
     rounded: Array = np.round(shares / MESH_UNIT) * MESH_UNIT
     return rounded
 
 
 def _snapped(mesh: Array) -> Array:
-    return np.unique(_on_grid(mesh))
+    return np.unique(on_grid(mesh))
 
 
 def _split(steps: StepSpans, parts: Integers) -> StepSpans:
     owners = np.repeat(np.arange(len(steps)), parts)
     ranks = np.arange(len(owners)) - np.repeat(np.cumsum(parts) - parts, parts)
     whole = steps[owners]
-    starts, ends = (whole.starts + _on_grid(whole.lengths * (k / parts[owners])) for k in (ranks, ranks + 1))
+    starts, ends = (whole.starts + on_grid(whole.lengths * (k / parts[owners])) for k in (ranks, ranks + 1))
     return StepSpans(starts, ends)[starts < ends]
