@@ -3,6 +3,9 @@
 import ast
 from fractions import Fraction
 
+import numpy as np
+from mpmath import mpf
+
 from freebound_runtime.formulas.expression import PI, node, number, symbol
 from freebound_runtime.interval import Exact
 from freebound_runtime.problems.ode.systems.problem import MultipointProblem, Phase, at_end, at_start
@@ -128,3 +131,22 @@ def layer(number, eps):
         29: ("u*(1 - v)/eps", "u[0]; u[-1] - 3/2", "0; 1"),
     }[number]
     return stated("u v", f"v; {rate}", conditions, ends, eps=eps)
+
+
+def scalar(rate, conditions="u[0]; u[-1]", ends="0; 1", **keys):
+    """u'' = rate, with v for u'."""
+    return stated("u v", f"v; {rate}", conditions, ends, **keys)
+
+
+def holds(interval, value):
+    """Whether a single interval holds an mpmath number, or the decimal written in a string."""
+    lo, hi = (mpf(float(np.ravel(end)[0])) for end in (interval.lo, interval.hi))
+    return lo <= mpf(value) <= hi
+
+
+def width(interval):
+    return float(np.max(interval.hi - interval.lo))
+
+
+def at(solution, text, time):
+    return solution.trajectory.at(formula(text), Exact(Fraction(time)).rounded())

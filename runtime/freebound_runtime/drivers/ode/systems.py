@@ -57,7 +57,8 @@ def _radius(outcome: tuple[Claim, ...] | Failure) -> float:
 def _is_uncertain(problem: MultipointProblem) -> bool:
     """Whether a parameter is an interval wider than a double's rounding."""
     lists = (value if isinstance(value, list) else [value] for value in problem.values.values())
-    return any(entry.hi - entry.lo > 1e-16 * abs(entry.lo) for entries in lists for entry in entries)
+    rounded = (entry.rounded() for entries in lists for entry in entries)
+    return any(entry.hi - entry.lo > 1e-15 * abs(entry.lo) for entry in rounded)
 
 
 def _explained(problem: MultipointProblem, failure: Failure) -> tuple[Claim, ...] | Failure:

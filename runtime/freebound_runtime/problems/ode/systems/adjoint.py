@@ -70,7 +70,7 @@ class AffineRows:
         of_constants = [fmpq(0)] * len(self.problem.constants)
         for rows, given in zip(self.rates, witness.polynomials, strict=True):
             weights = [fmpq_poly([_rational(entry) for entry in coefficients]) for coefficients in given]
-            if any(row is None and weight != 0 for row, weight in zip(rows, weights, strict=True)):
+            if any(row is None and not weight.is_zero() for row, weight in zip(rows, weights, strict=True)):
                 return None
             for j, weight in enumerate(weights):
                 top, bottom = weight.derivative(), fmpq_poly([1])
@@ -124,10 +124,12 @@ def _quotient(formula: Expr, values: ExactValues) -> _Quotient | None:
                 return a * d - c * b, b * d
             case "mul":
                 return a * c, b * d
-            case "div" if c != 0:
+            case "div" if not c.is_zero():
                 return a * d, b * c
-            case "pow" if part.args[1].is_integer and abs(part.args[1].value) * degree <= _HIGHEST_DEGREE and a != 0:
+            case "pow" if part.args[1].is_integer and abs(part.args[1].value) * degree <= _HIGHEST_DEGREE:
                 power = int(part.args[1].value)
+                if a.is_zero():
+                    return None
                 return (a**power, b**power) if power >= 0 else (b**-power, a**-power)
         return None
 

@@ -136,7 +136,8 @@ class ShootingEquations:
         row, column = np.nonzero((slopes.mid != 0) | (slopes.rad != 0))
         entries.append((layout.size - len(slopes) + row, read[column], slopes[row, column]))
 
-        places = tuple(np.concatenate([entry[axis].ravel() for entry in entries]).astype(np.int32) for axis in (0, 1))
+        all_rows = np.concatenate([entry[0].ravel() for entry in entries]).astype(np.int32)
+        places = all_rows, np.concatenate([entry[1].ravel() for entry in entries]).astype(np.int32)
         middle = np.concatenate([entry[2].mid.ravel() for entry in entries])
         spread = np.concatenate([entry[2].rad.ravel() for entry in entries])
         shape = (layout.size, layout.size)

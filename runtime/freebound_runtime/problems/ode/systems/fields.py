@@ -132,10 +132,10 @@ class PhaseField:
             if k > 0:
                 expansion.advance(k)
             factor = lengths / BallArray.exactly(k + 1)
-            for name, i, rate in moving:
+            for variable, i, rate in moving:
                 if rate is not ZERO:
                     term = expansion.coefficient(rate, k) * factor
-                    expansion.series[name][k + 1] = self._with_centre(term, i, k + 1, across)
+                    expansion.series[variable][k + 1] = self._with_centre(term, i, k + 1, across)
         return expansion
 
     def _with_centre(self, term: BallArray, i: int, power: int, across: bool) -> BallArray:

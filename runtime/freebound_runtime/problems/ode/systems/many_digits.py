@@ -4,6 +4,7 @@ Nearly all the rounding is in the first terms of each step's series. So those ar
 recurrences of `series`, and the other terms are taken as they are.
 """
 
+import operator
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -65,17 +66,12 @@ def _coefficient(entry: TapeEntry, series: Mapping[Expr, list[_Balls]], k: int) 
     if recurrence is Recurrence.STEP:
         return _zero()
     if recurrence is Recurrence.CHAIN:
-        return _product([j * x[j] for j in range(1, len(x))], series[sources[1]], k - 1) / arb(k)
-    match part.op:
-        case "neg":
-            return -_term(x, k)
-        case "add":
-            return _term(x, k) + _term(y, k)
-        case "sub":
-            return _term(x, k) - _term(y, k)
-        case "mul":
-            return _product(x, y, k)
-    return (_term(x, k) - _product(y[1:], series[part], k - 1)) / y[0]
+        return _each(operator.truediv, _product([j * x[j] for j in range(1, len(x))], series[sources[1]], k - 1), k)
+    if part.op == "mul":
+        return _product(x, y, k)
+    if part.op == "div":
+        return _each(operator.truediv, _term(x, k) - _product(y[1:], series[part], k - 1), y[0])
+    return _each(OPERATIONS[part.op], *(_term(series[operand], k) for operand in part.args))  # a sum or a difference
 
 
 def _product(a: list[_Balls], b: list[_Balls], k: int) -> _Balls:
@@ -94,5 +90,5 @@ def _balls(values: Array) -> _Balls:
     return _each(arb, values)
 
 
-def _each(function: Callable[..., object], *arrays: _Balls | Array) -> _Balls:
+def _each(function: Callable[..., object], *arrays: _Balls | Array | int) -> _Balls:
     return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), object)

@@ -32,7 +32,7 @@ def broken_balance(problem: MultipointProblem, witness: AdjointWitness) -> NoSol
     if shapes != ([len(rates) for rates in rows.rates], len(rows.conditions)):
         raise Unproved("the witness needs a weight for each equation and each condition", Cause.MALFORMED_WITNESS)
     defects = rows.defects(witness)
-    if defects is None or not all(defect == 0 for defect in defects):
+    if defects is None or not all(defect.is_zero() for defect in defects):
         raise Unproved("the weights do not solve the adjoint problem exactly")
 
     gap = as_interval(0.0)

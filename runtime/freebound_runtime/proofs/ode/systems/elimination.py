@@ -44,12 +44,12 @@ class StagedInverse:
         self._coupling = remaining[: self._count]
         self._next = None
         if len(self._kept):
-            smaller_weights = (abs(self._multiplier) @ weights)[self._count :]
+            smaller_weights = np.asarray(abs(self._multiplier) @ weights)[self._count :]
             self._next = StagedInverse(remaining[self._count :], smaller_layout, smaller_weights)
 
     def times(self, vector: Array) -> Array:
         """C·vector, approximately."""
-        mixed, result = self._multiplier @ vector, np.zeros(len(vector))
+        mixed, result = np.asarray(self._multiplier @ vector), np.zeros(len(vector))
         if self._next:
             result[self._kept] = self._next.times(mixed[self._count :])
         result[self._gone] = mixed[: self._count] - self._coupling @ result[self._kept]

@@ -45,7 +45,7 @@ class ShootingOperator:
 
     def error(self, reach: Array) -> Array:
         """Bounds |e − δ| for a fixed point e with |e| ≤ reach."""
-        error = sum_up(reach + abs(self.step))
+        error: Array = sum_up(reach + abs(self.step))
         for _ in range(_TIGHTENINGS):
             earlier = error
             error = np.minimum(error, self.distance(sum_up(abs(self.step) + error), error))

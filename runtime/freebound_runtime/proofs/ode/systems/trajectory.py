@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from freebound_runtime.base.arrays import Array, Integers, Mask
+from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.formulas.expression import Expr, symbol
 from freebound_runtime.interval import Interval, as_interval, hull, is_defined, require_ieee
 from freebound_runtime.interval.ball_arrays import UNDEFINED_BALL, UNIT_RANGE, BallArray
@@ -138,7 +138,7 @@ class Trajectory:
             across = field.along(tape, spans[batch], tubes, self._constants, order, across=True)
             coefficients[: len(at_start), batch] = at_start[:, 0]
             coefficients[order:, batch] = across.coefficient(formula, order)
-            is_smooth = across.series[formula].finite.all(axis=(0, 1)) & at_start.finite.all(axis=(0, 1))
+            is_smooth = np.asarray((across.series[formula].finite & at_start.finite).all(axis=(0, 1)))
             coefficients[:, batch] = coefficients[:, batch].where(is_smooth, UNDEFINED_BALL)
             lo[batch], hi[batch] = np.ravel(across.ranges[formula].lo), np.ravel(across.ranges[formula].hi)
         return coefficients, Interval(lo, hi)
@@ -155,7 +155,7 @@ class Trajectory:
             across = field.coefficients(spans[batch], tubes, self._constants, self._witness.order, across=True)
             asked = np.flatnonzero((batch.start <= places) & (places < batch.stop))
             own = places[asked] - batch.start
-            is_smooth: Mask = (across.finite & at_start.finite).all(axis=0)[:, own]
+            is_smooth = np.asarray((across.finite & at_start.finite).all(axis=0))[:, own]
             by_series = across[-1][:, own]
             for k in reversed(range(len(at_start) - 1)):
                 by_series = by_series * x[asked] + at_start[k][:, own]

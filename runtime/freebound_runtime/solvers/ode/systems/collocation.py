@@ -14,7 +14,7 @@ from .floating import FloatProblem
 from .polynomials import DEGREE, INTEGRALS, Collocated, points_of
 
 if TYPE_CHECKING:
-    from scipy.sparse import csc_array
+    from scipy.sparse import csr_array
 
 _WORK = 8_000_000  # unknowns, summed over all Newton steps
 _WORK_OF_ANY_STEP = 2500
@@ -52,8 +52,8 @@ class _CollocationEquations:
             parts.append((z[later] - z[start] - rises).ravel())
         return np.concatenate([*parts, self._system.conditions(z[self._read])[0]])
 
-    def jacobian(self, z: Array) -> csc_array[np.float64]:
-        from scipy.sparse import csc_array
+    def jacobian(self, z: Array) -> csr_array[np.float64]:
+        from scipy.sparse import csr_array
 
         size, constants = self._system.size, self.layout.constants
         entries: list[tuple[Integers, Integers, Array | float]] = []
@@ -73,7 +73,7 @@ class _CollocationEquations:
         entries.append((len(z) - len(slopes) + row, self._read[column], slopes[row, column]))
         spread = [[part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries]
         all_rows, all_columns, values = (np.concatenate(parts) for parts in zip(*spread, strict=True))
-        return csc_array((values, (all_rows, all_columns)), shape=(len(z), len(z)))
+        return csr_array((values, (all_rows, all_columns)), shape=(len(z), len(z)))
 
 
 class SystemCollocation:
@@ -115,7 +115,7 @@ class SystemCollocation:
             self._work += len(z) + _WORK_OF_ANY_STEP
             matrix = equations.jacobian(z)
             row_sizes = 1 / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)
-            lu = factors(matrix * row_sizes[:, None]) if self.share_spent < 1 else None
+            lu = factors(scaled(matrix, row_sizes, np.ones(len(z)))) if self.share_spent < 1 else None
             if lu is None:
                 return None if residual.any() else equations.curve(z)
             self.was_ever_regular = True
@@ -144,6 +144,13 @@ class SystemCollocation:
 
     def _is_ordered(self, z: Array, equations: _CollocationEquations) -> bool:
         return bool((np.diff(self.system.ends(z[equations.layout.constants])) > 0).all())
+
+
+def scaled(matrix: csr_array[np.float64], rows: Array, columns: Array) -> csr_array[np.float64]:
+    """With each row and each column times its factor."""
+    result = matrix.copy()
+    result.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return result
 
 
 def _length(vector: Array) -> float:

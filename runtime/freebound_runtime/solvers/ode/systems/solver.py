@@ -14,6 +14,7 @@ from freebound_runtime.problems.ode.systems.problem import MultipointProblem
 from freebound_runtime.problems.ode.systems.witness import MeshWitness, SystemGuess
 from freebound_runtime.solvers.finite.superlu import factors
 
+from .collocation import scaled
 from .floating import FloatProblem
 from .polynomials import Collocated
 from .search import collocated
@@ -78,8 +79,8 @@ def _polished(equations: ShootingEquations, witness: MeshWitness) -> tuple[MeshW
     sizes, longest, change = layout.sizes(z), 1e-2, 0.0
     for _ in range(_NEWTON_STEPS):
         enclosed = equations.around(witness, np.zeros(len(z)))
-        scales = 1 / (abs(enclosed.middle) @ sizes + 1e-300)
-        lu = factors(enclosed.middle * scales[:, None] * sizes)
+        scales = 1 / (np.asarray(abs(enclosed.middle) @ sizes) + 1e-300)
+        lu = factors(scaled(enclosed.middle, scales, sizes))
         if lu is None:
             break
         step = -lu.solve(enclosed.residual.mid * scales)

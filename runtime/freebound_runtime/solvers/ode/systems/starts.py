@@ -112,7 +112,7 @@ class SystemStarts:
                     values[:, j] = np.gradient(values[:, i], times, edge_order=2)
                     if i in shaped:
                         shaped.add(j)
-            return np.nan_to_num(values, nan=level, posinf=level, neginf=level)
+            return np.where(np.isfinite(values), values, level)
 
         meshes = [np.linspace(0, 1, _INTERVALS + 1)] * len(self._problem.phases)
         start = Collocated.through(curve, meshes, self._constants)

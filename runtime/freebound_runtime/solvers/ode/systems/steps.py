@@ -7,6 +7,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
+from freebound_runtime.formulas.expression import walk
 from freebound_runtime.problems.ode.systems.equations import FIRST_REACH, flow_failure
 from freebound_runtime.problems.ode.systems.fields import StepSpans, SystemFields
 from freebound_runtime.problems.ode.systems.flows import StartBox, StepFlows, step_flows
@@ -17,14 +18,16 @@ from .polynomials import DEGREE, Collocated, equidistributed, points_of
 
 ORDER = 24
 _GROWTH_IN_A_STEP = 2.0  # of the fastest mode, as an exponent
-_MOST_ENTRIES = 700_000  # in the slopes of all steps
+_MOST_ENTRIES = 700_000  # in the slopes of all steps, which bounds the memory
+_MOST_OPERATIONS = 3_000_000  # for the slopes of all steps, which bounds the time
 
 
 class StepChooser:
     def __init__(self, system: FloatProblem, fields: SystemFields, curve: Collocated) -> None:
         self._system, self._fields, self._curve = system, fields, curve
         self._sizes = curve.sizes[:, None]
-        self._most = _MOST_ENTRIES // (system.size * system.directions)
+        operations = max(len(list(walk(*field.rates, *field.rate_tangents))) for field in fields.regular) // 2 + 1
+        self._most = min(_MOST_ENTRIES // system.size, _MOST_OPERATIONS // operations) // system.directions
         self.has_rough_steps = False
 
     def first_meshes(self) -> list[Array]:
@@ -37,34 +40,40 @@ class StepChooser:
             speeds = abs(np.linalg.eigvals(abs(slopes[:-1, :, : self._system.size]))).max(axis=1)
             fastest = speeds.reshape(-1, DEGREE + 1)[:, 1:].max(axis=1)
             needs.append(np.maximum(fastest * np.diff(mesh) / _GROWTH_IN_A_STEP, 1.0))
-        self._require_room(sum(part.sum() for part in needs))
+        steps = sum(part.sum() for part in needs)
+        if not steps <= self._most:  # an infinite slope looks like stiffness, and is the better reason
+            for phase, mesh in enumerate(self._curve.meshes):
+                self._flows(phase, StepSpans(mesh[:-1], mesh[1:]), self._curve.at, self._curve.constants)
+        self._require_room(steps)
         return [_snapped(equidistributed(mesh, part, 2)) for mesh, part in zip(self._curve.meshes, needs, strict=True)]
 
     def refined(self, meshes: list[Array], curve: Callable[[int, Array], Array], constants: Array) -> list[Array]:
         """Splits steps until the remainder of each is lost in its rounding errors."""
         meshes = list(meshes)
         for phase, mesh in enumerate(meshes):
-            pending, floor = StepSpans(mesh[:-1], mesh[1:]), self._sizes
+            pending = StepSpans(mesh[:-1], mesh[1:])
             while len(pending):
-                states = curve(phase, pending.starts).T
-                start = StartBox(states, 2 * FIRST_REACH * np.maximum(abs(states), floor))
-                fixed = StartBox(constants, 2 * FIRST_REACH * abs(constants))
-                flows = step_flows(self._fields, phase, pending, start, fixed, ORDER)
-                if not flows.defined.all() and floor.any():
-                    floor = 0 * floor  # a component may come close to the edge of a domain
-                    continue
-                parts = self._parts(flows, pending)
-                stuck = (flows.orders == 0) & (~flows.defined | (pending.lengths <= MESH_UNIT))
-                if stuck.any():
-                    first, last = self._system.ends(constants)[phase : phase + 2]
-                    time = first + pending.starts[stuck][0] * (last - first)
-                    raise flow_failure(self._system.problem, float(time), is_defined=False)
-                parts = np.minimum(parts, pending.lengths / MESH_UNIT).astype(np.int64)
+                flows = self._flows(phase, pending, curve, constants)
+                parts = np.minimum(self._parts(flows, pending), pending.lengths / MESH_UNIT).astype(np.int64)
                 self.has_rough_steps |= bool(((flows.orders == 1) & (parts == 1)).any())
                 self._require_room(sum(map(len, meshes)) + (parts - 1).sum())
                 pending = _split(pending[parts > 1], parts[parts > 1])
                 meshes[phase] = np.union1d(meshes[phase], pending.starts)
         return meshes
+
+    def _flows(self, phase: int, steps: StepSpans, curve: Callable[[int, Array], Array], constants: Array) -> StepFlows:
+        """From boxes that hold the proof's first. Raises Unproved where no shorter step can help."""
+        states, fixed = curve(phase, steps.starts).T, StartBox(constants, 2 * FIRST_REACH * abs(constants))
+        for least in (self._sizes, 0.0):  # a small component may be close to the edge of a domain
+            start = StartBox(states, 2 * FIRST_REACH * np.maximum(abs(states), least))
+            flows = step_flows(self._fields, phase, steps, start, fixed, ORDER)
+            if flows.defined.all():
+                break
+        stuck = (flows.orders == 0) & (~flows.defined | (steps.lengths <= MESH_UNIT))
+        if stuck.any():
+            first, last = self._system.ends(constants)[phase : phase + 2]
+            raise flow_failure(self._system.problem, first + steps.starts[stuck][0] * (last - first), is_defined=False)
+        return flows
 
     def _parts(self, flows: StepFlows, steps: StepSpans) -> Array:
         """Into how many parts each step should be split."""
