@@ -92,6 +92,9 @@ class DifferentialFunctionals:
         return call if held else symbol(call.value)
 
     def _formula_at(self, formula: Expr, point: Sequence[Expr]) -> Expr:
+        if self._local_part(formula) is None:
+            cause = f"{shortened(repr(formula))} does not vary over the domain, so it is not read at a point"
+            raise InputError(f"{cause}; for a product write *(…)")
         if len(point) != len(self._axes):
             raise InputError(f"a formula in {', '.join(self._domain)} is read at {len(point)} coordinates")
         places = dict(zip(self._axes, point, strict=True))

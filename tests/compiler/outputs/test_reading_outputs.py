@@ -103,6 +103,7 @@ def test_a_bad_output_is_refused_by_name(text, message):
 def test_other_mistakes():
     for make, message in [
         (lambda: line({"a": "b", "b": "a"}), "in a circle"),
+        (lambda: line({"a": "mean(1 - u(0))"}, definitions={"mean": "integral(u, t)"}), "for a product"),
         (lambda: line({"lower": 0}), "outputs.lower: .*above the first table"),
         (lambda: line({}, lower="maximum(t)"), "only in an output"),
         (lambda: square({"a": "integral(u, x)"}), "still varies with y"),
