@@ -1,7 +1,4 @@
-"""The two packages as text: their modules, what each imports, and which of them a theorem rests on.
-
-python tools/sources.py        prints the table of theorems in docs/trust.md, and the lines of code behind each
-"""
+"""The two packages as text: their modules, what each imports, and the theorems that they prove."""
 
 import ast
 import functools
