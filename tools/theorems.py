@@ -51,7 +51,7 @@ def claims_of(module, kinds):
 
 
 def statement_of(key):
-    """A link to the heading that names the key, or else to the one under which it is first named."""
+    """A link to the heading that names the key, or else to the one under which it is first named; None if no page does."""
     places = []
     for page in sorted(set(PAGE.parent.glob("*.md")) - {PAGE}):
         heading = ""
@@ -60,9 +60,7 @@ def statement_of(key):
             if f"`{key}`" in line:
                 anchor = re.sub(r"[^\w\- ]", "", heading.lstrip("# ").lower()).replace(" ", "-")
                 places.append((line != heading, f"[`{key}`]({page.name}#{anchor})"))
-    if not places:
-        raise LookupError(f"no page of the manual states the theorem `{key}`")
-    return min(places)[1]
+    return min(places)[1] if places else None
 
 
 def rests_on(module):
@@ -84,7 +82,7 @@ def section(prefix, proved, kinds):
     for module, group in itertools.groupby(proved, lambda theorem: theorem[1]):
         others = [each.short for each in rests_on(module) - {module} if each.short.startswith("proofs/")]
         short = [name.removeprefix(prefix).removesuffix(".py") for name in others if name not in FRAME]
-        links = ", ".join(statement_of(key) for key, _ in group)
+        links = ", ".join(statement_of(key) or f"`{key}`" for key, _ in group)
         yield f"| {quoted(claims_of(module, kinds))} | {links} | `{module.short.removeprefix(prefix)}` | {quoted(short)} |"
     yield ""
 

@@ -136,7 +136,7 @@ class Program:
         """The emitted module, which runs on its own."""
         if not self.record.data:
             return self.module.source
-        from freebound_runtime.problems.finite.data import encode
+        from freebound_runtime.problems.stored import encode
 
         return pipeline.compile_module(self.record, self.scheme).source(repr(encode(self.record.data)))
 
@@ -213,6 +213,6 @@ def _regenerate(model: str, data: Mapping[str, object], scheme: str | None = Non
     """The program of a module that another version emitted."""
     if not data:
         return Program(from_text(model), scheme)
-    from freebound_runtime.problems.finite.data import decode
+    from freebound_runtime.problems.stored import decode
 
     return Program(from_text(model, None, decode(dict(data))), scheme)

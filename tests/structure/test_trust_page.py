@@ -1,7 +1,6 @@
 import theorems
-from sources import modules
-
 from freebound_runtime.proofs import claims
+from sources import modules
 
 TEXT = theorems.PAGE.read_text("utf-8")
 
@@ -13,7 +12,14 @@ def test_the_list_of_theorems_and_their_files_is_true():
 def test_every_kind_of_claim_is_explained():
     kinds = {kind.__name__ for kind in (*claims.Claim.__subclasses__(), *claims.OfSolution.__subclasses__())}
     public = {kind for kind in kinds - {"OfSolution"} if hasattr(claims, kind)}
-    assert len(public) > 10 and [kind for kind in public if f"\n| `{kind}` | " not in TEXT.partition(theorems.START)[0]] == []
+    assert (
+        len(public) > 10
+        and [kind for kind in public if f"\n| `{kind}` | " not in TEXT.partition(theorems.START)[0]] == []
+    )
+
+
+def test_the_manual_states_every_theorem():
+    assert [key for key, _ in theorems.theorems() if theorems.statement_of(key) is None] == []
 
 
 def test_no_two_theorems_share_a_key():

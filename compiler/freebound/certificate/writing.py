@@ -18,7 +18,7 @@ from freebound_runtime.base import files
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
 from freebound_runtime.base.records import plain
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 from freebound_runtime.proofs.claims import NoSolution
 from freebound_runtime.results.result import Result
 

@@ -15,7 +15,7 @@ _EPILOG = (
 )
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
@@ -49,7 +49,7 @@ def with_points_attached(words: Sequence[str]) -> list[str]:
 
 
 def parser() -> argparse.ArgumentParser:
-    root = _Parser(
+    root = _ArgumentParser(
         prog="freebound", description="Proved answers to free-boundary and complementarity problems.", epilog=_EPILOG
     )
     root.add_argument("--version", action="version", version=f"freebound {RELEASE}")

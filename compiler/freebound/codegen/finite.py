@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from freebound_runtime.formulas.expression import Expr
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from ..lowering.finite import EntryFormula, ListedEntries, LoweredDiagonals, LoweredEntries, LoweredFinite, LoweredPhi
 from . import module
@@ -13,7 +13,7 @@ from .names import in_words, kind_of
 from .printer import Printer
 
 _IMPORTS = {
-    "problems.finite.data": ["decode", "written"],
+    "problems.stored": ["decode", "written"],
     "problems.finite.indexing": ["entry_of", "exactly", "raised", "summed"],
     "problems.finite.nonlinear_part": ["Formula"],
     "problems.finite.problem": ["FiniteProblem"],

@@ -10,8 +10,8 @@ from freebound_runtime.base.scalars import rational
 from freebound_runtime.formulas.expression import Expr, walk
 from freebound_runtime.interval import Exact
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
-from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.problems.stored import Stored
 
 from ..syntax.scope import Scope, described, reading
 from .datafiles import choosing, labels

@@ -9,7 +9,7 @@ from pathlib import Path
 from freebound_runtime.base import files, limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import suggestion
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from . import toml
 from .datafiles.problem_files import read_problem

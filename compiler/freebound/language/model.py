@@ -15,7 +15,7 @@ from freebound_runtime.base.scalars import require_known_parameters
 from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.problems.exact_values import ExactValues
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from ..syntax.scope import Parameter
 from ..syntax.tokens import by_name

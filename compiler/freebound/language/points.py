@@ -14,8 +14,8 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, spelled
 from freebound_runtime.interval import Interval
-from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.problems.stored import Stored
 
 from ..syntax.scope import reading
 from .datafiles import choosing, labels

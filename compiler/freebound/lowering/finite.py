@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from freebound_runtime.base.scalars import spelled
 from freebound_runtime.formulas.expression import Expr, fold, number, rebuilt, substitute, symbol, walk
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from ..analysis.finite import AnalysedFinite
 from ..language.entries import Banded, Entries, Table

@@ -90,15 +90,16 @@ class Exact:
             return f"Exact({self.pi_form[0]} + {self.pi_form[1]}*pi)"
         return f"Exact({self.lo})" if self.is_point else f"Exact({self.lo}, {self.hi})"
 
-    def _key(self) -> tuple[object, ...]:
+    @property
+    def fields(self) -> tuple[object, ...]:
         return self.lo, self.hi, self.defined, self.pi_form, self.turns, self.vast
 
     def __eq__(self, other: object) -> bool:
         """Whether the two are the same enclosure. `functions.equal` compares the values."""
-        return self._key() == other._key() if isinstance(other, Exact) else NotImplemented
+        return self.fields == other.fields if isinstance(other, Exact) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(self.fields)
 
     def __pos__(self) -> Exact:
         return self

@@ -18,6 +18,7 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.core.base import BaseContext
 from numba.core.codegen import Codegen
+from numba.core.dispatcher import Dispatcher
 from numba.core.typing import Signature
 
 import freebound_runtime
@@ -66,6 +67,10 @@ class MachineCache(caching.NullCache):  # type: ignore[misc]
 
     def __init__(self, source: str) -> None:
         self._source = source
+
+    def serve(self, dispatcher: Dispatcher) -> None:
+        """numba has no public way to replace a dispatcher's cache. All use of its private names is in this class."""
+        dispatcher._cache = self
 
     def _path(self, signature: Signature, codegen: Codegen) -> Path | None:
         directory = cache.directory()

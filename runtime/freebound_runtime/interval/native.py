@@ -177,7 +177,7 @@ def dispatcher(function: Callable[..., object]) -> Callable[..., object]:
     twin = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     twin.__qualname__ = f"{function.__qualname__}_{source[:24]}"
     result = numba.njit(nogil=True, **_OPTIONS)(twin)
-    result._cache = MachineCache(source)
+    MachineCache(source).serve(result)
     return cast(FunctionType, result)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from freebound_runtime.base.arrays import Array
 
 if TYPE_CHECKING:
-    from .finite.data import Stored
+    from .stored import Stored
 
 Kind = Literal["discrete", "continuous", "solution"]
 ParameterText = str | list[str] | dict[str, list[str]]

@@ -14,7 +14,7 @@ from freebound_runtime.interval.quantity import MixedFormula
 from freebound_runtime.interval.rounding import require_ieee
 from freebound_runtime.ranges.boxes import FAR
 from freebound_runtime.ranges.domain import undefined_point
-from freebound_runtime.ranges.problem import Point, RangeProblem, Witness, simplest
+from freebound_runtime.ranges.problem import AttainedValue, Point, RangeProblem, simplest
 from freebound_runtime.ranges.rational import DISTANT
 from freebound_runtime.ranges.search import TOLERANCE, Search
 
@@ -30,8 +30,8 @@ class Range:
     lower: End
     upper: End
     defined: bool
-    least: Witness | None = None
-    greatest: Witness | None = None
+    least: AttainedValue | None = None
+    greatest: AttainedValue | None = None
     undefined_at: Point | None = None
     """A point near which the formula could not be shown to be defined."""
     low_places: tuple[Point, ...] = ()
@@ -71,7 +71,7 @@ def bound(function: MixedFormula, box: Sequence[Exact], *constants: Exact) -> Ra
     return Range(low.floor, -high.floor, True, least, greatest, None, _places(low, least), _places(high, greatest))
 
 
-def _places(search: Search, best: Witness | None) -> tuple[Point, ...]:
+def _places(search: Search, best: AttainedValue | None) -> tuple[Point, ...]:
     places = [best.point] if best else []
     if search.in_lowest_box and not search.settled:
         places.append(search.problem.witness(search.in_lowest_box, search.value).point)
@@ -109,7 +109,7 @@ def _probes(problem: RangeProblem) -> list[Point]:
     return [tuple(xs[rank] for xs, rank in zip(choices, row, strict=True)) for row in ranks]
 
 
-def _witness(search: Search) -> Witness | None:
+def _witness(search: Search) -> AttainedValue | None:
     """The best point. One far out is brought as near as will show the same, since people read it."""
     problem, point, value = search.problem, search.point, search.value
     if point is None:

@@ -16,7 +16,7 @@ _LEAST_RUNS = 40
 _NARROW = Fraction(1, 1 << 128)
 
 
-class Witness(NamedTuple):
+class AttainedValue(NamedTuple):
     """A point of the box, and the formula's value there for the `constants`, of which the wide ones are made points."""
 
     point: Point
@@ -63,10 +63,12 @@ class RangeProblem:
         self.charge(0.4)
         return as_exact(self.function(*map(Exact, point)))
 
-    def witness(self, point: Point, value: Exact) -> Witness:
+    def witness(self, point: Point, value: Exact) -> AttainedValue:
         """The witness in terms of the formula's own arguments."""
         arguments = [as_exact(argument) for argument in self._with([Exact(x) for x in point])]
-        return Witness(tuple(map(simplest, arguments[: self._dimension])), value, tuple(arguments[self._dimension :]))
+        return AttainedValue(
+            tuple(map(simplest, arguments[: self._dimension])), value, tuple(arguments[self._dimension :])
+        )
 
 
 def is_bounded(side: Exact) -> bool:

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -53,15 +53,15 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             write_arrays(stream, dict(_arrays(result)))
 
 
-def write_arrays(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
+def write_arrays(stream: BinaryIO, arrays: Mapping[str, object]) -> None:
     """An .npz archive. Unlike `numpy.savez`, it takes any name, such as `file`."""
     with zipfile.ZipFile(stream, "w") as archive:
         for name, value in {**arrays, "format_version": FORMAT_VERSION}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, value, allow_pickle=False)
+                np.save(member, np.asarray(value), allow_pickle=False)
 
 
-def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]]) -> None:
     with files.replacing(path) as stream:
         text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
         csv.writer(text, lineterminator="\n").writerows(rows)
@@ -73,7 +73,7 @@ def as_cell(text: str) -> str:
     return "'" + text if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r") else text
 
 
-def _arrays(result: Result) -> Iterator[tuple[str, Any]]:
+def _arrays(result: Result) -> Iterator[tuple[str, object]]:
     """Arrays and plain values under their JSON keys, each axis under `grid_NAME`, and anything nested as JSON text."""
     nested = []
     for key, value in entries(result):
@@ -87,12 +87,12 @@ def _arrays(result: Result) -> Iterator[tuple[str, Any]]:
     yield from ((f"output_{name}", np.array(ends)) for name, ends in result.outputs.items() if name.isidentifier())
 
 
-def _table(result: Result) -> Iterator[Sequence[Any]]:
+def _table(result: Result) -> Iterator[Sequence[object]]:
     """One row for each node or unknown. Without a proof there are no `lo` and `hi`, only the status and the reason."""
     if result.status != "verified":
         yield from (["status", "reason"], [result.status, as_cell(result.reason)])
         return
-    places: list[list[Any]]
+    places: list[list[object]]
     if result.grid:
         heading = [as_cell(name) for name in result.grid]
         places = [axis.ravel().tolist() for axis in np.meshgrid(*result.grid.values(), indexing="ij")]

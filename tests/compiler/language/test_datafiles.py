@@ -13,8 +13,8 @@ import freebound as fb
 from freebound.language.datafiles import choosing
 from freebound.language.datafiles.arrays import as_kind, dense, require_finite
 from freebound.language.points import read_point
-from freebound_runtime.problems.finite.data import decode, encode
 from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.problems.stored import decode, encode
 
 MATRIX = [["4.5", "-1", "0.1"], ["0", "1200.5", "-1.5"], ["7", "0.001", "3"]]
 VECTOR = ["1.25", "-2500.5", "0.003"]

@@ -7,8 +7,8 @@ import numpy as np
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, spelled
-from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.sources import require_dense_limit
+from freebound_runtime.problems.stored import Stored
 
 
 def require_shape(shape: tuple[int, ...]) -> None:

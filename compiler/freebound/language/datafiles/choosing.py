@@ -8,7 +8,7 @@ import numpy as np
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened, suggestion
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from . import labels
 from .archive import Archive

@@ -9,7 +9,7 @@ import numpy as np
 from freebound_runtime.base import limits
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import rational, shortened, spelled
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from ...syntax.scope import described
 from . import binary, matrix_market, siconos, tables

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened, suggestion
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import decimal, shortened
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from .arrays import from_triples, require_shape
 from .words import Words

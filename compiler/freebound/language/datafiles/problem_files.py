@@ -12,7 +12,7 @@ import numpy as np
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
-from freebound_runtime.problems.finite.data import Stored
+from freebound_runtime.problems.stored import Stored
 
 from .archive import Archive
 from .arrays import dense

@@ -11,8 +11,8 @@ from freebound_runtime.base.arrays import Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import binary_value, spelled
-from freebound_runtime.problems.finite.data import Stored, Values
 from freebound_runtime.problems.parameters import plain_array
+from freebound_runtime.problems.stored import Stored, Values
 
 from .arrays import require_shape
 from .labels import Labelled

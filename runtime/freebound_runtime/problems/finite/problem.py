@@ -10,10 +10,10 @@ from freebound_runtime.base.options import Options, whole_number
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.products import LinearMap
 from freebound_runtime.problems.parameters import Declaration, Parameters, Value, as_text
+from freebound_runtime.problems.stored import Stored, written
 from freebound_runtime.problems.subject import Kind, Subject
 
 from . import sources
-from .data import Stored, written
 from .indexing import ConstantForms, ExactFunction, whole
 from .matrix_system import FiniteSystem
 from .nonlinear_part import Formula, Phi

@@ -14,8 +14,8 @@ from freebound_runtime.interval.numbers import Numbers, from_exact, from_ratios,
 from freebound_runtime.interval.ratios import Ratios, lifted
 from freebound_runtime.problems.finite.stored_numbers import from_stored
 from freebound_runtime.problems.parameters import Value
+from freebound_runtime.problems.stored import Stored, entry_name
 
-from .data import Stored, entry_name
 from .indexing import ConstantForms, ExactFunction, Function, counting, exact_elements, whole
 
 _ENTRIES_AT_ONCE = 1 << 18

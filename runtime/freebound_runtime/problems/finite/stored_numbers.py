@@ -9,8 +9,7 @@ import numpy as np
 from freebound_runtime.base.scalars import rational
 from freebound_runtime.interval import Exact, Interval, down, up
 from freebound_runtime.interval.numbers import Numbers
-
-from .data import Stored
+from freebound_runtime.problems.stored import Stored
 
 _DIGITS = Context(prec=40, Emin=-999_999, Emax=999_999, traps=[])
 

@@ -155,7 +155,7 @@ def _loop(kernel: Kernel, dimensions: int, step: int, names: tuple[tuple[str, ..
     loop.__qualname__ = f"loop_{identity[:24]}"  # machine code is linked by name
     dispatcher = numba.njit(nogil=True, fastmath=False, error_model="numpy", _nrt=False)(loop)
     if all(sources):
-        dispatcher._cache = MachineCache(identity)
+        MachineCache(identity).serve(dispatcher)
     return cast("Callable[..., None]", dispatcher)
 
 

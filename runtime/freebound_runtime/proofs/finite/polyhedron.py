@@ -45,7 +45,7 @@ class Polyhedron:
         columns = (c for c, entry in enumerate(self.rows[r]) if c and (entry > 0 if sign > 0 else entry < 0))
         return min(columns, key=lambda c: self.nonbasic[c - 1], default=None)
 
-    def _blocking(self, c: int) -> list[int]:
+    def blocking(self, c: int) -> list[int]:
         """The rows that reach zero first as column c's variable grows, least variable first."""
         tied: list[int] = []
         for r, row in enumerate(self.rows):
@@ -76,7 +76,7 @@ class Polyhedron:
             elif (c := self._entering(r, -1)) is None:
                 return False
             else:
-                tied = self._blocking(c)
+                tied = self.blocking(c)
                 self.pivot(r if r in tied else tied[0], c)
         c = self.nonbasic.index(variable) + 1
         self.rows = [row[:c] + row[c + 1 :] for row in self.rows]
@@ -96,26 +96,26 @@ class Polyhedron:
         positive: set[int] = set()
         for variable in cone.nonbasic + cone.basic:
             if variable not in positive:
-                positive |= cone._growing_with(variable)
+                positive |= cone.growing_with(variable)
                 if variable not in positive:
                     self.restrict(variable)
                     cone.restrict(variable)
 
-    def _growing_with(self, variable: int) -> set[int]:
+    def growing_with(self, variable: int) -> set[int]:
         """In a cone: the variables that are positive on some ray on which `variable` is; none if there is no ray."""
         while True:
             in_basis = variable in self.basic
             c = self._entering(self.basic.index(variable), 1) if in_basis else self.nonbasic.index(variable) + 1
             if c is None:
                 return set()
-            if not (tied := self._blocking(c)):
-                return set(self._ray(c))
+            if not (tied := self.blocking(c)):
+                return set(self.ray(c))
             self.pivot(tied[0], c)
 
     def vertex(self) -> Coordinates:
         return {v: flint.fmpq(row[0], self.divisor) for v, row in zip(self.basic, self.rows, strict=True) if row[0]}
 
-    def _ray(self, c: int) -> Coordinates:
+    def ray(self, c: int) -> Coordinates:
         moving = {v: flint.fmpq(row[c]) for v, row in zip(self.basic, self.rows, strict=True) if row[c]}
         return moving | {self.nonbasic[c - 1]: flint.fmpq(self.divisor)}
 
@@ -125,8 +125,8 @@ class Polyhedron:
         while waiting:
             here, rays = waiting.pop(), []
             for c, entering in enumerate(here.nonbasic, 1):
-                if not (tied := here._blocking(c)):
-                    rays.append(here._ray(c))
+                if not (tied := here.blocking(c)):
+                    rays.append(here.ray(c))
                 for r in tied:
                     if (key := frozenset(here.nonbasic) ^ {entering, here.basic[r]}) not in seen:
                         seen.add(key)

@@ -13,8 +13,8 @@ from freebound_runtime.interval import Exact, Interval, functions
 from freebound_runtime.interval.numbers import from_ratios
 from freebound_runtime.interval.products import LinearMap, total
 from freebound_runtime.interval.ratios import Ratios
-from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.problems.stored import Stored
 
 OPERATIONS = [
     *((op, op) for op in (operator.add, operator.sub, operator.mul, operator.truediv)),

@@ -11,8 +11,8 @@ from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.interval.numbers import Numbers, from_exact, from_ratios, tight_sum
 from freebound_runtime.interval.products import LinearMap, gathered, product_above, total
 from freebound_runtime.interval.ratios import Ratios
-from freebound_runtime.problems.finite.data import Stored
 from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.problems.stored import Stored
 from freebound_runtime.proofs.finite import definite
 from freebound_runtime.proofs.finite.comparison import ComparisonMatrix
 from freebound_runtime.solvers.finite import proposals
