@@ -51,7 +51,7 @@ def claims_of(module, kinds):
 
 
 def statement_of(key):
-    """A link to the heading that names the key, or else to the one under which it is first named; None if no page does."""
+    """A link to the heading that names the key, or else to the one under which it is first named, if any."""
     places = []
     for page in sorted(set(PAGE.parent.glob("*.md")) - {PAGE}):
         heading = ""
@@ -69,6 +69,13 @@ def rests_on(module):
     return {each for each in reached | {module} if each.short != "__init__.py"}
 
 
+def evaluators():
+    """The files in proofs/ that no theorem imports. They are handed to one, behind a protocol."""
+    reached = set().union(*(rests_on(module) for _, module in theorems()))
+    others = (each.short for each in set(modules().values()) - reached)
+    return [name for name in others if name.startswith("proofs/") and not name.endswith("__init__.py")]
+
+
 def quoted(names):
     return ", ".join(f"`{name}`" for name in sorted(set(names)))
 
@@ -83,7 +90,8 @@ def section(prefix, proved, kinds):
         others = [each.short for each in rests_on(module) - {module} if each.short.startswith("proofs/")]
         short = [name.removeprefix(prefix).removesuffix(".py") for name in others if name not in FRAME]
         links = ", ".join(statement_of(key) or f"`{key}`" for key, _ in group)
-        yield f"| {quoted(claims_of(module, kinds))} | {links} | `{module.short.removeprefix(prefix)}` | {quoted(short)} |"
+        own = module.short.removeprefix(prefix)
+        yield f"| {quoted(claims_of(module, kinds))} | {links} | `{own}` | {quoted(short)} |"
     yield ""
 
 
@@ -96,6 +104,7 @@ def page():
         lines += section(prefix, proved, kinds)
     if left:
         raise LookupError(f"{left[0][1].short} proves a theorem, but is not among the proofs")
+    lines += [f"`output-value` reads each kind of solution through {quoted(evaluators())}.", ""]
     before, _, rest = PAGE.read_text("utf-8").partition(START)
     return "\n".join([before + START, "", *lines, END + rest.partition(END)[2]])
 

@@ -7,16 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from freebound_runtime.results.pictures.canvas import (
-    BOUNDARY,
-    FAILED,
-    SOLUTION,
-    SUBJECTS,
-    Destination,
-    legend,
-    saved,
-    stacked,
-)
+from freebound_runtime.results.canvas import BOUNDARY, FAILED, SOLUTION, SUBJECTS, Destination, legend, saved, stacked
 
 from .rows import Row
 

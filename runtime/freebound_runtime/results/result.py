@@ -268,9 +268,9 @@ class Result(Findings):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """A matplotlib figure of the result, saved as .png, .svg or .pdf when `path` is given."""
-        from .pictures import solution
+        from . import picture
 
-        return solution.plot(self, path)
+        return picture.plot(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as .csv, .npz or .json."""

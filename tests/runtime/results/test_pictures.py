@@ -1,7 +1,7 @@
 import numpy as np
 
 import freebound as fb
-from freebound_runtime.results.pictures.canvas import thinned
+from freebound_runtime.results.canvas import thinned
 
 
 def drawn(panel, label):

@@ -10,7 +10,7 @@ from freebound_runtime.proofs.claims import Contact
 from freebound_runtime.results.result import OBSTACLES, Result
 
 from .canvas import BOUNDARY, OBSTACLE_COLOURS, SOLUTION, legend, radii, thinned
-from .sampling import CurveSamples, sampled
+from .curve_samples import CurveSamples, sampled
 
 _MOST_MARKED = 250  # nodes
 

@@ -10,7 +10,7 @@ from freebound_runtime.base.number_text import above
 from freebound_runtime.results.result import Result
 from freebound_runtime.results.saving import PICTURE_SUFFIXES, require_destination
 
-from . import components, line, rectangle
+from . import finite_picture, line_picture, rectangle_picture
 from .canvas import FAILED, SOLUTION, SUBJECTS, Destination, NotebookFigure, saved, stacked
 
 _TITLES = {
@@ -33,9 +33,9 @@ def plot(result: Result, path: Destination) -> Figure:
         panels[0].set_axis_off()
         panels[0].text(0.5, 0.5, result.reason, ha="center", va="center", wrap=True, parse_math=False)
     elif grid:
-        (line.draw if len(grid) == 1 else rectangle.draw)(panels, result, grid)
+        (line_picture.draw if len(grid) == 1 else rectangle_picture.draw)(panels, result, grid)
     else:
-        components.draw(panels, result)
+        finite_picture.draw(panels, result)
     figure.suptitle(_title(result), color="black" if is_proved and not result.warning else FAILED)
     return saved(figure, path)
 

@@ -1,4 +1,4 @@
-"""What all pictures share: the figure, its colours, and a few kinds of panel."""
+"""What all pictures share. Figures are made without pyplot, so they need no screen and leave no global state."""
 
 import io
 import os
