@@ -1,6 +1,7 @@
 """The two packages as text: their modules, what each imports, and the theorems that they prove."""
 
 import ast
+import collections
 import functools
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = (ROOT / "compiler" / "freebound", ROOT / "runtime" / "freebound_runtime")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Module:
     name: str
     path: Path
@@ -22,7 +23,7 @@ class Module:
     def tree(self):
         return ast.parse(self.text)
 
-    @property
+    @functools.cached_property
     def short(self):
         """Its path within its package."""
         return self.path.relative_to(ROOT).as_posix().split("/", 2)[2]
@@ -31,8 +32,15 @@ class Module:
     def lines(self):
         return len(self.text.splitlines())
 
-    def nodes(self, *kinds):
-        return [node for node in ast.walk(self.tree) if isinstance(node, kinds)]
+    @functools.cached_property
+    def _nodes_by_kind(self):
+        found = collections.defaultdict(list)
+        for node in ast.walk(self.tree):
+            found[type(node)].append(node)
+        return found
+
+    def nodes(self, kind):
+        return self._nodes_by_kind[kind]
 
     def is_in(self, *folders):
         return any(f"{self.name}.".startswith(f"{folder}.") for folder in folders)
