@@ -129,6 +129,12 @@ def test_continuation_finds_troeschs_solution():
     assert holds(slope, 2 * cosh(18) - 2) and width(slope) < 1e-12 * float(cosh(18))
 
 
+@pytest.mark.parametrize(("first_guess", "mode"), [(8, 1), (45, 2), (90, 3)])
+def test_a_guessed_eigenvalue_chooses_the_mode(first_guess, mode):
+    problem = scalar("-k*u", "u[0]; u[-1]; v[0] - 1", constants="k")
+    assert holds(solved(problem, guess({"k": first_guess})).trajectory.constants["k"], (mode * pi) ** 2)
+
+
 def test_a_period_is_found():
     problem = scalar("(1 - u^2)*v - u", "u[0] - u[-1]; v[0] - v[-1]; v[0]", "0; T", constants="T")
     period = solved(problem, guess({"T": 6}, u="2*cos(2*pi*t/T)")).trajectory.constants["T"]

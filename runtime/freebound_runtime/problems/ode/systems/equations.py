@@ -67,10 +67,14 @@ class NodeLayout:
         return np.concatenate([*ends, self.constants])
 
     def sizes(self, z: Array) -> Array:
-        """For each unknown, the largest size of its component, or its own if it is a constant. Next to 0 it is 1."""
+        """For each unknown, the largest size of its component, or its own if it is a constant.
+
+        One that is next to 0 takes that of the largest component.
+        """
         states = abs(z[: self.size - self.constant_count]).reshape(-1, self.components)
         sizes = np.concatenate([np.tile(states.max(axis=0), len(states)), abs(z[self.constants])])
-        return np.where(sizes > 2.0**-50 * sizes.max(), sizes, sizes.max() or 1.0)
+        largest = float(states.max()) or 1.0
+        return np.where(sizes > 2.0**-50 * largest, sizes, largest)
 
 
 def unknowns_of(witness: MeshWitness) -> Array:

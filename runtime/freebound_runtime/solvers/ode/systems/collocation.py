@@ -121,7 +121,7 @@ class SystemCollocation:
             self.was_ever_regular = True
             step = -lu.solve(residual * row_sizes)
             sizes = np.maximum(equations.layout.sizes(z), 1e-3 * equations.layout.sizes(z + step))
-            sizes = np.maximum(sizes, 1e-6 * sizes.max())
+            sizes = np.maximum(sizes, 1e-6 * sizes[: self.system.size].max())
             length = _length(step / sizes)
             if length < 1e-9:
                 return equations.curve(z + step)
@@ -132,7 +132,7 @@ class SystemCollocation:
                 correction = -lu.solve(trial_residual * row_sizes)
                 if _length(correction / sizes) <= (1 - damping / 4) * length and self._is_ordered(trial, equations):
                     break
-                if abs(residual * row_sizes).max() < 1e-13 * sizes.max():  # only rounding is left
+                if (abs(residual) < 1e-13 * (abs(matrix) @ equations.layout.sizes(z))).all():  # only rounding is left
                     return equations.curve(z)
                 damping /= 3
                 if damping < _LEAST_DAMPING:

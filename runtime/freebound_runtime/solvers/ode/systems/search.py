@@ -49,12 +49,14 @@ def _attempts(collocation: SystemCollocation, starts: SystemStarts) -> Iterator[
 
     plain = list(starts.plain())
     if starts.is_initial_value_problem:
-        yield directly(starts.marched(plain[0]), _MANY)
+        yield directly(starts.marched(0.0), _MANY)
+    if starts.has_only_constants:  # those may choose a mode, whose shape the equation itself then gives
+        yield directly(starts.marched(1.0))
     yield from map(directly, plain)
     finer = [np.linspace(0, 1, 8 * len(mesh)) for mesh in plain[0].meshes]
     yield directly(Collocated.through(plain[0].at, finer, plain[0].constants))
     yield from (_continued(collocation, start) for start in plain)
-    yield directly(starts.marched(plain[0]))
+    yield directly(starts.marched(0.0))
     yield from map(directly, starts.wavy())
     yield directly(plain[0], _MANY)
 

@@ -31,6 +31,7 @@ class SystemStarts:
             raise InputError(f"the guess names {min(strangers)}, which is no unknown of the problem")
         self._system, self._problem = system, problem
         self._constants = np.array([guess.constants.get(name, 1.0) for name in problem.constants], float)
+        self.has_only_constants = bool(guess.constants) and not guess.components and len(problem.phases) == 1
         self._ends = system.ends(self._constants)
         self._given = {problem.components.index(name): self._function(f) for name, f in guess.components.items()}
 
@@ -55,19 +56,19 @@ class SystemStarts:
         for k in range(_WAVY_STARTS):
             yield self._completed(0.0, (-1) ** k * 3.0 ** (k // 4), waves=1 + k // 2 % 2)
 
-    def marched(self, start: Collocated) -> Collocated | None:
-        """The solution of the initial-value problem from the curve's first values."""
+    def marched(self, level: float) -> Collocated | None:
+        """The solution of an initial-value problem. First values that nothing else settles are near the level."""
         from scipy.integrate import solve_ivp
 
-        state, pieces, calls = start.values[0][0], [], iter(range(_MOST_RATES))
+        state, pieces, calls = self._end_values(level)[0, 0], [], iter(range(_MOST_RATES))
 
         def rates(share: float, values: Array, phase: int) -> Array:
-            found = self._system.rates(phase, np.array([max(share, 1e-9)]), values[None], start.constants)
+            found = self._system.rates(phase, np.array([max(share, 1e-9)]), values[None], self._constants)
             if next(calls, None) is None or not np.isfinite(found).all():
                 raise _LongMarch
             return found.ravel()
 
-        for phase in range(len(start.meshes)):
+        for phase in range(len(self._problem.phases)):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     piece = solve_ivp(
@@ -79,7 +80,7 @@ class SystemStarts:
                 return None
             pieces.append((piece.t, piece.sol))
             state = piece.y[:, -1]
-        return Collocated.through(lambda k, s: pieces[k][1](s).T, [mesh for mesh, _ in pieces], start.constants)
+        return Collocated.through(lambda k, s: pieces[k][1](s).T, [mesh for mesh, _ in pieces], self._constants)
 
     def _function(self, guess: Expr | Callable[[Array], Array]) -> Callable[[Array], Array]:
         if not isinstance(guess, Expr):
