@@ -132,7 +132,7 @@ class SystemCollocation:
                 correction = -lu.solve(trial_residual * row_sizes)
                 if _length(correction / sizes) <= (1 - damping / 4) * length and self._is_ordered(trial, equations):
                     break
-                if (abs(residual) < 1e-13 * (abs(matrix) @ equations.layout.sizes(z))).all():  # only rounding is left
+                if (abs(residual) < 1e-13 * np.asarray(abs(matrix) @ equations.layout.sizes(z))).all():  # just rounding
                     return equations.curve(z)
                 damping /= 3
                 if damping < _LEAST_DAMPING:
