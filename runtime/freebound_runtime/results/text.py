@@ -80,14 +80,15 @@ def _accuracy(result: Result) -> Iterator[Line]:
         yield Line("refinement", f"{result.iterations:,} steps; {outcome}" if result.iterations else outcome)
 
 
-def _verdicts(subject: Findings) -> Iterator[Line]:
+def _verdicts(subject: Result) -> Iterator[Line]:
     """The conditions by name alone."""
     groups = []
     for verdict in ("proved", "refuted", "undecided"):
         if names := [condition.name for condition in subject.conditions if condition.verdict == verdict]:
             groups.append(f"{verdict}: {', '.join(names)}")
     if groups:
-        yield Line("conditions", "; ".join(groups) + " (--verbose says why)")
+        where = "for the grid, " if subject.encloses == "continuous" else ""
+        yield Line("conditions", f"{where}{'; '.join(groups)} (--verbose says why)")
 
 
 def _analysis(subject: Findings) -> Iterator[Line]:

@@ -80,7 +80,7 @@ def test_breakpoints_take_their_order_from_the_parameters_of_each_solve():
 
 def test_a_parameter_that_changes_the_form_is_compiled_anew_or_refused():
     model = model_of("u'' = 2", ["u(0) = 0", "u(b) = 1"], (0, "a"), parameters={"a": 1, "b": 1})
-    with pytest.raises(fb.InputError, match="compiled for"):
+    with pytest.raises(fb.InputError, match="not at an end"):
         module_of(model)["solve"](parameters={"a": 2}, continuous=True)
     with pytest.raises(fb.InputError, match="not at an end"):
         fb.solve(model, parameters={"a": 2}, continuous=True)

@@ -45,7 +45,7 @@ def test_two_parameters_of_a_finite_model(tmp_path):
     model = fb.NCP(["a*x - file"], ["x"], parameters={"a": 1, "file": 1})
     outcome = fb.sweep(model, {"a": "1,2", "file": np.array([4.0, 8.0])}, jobs=1, out=tmp_path / "s.npz")
     assert np.load(tmp_path / "s.npz")["greatest_hi"] == pytest.approx([4, 8, 2, 4])
-    assert outcome.plot().axes[0].get_legend().texts[0].get_text() == "x"
+    assert [text.get_text() for text in outcome.plot().axes[0].get_legend().texts] == ["x, file = 4", "x, file = 8"]
 
 
 def test_an_output_that_fails_does_not_cost_the_rows(tmp_path):
