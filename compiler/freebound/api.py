@@ -5,13 +5,16 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, cast
 
 from freebound_runtime import entry
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.drivers import salvage
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
+from . import pipeline
 from .language.differential_model import DifferentialModel
 from .language.statements import Statement
-from .program import LoadedModule, Program, Values
+from .program import LoadedModule, Program, Values, unchecked, unsolved
 
 if TYPE_CHECKING:
     from freebound_runtime.drivers.grid.discretized import Discretized
@@ -25,20 +28,34 @@ def compile(model: Source, *, scheme: str | None = None) -> Program:
     return Program(model, scheme)
 
 
-def check(model: Source, n: object = None, *, scheme: str | None = None, parameters: Values = None) -> Report:
+def check(
+    model: Source,
+    n: object = None,
+    *,
+    scheme: str | None = None,
+    parameters: Values = None,
+    time_limit: float | None = None,
+) -> Report:
     """Derive the bounds and judge every condition, without solving."""
-    return compile(model, scheme=scheme).check(n, parameters)
+    return salvage.limited(
+        deadline.after(time_limit), lambda: compile(model, scheme=scheme).check(n, parameters), unchecked
+    )
 
 
 def solve(
     model: Source, n: object = None, *, scheme: str | None = None, parameters: Values = None, **options: object
 ) -> Result:
     """Check, solve and prove. The options are those of `Program.solve`."""
-    entry.options_from(
-        **{name: value for name, value in options.items() if name not in ("continuous", "discrete", "outputs", "at")}
-    )
-    checked = cast("Callable[..., Result]", compile(model, scheme=scheme).solve)  # each option checks its own value
-    return checked(n, parameters, **options)
+    limit = deadline.after(options.pop("time_limit", None))
+    question = {name: options[name] for name in ("continuous", "discrete", "outputs", "at") if name in options}
+    entry.options_from(**{name: value for name, value in options.items() if name not in question})
+    record = pipeline.read(model)
+
+    def job() -> Result:
+        checked = cast("Callable[..., Result]", Program(record, scheme).solve)  # each option checks its own value
+        return checked(n, parameters, **options)
+
+    return salvage.limited(limit, job, unsolved(record, **question))
 
 
 def verify(
@@ -52,10 +69,16 @@ def verify(
     method: str = "auto",
     outputs: Values = None,
     at: object = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
-    program = compile(model, scheme=scheme).asking(outputs, at)
-    return program.verify(point, radius, n=n, parameters=parameters, method=method)
+    limit, record = deadline.after(time_limit), pipeline.read(model)
+
+    def job() -> Result:
+        program = Program(record, scheme).asking(outputs, at)
+        return program.verify(point, radius, n=n, parameters=parameters, method=method)
+
+    return salvage.limited(limit, job, unsolved(record, outputs, at, discrete=True))
 
 
 def discretize(

@@ -13,6 +13,8 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
+from freebound_runtime.base import deadline
+
 from .analysis.finite import AnalysedFinite, analyse_finite
 from .codegen.module import EmittedModule
 from .language.differential_model import DifferentialModel
@@ -44,6 +46,7 @@ def read(source: ModelSource) -> Model:
 
 
 def analyse(model: Model) -> AnalysedDifferential | AnalysedFinite:
+    deadline.check()
     if isinstance(model, FiniteModel):
         return analyse_finite(model)
     from .analysis.differential import analyse_differential
@@ -53,6 +56,7 @@ def analyse(model: Model) -> AnalysedDifferential | AnalysedFinite:
 
 
 def lower(analysed: AnalysedDifferential | AnalysedFinite, scheme: str | None = None) -> LoweredGrid | LoweredFinite:
+    deadline.check()
     if isinstance(analysed, AnalysedFinite):
         return lower_finite(analysed)
     from .lowering.grid import lower_grid
@@ -61,6 +65,7 @@ def lower(analysed: AnalysedDifferential | AnalysedFinite, scheme: str | None = 
 
 
 def emit(lowered: LoweredGrid | LoweredFinite) -> EmittedModule:
+    deadline.check()
     if isinstance(lowered, LoweredFinite):
         from .codegen.finite import emit_finite
 

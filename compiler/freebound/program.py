@@ -9,15 +9,17 @@ from fractions import Fraction
 from typing import TypeVar
 
 from freebound_runtime import entry
-from freebound_runtime.base import files
+from freebound_runtime.base import deadline, files
 from freebound_runtime.base.errors import InputError, NeedsCompiling
 from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
+from freebound_runtime.drivers import salvage
 from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid.schemes import scheme_names
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import Parameters
+from freebound_runtime.problems.subject import Kind, Subject
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -140,9 +142,13 @@ class Program:
 
         return pipeline.compile_module(self.record, self.scheme).source(repr(encode(self.record.data)))
 
-    def check(self, n: object = None, parameters: Values = None) -> Report:
+    def check(self, n: object = None, parameters: Values = None, *, time_limit: float | None = None) -> Report:
         """Derive the bounds and judge every condition, without solving."""
-        report = self.module.call(parameters, lambda own, values: entry.check(own.problem, n=n, parameters=values))
+
+        def job(module: LoadedModule, values: Values) -> Report:
+            return entry.check(module.problem, n=n, parameters=values)
+
+        report = salvage.limited(deadline.after(time_limit), lambda: self.module.call(parameters, job), unchecked)
         return dataclasses.replace(report, formulas=self.module.formulas)
 
     def solve(
@@ -160,12 +166,19 @@ class Program:
         discrete: bool = False,
         outputs: Values = None,
         at: object = None,
+        time_limit: float | None = None,
     ) -> Result:
         """Check, solve and prove. `progress(task, done, total)` is called during long work."""
         chosen = {"method": method, "solver": solver, "tol": tol, "max_iterations": max_iterations, "all": all}
         require_applicable(self.record, n, continuous)
         options = {**chosen, "n": n, "progress": progress}
-        return self.asking(outputs, at).module.result(parameters, options, continuous=continuous, discrete=discrete)
+
+        def job() -> Result:
+            return self.asking(outputs, at).module.result(parameters, options, continuous=continuous, discrete=discrete)
+
+        return salvage.limited(
+            deadline.after(time_limit), job, unsolved(self.record, outputs, at, continuous, discrete)
+        )
 
     def verify(
         self,
@@ -177,6 +190,7 @@ class Program:
         method: str = "auto",
         outputs: Values = None,
         at: object = None,
+        time_limit: float | None = None,
     ) -> Result:
         """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
         from .language.points import point_for
@@ -185,8 +199,12 @@ class Program:
             exact_radius = None if radius is None else rational(radius)
             if exact_radius is not None and exact_radius < 0:
                 raise InputError(f"must not be negative, but is {radius}")
-        module, box = self.asking(outputs, at).module, point_for(self.record, point)
-        result = module.result(parameters, {"n": n, "method": method}, point=box, radius=exact_radius)
+
+        def job() -> Result:
+            module, box = self.asking(outputs, at).module, point_for(self.record, point)
+            return module.result(parameters, {"n": n, "method": method}, point=box, radius=exact_radius)
+
+        result = salvage.limited(deadline.after(time_limit), job, unsolved(self.record, outputs, at, discrete=True))
         if isinstance(point, str | os.PathLike):
             return dataclasses.replace(result, inputs=result.inputs | files.located(point))
         return result
@@ -201,6 +219,26 @@ class Program:
         request = dataclasses.replace(self.module.request(result.subject.parameters), outputs=(output,))
         request.require_sensible()
         return entry.with_outputs(result, self.module.problem, self.module.differential, request)
+
+
+def unchecked(reason: str) -> Report:
+    return Report(reason=reason)
+
+
+def unsolved(
+    model: Model, outputs: object = None, at: object = None, continuous: object = False, discrete: object = False
+) -> Callable[[str], Result]:
+    """What a solve returns, given the reason, if its time is up before the model is compiled."""
+
+    def result(reason: str) -> Result:
+        asking = with_outputs(model, outputs, at)
+        kind: Kind = "solution"
+        if isinstance(model, DifferentialModel):
+            kind = "continuous" if continuous or (asking.outputs and not discrete) else "discrete"
+        asked = {output.name: salvage.LATE for output in asking.outputs}
+        return Result(subject=Subject(kind, asking.text), reason=reason, asked=asked, inputs=model.origin.inputs)
+
+    return result
 
 
 def require_applicable(model: Model, n: object, continuous: bool, discrete: bool = False) -> None:

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, cast, runtime_checkable
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.breakdowns import call_back, contained
 from freebound_runtime.base.errors import InputError, NeedsCompiling, Unproved
 from freebound_runtime.base.options import Options, Progress
 from freebound_runtime.base.scalars import suggestion
-from freebound_runtime.drivers import output_pieces
+from freebound_runtime.drivers import output_pieces, salvage
 from freebound_runtime.drivers import outputs as output_driver
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
@@ -68,7 +69,7 @@ Stated: TypeAlias = "Problem | FiniteProblem"
 def options_from(**given: object) -> Options:
     known = [entry.name for entry in dataclasses.fields(Options)]
     for name in given.keys() - known:
-        raise InputError(f"there is no option '{name}'{suggestion(name, known)}")
+        raise InputError(f"there is no option '{name}'{suggestion(name, [*known, 'time_limit'])}")
     if (progress := given.get("progress")) is not None:
         given["progress"] = functools.partial(call_back, cast("Progress", progress))
     validated = cast("Callable[..., Options]", Options)  # which checks each value itself
@@ -118,6 +119,14 @@ def solve(
     """
     problem, options = _driven(stated), options_from(**given)
     require_one_problem(continuous, discrete, problem.encloses == "discrete")
+    if salvage.needs_keeping():
+        is_implied = outputs is not None and problem.encloses == "discrete" and not discrete and point is None
+        kind: Kind = "continuous" if continuous or is_implied else problem.encloses
+        with deadline.under(None):
+            names = [output.name for output in outputs(options.parameters).outputs] if outputs else []
+        question = salvage.Question(Subject(kind, problem.model, as_text(options.parameters)), names, point is not None)
+        task = functools.partial(solve, continuous=continuous, differential=differential, discrete=discrete)
+        return salvage.best_of(lambda: task(stated, point, radius, outputs=outputs, **given), question)
     if outputs is not None:
         if options.all and problem.encloses == "discrete" and not discrete:
             raise InputError("lists the grid's solutions, so with outputs it needs `--discrete`", "all")
@@ -146,22 +155,24 @@ def solve_emitted(
 ) -> Result:
     """An emitted module's `solve`, with the options of the library's. Raises NeedsCompiling for new formulas."""
     given = dict(options)
+    limit = deadline.after(given.pop("time_limit", None))
     for key in ("outputs", "at"):
         if given.pop(key, None) is not None:
             raise NeedsCompiling("adds formulas to the model", key)
     continuous, discrete = bool(given.pop("continuous", False)), bool(given.pop("discrete", False))
     require_numbers(options_from(parameters=parameters, **given).parameters)
     given |= {"n": n, "parameters": parameters}
-    return solve(
-        stated,
-        None,
-        None,
-        continuous=continuous,
-        discrete=discrete,
-        differential=differential,
-        outputs=outputs,
-        **given,
-    )
+    with deadline.under(limit):
+        return solve(
+            stated,
+            None,
+            None,
+            continuous=continuous,
+            discrete=discrete,
+            differential=differential,
+            outputs=outputs,
+            **given,
+        )
 
 
 def require_numbers(parameters: Mapping[str, object]) -> None:
@@ -204,7 +215,9 @@ def _solved_for_outputs(
             outputs=None,
             **chosen,
         )
+        salvage.offer(lambda: result, is_audited=True)
         result = with_outputs(result, problem, differential, request)
+        salvage.offer(lambda: result, is_audited=True)
         return result if continuous else output_pieces.narrowed(result, request.parameters.ranges, on_piece)
 
     return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)

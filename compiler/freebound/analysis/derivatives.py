@@ -5,6 +5,7 @@ Kinks, cases and roots follow `freebound_runtime.formulas.slope_rules`, which sa
 
 import functools
 
+from freebound_runtime.base import deadline
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, symbol, total, walk
 from freebound_runtime.formulas.linear import linear_form
 from freebound_runtime.formulas.roots import with_merged_roots
@@ -17,6 +18,7 @@ from .skeleton import Skeleton
 @functools.lru_cache(maxsize=4096)
 def derivative(formula: Expr, variable: str) -> Expr:
     """∂formula/∂variable. A `call` of f gives calls of f/0, f/1, …, its derivatives in each argument."""
+    deadline.check()
     if variable not in formula.symbols:
         return ZERO
     formula = with_merged_roots(formula, variable)
@@ -36,6 +38,7 @@ def sharpened(slope: Expr) -> Expr:
     Both forms hold every difference quotient on a box, so their enclosures may be intersected. They may differ at the
     zero of a root, which is why `ranges` takes the slope of a `same` only where both forms are continuous.
     """
+    deadline.check()
     uses = [arg for part in walk(slope) for arg in part.args if arg.symbols]
     if len(uses) == len(set(uses)):
         return slope

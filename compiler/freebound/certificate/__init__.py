@@ -7,28 +7,43 @@ import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
+from freebound_runtime.base import deadline
+from freebound_runtime.base.errors import FreeboundError
+
 if TYPE_CHECKING:
     from freebound_runtime.results.result import Result
 
 __all__ = ["certify", "recheck"]
 
 
-def certify(result: "Result", path: str | os.PathLike[str] | None = None) -> dict[str, Any]:
+def certify(
+    result: "Result", path: str | os.PathLike[str] | None = None, *, time_limit: float | None = None
+) -> dict[str, Any]:
     """The result's certificate as a JSON object, also written to `path` if that is given.
 
     The certificate has passed `recheck`. NotVerifiedError is raised for an unverified result, and FreeboundError where
-    none of the checker's theorems applies.
+    none of the checker's theorems applies, or the time is up.
     """
     from .writing import write
 
-    return write(result, path)
+    limit = deadline.after(time_limit)
+    try:
+        with deadline.under(limit):
+            return write(result, path)
+    except deadline.OutOfTime:
+        assert limit is not None
+        raise uncertified(limit) from None
 
 
-def recheck(source: str | os.PathLike[str] | dict[str, Any]) -> "Result":
+def uncertified(limit: deadline.Deadline) -> FreeboundError:
+    return FreeboundError(f"the result stands, but no certificate was made within {limit.words}")
+
+
+def recheck(source: str | os.PathLike[str] | dict[str, Any], *, time_limit: float | None = None) -> "Result":
     """Prove a certificate's claims again. If one fails, the result is unverified, and its reason names the step."""
     from freebound_runtime.base import files
 
     from .reading import read
 
-    result = read(source)
+    result = read(source, deadline.after(time_limit))
     return result if isinstance(source, dict) else dataclasses.replace(result, inputs=files.located(source))

@@ -10,7 +10,7 @@ from freebound.checker.checking import AcceptedCertificate, check
 from freebound.checker.core.sides import LOWER, UPPER
 from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts, StatedBox
 from freebound.language.datafiles.text import read_text
-from freebound_runtime.base import limits
+from freebound_runtime.base import deadline, limits
 from freebound_runtime.base.arrays import Sides
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.problems.subject import Kind, Layout, ParameterText, Subject
@@ -24,7 +24,7 @@ from .wording import reason
 RECHECKED = Theorem("certificate", "the certificate checker")
 
 
-def read(source: object) -> Result:
+def read(source: object, limit: deadline.Deadline | None = None) -> Result:
     if not isinstance(source, str | os.PathLike | dict):
         raise InputError(f"expected a certificate or its path, found a {type(source).__name__}")
     file = None if isinstance(source, dict) else str(source)
@@ -32,7 +32,12 @@ def read(source: object) -> Result:
     try:
         if not isinstance(source, dict):
             certificate = _parsed(read_text(source, limits.DATA_BYTES))
-        return _result(check(certificate), _entry(certificate, "omitted"))
+        with deadline.under(limit):
+            accepted = check(certificate)
+        return _result(accepted, _entry(certificate, "omitted"))
+    except deadline.OutOfTime:
+        assert limit is not None
+        return Result(subject=Subject(_stated_kind(certificate), ""), reason=limit.reason)
     except Unproved as failure:
         subject = Subject(_stated_kind(certificate), "")
         return Result(subject=subject, reason=f"The certificate does not prove its claims: {failure}.")

@@ -46,9 +46,13 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> JsonObject:
             f"the result stands, but no certificate was made, since the checker cannot repeat its proof: {failure}"
         ) from None
     if path is not None:
-        lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in certificate.items())
-        files.write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+        save(certificate, path)
     return certificate
+
+
+def save(certificate: JsonObject, path: str | os.PathLike[str]) -> None:
+    lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in certificate.items())
+    files.write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _problem(result: Result) -> JsonObject:

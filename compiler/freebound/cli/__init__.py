@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import FreeboundError
 
 from . import exit_status, streams
@@ -25,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     streams.prepare()
     try:
         arguments = parser().parse_args(with_points_attached(sys.argv[1:] if argv is None else argv))
+        arguments.limit = deadline.after(arguments.time_limit)
         from . import commands
 
         status: int = getattr(commands, arguments.command)(arguments)

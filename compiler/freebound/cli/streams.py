@@ -4,7 +4,9 @@ import contextlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterator
+from typing import TextIO
 
 _OUTPUT, _ERROR = 1, 2
 
@@ -57,6 +59,31 @@ def without_dask_logs() -> Iterator[None]:
         yield
     finally:
         logging.disable(before)
+
+
+@contextlib.contextmanager
+def as_complaints(*kinds: type[Warning]) -> Iterator[None]:
+    """Warnings of these kinds are said at once, as one line each."""
+    usual = warnings.showwarning
+
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if issubclass(category, kinds):
+            complain(str(message))
+        else:
+            usual(message, category, filename, lineno, file, line)
+
+    with warnings.catch_warnings():
+        for kind in kinds:
+            warnings.simplefilter("always", kind)
+        warnings.showwarning = show
+        yield
 
 
 def _flush_c_streams() -> None:

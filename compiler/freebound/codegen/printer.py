@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
 
-from freebound_runtime.base import limits
+from freebound_runtime.base import deadline, limits
 from freebound_runtime.base.scalars import spelled
 from freebound_runtime.formulas.expression import ARITHMETIC, RUNTIME_NAMES, Expr, walk
 from freebound_runtime.formulas.notation import ATOM, POWER, PRODUCT, SIGN, SUM, Printed, arithmetic, bracketed
@@ -104,6 +104,7 @@ class Printer:
 
         The parts in `names` get those names. Only with `bare_results` may a result be a literal.
         """
+        deadline.check()
         results = [result] if isinstance(result, Expr) else list(result)
         signature = [*map(self.identifier, arguments), "c"]
         leaves: dict[Expr, Printed] = {}

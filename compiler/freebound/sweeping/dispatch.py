@@ -3,24 +3,34 @@
 from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import InputError
 
 from . import interrupts
 from .executors import Venue
-from .rows import Row, broken_row, failed_row
+from .rows import Row, broken_row, failed_row, late_row
 
 _WAITING = 64  # jobs handed over at a time
 _POLL_SECONDS = 0.2
 
 
-def finished(venue: Venue, jobs: Sequence[Callable[[], Row]]) -> Generator[dict[int, Row], None, None]:
-    """Batches of rows by their jobs' positions, as they are done. In the end every job has one."""
+def finished(
+    venue: Venue, jobs: Sequence[Callable[[], Row]], limit: deadline.Deadline | None
+) -> Generator[dict[int, Row], None, None]:
+    """Batches of rows by their jobs' positions, as they are done. In the end every job has one.
+
+    Once the time is up no job is started. Those that are running end themselves, or else are given up.
+    """
     waiting: dict[futures.Future[Row], int] = {}
     unsent = list(reversed(range(len(jobs))))
     try:
         while unsent or waiting:
+            if limit and limit.left + (deadline.PATIENCE if waiting else 0) <= 0:
+                rows = {k: _row_of(future, venue.loss()) for future, k in waiting.items() if future.done()}
+                yield {k: late_row(limit) for k in (*waiting.values(), *unsent)} | rows
+                return
             with interrupts.deferred():
-                while unsent and len(waiting) < _WAITING:
+                while unsent and len(waiting) < _WAITING and not (limit and limit.left <= 0):
                     k = unsent.pop()
                     waiting[_submitted(venue, jobs[k])] = k
                 done = futures.wait(waiting, _POLL_SECONDS, futures.FIRST_COMPLETED).done

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypedDict, cast
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import FreeboundError
 from freebound_runtime.base.records import plain
 from freebound_runtime.base.scalars import spelled
@@ -39,16 +40,26 @@ class Row(TypedDict, total=False):
     names: list[str]
     least: list[float]
     greatest: list[float]
+    unfinished: bool  # present if the solve was cut short or never ran, so that another may do better
 
 
-def solved_row(program: bytes, options: Mapping[str, object], point: Mapping[str, Fraction]) -> Row:
+def solved_row(
+    program: bytes, options: Mapping[str, object], point: Mapping[str, Fraction], limit: deadline.Deadline | None
+) -> Row:
     """The job that a worker runs, on a pickled program."""
+    if limit and limit.left <= 0:
+        return late_row(limit)
+    own = deadline.Deadline(limit.seconds, limit.end) if limit else None  # threads would share the sweep's
     try:
-        return _from_result(_unpickled_solve(program)(parameters=point, **options))
+        solve = _unpickled_solve(program)
+        with deadline.under(own):
+            result = solve(parameters=point, **options)
+        row = _from_result(result)
     except FreeboundError as error:
-        return failed_row(f"The model is not valid for this value: {error}.")
+        return _unverified_row(f"The model is not valid for this value: {error}.")
     except Exception as error:
         return broken_row(error)
+    return row | {"unfinished": True} if own and own.has_cut else row
 
 
 @functools.lru_cache(maxsize=4)
@@ -81,7 +92,20 @@ def with_every_output(row: Row, names: Sequence[str]) -> Row:
     )
 
 
+def is_finished(row: Row) -> bool:
+    return not row.get("unfinished")
+
+
 def failed_row(reason: str) -> Row:
+    """For a solve that did not come to its end, whatever its value."""
+    return _unverified_row(reason) | {"unfinished": True}
+
+
+def late_row(limit: deadline.Deadline) -> Row:
+    return failed_row(f"This value was not solved within {limit.words}; `--resume` solves it.")
+
+
+def _unverified_row(reason: str) -> Row:
     return {"status": "unverified", "reason": reason, "encloses": "", "unique": "unproved"}
 
 
@@ -95,4 +119,4 @@ def labelled(row: Row, point: Mapping[str, Fraction]) -> Row:
         "parameters": {name: float(max(min(value, largest), -largest)) for name, value in point.items()},
         "exact_parameters": {name: spelled(value) for name, value in point.items()},
     }
-    return labels | row
+    return labels | row | labels

@@ -1,5 +1,7 @@
 """A sweep's outcome: one row for each value."""
 
+import csv
+import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -12,6 +14,7 @@ from freebound_runtime.base import files
 from freebound_runtime.base.number_text import above, proved_digits
 from freebound_runtime.results import saving
 
+from .provenance import KEY, Provenance
 from .rows import Row
 
 if TYPE_CHECKING:
@@ -30,9 +33,23 @@ class Sweep:
     results: list[Row] = field(default_factory=list)
     inputs: frozenset[str] = field(default=frozenset(), compare=False)  # the model's files, which no output replaces
     is_saved: bool = field(default=False, compare=False)  # whether the sweep left all its rows in `out`
+    provenance: Provenance | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, object]:
-        return {"results": self.results, "model": self.model}
+        return {"results": self.results, "model": self.model, **self._record()}
+
+    def _record(self) -> dict[str, object]:
+        return {KEY: self.provenance.with_checksums(self.results)} if self.provenance else {}
+
+    def as_csv(self) -> str:
+        """The text of a .csv file."""
+        columns, outward = _columns(self.results)
+        if self.provenance:
+            columns[KEY] = list(map(self.provenance.packed, self.results))
+        cells = ([_cell(value, outward.get(key)) for value in column] for key, column in columns.items())
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([list(map(saving.as_cell, columns)), *zip(*cells, strict=True)])
+        return text.getvalue()
 
     def __repr__(self) -> str:
         return "\n".join("  ".join(f"{cell:14}" for cell in line).rstrip() for line in summary(self.results))
@@ -51,14 +68,14 @@ class Sweep:
         if suffix == ".json":
             files.write_text(path, saving.as_json(self.to_dict()) + "\n")
             return
-        columns, outward = _columns(self.results)
         if suffix == ".csv":
-            cells = ([_cell(value, outward.get(key)) for value in column] for key, column in columns.items())
-            saving.write_csv(path, [list(map(saving.as_cell, columns)), *zip(*cells, strict=True)])
+            files.write_text(path, self.as_csv())
             return
+        columns, _ = _columns(self.results)
+        nested = {"results": self.results, **self._record()}
         arrays = {key: np.array([np.nan if x is None else x for x in column]) for key, column in columns.items()}
         with files.replacing(path) as stream:
-            saving.write_arrays(stream, {**arrays, "results": json.dumps(self.results)})
+            saving.write_arrays(stream, {**arrays, **{key: json.dumps(value) for key, value in nested.items()}})
 
 
 def summary(rows: Sequence[Row]) -> list[list[str]]:
@@ -126,7 +143,7 @@ def _columns(rows: Sequence[Row]) -> tuple[dict[str, _Column], dict[str, int]]:
     add(_free_boundaries(rows))
     names = list(rows[0]["parameters"]) if rows else []
     values: dict[str, _Column] = {
-        name + "_" * (name in columns): [row["parameters"][name] for row in rows] for name in names
+        name + "_" * (name in columns or name == KEY): [row["parameters"][name] for row in rows] for name in names
     }
     return values | columns, outward
 

@@ -16,8 +16,7 @@ def serve(requests: int, replies: int, parent: int, threads: int) -> NoReturn:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         os.environ["FREEBOUND_THREADS"] = str(threads)
-        if os.name == "posix":
-            threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+        end_with(parent)
         with open(requests, "rb") as incoming, open(replies, "wb") as outgoing:
             while incoming.peek():
                 pickle.dump(pickle.load(incoming)(), outgoing)
@@ -26,8 +25,13 @@ def serve(requests: int, replies: int, parent: int, threads: int) -> NoReturn:
         os._exit(1)  # a forked worker must never return into its parent's code
 
 
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     """A parent that is killed cannot end its workers."""
+    if os.name == "posix":
+        threading.Thread(target=_watch, args=[parent], daemon=True).start()
+
+
+def _watch(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(_WATCH_SECONDS)
     os._exit(1)

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import FreeboundError, Unproved
 from freebound_runtime.base.failures import Cause
 
@@ -25,6 +26,7 @@ class Breakdown(Unproved):
 @contextlib.contextmanager
 def contained() -> Iterator[None]:
     """Turn numerical errors into `Breakdown`. freebound's own errors pass, as do those of a caller's callback."""
+    deadline.check()
     try:
         yield
     except _NUMERICAL as error:

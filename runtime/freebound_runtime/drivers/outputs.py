@@ -3,9 +3,11 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.failures import Cause, Failure
+from freebound_runtime.drivers import salvage
 from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.proofs.claims import Listing, Value
 from freebound_runtime.proofs.outputs import SolutionBounds, output_value
@@ -44,7 +46,11 @@ def _outcomes(result: Result, outputs: Sequence[Output], bounds_of: BoundsOf) ->
             bounds = bounds_of(result)
     except Unproved as stop:
         return [stop.failure] * len(outputs)
-    return [_outcome(output, bounds) for output in outputs]
+    outcomes: list[Value | Failure] = []
+    with deadline.wound_up():
+        for output in outputs:
+            outcomes.append(_outcome(output, bounds))
+    return outcomes + [salvage.LATE] * (len(outputs) - len(outcomes))
 
 
 def _outcome(output: Output, bounds: SolutionBounds) -> Value | Failure:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, cast
 
+from freebound_runtime.base import deadline
 from freebound_runtime.interval.rounding import require_ieee
 
 _Items = TypeVar("_Items", bound=Sequence[object])
@@ -42,6 +43,7 @@ def shared_out(items: _Items, count: int) -> list[_Items]:
 
 def each(job: Callable[[_Share], _Value], shares: Sequence[_Share]) -> list[_Value]:
     """The results of `job` on every share; the calling thread takes the first."""
+    deadline.check()
 
     def checked(share: _Share) -> _Value:
         require_ieee()

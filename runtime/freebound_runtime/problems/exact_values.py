@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from freebound_runtime.base import deadline
 from freebound_runtime.formulas.expression import ARITHMETIC, RUNTIME_NAMES, Expr, unrolled
 from freebound_runtime.interval import Exact, functions
 
@@ -15,6 +16,7 @@ def exact_value(formula: Expr, values: ExactValues) -> Exact:
 
     A branch that is shown not to be taken is not evaluated, so measured data cost the logarithm of their length.
     """
+    deadline.check()
     root = unrolled(formula)
     found: dict[Expr, Exact] = {}
     pending = [root]

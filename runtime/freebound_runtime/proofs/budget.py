@@ -2,6 +2,7 @@
 
 import time
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.options import Progress
 
 
@@ -15,6 +16,7 @@ class Budget:
 
     def spend(self) -> bool:
         """Take one step, if any is left."""
+        deadline.check()
         self.exhausted = self.spent >= self.steps or time.thread_time() >= self._deadline
         if not self.exhausted:
             self.spent += 1
@@ -25,6 +27,8 @@ class Budget:
     @property
     def limit(self) -> str:
         """The limit that binds, in words."""
+        if deadline.has_passed():
+            return "the time limit"
         if self.exhausted and self.spent < self.steps:
             return f"its limit of {self._seconds:g} seconds, after {self.spent:,} {self._unit}"
         return f"its limit of {self.steps:,} {self._unit}"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Failure
 
@@ -25,6 +26,7 @@ def proof(argument: Callable[_Given, _Proved]) -> Callable[_Given, _Proved | Fai
 
     @functools.wraps(argument)
     def decided(*given: _Given.args, **named: _Given.kwargs) -> _Proved | Failure:
+        deadline.check()
         try:
             return argument(*given, **named)
         except Unproved as stop:

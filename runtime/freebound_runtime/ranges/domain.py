@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.ranges.boxes import Boxes, undefined_among
 from freebound_runtime.ranges.problem import Point, RangeProblem, simplest
 from freebound_runtime.ranges.rational import is_defined_on, orthants
@@ -19,11 +20,13 @@ def undefined_point(problem: RangeProblem) -> Point | None:
     domain = problem.sides
     boxes = undefined_among(problem, Boxes.covering(domain, 0.0))
     while len(boxes):
+        deadline.check()
         sizes = boxes.sizes(domain).max(axis=1)
         order = np.argsort(sizes, kind="stable")
         boxes, sizes = boxes[order], sizes[order]
         settled = 0
         while settled < len(boxes) and not problem.exhausted and _holds(problem, boxes[settled : settled + 1]):
+            deadline.check()
             settled += 1
             if settled == _FEW < len(boxes) and _holds(problem, boxes[settled:]):
                 return None

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval.core import doubles_around
 from freebound_runtime.interval.exact import End, Exact, as_exact
@@ -78,6 +79,7 @@ class Search:
         cleared: float = math.inf
         attempts = 0
         while not self.settled:
+            deadline.check()
             boxes = self._enclosed(boxes).joined(waiting)
             boxes = boxes[np.argsort(boxes.floor, kind="stable")]
             self._raise_floor(min(cleared, boxes.floor[0]))

@@ -14,6 +14,7 @@ from freebound.checker.finite import matrices
 from freebound.checker.finite.centred_box import CentredBox, read_centre_and_radius
 from freebound.checker.finite.system import RowSystem
 from freebound.checker.grid.rows import SchemeRows
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array, Mask
 from freebound_runtime.base.errors import Unproved
 
@@ -122,6 +123,7 @@ def _faces(system: RowSystem, point: RefinedPoint, central: bool = False) -> Ite
     """
     radius = _tiny(point)
     for count in range(_ROUNDS if system.formulas.ranges or len(point.x) <= _SMALL else 3):
+        deadline.check()
         box = _probe(system, point, radius, True)
         slopes, need = list(map(gradient, box.rows)), -_pressure(box)
         matrix = floats.comparison([{j: middle(s) for j, s in row.items()} for row in slopes] if central else slopes)
@@ -129,6 +131,7 @@ def _faces(system: RowSystem, point: RefinedPoint, central: bool = False) -> Ite
         r, moving = np.zeros(len(need)), np.array(point.rests) == 0
         need[list(system.fixed)] = -_UNMOVABLE
         for _ in range(200):
+            deadline.check()
             moving |= np.asarray(matrix @ r) < need
             if moving.any():
                 solve = floats.factored(matrix[moving][:, moving]).solve

@@ -12,6 +12,7 @@ from freebound.checker.core.duals import Number, centre_of, gradient, variable
 from freebound.checker.core.numbers import ZERO, End, InfiniteEnd, Real, finite, middle
 from freebound.checker.core.sides import LOWER, UPPER
 from freebound.checker.finite.system import Bound, RowSystem
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 
@@ -81,6 +82,7 @@ def refined(system: RowSystem, start: Array) -> RefinedPoint:
     best, least = RefinedPoint(x, bounds.rests(x)), np.inf
     with contextlib.suppress(Unproved):
         for count in range(_STEPS):
+            deadline.check()
             if count == 0 or len(x) <= _FEW or least > 1e-10 * abs(start).max():
                 f, slopes = linearized(system, x)
                 jacobian = floats.assembled(slopes)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from flint import fmpq
 
 from freebound.checker.core.numbers import ONE, ZERO
+from freebound_runtime.base import deadline
 
 
 def infeasibility(rows: Sequence[Sequence[fmpq]], constants: Sequence[fmpq]) -> tuple[list[fmpq] | None, list[fmpq]]:
@@ -16,6 +17,7 @@ def infeasibility(rows: Sequence[Sequence[fmpq]], constants: Sequence[fmpq]) -> 
     table = [[*row, constant] for row, constant in zip(rows, constants, strict=True)]
     basic, others = list(range(width, width + len(rows))), list(range(width))
     while negative := [k for k, row in enumerate(table) if row[-1] < 0]:
+        deadline.check()
         k = min(negative, key=basic.__getitem__)
         rising = [j for j in range(width) if table[k][j] > 0]
         if not rising:

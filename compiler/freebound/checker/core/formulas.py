@@ -7,6 +7,7 @@ from decimal import Decimal
 from flint import fmpq
 
 from freebound.syntax.scope import Scope
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import Expr, symbol
 
@@ -123,6 +124,7 @@ class FormulaValues:
         return self.branch(if_true if low(truth) == 1 else if_false, known)
 
     def _computed(self, formula: Expr, known: Known, entries: Entries | None) -> Number:
+        deadline.check()
         op = formula.op
         if op == "number":
             return fmpq(formula.value.numerator, formula.value.denominator)

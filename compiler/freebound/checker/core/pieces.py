@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from flint import fmpq
 
+from freebound_runtime.base import deadline
+
 from . import fields
 from .fields import Table
 from .numbers import BELOW, INFINITY, LINE, RationalSpan, Real, meet
@@ -22,6 +24,7 @@ def proofs_by_piece(proof: Table) -> Iterator[tuple[Piece, Table]]:
     """The leaves of the proof's tree of cuts. Their pieces cover all the values of the parameters."""
     waiting: list[tuple[Piece, Table]] = [({}, proof)]
     while waiting:
+        deadline.check()
         piece, proof = waiting.pop()
         if "parameter" not in proof:
             yield piece, proof

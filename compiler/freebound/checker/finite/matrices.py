@@ -7,6 +7,7 @@ from flint import arb, arb_mat, fmpq
 
 from freebound.checker.core.fields import LARGEST
 from freebound.checker.core.numbers import End, Real, from_ball, high, middle, size, to_ball
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 
 SlopeMatrix = Sequence[Mapping[int, Real]]
@@ -22,6 +23,7 @@ class CentredMatrix(NamedTuple):
 
 
 def centred(matrix: SlopeMatrix) -> CentredMatrix:
+    deadline.check()
     centre = [{j: to_ball(middle(entry)).mid() for j, entry in row.items()} for row in matrix]
     radius = [
         {j: to_ball(size(row[j] - from_ball(c))) for j, c in exact.items()}
@@ -48,6 +50,7 @@ def length(vector: Sequence[Real]) -> End:
 
 def newton_reach(matrix: SlopeMatrix, residual: Sequence[Real], radius: Sequence[fmpq]) -> list[End]:
     """|C⁻¹·residual| + |C⁻¹|·R·radius from above, once C is proved nonsingular."""
+    deadline.check()
     n = len(matrix)
     if n * n > LARGEST:
         raise Unproved("the Jacobian is too large to invert")

@@ -27,6 +27,7 @@ from freebound.checker.core.numbers import (
     to_ball,
 )
 from freebound.checker.core.sides import END, START, EndPair
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import Expr, symbol
 
@@ -89,6 +90,7 @@ class BisectionWindow:
         """
         found, waiting = list[_Found](), [self]
         for _ in range(_MOST_WINDOWS):
+            deadline.check()
             window = waiting.pop()
             try:
                 result = test(window)

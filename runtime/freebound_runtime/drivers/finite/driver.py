@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from fractions import Fraction
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.base.failures import Failure
 from freebound_runtime.base.options import Options
+from freebound_runtime.drivers import salvage
 from freebound_runtime.interval import Interval, as_interval
 from freebound_runtime.problems.finite.system import System
 from freebound_runtime.proofs.claims import Claim, NoSolution
@@ -71,6 +73,7 @@ def _solve(prover: Prover) -> Result:
         return verdicts.of_search(prover, _all(prover))
     found = existence.settle(prover, prover.system.start)
     if isinstance(found, Enclosed):
+        prover.offer(found)
         return verdicts.verified(prover, found, searches.for_others(prover, found).listed)
     return verdicts.unverified(prover) if found is None else verdicts.empty(prover, found)
 
@@ -87,6 +90,10 @@ def _all(prover: Prover) -> Searched:
     searched = searches.everywhere(prover, searches.FULL)
     if searched.listed.complete:
         return searched
+    if not searched.listed.is_empty:
+        if deadline.has_passed():
+            return searched
+        salvage.offer(lambda: verdicts.of_search(prover, searched))
     if searched.listed.is_empty and not solves_first:
         found = existence.settle(prover, system.start)
     if isinstance(found, NoSolution):

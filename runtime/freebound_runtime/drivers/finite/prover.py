@@ -12,9 +12,11 @@ from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.options import Options
-from freebound_runtime.interval import matrices
+from freebound_runtime.drivers import salvage
+from freebound_runtime.interval import matrices, mid
 from freebound_runtime.problems.finite.system import System
 from freebound_runtime.problems.finite.witnesses import ExactPoint, NearContact, NearPoint
+from freebound_runtime.problems.subject import Layout
 from freebound_runtime.proofs.claims import Claim, Isolated
 from freebound_runtime.proofs.finite import (
     active_set,
@@ -29,6 +31,8 @@ from freebound_runtime.proofs.finite import (
 from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.solutions import Enclosed
 from freebound_runtime.proofs.theorem import required
+from freebound_runtime.results.diagnostics import Diagnostics
+from freebound_runtime.results.result import Result
 from freebound_runtime.solvers.finite import auto, linear, newton, proposals, simple_points
 from freebound_runtime.solvers.finite.floating import SOLVED, Approximation, Floating, better
 
@@ -86,7 +90,7 @@ class Prover:
         self.problem, self.analysis = PosedSystem(system), Analysed(analysis)
         self.region, self.floating = self.problem.region, Floating(system, options)
         self.best: Approximation | None = None
-        self.refinements = 0
+        self.refinements, self._has_offered = 0, False
         self.unproved: list[tuple[Approximation, Failure]] = []  # each point at which all proofs failed, and why
         self.limits: list[Shortfall] = []  # the searches that ran out
 
@@ -116,6 +120,19 @@ class Prover:
             return found[-1] if radius(found[-1]) < radius(found[0]) / 100 else found[0]
         close.sort(key=lambda point: point.error)
         return next(filter(None, map(self.prove, filter(self._is_fresh, close[:2]))), None)
+
+    def offer(self, found: Enclosed) -> None:
+        """The answer in case the time runs out."""
+        self._has_offered, names = True, self.system.names
+        salvage.offer(
+            lambda: Result(
+                subject=self.problem.subject,
+                claims=(found, *self.analysis.claims),
+                reason=f"A solution is enclosed by {found.theorem.phrase}.",
+                layout=Layout(tuple(names) if names else None),
+                diagnostics=Diagnostics(approximation=mid(found.box)),
+            )
+        )
 
     def discover(self, x: Array) -> Enclosed | None:
         """A proved solution that Newton's method reaches from x."""
@@ -154,6 +171,8 @@ class Prover:
                 failures.append(outcome)
                 continue
             found.append(outcome)
+            if not self._has_offered:
+                self.offer(outcome)
             if self._suffices(outcome, scale):
                 break
         if not found:

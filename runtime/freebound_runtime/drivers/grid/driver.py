@@ -131,6 +131,7 @@ def _by_newton(analysis: GridAnalysis, options: Options, start: Array | None) ->
         found = existence.prove(mesh, solved, options)
     if isinstance(found, Failure):
         return outcome.result_of(analysis, (), reasons.of_failure(analysis, solved, found, warning), diagnostics)
+    outcome.offer(analysis, found.exists, diagnostics)
     alone = uniqueness.strongest(analysis, found, solved, options)
     if not point.converged:
         warning += "; Newton's method did not converge, so the enclosure may be wide"
@@ -151,6 +152,7 @@ def _by_sweeps(analysis: GridAnalysis, options: Options) -> Result:
         guess = starting_at(mesh, ladder.first_guess(mesh)).x
         return outcome.result_of(analysis, (), solution.text, Diagnostics(approximation=guess))
     middle = starting_at(mesh, mid(Interval(solution.enclosure.lo, solution.enclosure.hi))).x
+    outcome.offer(analysis, solution, Diagnostics(approximation=middle, iterations=len(solution.radii) - 1))
     solved = ladder.solve(mesh, options.progress)
     diagnostics = Diagnostics(
         approximation=middle,

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from freebound_runtime.base.options import Options
+from freebound_runtime.drivers import salvage
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.problems.subject import Layout
 from freebound_runtime.proofs.claims import Claim, Exists, Isolated, Unique
@@ -17,6 +18,7 @@ from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.result import Result
 from freebound_runtime.solvers.grid.newton import working_bounds
 
+from . import reasons
 from .analysis import GridAnalysis
 from .existence import radius_of
 
@@ -30,6 +32,17 @@ def result_of(analysis: GridAnalysis, claims: tuple[Claim, ...], reason: str, di
         layout=_layout(mesh),
         diagnostics=diagnostics,
     )
+
+
+def offer(analysis: GridAnalysis, solution: Exists, diagnostics: Diagnostics) -> None:
+    """The answer in case the time runs out."""
+    mesh, alone = analysis.mesh, analysis.unique
+
+    def so_far() -> Result:
+        reason = reasons.of_solution(mesh, reasons.grounds(solution), alone, "")
+        return result_of(analysis, claims_about(mesh, solution, alone, listed=False), reason, diagnostics)
+
+    salvage.offer(so_far)
 
 
 def _layout(mesh: Mesh) -> Layout:

@@ -9,7 +9,7 @@ from typing import Protocol, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from freebound_runtime.base import limits
+from freebound_runtime.base import deadline, limits
 from freebound_runtime.base.arrays import Array, Index, Integers
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.interval import Exact, Interval, as_exact, functions
@@ -97,6 +97,7 @@ def raised(base: Q, exponent: int) -> Q:
 
 def summed(term: Callable[..., Quantity], first: Mixable, stop: Mixable, *outer: object) -> Quantity:
     """The sum of term(*outer indices, j, c) for first ≤ j < stop. The last argument is c."""
+    deadline.check()
     *indices, c = outer
     if not isinstance(c, _RatioConstants):
         ends = whole(as_exact(first)), whole(as_exact(stop))

@@ -13,6 +13,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval
 
@@ -62,6 +63,7 @@ class Patch:
         compiled: bool = False,
     ) -> None:
         """Write the kernel's results to `outputs`, which have the grid's shape."""
+        deadline.check()
         if compiled:
             from . import compiled_loops
 

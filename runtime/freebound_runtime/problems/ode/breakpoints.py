@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from flint import arb
 
-from freebound_runtime.base import limits
+from freebound_runtime.base import deadline, limits
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.expression import COMPARISONS, Expr, fold, node, number, rebuilt, rewrite, substitute
@@ -40,6 +40,7 @@ class SmoothStretch:
 def split(start: Abscissa, end: Abscissa, formulas: Iterable[Expr]) -> list[SmoothStretch]:
     done, waiting = [], [SmoothStretch(start, end, {formula: _decided(formula) for formula in formulas})]
     while waiting:
+        deadline.check()
         stretch = waiting.pop()
         switch = _innermost_switch(stretch.branches.values(), start.formulas)
         if switch is None:

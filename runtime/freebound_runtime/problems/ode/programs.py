@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 from flint import arb
 
+from freebound_runtime.base import deadline
 from freebound_runtime.formulas.expression import Expr, symbol, walk
 from freebound_runtime.interval.taylor.balls import NAN, ball
 from freebound_runtime.interval.taylor.jets import Enclosed, values
@@ -48,9 +49,11 @@ class BallProgram:
 
     def __call__(self, t: arb, u: arb = NAN, slope: arb = NAN) -> list[arb]:
         """Each formula's values on the balls. It is NaN unless it is proved to be defined throughout them."""
+        deadline.check()
         return cast(list[arb], self.on_jets(t, u, slope, None))
 
     def on_jets(self, t: Enclosed, u: Enclosed, slope: Enclosed, sharpen: Sharpen | None) -> list[Enclosed]:
+        deadline.check()
         known = [t, u, slope, *self._constants]
         for part, operation, operands in self._instructions:
             if operands:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, hull, mag, mid
 from freebound_runtime.problems.finite.witnesses import MatrixHelper, Splitter
@@ -49,8 +50,10 @@ def search(problem: PosedSystem, within: Interval | None, known: Sequence[Enclos
     for found in known:
         state.add(found)
     waiting = deque(state.first_boxes(first))
-    while waiting and not guide.enough(tuple(state.solutions), len(state.undecided)) and guide.budget.spend():
-        waiting.extend(state.successors(waiting.popleft()))
+    with deadline.wound_up():
+        while waiting and not guide.enough(tuple(state.solutions), len(state.undecided)) and guide.budget.spend():
+            waiting.extend(state.successors(waiting[0]))
+            waiting.popleft()  # only now, so that a box whose work is cut short is still waiting
     is_finished = not waiting and not state.undecided
     return Inventory(
         subject=problem.subject,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, down, matrices, mid, rad, sum_down, sum_up
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
@@ -105,6 +106,7 @@ def judge_minors(matrix: Interval) -> Verdict:
     """
     batch = matrix[None]
     while batch.lo.shape[1]:
+        deadline.check()
         pivots = batch[:, :1, :1]
         if (pivots.hi <= 0).any():
             return "refuted"
@@ -120,6 +122,7 @@ def has_positive_minors(matrix: NDArray[np.object_], every: bool) -> bool:
     """The same for a matrix of fractions; unless `every`, for its leading minors alone."""
     batch = matrix[None]
     while batch.shape[1]:
+        deadline.check()
         pivots = batch[:, :1, :1]
         if (pivots <= 0).any():
             return False

@@ -1,5 +1,6 @@
 """Every solution of a linear problem with rational data, by branching on complementarity in exact arithmetic."""
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -8,6 +9,7 @@ from fractions import Fraction
 import flint
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
@@ -56,7 +58,7 @@ def search(problem: PosedSystem, budget: Budget, most: float = math.inf) -> Inve
     root, scales = _feasible_set(form, count_pivot)
     found: dict[int, SolutionFace] = {}
     complete = False
-    try:
+    with deadline.wound_up(), contextlib.suppress(_OutOfPivots):
         if (row := root.find_vertex()) is not None:
             weights = Multipliers(tuple(_multipliers(form, root, row, scales)))
             return Inventory(subject=problem.subject, theorem=ENUMERATION, witness=weights, complete=True)
@@ -65,14 +67,12 @@ def search(problem: PosedSystem, budget: Budget, most: float = math.inf) -> Inve
             generators: list[tuple[Coordinates, list[Coordinates]]] = []
             try:
                 generators.extend(face.generators())
-            finally:  # if the pivots run out, the vertices that were reached are still solutions
+            finally:  # if the pivots or the time run out, the vertices that were reached are still solutions
                 found[support] = _described(form, generators or [(face.vertex(), [])])
             if len(found) > most:
                 break
         else:
             complete = True
-    except _OutOfPivots:
-        pass
     faces = sorted(_maximal(found), key=lambda face: list(map(nearest_double, face.vertices[0])))
     return Inventory(
         subject=problem.subject,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from freebound_runtime.base import deadline
+
 from .floating import Approximation, Floating
 from .newton import direction
 
@@ -17,6 +19,7 @@ def refined(problem: Floating, point: Approximation) -> Approximation:
     x, repelled = point.x, np.zeros(problem.size, bool)
     bound = np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper)
     for _ in range(_STEPS):
+        deadline.check()
         near = (x != bound) & (abs(x - bound) <= 1e-6 * max(abs(x).max(), 1e-6))
         if near.any():
             repelled |= near & ~np.isfinite(problem.system.values(np.where(near, bound, x)))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import flint
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 
@@ -75,6 +76,7 @@ class _SparseElimination:
         """False if that takes more work than is allowed."""
         waiting, done = sorted((len(row), i) for i, row in enumerate(self._rows)), set()
         while waiting and self._consistent and self.work < allowed:
+            deadline.check()
             length, i = heapq.heappop(waiting)
             if i not in done and length == len(self._rows[i]):
                 done.add(i)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.base.options import Options
@@ -111,11 +112,13 @@ class Floating:
         return self.attempt(lambda: solver(self, start), lambda: self.rated(start))
 
     def count_step(self) -> None:
+        deadline.check()
         self.steps += 1
         self.progress("solving", self.steps, None)
 
     def tangent(self, x: Array) -> Tangent:
         """The Jacobian at x, or just inside the bounds if it is infinite on them."""
+        deadline.check()
         if self._last is None or not (self.system.is_linear or self._last[0] is x):
             tangent = Tangent(self.system.jacobian(x))
             if not tangent.is_tame and not self.system.is_linear:
@@ -146,6 +149,7 @@ class Floating:
         return np.where(np.isfinite(f) & np.isfinite(x) & (errors >= 0), errors, np.inf)
 
     def rated(self, x: Array, f: Array | None = None) -> Approximation:
+        deadline.check()
         error = float(self.errors(x, self.system.values(x) if f is None else f).max())
         return Approximation(x, np.zeros(self.size), self.steps, error)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import matrices
 
@@ -78,6 +79,7 @@ def points(problem: Floating, start: Array) -> Iterator[Approximation]:
     path = _Path(problem, start)
     record, idle = np.full(2, np.inf), 0
     for _ in range(STEP_LIMIT):
+        deadline.check()
         yield (point := problem.rated(path.x, path.values))
         measures = np.array([point.error, np.vdot(path.gaps, path.forces) if point.error > SOLVED else np.inf])
         gained = measures < record / (2, 4)

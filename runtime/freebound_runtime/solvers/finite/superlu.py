@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.breakdowns import Breakdown, attempted
 from freebound_runtime.interval.matrices import Matrix
 
@@ -20,6 +21,7 @@ def factors(matrix: Matrix, symmetric_threshold: float | None = None) -> "SuperL
     A matrix may be singular by its pattern alone. Some column then has no row left to pivot on, and SuperLU goes on
     with a block of negative height: it gives BLAS illegal arguments, and reads outside its arrays.
     """
+    deadline.check()
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 

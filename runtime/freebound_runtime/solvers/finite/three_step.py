@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import matrices
 from freebound_runtime.interval.quantity import Q
@@ -40,6 +41,7 @@ def solve(problem: Floating, start: Array) -> Approximation:
 def _burst(problem: Floating, point: Approximation) -> Approximation:
     products = _Products(problem, point.x)
     for _ in range(_BURST):
+        deadline.check()
         if point.error <= SOLVED:
             break
         following = problem.rated(problem.clip(step(point.x, products.value, products.inverse)))

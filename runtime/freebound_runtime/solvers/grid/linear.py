@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import attempted
 from freebound_runtime.interval import mag
@@ -98,6 +99,7 @@ class Linearization:
     ) -> None:
         diagonal = np.abs(self.diagonal()) + (state == GIVEN)
         for _ in range(_MOST_ROUNDS):
+            deadline.check()
             free = state == FREE
             step[...] = np.where(state == ON_LOWER, floor, np.where(state == ON_UPPER, ceiling, 0.0))
             step[free] = self._factored(state)(-(f + self.times(step))[free])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval.jit import compiled
 from freebound_runtime.interval.primitives import where
@@ -64,6 +65,7 @@ class ObstacleMultigrid:
         reduction = _ROUGH if np.any(np.isfinite(floor)) or np.any(np.isfinite(ceiling)) else 0.0
         size = self._measure(f, floor, ceiling, state, step)
         for _ in range(_MOST_ROUNDS):
+            deadline.check()
             goal = max(accuracy, 1e-15 * max(step.max(), -step.min()))
             if size > goal and not self._reduce(state, step, max(goal / size, reduction, 1e-12)):
                 return False
@@ -92,6 +94,7 @@ class ObstacleMultigrid:
         defect = top.inside(top.b).ravel()
         first = size = math.sqrt(np.einsum("i,i", defect, defect))  # BLAS's threads would compete with the kernels'
         for _ in range(_MOST_CYCLES):
+            deadline.check()
             self._directions.insert(0, self._directions.pop())
             directions, images = zip(*self._directions, strict=True)
             top.cycle(top.b, directions[0])

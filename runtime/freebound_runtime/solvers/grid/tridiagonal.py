@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import jit, threads
 from freebound_runtime.problems.grid.mesh import States
@@ -138,6 +139,7 @@ def _holds(matrix: list[Array], floor: Array, ceiling: Array, state: States, ste
 def _settle(one_pass: Callable[..., bool], arrays: Sequence[object], first: int, last: int) -> None:
     f, total, west, east, *rest = arrays
     for count in range(_MOST_PASSES):
+        deadline.check()
         course = (east, west, *rest, (last, first, -1)) if count % 2 else (west, east, *rest, (first, last, 1))
         if not one_pass(f, total, *course):
             return

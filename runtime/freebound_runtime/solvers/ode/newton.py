@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
+from freebound_runtime.base import deadline
 from freebound_runtime.solvers.finite import superlu
 
 from . import legendre
@@ -36,6 +37,7 @@ def solve(
         raise Stuck("the equation is not defined along the first guess")
     blocked, correction, size = 0, None, np.inf
     for _ in range(_STEPS):
+        deadline.check()
         if rows.settled:
             return arc
         equations.spend(len(arc.elements))

@@ -15,6 +15,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.formulas.expression import ARITHMETIC, ONE, RUNTIME_NAMES, Expr, node
 from freebound_runtime.interval import Interval, functions
 from freebound_runtime.interval.ball_arrays import UNDEFINED_BALL, BallArray
@@ -122,6 +123,7 @@ class SeriesTape:
 
     def on_box(self, box: Mapping[Expr, Interval]) -> dict[Expr, Interval]:
         """The interval value of every part, where each variable is in its entry of `box`."""
+        deadline.check()
         known = {**self.numbers, **box}
         for part, recurrence, _ in self.entries:
             value = cast(Interval, operation(part.op)(*(known[operand] for operand in part.args)))
@@ -168,6 +170,7 @@ class SeriesExpansion:
 
     def advance(self, k: int) -> None:
         """Find the coefficients of power k ≥ 1."""
+        deadline.check()
         for entry in self._tape.entries:
             if k < len(self.series[entry.part]):
                 self.series[entry.part][k] = self._next(entry, k)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.problems.ode.systems.equations import NodeLayout
 from freebound_runtime.solvers.finite.superlu import factors
@@ -112,6 +113,7 @@ class SystemCollocation:
             return None
         self.was_ever_defined = True
         for _ in range(_NEWTON_STEPS):
+            deadline.check()
             self._work += len(z) + _WORK_OF_ANY_STEP
             matrix = equations.jacobian(z)
             row_sizes = 1 / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)
@@ -127,6 +129,7 @@ class SystemCollocation:
                 return equations.curve(z + step)
             damping = min(1.0, 4 * damping)
             while True:
+                deadline.check()
                 trial = z + damping * step
                 trial_residual = equations.residual(trial)
                 correction = -lu.solve(trial_residual * row_sizes)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array, Integers
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
@@ -53,6 +54,7 @@ class StepChooser:
         for phase, mesh in enumerate(meshes):
             pending = StepSpans(mesh[:-1], mesh[1:])
             while len(pending):
+                deadline.check()
                 flows = self._flows(phase, pending, curve, constants)
                 parts = np.minimum(self._parts(flows, pending), pending.lengths / MESH_UNIT).astype(np.int64)
                 self.has_rough_steps |= bool(((flows.orders == 1) & (parts == 1)).any())
