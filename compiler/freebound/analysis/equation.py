@@ -8,6 +8,7 @@ from freebound_runtime.formulas.expression import ONE, ZERO, Expr, node, rewrite
 from freebound_runtime.formulas.linear import linear_form
 
 from ..language.unknown import Unknown
+from ..syntax.diff_calls import variables_of
 from .derivatives import derivative
 
 _NOT_SMOOTH = with_smoothness(Smoothness.KINK, Smoothness.JUMP) | {"cases"}
@@ -75,9 +76,7 @@ def _along(formula: Expr, axis: int, unknown: Unknown) -> Expr:
 
 def _resolved(call: Expr, unknown: Unknown) -> Expr:
     """diff(f, t), diff(f, t, t) or diff(f, t, 2), with each derivative that is not of a flux carried out."""
-    formula, *variables = call.args
-    if len(variables) == 2 and variables[1].is_integer and variables[1].value > 0:
-        variables = variables[:1] * min(int(variables[1].value), 3)
+    formula, variables = call.args[0], variables_of(call)
     if not variables or any(variable.op != "symbol" or variable.value not in unknown.axes for variable in variables):
         raise InputError(f"write {call} as diff(formula, {unknown.axes[0]}), with a variable of the domain")
     for variable in variables:

@@ -14,6 +14,7 @@ from freebound_runtime.formulas.functionals import (
     Span,
 )
 
+from .diff_calls import variables_of
 from .outputs import FunctionalTable
 from .smooth_derivative import smooth_derivative
 
@@ -108,9 +109,7 @@ class DifferentialFunctionals:
 
     def _derivative(self, call: Expr) -> Expr:
         """diff(e, t), diff(e, t, t) or diff(e, t, 2), by the chain rule."""
-        formula, *variables = call.args
-        if len(variables) == 2 and variables[1].is_integer and variables[1].value > 0:
-            variables = variables[:1] * min(int(variables[1].value), len(self._names))
+        formula, variables = call.args[0], variables_of(call)
         if not variables or any(variable not in self._axes for variable in variables):
             raise InputError(f"write {shortened(repr(call))} as diff(formula, {self._axes[0]})")
         if self._local_part(formula) is None and formula.reads(self.table.meanings):

@@ -9,6 +9,7 @@ LITERAL_DIGITS = 1000
 LITERAL_EXPONENT = 1000  # the power of ten in a decimal
 POWER = 10_000  # a constant exponent
 SYMBOLIC_NODES = 20_000  # operations in a formula that is differentiated
+DERIVATIVE_ORDER = 10  # the k in diff(formula, t, k)
 TABLE_POINTS = 2000  # of measured data in one definition
 UNKNOWNS = 50_000_000
 DENSE_UNKNOWNS = 20_000

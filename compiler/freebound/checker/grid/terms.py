@@ -7,6 +7,7 @@ from typing import NamedTuple
 from freebound.checker.core.algebra import coefficient, derivative, is_linear, without
 from freebound.checker.core.formulas import FormulaValues
 from freebound.checker.core.functions import SWITCHES
+from freebound.syntax.diff_calls import variables_of
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import ZERO, Expr, rewrite, symbol, total, walk
 
@@ -73,9 +74,7 @@ class TermSorter:
         """u(t) as u, and diff(…) one derivative at a time."""
         if call.value != "diff" and call.args == self._axes:
             return self._spellings[call.value]
-        formula, *variables = call.args
-        if len(variables) == 2 and variables[1].op == "number" and variables[1].value in (1, 2):  # diff(F, t, 2)
-            variables = [variables[0]] * int(variables[1].value)
+        formula, variables = call.args[0], variables_of(call)
         if call.value != "diff" or not variables or not set(variables) <= set(self._axes):
             raise InputError("holds a term that is not local", "equation")
         for variable in variables:
