@@ -26,7 +26,7 @@ def given_ends(rng, outcome):
     if n == 1 and rng.random() < 0.4:
         claims.try_one_call(rng, outcome, program, solutions)
     else:
-        _test_solve(outcome, program, solutions, method=rng.choice(_METHODS), max_iterations=_STEPS)
+        check_solve(outcome, program, solutions, method=rng.choice(_METHODS), max_iterations=_STEPS)
 
 
 def bounds_alone(rng, outcome):
@@ -42,24 +42,24 @@ def flux(rng, outcome):
     hard = written(substituted(case.function, x="u'", y=Q(0)))
     model = fb.BVP(f"diff({hard}, t) = 0", "u(t)", ("t", 0, 1), ["u(0) = 0", f"u(1) = {rise}"], n=1)
     outcome.text = str(model)
-    _test_solve(outcome, fb.compile(model), [[Q(0), slope / 2, rise] for slope in case.zeros], max_iterations=_STEPS)
+    check_solve(outcome, fb.compile(model), [[Q(0), slope / 2, rise] for slope in case.zeros], max_iterations=_STEPS)
 
 
 def hard_end(rng, outcome):
     """u'' = 0 with a hard slope condition at one end, and u' = 0 at the other. Each zero is a constant solution."""
     case, n = planted(rng, rng.choice((1, 2)), False), rng.choice((1, 3))
     ends = [f"u'(0) = {written(substituted(case.function, x='u(0)', y=Q(0)))}", "u'(1) = 0"]
-    lower, upper = _obstacles(case, Q(0))
+    lower, upper = obstacles_of(case, Q(0))
     model = fb.BVP("u'' = 0", "u(t)", ("t", 0, 1), ends, lower=lower, upper=upper, n=n)
     outcome.text = str(model)
-    _test_solve(outcome, fb.compile(model), [[x] * (n + 2) for x in case.zeros], max_iterations=_STEPS)
+    check_solve(outcome, fb.compile(model), [[x] * (n + 2) for x in case.zeros], max_iterations=_STEPS)
 
 
 def flat_ends(rng, outcome, continuous=False):
     """With u' = 0 at both ends, each zero of g is a constant solution, of the differential problem too."""
     case, n = planted(rng, rng.choice((1, 2)), rng.random() < 0.3), rng.choice((1, 3, 6))
     program = _reaction(outcome, case, ["u'(0) = 0", "u'(1) = 0"], n, "central")
-    _test_solve(outcome, program, [[x] * (n + 2) for x in case.zeros], continuous=continuous)
+    check_solve(outcome, program, [[x] * (n + 2) for x in case.zeros], continuous=continuous)
 
 
 def continuous(rng, outcome):
@@ -67,7 +67,7 @@ def continuous(rng, outcome):
         return flat_ends(rng, outcome, continuous=True)
     case = planted(rng, 1, False)
     program = _reaction(outcome, case, [f"u(0) = {case.zeros[0]}", f"u(1) = {case.zeros[0]}"], 6, "central")
-    return _test_solve(outcome, program, [case.zeros * 8], continuous=True)
+    return check_solve(outcome, program, [case.zeros * 8], continuous=True)
 
 
 def drift(rng, outcome):
@@ -81,7 +81,7 @@ def drift(rng, outcome):
     program = fb.compile(model)
     report = program.check()
     with oracle.precise():
-        lines, limit = _lines(case), gamma / (n + 1)
+        lines, limit = lines_of(case), gamma / (n + 1)
         outcome.faults += claims.bound_faults(report.bounds, [], lines)
         step = next(condition for condition in report.conditions if condition.name == "step-size")
         if step.verdict == "proved":
@@ -92,17 +92,17 @@ def drift(rng, outcome):
             shows = lambda quotient: not abs(quotient) <= oracle.ball(limit * Q(99, 100))  # noqa: E731
             outcome.faults += claims.witness_faults(step, case.function, slope, t[0], case, shows)
     line = [rise * Q(k, n + 1) for k in range(n + 2)]
-    _test_solve(outcome, program, [line], method=rng.choice(_METHODS), max_iterations=_STEPS)
+    check_solve(outcome, program, [line], method=rng.choice(_METHODS), max_iterations=_STEPS)
 
 
-def _lines(case):
+def lines_of(case):
     places = oracle.places_near(case.landmarks, case.lower, case.upper)
     return [
         oracle.Line(case.function, {"y": t}, "x", places) for t in (_TIMES if reads_y(case.function) else _TIMES[:1])
     ]
 
 
-def _obstacles(case, slant):
+def obstacles_of(case, slant):
     rise = scaled(slant, "t")
     ends = (case.lower, case.upper)
     return [None if end is None else written(minus(rise, -end) if slant else end) for end in ends]
@@ -110,7 +110,7 @@ def _obstacles(case, slant):
 
 def _reaction(outcome, case, boundary, n, scheme, slant=ZERO):
     """Compile u'' = g with x = u - slant*t between the case's bounds, and test its slope bounds and `monotone`."""
-    lower, upper = _obstacles(case, slant)
+    lower, upper = obstacles_of(case, slant)
     x = minus("u", scaled(slant, "t")) if slant else "u"
     equation = f"u'' = {written(substituted(case.function, x=x, y='t'))}"
     model = fb.BVP(equation, "u(t)", ("t", 0, 1), boundary, lower=lower, upper=upper, n=n, scheme=scheme)
@@ -120,7 +120,7 @@ def _reaction(outcome, case, boundary, n, scheme, slant=ZERO):
     if report.guaranteed and len(case.zeros) > 1:
         outcome.faults.append(f"there are two solutions, but check says: {report.reason}")
     with oracle.precise():
-        lines = _lines(case)
+        lines = lines_of(case)
         outcome.faults += claims.bound_faults(report.bounds, lines, [])
         monotone = next(condition for condition in report.conditions if condition.name == "monotone")
         outcome.decided = monotone.verdict != "undecided"
@@ -133,7 +133,7 @@ def _reaction(outcome, case, boundary, n, scheme, slant=ZERO):
     return program
 
 
-def _test_solve(outcome, program, solutions, **options):
+def check_solve(outcome, program, solutions, **options):
     result = program.solve(**options)
     outcome.decided = result.status == "verified"
     outcome.faults += claims.result_faults(f"solve({options})", result, solutions)
