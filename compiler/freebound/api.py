@@ -8,12 +8,14 @@ from freebound_runtime import entry
 from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.drivers import salvage
+from freebound_runtime.problems.subject import NO_GRID
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
 from . import pipeline
 from .language.differential_model import DifferentialModel
 from .language.statements import Statement
+from .language.system_model import SystemModel
 from .program import LoadedModule, Program, Values, unchecked, unsolved
 
 if TYPE_CHECKING:
@@ -86,6 +88,8 @@ def discretize(
 ) -> "Discretized":
     """The discrete problem f(x) = Mx + φ(x) of a differential problem, for a solver of your own."""
     program = compile(model, scheme=scheme)
+    if isinstance(program.record, SystemModel):
+        raise InputError(NO_GRID, "discretize")
     if not isinstance(program.record, DifferentialModel):
         raise InputError("only a differential problem is discretized; this model is finite already")
 

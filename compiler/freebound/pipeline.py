@@ -1,8 +1,8 @@
 """The compiler's stages, in order. Each returns a frozen record, and reads only the record before it.
 
     read      a file, a name or a statement  ->  Model
-    analyse   normal forms and slopes        ->  AnalysedDifferential | AnalysedFinite
-    lower     all that the runtime will run  ->  LoweredGrid | LoweredFinite
+    analyse   normal forms and slopes        ->  AnalysedDifferential | AnalysedSystem | AnalysedFinite
+    lower     all that the runtime will run  ->  LoweredGrid | LoweredSystem | LoweredFinite
     emit      the same, printed as Python    ->  EmittedModule
 
 A stage is imported when it runs, so that a model which is found in the cache never loads sympy.
@@ -16,13 +16,16 @@ from typing import TYPE_CHECKING
 from freebound_runtime.base import deadline
 
 from .analysis.finite import AnalysedFinite, analyse_finite
+from .analysis.system import AnalysedSystem, analyse_system
 from .codegen.module import EmittedModule
 from .language.differential_model import DifferentialModel
 from .language.finite_model import FiniteModel
 from .language.loading import load
 from .language.model import Model
 from .language.statements import Statement
+from .language.system_model import SystemModel
 from .lowering.finite import LoweredFinite, lower_finite
+from .lowering.system import LoweredSystem, lower_system
 
 if TYPE_CHECKING:
     from .analysis.differential import AnalysedDifferential
@@ -45,31 +48,41 @@ def read(source: ModelSource) -> Model:
     return (source if isinstance(source, Statement) else load(source)).record
 
 
-def analyse(model: Model) -> AnalysedDifferential | AnalysedFinite:
+def analyse(model: Model) -> AnalysedDifferential | AnalysedSystem | AnalysedFinite:
     deadline.check()
     if isinstance(model, FiniteModel):
         return analyse_finite(model)
+    if isinstance(model, SystemModel):
+        return analyse_system(model)
     from .analysis.differential import analyse_differential
 
     assert isinstance(model, DifferentialModel)
     return analyse_differential(model)
 
 
-def lower(analysed: AnalysedDifferential | AnalysedFinite, scheme: str | None = None) -> LoweredGrid | LoweredFinite:
+def lower(
+    analysed: AnalysedDifferential | AnalysedSystem | AnalysedFinite, scheme: str | None = None
+) -> LoweredGrid | LoweredSystem | LoweredFinite:
     deadline.check()
     if isinstance(analysed, AnalysedFinite):
         return lower_finite(analysed)
+    if isinstance(analysed, AnalysedSystem):
+        return lower_system(analysed)
     from .lowering.grid import lower_grid
 
     return lower_grid(analysed, scheme or analysed.model.scheme)
 
 
-def emit(lowered: LoweredGrid | LoweredFinite) -> EmittedModule:
+def emit(lowered: LoweredGrid | LoweredSystem | LoweredFinite) -> EmittedModule:
     deadline.check()
     if isinstance(lowered, LoweredFinite):
         from .codegen.finite import emit_finite
 
         return emit_finite(lowered)
+    if isinstance(lowered, LoweredSystem):
+        from .codegen.system import emit_system
+
+        return emit_system(lowered)
     from .codegen.grid import emit_grid
 
     return emit_grid(lowered)

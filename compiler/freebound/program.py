@@ -19,7 +19,7 @@ from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid.schemes import scheme_names
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import Parameters
-from freebound_runtime.problems.subject import Kind, Subject
+from freebound_runtime.problems.subject import NO_GRID, Kind, Subject
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -29,6 +29,7 @@ from .language.added_outputs import with_outputs
 from .language.differential_model import DifferentialModel
 from .language.loading import from_text
 from .language.model import Model
+from .language.system_model import SystemModel
 from .syntax.scope import reading
 from .syntax.tokens import by_name
 
@@ -120,6 +121,8 @@ class Program:
         model = pipeline.read(model)
         if scheme is not None:
             require_choice("scheme", scheme, scheme_names())
+            if isinstance(model, SystemModel):
+                raise InputError(NO_GRID, "scheme")
             if not isinstance(model, DifferentialModel):
                 raise InputError("applies only to a differential problem", "scheme")
         own_scheme = model.scheme if isinstance(model, DifferentialModel) else None
@@ -195,6 +198,8 @@ class Program:
         """Prove how far `point` is from a solution; with `radius`, test whether that box around it holds one."""
         from .language.points import point_for
 
+        if isinstance(self.record, SystemModel):
+            raise InputError(NO_GRID, "verify")
         with reading("radius"):
             exact_radius = None if radius is None else rational(radius)
             if exact_radius is not None and exact_radius < 0:
@@ -232,7 +237,7 @@ def unsolved(
 
     def result(reason: str) -> Result:
         asking = with_outputs(model, outputs, at)
-        kind: Kind = "solution"
+        kind: Kind = "continuous" if isinstance(model, SystemModel) else "solution"
         if isinstance(model, DifferentialModel):
             kind = "continuous" if continuous or (asking.outputs and not discrete) else "discrete"
         asked = {output.name: salvage.LATE for output in asking.outputs}
@@ -242,7 +247,8 @@ def unsolved(
 
 
 def require_applicable(model: Model, n: object, continuous: bool, discrete: bool = False) -> None:
-    entry.require_one_problem(continuous, discrete, isinstance(model, DifferentialModel))
+    encloses: Kind = "continuous" if isinstance(model, SystemModel) else "solution"
+    entry.require_one_problem(continuous, discrete, "discrete" if isinstance(model, DifferentialModel) else encloses)
     if n is not None:
         grid_sizes(n, len(model.unknown.axes) if isinstance(model, DifferentialModel) else 1)
 

@@ -19,7 +19,7 @@ from freebound_runtime.drivers import output_pieces, salvage
 from freebound_runtime.drivers import outputs as output_driver
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
-from freebound_runtime.problems.subject import Kind, Subject
+from freebound_runtime.problems.subject import NO_GRID, Kind, Subject
 from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
@@ -47,7 +47,7 @@ class Problem(Protocol):
 
     @property
     def encloses(self) -> Kind:
-        """'discrete' or 'solution'."""
+        """What its own results enclose: 'discrete' on a grid, 'continuous' for a system, or 'solution'."""
 
     def check(self, options: Options) -> Report: ...
 
@@ -118,7 +118,8 @@ def solve(
     `outputs` of a differential problem imply `continuous`, unless `discrete` asks for the grid's own values.
     """
     problem, options = _driven(stated), options_from(**given)
-    require_one_problem(continuous, discrete, problem.encloses == "discrete")
+    require_one_problem(continuous, discrete, problem.encloses)
+    continuous = continuous and problem.encloses == "discrete"  # any other problem has only one way to be proved
     if salvage.needs_keeping():
         is_implied = outputs is not None and problem.encloses == "discrete" and not discrete and point is None
         kind: Kind = "continuous" if continuous or is_implied else problem.encloses
@@ -218,15 +219,20 @@ def _solved_for_outputs(
         salvage.offer(lambda: result, is_audited=True)
         result = with_outputs(result, problem, differential, request)
         salvage.offer(lambda: result, is_audited=True)
-        return result if continuous else output_pieces.narrowed(result, request.parameters.ranges, on_piece)
+        if result.encloses == "continuous":
+            return result
+        return output_pieces.narrowed(result, request.parameters.ranges, on_piece)
 
     return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
 
 
-def require_one_problem(continuous: bool, discrete: bool, is_differential: bool) -> None:
+def require_one_problem(continuous: bool, discrete: bool, encloses: Kind) -> None:
+    """`encloses` is what a solve with neither option proves."""
     if discrete and continuous:
         raise InputError("cannot be combined with `continuous`", "discrete")
-    if (continuous or discrete) and not is_differential:
+    if discrete and encloses == "continuous":
+        raise InputError(NO_GRID, "discrete")
+    if (continuous or discrete) and encloses == "solution":
         key = "continuous" if continuous else "discrete"
         raise InputError("applies only to a differential problem; this model is finite", key)
 
@@ -236,7 +242,7 @@ def with_outputs(result: Result, problem: Stated, differential: Differential | N
 
     def bounds_of(result: Result) -> SolutionBounds:
         require_ieee()
-        if result.encloses == "continuous":
+        if result.encloses == "continuous" and _driven(problem).encloses == "discrete":
             from freebound_runtime.proofs.ode.outputs.bounds import TubeBounds
 
             return TubeBounds(result.solution)

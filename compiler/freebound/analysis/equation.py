@@ -54,7 +54,8 @@ def normal_form(formula: Expr, unknown: Unknown) -> Equation:
     second = [unknown.symbol(axis, axis) for axis in axes]
     form = linear_form(formula, [*second, *calls])
     if form is None:
-        raise InputError(f"the equation must be linear in {' and '.join(map(repr, second))} and in each diff(…)")
+        terms = f"{' and '.join(map(repr, second))} and in each diff(…)"
+        raise InputError(f"the equation cannot be solved for its highest derivative: it must be linear in {terms}")
     fluxes = tuple(Flux(form[call], call.args[0], unknown.axes.index(call.args[1].value)) for call in calls)
     leading = tuple(form.get(term, ZERO) for term in second)
     diffusion, remainder = list(leading), form[None]

@@ -18,10 +18,10 @@ _DOC = "Each output's name and formula, and what the symbols in that formula rea
 
 def emit(model: Model) -> str:
     """The definition of `NAME`."""
-    parts = list(_parts((model.outputs, model.ends_by_axis)))
+    parts = list(parts_of((model.outputs, model.ends_by_axis)))
     kinds = sorted({type(part).__name__ for part in parts if dataclasses.is_dataclass(part)})
     writer = FormulaWriter([part for part in parts if isinstance(part, Expr)], [*kinds, "OutputRequest", "asked"])
-    domain = f", {_code(model.ends_by_axis, writer)}" if model.ends_by_axis else ""
+    domain = f", {code_of(model.ends_by_axis, writer)}" if model.ends_by_axis else ""
     body = [
         f"from freebound_runtime.formulas.functionals import {', '.join(kinds)}",
         f"from freebound_runtime.formulas.writing import {', '.join(sorted(writer.words))}",
@@ -30,16 +30,16 @@ def emit(model: Model) -> str:
         *writer.declarations(),
         *writer.lines,
         "asked = (",
-        *(f"    {line}" for output in model.outputs for line in _lines(output, writer)),
+        *(f"    {line}" for output in model.outputs for line in output_lines(output, writer)),
         ")",
         f"return OutputRequest(asked, Parameters(parameters, given){domain})",
     ]
     return definition(NAME, ["given"], _DOC, body)
 
 
-def _lines(output: Output, writer: FormulaWriter) -> list[str]:
-    heading = f"Output({_code(output.name, writer)}, {writer.text(output.formula)}, {{"
-    meanings = [f"    {_code(text, writer)}: {_code(each, writer)}," for text, each in output.functionals.items()]
+def output_lines(output: Output, writer: FormulaWriter) -> list[str]:
+    heading = f"Output({code_of(output.name, writer)}, {writer.text(output.formula)}, {{"
+    meanings = [f"    {code_of(text, writer)}: {code_of(each, writer)}," for text, each in output.functionals.items()]
     return [heading, *meanings, "}),"]
 
 
@@ -49,19 +49,21 @@ def _members(value: object) -> list[object]:
     return list(value.values() if isinstance(value, Mapping) else value if isinstance(value, tuple) else ())
 
 
-def _parts(value: object) -> Iterator[object]:
+def parts_of(value: object) -> Iterator[object]:
     yield value
     for member in _members(value):
-        yield from _parts(member)
+        yield from parts_of(member)
 
 
-def _code(value: object, writer: FormulaWriter) -> str:
+def code_of(value: object, writer: FormulaWriter) -> str:
     """Python that builds a record of formulas/functionals.py, or one of its fields."""
-    members = [_code(member, writer) for member in _members(value)]
+    members = [code_of(member, writer) for member in _members(value)]
     if dataclasses.is_dataclass(value):
         return f"{type(value).__name__}({', '.join(members)})"
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_code(key, writer)}: {code}" for key, code in zip(value, members, strict=True)) + "}"
+        return (
+            "{" + ", ".join(f"{code_of(key, writer)}: {code}" for key, code in zip(value, members, strict=True)) + "}"
+        )
     if isinstance(value, tuple):
         return tuple_text(members)
     return writer.text(value) if isinstance(value, Expr) else literal(value)

@@ -13,6 +13,7 @@ from .differential_model import DifferentialModel
 from .keys import subtable
 from .model import Model
 from .python_values import as_spec
+from .system_model import SystemModel
 
 _Kind = TypeVar("_Kind", bound=Model)
 
@@ -38,18 +39,18 @@ def _values_at(model: Model, at: object) -> list[str]:
     given = [] if at is None else as_spec(at, "at")
     if given == []:
         return []
-    if not isinstance(model, DifferentialModel):
+    if not isinstance(model, DifferentialModel | SystemModel):
         raise InputError("applies only to a differential problem; a finite model's result has each unknown", "at")
-    name, axes = model.unknown.name, model.unknown.axes
+    names, axes = list(model.orders) if isinstance(model, SystemModel) else [model.unknown.name], model.ends_by_axis
     entries = given if isinstance(given, list) else [given]
     groups = list(map(_coordinates, entries))
     if len(axes) == 1:
-        return [f"{name}({place})" for group in groups for place in group]
+        return [f"{name}({place})" for group in groups for place in group for name in names]
     is_one_pair = isinstance(at, tuple | np.ndarray) or not any(isinstance(entry, str | list) for entry in entries)
     points = [[group[0] for group in groups]] if is_one_pair and all(len(group) == 1 for group in groups) else groups
     if any(len(point) != len(axes) for point in points):
         raise InputError(f"a point of this domain has {len(axes)} coordinates: write {','.join(axes)}", "at")
-    return [f"{name}({','.join(point)})" for point in points]
+    return [f"{names[0]}({','.join(point)})" for point in points]
 
 
 def _coordinates(entry: object) -> list[str]:

@@ -37,11 +37,10 @@ def assign(
             raise InputError(f"the condition does not involve {unknown.name}", key)
         if not used <= allowed:
             advice = f"only {' and '.join(sorted(allowed))}" + ("" if side else ", unless it names its side")
-            raise InputError(f"the condition involves {min(used - allowed)}, but may involve {advice}", key)
+            raise unknown.beyond_grid(f"the condition involves {min(used - allowed)}, but may involve {advice}", key)
         if side in sides:
             where = f"at {_named(side, unknown, domain)}" if side else "for the whole edge"
-            advice = "; each end takes one, and initial-value problems are not supported" * (len(domain) == 1)
-            raise InputError(f"this is a second condition {where}{advice}", key)
+            raise unknown.beyond_grid(f"this is a second condition {where}", key)
         sides[side] = Boundary(formula, key, places)
     if len(sides) > 2 * len(domain):
         raise InputError("this condition names no side, and every side has its own", sides[None].key)
@@ -49,7 +48,8 @@ def assign(
     for side in ((axis, end) for axis in range(len(domain)) for end in (0, 1)):
         condition = sides.get(side) or sides.get(None)
         if condition is None:
-            raise InputError(f"there is no condition at {_named(side, unknown, domain)}", "boundary")
+            count = f"the problem needs 2 conditions, but has {len(conditions)}: " * (len(domain) == 1)
+            raise InputError(f"{count}there is no condition at {_named(side, unknown, domain)}", "boundary")
         on_side = substitute(condition.formula, {symbol(unknown.axes[side[0]]): domain[side[0]][side[1]]})
         result[side] = Boundary(on_side, condition.key, condition.places)
     return result
@@ -64,12 +64,12 @@ def _located(
 ) -> tuple[Side | None, tuple[Expr, ...], Expr]:
     calls = [part for part in walk(formula) if part.op == "call"]
     if any(call.value == "diff" for call in calls):
-        raise InputError(f"write a slope as {unknown.spelling(0)}(…), without diff", key)
+        raise unknown.beyond_grid(f"write a slope as {unknown.spelling(0)}(…), without diff", key)
     anywhere = tuple(map(symbol, unknown.axes))
     placed = [call for call in calls if call.args != anywhere]
     sides = {_side_of(call, unknown, domain, values, key) for call in placed}
     if len(sides) > 1:
-        raise InputError("the condition links two ends; periodic and other coupled conditions are not supported", key)
+        raise unknown.beyond_grid("the condition links two sides; periodic conditions are not supported", key)
     if not sides and len(domain) == 1 and (calls or formula.reads(unknown.state)):
         raise InputError(f"say at which end it holds, as in {unknown.name}({domain[0][0]}) = 0", key)
     side = sides.pop() if sides else None
@@ -90,4 +90,6 @@ def _side_of(call: Expr, unknown: Unknown, domain: Sequence[tuple[Expr, Expr]], 
         if place is position or (gap.defined and gap.lo == gap.hi == 0):
             return axis, end
     ends = f"{domain[axis][0]} and {domain[axis][1]}"
-    raise InputError(f"{call} is not at an end of the domain, whose ends in {unknown.axes[axis]} are {ends}", key)
+    raise unknown.beyond_grid(
+        f"{call} is not at an end of the domain, whose ends in {unknown.axes[axis]} are {ends}", key
+    )

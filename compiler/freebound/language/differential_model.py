@@ -3,11 +3,11 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Self
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.options import grid_sizes, require_choice
+from freebound_runtime.formulas.derivative_names import order_in
 from freebound_runtime.formulas.expression import ZERO, Expr, node, rewrite, symbol, unrolled, walk
 from freebound_runtime.formulas.functionals import Output, Partial, formulas_of
 from freebound_runtime.formulas.notation import latex
@@ -19,6 +19,7 @@ from freebound_runtime.problems.outputs import OutputRequest
 from ..syntax.differential_outputs import DifferentialFunctionals
 from ..syntax.outputs import read_outputs
 from ..syntax.scope import Scope, described, reading
+from ..syntax.systems import infinite_sign
 from ..syntax.tokens import by_name
 from . import boundary as boundaries
 from . import measured
@@ -26,7 +27,7 @@ from .assumptions import Ranges
 from .constants import parameter_values
 from .keys import Spec, require_keys, require_one_meaning, subtable
 from .model import Model, Origin
-from .unknown import SYSTEMS, Unknown
+from .unknown import BeyondGrid, Unknown
 
 _REQUIRED = ("unknown", "domain", "equation", "boundary")
 _KEYS = (*_REQUIRED, "lower", "upper", "start", "parameters", "definitions", "grid", "outputs")
@@ -175,7 +176,7 @@ class _DifferentialReader:
             key, ends = f"domain.{axis}", table[axis]
             if not isinstance(ends, list) or len(ends) != 2:
                 raise InputError("must be a list of two ends, such as [0, 1]; decimals take a point", key)
-            if any(map(_infinite, ends)):
+            if any(map(infinite_sign, ends)):
                 raise InputError("an unbounded domain is not supported; cut it off at a finite end", key)
             first, last = (self._formula(end, key) for end in ends)
             length = exact_value(last - first, self.values)
@@ -187,7 +188,7 @@ class _DifferentialReader:
     def equation(self) -> tuple[Expr, Expr]:
         text = self._spec["equation"]
         if isinstance(text, list) and len(text) > 1:
-            raise InputError(SYSTEMS, "equation")
+            raise BeyondGrid
         coordinates = tuple(map(symbol, self.unknown.axes))
 
         def without_arguments(part: Expr) -> Expr:
@@ -201,15 +202,28 @@ class _DifferentialReader:
         left, right = (rewrite(self._plain(side, "equation"), without_arguments) for side in sides)
         for part in walk(left, right):
             if part.op == "symbol" and len(self._spellings.get(part.value, ())) > 2:
-                raise InputError(f"{part} is of higher order; only second-order equations are supported", "equation")
+                cause = f"{part} is of higher order; on a rectangle only second-order equations are supported"
+                raise self.unknown.beyond_grid(cause, "equation")
+        if len(coordinates) == 1:
+            self._require_second_order(node("sub", left, right))
         return left, right
+
+    def _require_second_order(self, formula: Expr) -> None:
+        """A grid takes no other order, and no max(…) or min(…) of second derivatives."""
+        choices = (part for part in walk(formula) if part.op in ("max", "min"))
+        if order_in(formula, self.unknown.name) != 2 or any(order_in(part, self.unknown.name) == 2 for part in choices):
+            raise BeyondGrid
 
     def boundary(self) -> dict[boundaries.Side, boundaries.Boundary]:
         texts = self._spec["boundary"]
         conditions = []
         for k, text in enumerate(texts if isinstance(texts, list) else [texts], 1):
             key = f"boundary[{k}]"
-            conditions.append((key, self._plain(node("sub", *self.scope.equation(text, key, self._names)), key)))
+            with reading(key):
+                formula = node("sub", *self.scope.sides(text))
+            if "functional" in formula.ops:
+                raise self.unknown.beyond_grid("on a rectangle a condition holds along one side", key)
+            conditions.append((key, self._plain(formula, key)))
         return boundaries.assign(conditions, self.unknown, self.domain, self.values)
 
     def outputs(self) -> tuple[Output, ...]:
@@ -229,16 +243,10 @@ class _DifferentialReader:
 
     def field(self, key: str) -> Expr | None:
         value = self._spec.get(key)
-        if _infinite(value):
+        if infinite_sign(value):
             require_one_meaning(value, self._spec, key)
-        if value is None or (key != "start" and _infinite(value) == (-1 if key == "lower" else 1)):
+        if value is None or (key != "start" and infinite_sign(value) == (-1 if key == "lower" else 1)):
             return None
-        if _infinite(value):
+        if infinite_sign(value):
             raise InputError(f"cannot be {value}", key)
         return self._formula(value, key, self.unknown.axes)
-
-
-def _infinite(value: object) -> int:
-    """1 for inf, -1 for -inf, else 0."""
-    text = str(value).strip().lower().replace("−", "-") if isinstance(value, str | Decimal) else ""
-    return (-1 if text[0] == "-" else 1) if text.lstrip("+-") in ("inf", "infinity", "oo", "∞") else 0

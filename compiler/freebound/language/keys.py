@@ -40,10 +40,10 @@ def require_no_stray_key(spec: Spec) -> None:
                 raise InputError(f"no formula reads this; if it is the model's key, put it {place}", f"{table}.{name}")
 
 
-def require_no_stray_output(outputs: Iterable[Output]) -> None:
+def require_no_stray_output(outputs: Iterable[Output], parameters: Collection[str]) -> None:
     """Nor may a key get lost under [outputs], where it would pass for an output that does not read the solution."""
     for output in outputs:
-        if output.name in _OPTIONAL_KEYS and not output.functionals:
+        if output.name in _OPTIONAL_KEYS and output.formula.symbols.issubset(parameters):
             place = "under [grid]" if output.name in ("n", "scheme") else "above the first table"
             cause = f"does not read the solution; if it is the model's key, put it {place}"
             raise InputError(cause, f"outputs.{output.name}")

@@ -14,13 +14,13 @@ from freebound_runtime.problems.stored import Stored
 from . import toml
 from .datafiles.problem_files import read_problem
 from .datafiles.text import read_text
-from .differential_model import DifferentialModel
 from .finite_model import NAMED_KEYS, MatrixModel, NamedModel
 from .keys import require_keys
 from .model import Origin
+from .routes import read_differential
 from .statements import BVP, LCP, NCP, Statement
 
-_BVP_KEYS = ("unknown", "domain", "equation", "boundary")
+_BVP_KEYS = ("unknown", "domain", "equation", "equations", "boundary", "find")
 _FINITE_KEYS = ("unknowns", "functions", "size", "matrix", "q", "phi", "ends")
 _OTHER_KEYS = ("lower", "upper", "start", "parameters", "definitions", "grid", "outputs")
 
@@ -68,7 +68,7 @@ def from_text(text: str, file: str | None = None, data: Mapping[str, Stored] = {
         raise InputError(error.cause, error.key, file) from None
     origin = Origin(spec, text, file, data, files.located(file) if file else frozenset())
     if differential > finite:
-        return BVP.of(DifferentialModel.read(replace(origin, data={})))
+        return BVP.of(read_differential(replace(origin, data={})))
     if spec.keys() & NAMED_KEYS:
         return NCP.of(NamedModel.read(origin))
     return LCP.of(MatrixModel.read(origin))

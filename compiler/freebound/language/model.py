@@ -3,10 +3,10 @@
 import contextlib
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Self, cast
 
 from freebound_runtime.base import files
 from freebound_runtime.base.errors import InputError
@@ -36,6 +36,7 @@ class Origin:
     data: Mapping[str, Stored] = field(default_factory=dict)  # arrays that are at hand already, by key
     inputs: frozenset[str] = frozenset()  # every file that the model has come from
     assumed: Assumed = field(default_factory=dict)  # of the sympy symbols in which it was stated
+    reader: "Callable[[Origin], Model] | None" = None  # if other keys could make it another kind of model
 
     @property
     def folder(self) -> Path:
@@ -76,7 +77,7 @@ class Model(ABC):
         with origin.located():
             require_no_stray_key(origin.spec)
             model = cls._parsed(measured.with_points_inline(origin.with_named_inputs()))
-            require_no_stray_output(model.outputs)
+            require_no_stray_output(model.outputs, model.parameters)
             if origin.assumed:
                 require_assumed(origin.assumed, model.ranges())
         return model
@@ -153,12 +154,13 @@ class Model(ABC):
         """The same model with another `n`, or `size`."""
         if n is None:
             return self
-        if "equation" in self.origin.spec:
+        if self.ends_by_axis:
             return self.with_key("grid", {**subtable(self.origin.spec, "grid"), "n": n})
         return self.with_key("size", n)
 
     def with_key(self, key: str, value: object) -> Self:
-        return self.read(replace(self.origin, spec={**self.origin.spec, key: value}, text=None))
+        origin = replace(self.origin, spec={**self.origin.spec, key: value}, text=None)
+        return cast("Self", origin.reader(origin)) if origin.reader else self.read(origin)
 
     def __reduce__(self) -> tuple[object, ...]:
         return self.read, (self.origin,)

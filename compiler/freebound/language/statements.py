@@ -1,6 +1,6 @@
 """The classes through which Python callers state a model. Each turns its arguments into the keys of a model file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Self, TypeVar
 
@@ -15,6 +15,8 @@ from .finite_model import MatrixModel, NamedModel, unknown_names
 from .finite_values import adapted, by_position, with_elements_named
 from .model import Model, Origin
 from .python_values import as_spec
+from .routes import read_differential
+from .system_model import SystemModel
 
 Kind = TypeVar("Kind", bound=Model)
 
@@ -40,12 +42,15 @@ class Statement:
 
 
 class BVP(Statement):
-    """A second-order equation that holds where the unknown is strictly between `lower` and `upper`.
+    """A differential equation that holds where the unknown is strictly between `lower` and `upper`.
+
+    For a system, `equation` and `unknown` are lists, and `start` is a dict by unknown. `find` maps each unknown
+    constant to a first guess.
 
     Formulas are sympy expressions or strings. `domain` is (t, a, b), a pair of those, or {"t": (a, b)}.
     """
 
-    record: DifferentialModel
+    record: DifferentialModel | SystemModel
 
     def __init__(
         self,
@@ -62,20 +67,23 @@ class BVP(Statement):
         n: int | Sequence[int] | None = None,
         scheme: str | None = None,
         outputs: object = None,
+        find: object = None,
     ) -> None:
+        if isinstance(start, Mapping):  # sympy's f is a class, where f(t) is a formula
+            start = by_name(((getattr(key, "name", key), entry) for key, entry in start.items()), "start")
         grid = {key: value for key, value in {"n": n, "scheme": scheme}.items() if value is not None}
         given = {"unknown": unknown, "domain": domain, "equation": equation, "boundary": boundary}
         given |= {"lower": lower, "upper": upper, "start": start, "parameters": parameters}
-        given |= {"definitions": definitions, "grid": grid or None, "outputs": outputs}
+        given |= {"definitions": definitions, "grid": grid or None, "outputs": outputs, "find": find}
         spec = {key: as_spec(value, key) for key, value in given.items() if value is not None}
         if isinstance(ranges := spec.get("domain"), list) and ranges:
             ranges = ranges if isinstance(ranges[0], list) else [ranges]
             if not all(isinstance(entry, list) and len(entry) == 3 for entry in ranges):
                 raise InputError("write the variable and its two ends, as in (t, 0, 1)", "domain")
             spec["domain"] = by_name(((entry[0], entry[1:]) for entry in ranges), "domain")
-        if getattr(equation, "is_commutative", False) and not getattr(equation, "is_Relational", False):
-            spec["equation"] = f"{spec['equation']} = 0"  # sympy's convention for a bare expression
-        self.record = _read(DifferentialModel, Origin(spec), given)
+        if "equation" in spec:
+            spec["equation"] = _equations(equation, spec["equation"])
+        self.record = _read(read_differential, Origin(spec), given)
 
 
 class LCP(Statement):
@@ -105,7 +113,7 @@ class LCP(Statement):
     ) -> None:
         given = {"size": size, "matrix": M, "q": q, "phi": phi, "ends": ends, "lower": lower, "upper": upper}
         given |= {"start": start, "parameters": parameters, "definitions": definitions, "outputs": outputs}
-        self.record = _read(MatrixModel, _finite_origin(given), given)
+        self.record = _read(MatrixModel.read, _finite_origin(given), given)
 
 
 class NCP(Statement):
@@ -136,18 +144,26 @@ class NCP(Statement):
             vectors = {key: by_position(value, key, names) for key, value in vectors.items()}
         given = {"unknowns": unknowns, "functions": functions, **vectors}
         given |= {"parameters": parameters, "definitions": definitions, "outputs": outputs}
-        self.record = _read(NamedModel, _finite_origin(given), given)
+        self.record = _read(NamedModel.read, _finite_origin(given), given)
 
 
-def _read(kind: type[Kind], origin: Origin, arguments: Mapping[str, object]) -> Kind:
+def _equations(given: object, stated: object) -> object:
+    """`stated` is `given` as text. By sympy's convention a bare expression is 0."""
+    if isinstance(stated, list) and isinstance(given, Iterable):
+        return [_equations(*pair) for pair in zip(given, stated, strict=False)]
+    is_bare = getattr(given, "is_commutative", False) and not getattr(given, "is_Relational", False)
+    return f"{stated} = 0" if is_bare else stated
+
+
+def _read(read: Callable[[Origin], Kind], origin: Origin, arguments: Mapping[str, object]) -> Kind:
     """The model, once each sympy object among the `arguments` is seen to keep its meaning in it."""
     if not if_imported("sympy"):
-        return kind.read(origin)
+        return read(origin)
     from .sympy_names import SympyObjects
 
     objects = SympyObjects(arguments)
     objects.require_distinct_names()
-    model = kind.read(replace(origin, assumed=objects.assumed()))
+    model = read(replace(origin, assumed=objects.assumed()))
     objects.require_own_meanings(model.own_names)
     if isinstance(model, DifferentialModel):
         objects.require_derivatives_in_place(model.unknown)

@@ -6,13 +6,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.formulas.derivative_names import HIGHEST_ORDER
 from freebound_runtime.formulas.expression import Expr, symbol
 
 from ..syntax.scope import described
 from ..syntax.tokens import canonical, is_name
 
-_HIGHEST = 6  # derivatives up to this order are recognised, so that they can be refused by name
-SYSTEMS = "systems of equations are not supported; state one equation for one unknown function"
+_HIGHEST = {1: HIGHEST_ORDER, 2: 6}  # derivatives up to this order are recognised, though a grid takes only two
+
+
+class BeyondGrid(Exception):
+    """The model is not one second-order equation with a condition at each end. It may be a system."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Unknown:
         if isinstance(text, list) and len(text) == 1:
             text = text[0]
         if isinstance(text, list) or (isinstance(text, str) and text.count("(") > 1):
-            raise InputError(SYSTEMS, "unknown")
+            raise BeyondGrid
         match = re.fullmatch(r"\s*([^\s(]+)\s*\((.*)\)\s*", text) if isinstance(text, str) else None
         names = [canonical(word.strip()) for word in (match[1], *match[2].split(","))] if match else []
         if not names or not all(map(is_name, names)) or len(set(names)) < len(names) or "pi" in names:
@@ -44,6 +48,10 @@ class Unknown:
             return self.name + "'" * len(derivative)
         return f"{self.name}_{''.join(self.axes[axis] for axis in sorted(derivative))}"
 
+    def beyond_grid(self, cause: str, key: str) -> Exception:
+        """On a line the model is then read as a system. On a rectangle this is a mistake."""
+        return BeyondGrid() if len(self.axes) == 1 else InputError(cause, key)
+
     def symbol(self, *derivative: int) -> Expr:
         return symbol(self.spelling(*derivative))
 
@@ -55,7 +63,7 @@ class Unknown:
     def spellings(self, taken: Collection[str] = ()) -> dict[str, tuple[int, ...]]:
         """Every way to write a derivative. The alternatives give way to names in `taken`."""
         known: dict[str, tuple[int, ...]] = {}
-        for order in range(_HIGHEST + 1):
+        for order in range(_HIGHEST[len(self.axes)] + 1):
             for axes in itertools.product(range(len(self.axes)), repeat=order):
                 subscripted = f"{self.name}_{''.join(self.axes[axis] for axis in axes)}"
                 if order and subscripted not in taken:

@@ -13,10 +13,10 @@ from freebound_runtime.formulas.functionals import (
     PointValue,
     Span,
 )
+from freebound_runtime.formulas.total_derivative import smooth_derivative
 
 from .diff_calls import variables_of
 from .outputs import FunctionalTable
-from .smooth_derivative import smooth_derivative
 
 _SIDES = {"maximum": 1, "minimum": -1}
 

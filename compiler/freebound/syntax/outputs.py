@@ -65,6 +65,11 @@ def read_outputs(given: object, scope: Scope, reader: FunctionalReader) -> tuple
     return tuple(outputs)
 
 
+def parse_condition(text: object, scope: Scope) -> tuple[Expr, Expr]:
+    """The two sides of an equation between formulas that are written like outputs."""
+    return scope.sides(text, _OutputNames({}, scope))
+
+
 def _require_fixed_indices(formula: Expr, table: FunctionalTable) -> None:
     functionals = table.read_by(formula)
     varying = {UNKNOWNS, *(name for name, each in functionals.items() if not isinstance(each, UnknownCount))}

@@ -13,7 +13,7 @@ from freebound_runtime.formulas.elementary import BY_SPELLING
 from freebound_runtime.formulas.expression import PI, Expr, node, number, symbol, walk
 
 from . import missing_functions
-from .formula import NameMistake, parse, parse_equation
+from .formula import NameMistake, Names, parse, parse_equation
 from .tabulated import Tabulated
 from .tokens import canonical, is_name, tokenize
 
@@ -90,10 +90,14 @@ class Scope:
 
     def equation(self, text: object, key: str, allowed: Collection[str]) -> tuple[Expr, Expr]:
         with reading(key):
-            if not isinstance(text, str):
-                raise InputError(f"must be an equation in quotes, not {described(text)}")
-            left, right = parse_equation(text, self)
+            left, right = self.sides(text)
             return self._restricted(left, allowed), self._restricted(right, allowed)
+
+    def sides(self, text: object, names: Names | None = None) -> tuple[Expr, Expr]:
+        """The two sides of an equation, which may hold functionals. `names` may add to the model's own."""
+        if not isinstance(text, str):
+            raise InputError(f"must be an equation in quotes, not {described(text)}")
+        return parse_equation(text, names or self)
 
     def _restricted(self, result: Expr, allowed: Collection[str]) -> Expr:
         if "functional" in result.ops:

@@ -32,14 +32,14 @@ class OutputRequest:
     def values(self) -> ExactValues:
         return self.parameters.values
 
-    def require_sensible(self) -> None:
+    def require_sensible(self, within: str = "outputs.") -> None:
         """Raise InputError for a place that is outside the domain whatever the solution. No proof relies on this."""
         for output in self.outputs:
             try:
                 for text, functional in output.functionals.items():
                     self._require_sensible(text, functional)
             except InputError as error:
-                raise InputError(error.cause, f"outputs.{output.name}") from None
+                raise InputError(error.cause, within + output.name) from None
 
     def require_positions(self, size: int) -> None:
         """The same for an unknown that a finite model of this size does not have, unless a case may avoid it."""
@@ -64,9 +64,9 @@ class OutputRequest:
                 raise InputError(f"in {text}, free boundaries are counted 1, 2, … from the left")
 
     def _require_inside(self, text: str, axis: str, place: Expr) -> None:
-        if not place.symbols <= self.values.keys():
-            return
         first, last = self.domain[axis]
+        if not place.symbols | first.symbols | last.symbols <= self.values.keys():
+            return
         if not exact_value(place, self.values).defined:
             raise InputError(f"in {text}, the place {place} is not defined")
         if exact_value(place - first, self.values).hi < 0 or exact_value(last - place, self.values).hi < 0:

@@ -15,6 +15,11 @@ Kind = Literal["discrete", "continuous", "solution"]
 ParameterText = str | list[str] | dict[str, list[str]]
 """A parameter's exact value as a model file states it: a number, a list of numbers, or {"interval": [a, b]}."""
 
+NO_GRID = (
+    "is not supported for this problem, which is always proved as continuous; "
+    "a grid takes one second-order equation with one condition at each end, and no `find`"
+)
+
 
 @dataclass(frozen=True)
 class Subject:

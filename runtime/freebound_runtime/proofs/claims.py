@@ -5,7 +5,8 @@ A claim is about the exact problem that its `subject` names. With interval param
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, Protocol
 
@@ -81,10 +82,14 @@ class Solvable(Claim):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Exists(Claim):
-    """A solution lies in `enclosure`. For a differential problem that is at the nodes, and `curve` bounds it all."""
+    """A solution lies in `enclosure`. For a differential problem that is at the nodes, and `curve` bounds it all.
+
+    An ordinary differential problem without a grid has `curves`, one for each unknown, and `curve` if that is just one.
+    """
 
     enclosure: Box
     curve: BoundedCurve | None = None
+    curves: Mapping[str, BoundedCurve] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -61,9 +61,10 @@ def _at_nodes(result: Result, grid: Mapping[str, Array]) -> Iterator[Line]:
     quarters = sorted({1, 2, 3, *(4 * end for end in result.layout.open_ends)})
     nodes = (tuple(round((len(axis) - 1) * quarter / 4) for axis in axes) for quarter in quarters)
     box = result.solution.enclosure
-    for node in dict.fromkeys(nodes):
+    rows = zip(result.names, box.lo, box.hi, strict=True) if result.names else [(result.layout.unknown, box.lo, box.hi)]
+    for (name, lo, hi), node in itertools.product(rows, dict.fromkeys(nodes)):
         place = ", ".join(_coordinate(axis, k) for axis, k in zip(axes, node, strict=True))
-        yield Line(f"{result.layout.unknown}({place})", proved_digits(float(box.lo[node]), float(box.hi[node])))
+        yield Line(f"{name}({place})", proved_digits(float(lo[node]), float(hi[node])))
 
 
 def _coordinate(axis: Array, k: int) -> str:

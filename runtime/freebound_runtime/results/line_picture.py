@@ -1,5 +1,6 @@
 """A function of one variable: the enclosed curve, or a grid's nodes, with obstacles and contact."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -13,13 +14,16 @@ from .canvas import BOUNDARY, OBSTACLE_COLOURS, SOLUTION, legend, radii, thinned
 from .curve_samples import CurveSamples, sampled
 
 _MOST_MARKED = 250  # nodes
+_UNKNOWN_COLOURS = (SOLUTION, "#d9822b", "#2e8b57", "#7b3294", "#c0392b", "#17a2b8", "#8c564b", "#555555")
 
 
 def draw(panels: Sequence[Axes], result: Result, grid: Mapping[str, Array]) -> None:
     ((name, nodes),) = grid.items()
     top = panels[0]
     places, obstacles = nodes, result.layout.obstacles
-    if result.status == "verified":
+    if result.names:
+        _system(panels, result, nodes)
+    elif result.status == "verified":
         samples, curve = CurveSamples(nodes, result.lo, result.hi), result.solution.curve
         if curve is None:
             _nodes(top, samples)
@@ -35,13 +39,29 @@ def draw(panels: Sequence[Axes], result: Result, grid: Mapping[str, Array]) -> N
     _obstacles(top, places, obstacles)
     _contact(top, result, nodes)
     legend(top)
-    top.set_ylabel(result.layout.unknown)
+    top.set_ylabel(", ".join(result.names or [result.layout.unknown]))
     panels[-1].set_xlabel(name)
 
 
-def _curve(panel: Axes, samples: CurveSamples) -> None:
-    panel.plot(samples.t, samples.lo / 2 + samples.hi / 2, color=SOLUTION, label="solution", zorder=3)
-    panel.fill_between(samples.t, samples.lo, samples.hi, color=SOLUTION, alpha=0.25, linewidth=0)
+def _system(panels: Sequence[Axes], result: Result, nodes: Array) -> None:
+    """One curve for each unknown, above the largest of their radii."""
+    curves = result.solution.curves
+    colours = itertools.cycle(_UNKNOWN_COLOURS)
+    every = [
+        sampled(curve, CurveSamples(nodes, *ends))
+        for curve, *ends in zip(curves.values(), result.lo, result.hi, strict=True)
+    ]
+    for name, samples, colour in zip(curves, every, colours, strict=False):
+        _curve(panels[0], samples, name, colour)
+    places = np.unique(np.concatenate([samples.t for samples in every]))
+    largest = np.max([np.interp(places, samples.t, (samples.hi - samples.lo) / 2) for samples in every], axis=0)
+    panels[1].sharex(panels[0])
+    radii(panels[1], places, largest, "-")
+
+
+def _curve(panel: Axes, samples: CurveSamples, label: str = "solution", colour: str = SOLUTION) -> None:
+    panel.plot(samples.t, samples.lo / 2 + samples.hi / 2, color=colour, label=label, zorder=3)
+    panel.fill_between(samples.t, samples.lo, samples.hi, color=colour, alpha=0.25, linewidth=0)
 
 
 def _nodes(panel: Axes, samples: CurveSamples) -> None:

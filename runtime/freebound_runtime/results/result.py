@@ -111,8 +111,14 @@ class Result(Findings):
         """Half the largest width of the enclosure, rounded up."""
         return largest_radius(self.solution.enclosure.lo, self.solution.enclosure.hi)
 
-    def at(self, t: object) -> tuple[float, float]:
-        """Bounds on the differential problem's solution at any point of the domain."""
+    def at(self, t: object) -> tuple[float, float] | tuple[Array, Array]:
+        """Bounds on the differential problem's solution at any point of the domain.
+
+        For a system they are two arrays, in the order of `names`.
+        """
+        if len(curves := self.solution.curves) > 1:
+            lo, hi = np.array([curve.at(t) for curve in curves.values()]).T
+            return lo, hi
         if self.solution.curve is None:
             raise InputError("only a result of solve(..., continuous=True) encloses the solution between the nodes")
         return self.solution.curve.at(t)

@@ -95,7 +95,10 @@ def _table(result: Result) -> Iterator[Sequence[object]]:
     places: list[list[object]]
     if result.grid:
         heading = [as_cell(name) for name in result.grid]
-        places = [axis.ravel().tolist() for axis in np.meshgrid(*result.grid.values(), indexing="ij")]
+        places = [list(axis.ravel().tolist()) for axis in np.meshgrid(*result.grid.values(), indexing="ij")]
+        if result.names:  # a system: all the nodes of one unknown, and then those of the next
+            heading.insert(0, "name")
+            places = [[as_cell(name) for name in result.names for _ in places[0]], places[0] * len(result.names)]
     else:
         heading = ["name"]
         places = [[as_cell(name) for name in result.names or (f"x{k + 1}" for k in range(len(result.lo)))]]

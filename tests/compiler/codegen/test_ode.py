@@ -78,12 +78,11 @@ def test_breakpoints_take_their_order_from_the_parameters_of_each_solve():
         assert lo <= 4 * (b * b - a * a) <= hi < lo + 1e-14
 
 
-def test_a_parameter_that_changes_the_form_is_compiled_anew_or_refused():
+def test_a_parameter_that_changes_the_form_is_compiled_anew():
     model = model_of("u'' = 2", ["u(0) = 0", "u(b) = 1"], (0, "a"), parameters={"a": 1, "b": 1})
-    with pytest.raises(fb.InputError, match="not at an end"):
-        module_of(model)["solve"](parameters={"a": 2}, continuous=True)
-    with pytest.raises(fb.InputError, match="not at an end"):
-        fb.solve(model, parameters={"a": 2}, continuous=True)
+    for solve in (module_of(model)["solve"], fb.compile(model).solve):
+        lo, hi = solve(parameters={"a": 2}, continuous=True).at(2)  # b is now an inner point, and u = t^2
+        assert lo <= 4 <= hi < lo + 1e-13
     lo, hi = fb.solve(model, parameters={"a": "sqrt(4)", "b": 2}, continuous=True).at(1)
     assert lo <= -0.5 <= hi < lo + 1e-14
 

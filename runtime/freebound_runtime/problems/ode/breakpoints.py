@@ -7,7 +7,7 @@ zeros of the gap, and the gap is then proved to keep one sign between two cuts. 
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from flint import arb
@@ -37,12 +37,15 @@ class SmoothStretch:
     branches: Mapping[Expr, Expr]
 
 
-def split(start: Abscissa, end: Abscissa, formulas: Iterable[Expr]) -> list[SmoothStretch]:
-    done, waiting = [], [SmoothStretch(start, end, {formula: _decided(formula) for formula in formulas})]
+def split(
+    start: Abscissa, end: Abscissa, formulas: Iterable[Expr], moving: Collection[str] = ()
+) -> list[SmoothStretch]:
+    """A switch that reads u, u' or one of the `moving` names is left as it is."""
+    done, waiting = [], [SmoothStretch(start, end, {formula: decided(formula) for formula in formulas})]
     while waiting:
         deadline.check()
         stretch = waiting.pop()
-        switch = _innermost_switch(stretch.branches.values(), start.formulas)
+        switch = _innermost_switch(stretch.branches.values(), start.formulas, moving)
         if switch is None:
             done.append(stretch)
         else:
@@ -71,18 +74,18 @@ def near_point(formula: Expr, point: Abscissa) -> Expr:
 
 def at_point(formula: Expr, point: Abscissa) -> Expr:
     """The branch of a formula in t that holds at the point itself."""
-    formula = _decided(formula)
+    formula = decided(formula)
     while (switch := _innermost_switch([formula], point.formulas)) is not None:
         branch = _remainder_at(switch, point) if switch.op == "mod" else _branch_at(switch, point)
         if branch is None:
             raise Unproved(f"it is not decided which branch of {switch} holds at {point}")
-        formula = _decided(substitute(formula, {switch: branch}))
+        formula = decided(substitute(formula, {switch: branch}))
     return formula
 
 
 def _branch_at(switch: Expr, point: Abscissa) -> Expr | None:
-    sign = point.sign(_gap(switch))
-    return None if sign is None else _branch(switch, sign)
+    sign = point.sign(gap_of(switch))
+    return None if sign is None else branch_of(switch, sign)
 
 
 def _remainder_at(switch: Expr, point: Abscissa) -> Expr | None:
@@ -98,7 +101,7 @@ def _remainder_at(switch: Expr, point: Abscissa) -> Expr | None:
     return _remainder(switch, nearest - 1 if sign == -modulus_sign else nearest)
 
 
-def _innermost_switch(formulas: Iterable[Expr], names: Evaluator) -> Expr | None:
+def _innermost_switch(formulas: Iterable[Expr], names: Evaluator, moving: Collection[str] = ()) -> Expr | None:
     """A switch that reads neither u nor another switch. A branch waits until its condition is settled."""
 
     @functools.cache
@@ -108,16 +111,18 @@ def _innermost_switch(formulas: Iterable[Expr], names: Evaluator) -> Expr | None
         if inner := next(filter(None, map(first_in, part.args)), None):
             return inner
         is_constant_kink = names.t not in part.symbols and part.op not in COMPARISONS
-        return part if part.op in SWITCHES and not part.reads(names.state) and not is_constant_kink else None
+        return (
+            part if part.op in SWITCHES and not part.reads([*names.state, *moving]) and not is_constant_kink else None
+        )
 
     return next(filter(None, map(first_in, formulas)), None)
 
 
-def _gap(switch: Expr) -> Expr:
+def gap_of(switch: Expr) -> Expr:
     return switch.args[0] if switch.op == "abs" else tidied(switch.args[0] - switch.args[1])
 
 
-def _branch(switch: Expr, sign: int) -> Expr:
+def branch_of(switch: Expr, sign: int) -> Expr:
     """What the switch equals where its gap has this sign."""
     if switch.op in COMPARISONS:
         holds = {"less": sign < 0, "less_equal": sign <= 0, "equal": sign == 0}[switch.op]
@@ -133,7 +138,7 @@ def _remainder(switch: Expr, level: int) -> Expr:
     return tidied(dividend - modulus * level)
 
 
-def _decided(formula: Expr) -> Expr:
+def decided(formula: Expr) -> Expr:
     """`formula` without the conditions that have become 0 or 1."""
 
     def rule(part: Expr) -> Expr:
@@ -152,11 +157,11 @@ def _decided(formula: Expr) -> Expr:
 
 def _resolved(stretch: SmoothStretch, switch: Expr) -> Iterator[SmoothStretch]:
     """The stretch, cut where the switch changes branch, and with the branch taken in its place."""
-    gaps = [_remainder(switch, level) for level in _levels(stretch, switch)] if switch.op == "mod" else [_gap(switch)]
+    gaps = [_remainder(switch, level) for level in _levels(stretch, switch)] if switch.op == "mod" else [gap_of(switch)]
     for start, end in itertools.pairwise(_cuts(stretch, gaps)):
         window, claim = whole(start, end), f"{switch} keeps to one branch"
         branch = _remainder_on(window, switch, claim) if switch.op == "mod" else _branch_on(window, switch, claim)
-        branches = {key: _decided(substitute(formula, {switch: branch})) for key, formula in stretch.branches.items()}
+        branches = {key: decided(substitute(formula, {switch: branch})) for key, formula in stretch.branches.items()}
         yield SmoothStretch(start, end, branches)
 
 
@@ -178,14 +183,14 @@ def _cuts(stretch: SmoothStretch, gaps: list[Expr]) -> list[Abscissa]:
 
 def _branch_on(window: TaylorWindow, switch: Expr, claim: str) -> Expr:
     """The gap's sign is guessed at one point and then proved. A kink's two branches agree where the gap is 0."""
-    names, gap = window.start.formulas, _gap(switch)
+    names, gap = window.start.formulas, gap_of(switch)
     is_comparison = switch.op in COMPARISONS
     if is_comparison and (bounds := names.exact(gap, window.interval)).lo == bounds.hi == 0:
-        return _branch(switch, 0)
+        return branch_of(switch, 0)
     (sample,) = names.function(gap)(window.start.ball + window.length * arb(UNEVEN))
     sign = -1 if sample < 0 else 1
     require_sign(window, gap * sign, claim, strict=is_comparison)
-    return _branch(switch, sign)
+    return branch_of(switch, sign)
 
 
 def _remainder_on(window: TaylorWindow, switch: Expr, claim: str) -> Expr:

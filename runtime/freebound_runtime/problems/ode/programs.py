@@ -1,6 +1,6 @@
 """Formulas as straight-line programs on balls and on jets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple, cast
 
@@ -28,9 +28,9 @@ class _Instruction(NamedTuple):
 
 
 class BallProgram:
-    """Some formulas in t, u and u'. Parts that read no variable are computed exactly, once."""
+    """Some formulas in the variables, such as t, u and u'. Parts that read no variable are computed exactly, once."""
 
-    def __init__(self, formulas: tuple[Expr, ...], variables: tuple[str, str, str], parameters: ExactValues) -> None:
+    def __init__(self, formulas: tuple[Expr, ...], variables: tuple[str, ...], parameters: ExactValues) -> None:
         arguments = [symbol(name) for name in variables]
         parts = list(walk(*formulas, stop=lambda part: not part.reads(variables) or _is_long_choice(part)))
         constants = {part: exact_value(part, parameters) for part in parts if not part.reads(variables)}
@@ -53,13 +53,17 @@ class BallProgram:
         return cast(list[arb], self.on_jets(t, u, slope, None))
 
     def on_jets(self, t: Enclosed, u: Enclosed, slope: Enclosed, sharpen: Sharpen | None) -> list[Enclosed]:
+        return self.on_all([t, u, slope], sharpen)
+
+    def on_all(self, arguments: Sequence[Enclosed], sharpen: Sharpen | None = None) -> list[Enclosed]:
+        """With an enclosure for each variable, however many there are."""
         deadline.check()
-        known = [t, u, slope, *self._constants]
+        known = [*arguments, *self._constants]
         for part, operation, operands in self._instructions:
             if operands:
                 value = operation(*[known[place] for place in operands])
             else:
-                value = self._choices[part].on_jets(t, u, slope, sharpen)
+                value = self._choices[part].on_all(arguments, sharpen)
             known.append(sharpen(part, value) if sharpen else value)
         return [known[place] for place in self._results]
 
@@ -74,15 +78,15 @@ def _is_long_choice(part: Expr) -> bool:
 class _LongChoice:
     """Runs a branch only if it may be taken. `cases` passes over the other, whatever its value."""
 
-    def __init__(self, choice: Expr, variables: tuple[str, str, str], parameters: ExactValues) -> None:
+    def __init__(self, choice: Expr, variables: tuple[str, ...], parameters: ExactValues) -> None:
         self._condition, self._if_true, self._if_false = (
             BallProgram((part,), variables, parameters) for part in choice.args
         )
 
-    def on_jets(self, t: Enclosed, u: Enclosed, slope: Enclosed, sharpen: Sharpen | None) -> Enclosed:
-        (condition,) = self._condition.on_jets(t, u, slope, sharpen)
+    def on_all(self, arguments: Sequence[Enclosed], sharpen: Sharpen | None) -> Enclosed:
+        (condition,) = self._condition.on_all(arguments, sharpen)
         is_true = values(condition).lo > 0
         is_false = not is_true and values(condition).hi < 1
-        if_true = NAN if is_false else self._if_true.on_jets(t, u, slope, sharpen)[0]
-        if_false = NAN if is_true else self._if_false.on_jets(t, u, slope, sharpen)[0]
+        if_true = NAN if is_false else self._if_true.on_all(arguments, sharpen)[0]
+        if_false = NAN if is_true else self._if_false.on_all(arguments, sharpen)[0]
         return OPERATIONS["cases"](condition, if_true, if_false)

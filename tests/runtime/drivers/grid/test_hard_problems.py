@@ -43,8 +43,6 @@ def test_reported_problems(shared):
     resonance, contact = (fb.solve(shared / "reported" / f"{name}.toml") for name in ("resonance", "full_contact"))
     assert np.all((resonance.lo <= 0) & (resonance.hi >= 0)) and "nodes only" in resonance.reason
     assert not contact.lo.any() and not contact.hi.any() and "nodes only" in contact.reason
-    with pytest.raises(fb.InputError, match="only second-order"):
-        fb.load(shared / "reported" / "third_order.toml")
 
 
 @pytest.mark.parametrize(("start", "peak"), [("0", 0.14), ("4*sin(pi*t)", 4.09)])

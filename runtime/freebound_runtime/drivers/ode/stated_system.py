@@ -1,0 +1,114 @@
+"""What the emitted module of an ordinary differential problem runs: it lowers, solves, and words the result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from freebound_runtime.base.arrays import largest_radius
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.failures import Failure
+from freebound_runtime.base.options import Options, grid_sizes
+from freebound_runtime.interval import Interval
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
+from freebound_runtime.problems.ode.systems.first_order import FirstOrderForm
+from freebound_runtime.problems.ode.systems.statement import SystemStatement
+from freebound_runtime.problems.outputs import OutputRequest
+from freebound_runtime.problems.parameters import as_text
+from freebound_runtime.problems.subject import NO_GRID, Kind, Layout, Subject
+from freebound_runtime.proofs import claims
+from freebound_runtime.proofs.ode.systems.original import carried
+from freebound_runtime.proofs.ode.systems.outputs import SystemBounds
+from freebound_runtime.results.diagnostics import Diagnostics
+from freebound_runtime.results.report import Report
+from freebound_runtime.results.result import Result
+
+from .systems import solve_system
+
+_MOST_NODES = 100_000
+
+
+@dataclass(frozen=True)
+class SystemProblem:
+    """An entry.Problem. `stated` takes the parameters that a caller overrides."""
+
+    model: str
+    stated: Callable[[Mapping[str, object]], SystemStatement]
+    encloses: Kind = "continuous"
+
+    def check(self, options: Options) -> Report:
+        problem = FirstOrderForm(*self._posed(options)).problem
+        parts = [f"the components {', '.join(problem.components)}"]
+        parts += [f"the constants {', '.join(problem.constants)}"] * bool(problem.constants)
+        parts += [f"{len(problem.phases)} phases"] * (len(problem.phases) > 1)
+        parts += ["a regular singular centre"] * bool(problem.centred)
+        text = f"The problem has the right number of conditions. Its first-order form has {'; '.join(parts)}."
+        return Report(reason=f"{text} No theorem promises a solution beforehand; `solve` proves the one that it finds.")
+
+    def solve(self, options: Options) -> Result:
+        for key in ("method", "solver", "max_iterations", "all"):
+            if getattr(options, key) != getattr(Options, key):
+                raise InputError(NO_GRID, key)
+        statement, subject = self._posed(options)
+        try:
+            form = FirstOrderForm(statement, subject)
+        except Unproved as stop:
+            return _unverified(subject, stop.failure)
+        lowered = solve_system(form.problem, form.guess)
+        proved = lowered if isinstance(lowered, Failure) else carried(form, lowered)
+        if isinstance(proved, Failure):
+            return _unverified(subject, proved)
+        if not isinstance(solution := proved[0], claims.Exists):
+            how = solution.premises[0].theorem.phrase
+            return Result(subject=subject, claims=proved, reason=f"The differential problem has no solution, by {how}.")
+        return _verified(statement, solution, proved, options)
+
+    def require_sensible(self, request: OutputRequest, options: Options) -> None:
+        request.require_sensible()
+
+    def bounds(self, result: Result, request: OutputRequest) -> SystemBounds:
+        return SystemBounds(result.solution)
+
+    def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
+        raise InputError(NO_GRID, "verify")
+
+    def _posed(self, options: Options) -> tuple[SystemStatement, Subject]:
+        statement = self.stated(options.parameters)
+        sizes = grid_sizes(float(exact_value(statement.n, statement.values)) if options.n is None else options.n, 1)
+        if sizes[0] > _MOST_NODES:
+            raise InputError(f"only says where the solution is reported, and may be at most {_MOST_NODES:,}", "n")
+        return statement, Subject(self.encloses, self.model, as_text(options.parameters), sizes)
+
+
+def _unverified(subject: Subject, failure: Failure) -> Result:
+    reason = f"The differential problem's solution is not enclosed: {failure.text.rstrip('.')}."
+    return Result(subject=subject, reason=reason)
+
+
+def _verified(
+    statement: SystemStatement, solution: claims.Exists, proved: tuple[claims.Claim, ...], options: Options
+) -> Result:
+    is_unique = any(isinstance(claim, claims.Unique) for claim in proved)
+    others = "it is the only one, since the problem is linear" if is_unique else "no other comes near it"
+    lo, hi = solution.enclosure.lo, solution.enclosure.hi
+    return Result(
+        subject=solution.subject,
+        claims=proved,
+        reason=f"The differential problem has a solution, by {solution.premises[0].theorem.phrase}, and {others}.",
+        layout=_layout(statement, SystemBounds(solution).parameters, lo.shape[-1]),
+        diagnostics=Diagnostics(
+            approximation=np.clip(lo / 2 + hi / 2, lo, hi),
+            converged=options.tol is None or largest_radius(lo, hi) < options.tol,
+        ),
+    )
+
+
+def _layout(statement: SystemStatement, known: ExactValues, count: int) -> Layout:
+    first, last = (exact_value(end, known) for end in statement.domain)
+    start, end = (Fraction(each.lo) / 2 + Fraction(each.hi) / 2 for each in (first, last))
+    nodes = np.array([float(start + (end - start) * Fraction(k, count - 1)) for k in range(count)])
+    names = tuple(statement.orders)
+    return Layout(
+        names=names if len(names) > 1 else None, grid={statement.variable: nodes}, unknown=names[0], open_ends=(0, 1)
+    )

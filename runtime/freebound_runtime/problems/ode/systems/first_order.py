@@ -1,0 +1,196 @@
+"""A system's statement, at its parameters' values, as a first-order problem in phases.
+
+The components are `SystemStatement.components`, and then one running integral for each that a condition reads.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.formulas.derivative_names import primed, raised_symbols, unprimed
+from freebound_runtime.formulas.expression import ZERO, Expr, substitute, symbol
+from freebound_runtime.formulas.functionals import Integral, PointValue, Span
+from freebound_runtime.formulas.linear import linear_form
+from freebound_runtime.formulas.total_derivative import smooth_derivative, switches_with
+from freebound_runtime.problems.exact_values import exact_value
+from freebound_runtime.problems.subject import Subject
+
+from .centres import without_pole
+from .problem import MultipointProblem, Phase, at_end, at_start
+from .statement import SystemStatement
+from .timeline import Timeline, TimeStretch
+from .witness import SystemGuess
+
+
+class FirstOrderForm:
+    """`problem` is the lowered problem. Raises Unproved if there is none, and InputError for a mistake in the model.
+
+    Suppose that each of `assumed` is positive, and that no divisor of the statement vanishes after the start. Then a
+    function solves the statement just if it and its derivatives and integrals solve `problem`.
+    """
+
+    def __init__(self, statement: SystemStatement, subject: Subject) -> None:
+        self.statement, self.subject = statement, subject
+        self._time = symbol(statement.variable)
+        self._guesses = {name: exact_value(guess, statement.values) for name, guess in statement.guesses.items()}
+        functionals = {text: each for condition in statement.conditions for text, each in condition.functionals.items()}
+        self._points = {text: each for text, each in functionals.items() if isinstance(each, PointValue)}
+        self._integrals = {text: each for text, each in functionals.items() if isinstance(each, Integral)}
+        self._running = {text: f"integral#{k}" for k, text in enumerate(self._integrals, 1)}
+
+        of_solution = [*statement.components, *(name for each in self._integrals.values() for name in each.partials)]
+        self._timeline = Timeline(statement.variable, of_solution, statement.values, self._guesses)
+        self._same_as: dict[Expr, Expr] = {}  # for each place that a condition names, the end of a phase that it is
+        integrands = [each.formula for each in self._integrals.values()]
+        formulas = [*statement.highest.values(), *statement.fluxes.values(), *integrands]
+        self._stretches = self._timeline.stretches(self._named_places(), formulas)
+        self._ends = [statement.domain[0], *(stretch.end for stretch in self._stretches)]
+
+        self.problem = self._lowered()
+        self.assumed = tuple(self._timeline.assumed)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return FirstOrderForm, (self.statement, self.subject)
+
+    @property
+    def guess(self) -> SystemGuess:
+        return SystemGuess(self.statement.start, {name: float(value) for name, value in self._guesses.items()})
+
+    def in_components(self, formula: Expr, phase: int) -> Expr:
+        """The formula on a phase, with each highest or higher derivative taken from the equations."""
+        orders = self.statement.orders
+        derivatives = (unprimed(name) for name in formula.symbols)
+        high = [(name, order) for name, order in derivatives if name in orders and order >= orders[name]]
+        return substitute(formula, {symbol(primed(*each)): self._by_equations(*each, phase) for each in high})
+
+    def _by_equations(self, unknown: str, order: int, phase: int) -> Expr:
+        if order == self.statement.orders[unknown]:
+            return self._stretches[phase].branches[self.statement.highest[unknown]]
+        before = self._by_equations(unknown, order - 1, phase)
+        try:
+            slope = smooth_derivative(before, self._time, raised_symbols(before, self.statement.orders))
+        except InputError:
+            text = f"the equations have a kink or a jump, so they do not give {primed(unknown, order)}"
+            raise Unproved(text, Cause.NOT_APPLICABLE) from None
+        return self.in_components(slope, phase)
+
+    # The phases.
+
+    def _named_places(self) -> list[Expr]:
+        """The domain's ends, and in order between them each other place that a condition names."""
+        first, last = ends = list(self.statement.domain)
+        if self._timeline.order(first, last) >= 0:
+            raise InputError(f"the ends must be increasing, but are {first} and {last}", f"domain.{self._time}")
+        places = [each.point[0] for each in self._points.values()]
+        places += [place for each in self._integrals.values() for place in _limits(each)]
+        for place in dict.fromkeys(places):
+            sides = [self._timeline.order(place, end) for end in ends]
+            if sides[0] < 0 or sides[-1] > 0:
+                when = " at the first guesses" * any(each.reads(self._guesses) for each in (place, first, last))
+                raise InputError(f"a condition reads {self._time} = {place}, outside the domain{when}", "boundary")
+            self._same_as[place] = ends[sides.index(0)] if 0 in sides else place
+            if 0 not in sides:
+                ends.insert(sides.index(-1), place)
+        return ends
+
+    def _joint(self, place: Expr) -> int:
+        """The number of phases before a place that a condition names."""
+        return self._ends.index(self._same_as[place])
+
+    def _rates(self, phase: int) -> Iterator[Expr]:
+        for name in self.statement.components:
+            yield self.in_components(symbol(name + "'"), phase)
+        for integral in self._integrals.values():
+            start, end = map(self._joint, _limits(integral))
+            integrand = self._stretches[phase].branches[integral.formula]
+            if min(start, end) <= phase < max(start, end):
+                yield self.in_components(integrand if start < end else -integrand, phase)
+            else:
+                yield ZERO
+
+    def _jumps(self, phase: int) -> frozenset[str]:
+        """The components that give way to their fluxes at the start of a phase."""
+        fluxes, here, before = self.statement.fluxes, self._stretches[phase], self._stretches[max(phase - 1, 0)]
+        for flux in fluxes.values():
+            if switches_with(here.branches[flux], self._time.value):
+                raise Unproved(f"the breakpoints of the flux {flux} are not found", Cause.NOT_APPLICABLE)
+        has_switched = any(here.branches[flux] is not before.branches[flux] for flux in fluxes.values())
+        return frozenset(fluxes if has_switched else ())
+
+    def _lowered(self) -> MultipointProblem:
+        statement, values, start = self.statement, self._timeline.values, self._ends[0]
+        components = (*statement.components, *self._running.values())
+        phases = [Phase(each.end, tuple(self._rates(k)), self._jumps(k)) for k, each in enumerate(self._stretches)]
+        pairs = zip(phases[0].rates, components, strict=True)
+        strengths, rates = zip(*(without_pole(*pair, statement.variable, start, values) for pair in pairs), strict=True)
+        phases[0] = replace(phases[0], rates=rates)
+        conditions = [*self._stated_conditions(phases), *self._flux_conditions(phases)]
+        conditions += map(at_start, self._running.values())
+        for name, strength in zip(components, strengths, strict=True):
+            if strength is not ZERO:
+                conditions.remove(self._vanishing_at_start(name, conditions))
+        return MultipointProblem(
+            subject=replace(self.subject, kind="solution"),
+            variable=statement.variable,
+            components=components,
+            constants=tuple(statement.guesses),
+            start=start,
+            phases=tuple(phases),
+            conditions=tuple(conditions),
+            centre=strengths if any(strength is not ZERO for strength in strengths) else None,
+            values=values,
+        )
+
+    # The conditions.
+
+    def _stated_conditions(self, phases: list[Phase]) -> list[Expr]:
+        meanings = {symbol(text): at_end(name, len(phases) - 1) for text, name in self._running.items()}
+        meanings |= {symbol(text): self._value(text, point, phases) for text, point in self._points.items()}
+        return [substitute(condition.formula, meanings) for condition in self.statement.conditions]
+
+    def _value(self, text: str, point: PointValue, phases: list[Phase]) -> Expr:
+        """In the values at the ends of the phases. Both sides of an inner point must be shown to agree."""
+        joint, derivative = self._joint(point.point[0]), symbol(primed(point.partial.unknown, *point.partial.orders))
+        sides = [(phase, is_end) for phase, is_end in ((joint, False), (joint - 1, True)) if 0 <= phase < len(phases)]
+        formulas = {self.in_components(derivative, phase) for phase, _ in sides}
+        jumps = phases[joint].jumps if len(sides) == 2 else ()
+        formula = formulas.pop()
+        if formulas or formula.reads(jumps) or not formula.ops.isdisjoint({"cases", "mod"}):
+            text = f"a condition reads {text}, which may jump there; state it for a quantity that is continuous"
+            raise Unproved(text, Cause.DISCONTINUOUS)
+        return self._at_joint(formula, *sides[0])
+
+    def _flux_conditions(self, phases: list[Phase]) -> Iterator[Expr]:
+        for k, (before, after) in enumerate(itertools.pairwise(self._stretches), 1):
+            for flux in self.statement.fluxes.values() if phases[k].jumps else ():
+                yield self._at_joint(after.branches[flux], k, False) - self._at_joint(
+                    before.branches[flux], k - 1, True
+                )
+
+    def _at_joint(self, formula: Expr, phase: int, is_end: bool) -> Expr:
+        stretch: TimeStretch = self._stretches[phase]
+        at = functools.partial(at_end if is_end else at_start, phase=phase)
+        values: Mapping[Expr, Expr] = {symbol(name): at(name) for name in self.statement.components}
+        return substitute(formula, {**values, self._time: stretch.end if is_end else stretch.start})
+
+    def _vanishing_at_start(self, component: str, conditions: list[Expr]) -> Expr:
+        """A condition that says no more and no less than the centre does: that the component starts at 0."""
+        value, values = at_start(component), self._timeline.values
+        for condition in conditions:
+            form = linear_form(condition, [value])
+            if form and value in form and all(part.symbols <= values.keys() for part in form.values()):
+                factor, rest = exact_value(form[value], values), exact_value(form[None], values)
+                if (factor.lo > 0 or factor.hi < 0) and rest.lo == rest.hi == 0:
+                    return condition
+        where = f"the equations are singular at {self._time} = {self._ends[0]}"
+        text = f"{where}, so one of the conditions must be {component}({self._ends[0]}) = 0"
+        raise Unproved(text, Cause.NOT_APPLICABLE)
+
+
+def _limits(integral: Integral) -> tuple[Expr, Expr]:
+    (span,) = integral.region.values()
+    assert isinstance(span, Span), "an integral runs along the one variable"
+    return span.start, span.end

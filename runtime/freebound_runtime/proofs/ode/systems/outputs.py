@@ -1,0 +1,106 @@
+"""The values and the functionals of a system's solution, read from its steps."""
+
+from dataclasses import dataclass
+
+from freebound_runtime.base.arrays import Array
+from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.failures import Cause
+from freebound_runtime.base.scalars import rational
+from freebound_runtime.formulas.derivative_names import primed
+from freebound_runtime.formulas.expression import Expr, symbol
+from freebound_runtime.formulas.functionals import Extremum, Functional, Integral, PointValue, Span
+from freebound_runtime.interval import Exact
+from freebound_runtime.interval.taylor.balls import BallSpan, ball, working_precision
+from freebound_runtime.problems.exact_values import ExactValues, exact_value
+from freebound_runtime.problems.ode.systems.timeline import coincide
+from freebound_runtime.proofs import claims
+
+from ..outputs import functionals
+from ..outputs.pieces import LocalFormula, shares_of
+from .steps import TrajectorySteps
+
+
+@dataclass(frozen=True, eq=False)
+class SystemCurve:
+    """A BoundedCurve: one unknown of the solution."""
+
+    steps: TrajectorySteps
+    unknown: str
+
+    def at(self, t: object) -> claims.Ends:
+        place, statement = Exact(rational(t)), self.steps.form.statement
+        first, last = self.steps.ends[0], self.steps.ends[-1]
+        if not first.hi <= place.lo <= last.lo:
+            extent = f"which runs from {float(first):.17g} to {float(last):.17g}"
+            raise InputError(f"{t} is not shown to lie within the domain, {extent}", statement.variable)
+        with working_precision():
+            pieces = self.steps.near(place)
+            spans = [piece.component(self.unknown, *shares_of(place, piece.start, piece.end)) for piece in pieces]
+            doubles = BallSpan.hull(spans).exact().rounded()
+        return float(doubles.lo) + 0.0, float(doubles.hi) + 0.0
+
+    def knots(self) -> list[float]:
+        return [float(piece.end) for piece in self.steps.pieces[:-1]]
+
+    def obstacles(self, places: Array) -> dict[str, Array]:
+        return {}
+
+
+class SystemBounds:
+    """A SolutionBounds. The found constants count among its `parameters`."""
+
+    premises: tuple[claims.Claim, ...] = ()
+
+    def __init__(self, solution: claims.Exists) -> None:
+        curve = next(iter(solution.curves.values()), None)
+        if not isinstance(curve, SystemCurve):
+            raise Unproved("the solution is not that of a system", Cause.NOT_APPLICABLE)
+        self.solution, self._steps, self._statement = solution, curve.steps, curve.steps.form.statement
+        self.parameters = self._steps.known
+
+    def enclose(self, functional: Functional, known: ExactValues) -> Exact:
+        with working_precision():
+            if isinstance(functional, PointValue):
+                return self._at_point(functional, known).exact()
+            if isinstance(functional, Integral | Extremum):
+                return self._over_region(functional, known).exact()
+        raise Unproved("the problem has no obstacle, and so no free boundary", Cause.NOT_APPLICABLE)
+
+    def _at_point(self, functional: PointValue, known: ExactValues) -> BallSpan:
+        (place,), (order,) = functional.point, functional.partial.orders
+        t, _ = self._located(place, known)
+
+        def derivative(order: int) -> BallSpan:
+            name = primed(functional.partial.unknown, order)
+            local = LocalFormula(symbol(name), self._statement.variable, known, name)
+            return functionals.value_at(self._steps.near(t), local, t, max(order, 1))
+
+        for lower_order in range(order):  # where one of these jumps, there is no higher derivative
+            derivative(lower_order)
+        return derivative(order)
+
+    def _over_region(self, functional: Integral | Extremum, known: ExactValues) -> BallSpan:
+        (extent,) = functional.region.values()
+        span = extent if isinstance(extent, Span) else Span(extent, extent)
+        local = LocalFormula(functional.formula, self._statement.variable, known, repr(functional.formula))
+        limits = [self._located(place, known) for place in (span.start, span.end)]
+        is_backward = limits[1][0].hi < limits[0][0].lo
+        (start, at_start), (end, at_end) = reversed(limits) if is_backward else limits
+        region = None if at_start == 0 else start, None if at_end == 1 else end
+        if isinstance(functional, Extremum):
+            return functionals.extremum(self._steps.pieces, local, *region, functional.side)
+        total = functionals.integral(self._steps.pieces, local, *region)
+        return BallSpan(-total.hi, -total.lo) if is_backward else total
+
+    def _located(self, place: Expr, known: ExactValues) -> tuple[Exact, int | None]:
+        """The place, proved to lie in the domain, and the end that it is proved to be, as 0 or 1."""
+        first, last = ends = self._steps.ends[0], self._steps.ends[-1]
+        for which, end in enumerate(self._statement.domain):
+            if coincide(place, end, self._statement.values):
+                return ends[which], which
+        t = exact_value(place, known)
+        if not (ball(t).is_finite() and first.hi <= t.lo and t.hi <= last.lo):
+            raise Unproved(
+                f"{self._statement.variable} = {place} is not shown to lie within the domain", Cause.UNDEFINED
+            )
+        return t, None
