@@ -17,12 +17,14 @@ from freebound_runtime.base.options import Options, Progress
 from freebound_runtime.base.scalars import suggestion
 from freebound_runtime.drivers import output_pieces, salvage
 from freebound_runtime.drivers import outputs as output_driver
+from freebound_runtime.drivers.ode.tightening import tightened
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
 from freebound_runtime.problems.subject import NO_GRID, Kind, Subject
 from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
+from freebound_runtime.solvers.ode.fineness import USUAL, Fineness
 
 from .interval import Interval, require_ieee
 
@@ -199,6 +201,13 @@ def _solved_for_outputs(
     request = outputs(options.parameters)
     problem.require_sensible(request, options)
 
+    def in_tube(fineness: Fineness) -> Result:
+        result = _continuous(problem, differential, options, fineness)
+        salvage.offer(lambda: result)
+        result = with_outputs(result, problem, differential, request)
+        salvage.offer(lambda: result)
+        return result
+
     def on_piece(ranges: Mapping[str, object]) -> Result:
         parameters = {**options.parameters, **ranges}
         result = solve(problem, n=options.n, parameters=parameters)
@@ -223,6 +232,8 @@ def _solved_for_outputs(
             return result
         return output_pieces.narrowed(result, request.parameters.ranges, on_piece)
 
+    if continuous and point is None and problem.encloses == "discrete":
+        return tightened(in_tube, request, options.tol)
     return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
 
 
@@ -252,7 +263,9 @@ def with_outputs(result: Result, problem: Stated, differential: Differential | N
         return output_driver.answered(result, request.outputs, bounds_of)
 
 
-def _continuous(problem: Problem, differential: Differential | None, options: Options) -> Result:
+def _continuous(
+    problem: Problem, differential: Differential | None, options: Options, fineness: Fineness = USUAL
+) -> Result:
     from freebound_runtime.drivers.ode import driver, outcome
 
     if differential is None:
@@ -271,6 +284,6 @@ def _continuous(problem: Problem, differential: Differential | None, options: Op
     grid = on_grid(options.n)
     try:
         with guarded():
-            return driver.enclose(differential(options.parameters), grid, on_grid, options)
+            return driver.enclose(differential(options.parameters), grid, on_grid, options, fineness)
     except Unproved as failure:
         return outcome.unverified(failure.failure, grid)

@@ -13,6 +13,7 @@ from freebound_runtime.problems.ode.statement import OdeStatement
 from freebound_runtime.proofs import claims
 from freebound_runtime.results.result import Result
 from freebound_runtime.solvers.ode.equations import PerturbedEquations
+from freebound_runtime.solvers.ode.fineness import Fineness
 from freebound_runtime.solvers.ode.outline import Outline
 
 from . import advice, outcome, routes
@@ -23,12 +24,14 @@ _WASTED = 3000
 """No other grid is tried after so many Newton steps on single pieces have led nowhere."""
 
 
-def enclose(statement: OdeStatement, grid: Result, solve_grid: SolveGrid, options: Options) -> Result:
+def enclose(
+    statement: OdeStatement, grid: Result, solve_grid: SolveGrid, options: Options, fineness: Fineness
+) -> Result:
     """Enclose the solution that is near the one on `grid`, and report it at that grid's nodes. May raise Unproved."""
     with working_precision():
         problem = OdeProblem(statement, outcome.subject_of(grid), options.progress)
         advice.require_coverable(problem)
-        found = _search(PerturbedEquations(problem, options.progress), grid, flint_released()(solve_grid))
+        found = _search(PerturbedEquations(problem, options.progress, fineness), grid, flint_released()(solve_grid))
     return outcome.unverified(found, grid) if isinstance(found, Failure) else outcome.verified(found, grid, options)
 
 

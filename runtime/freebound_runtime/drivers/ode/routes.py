@@ -33,7 +33,7 @@ def best(
     equations: PerturbedEquations, outline: Outline, slopes: claims.SlopeBounds | None
 ) -> EnclosedSolution | Failure:
     """Comparison first. Without contact, shooting serves where that fails or leaves uniqueness open."""
-    problem, target = equations.problem, outline.target(_MARGIN)
+    problem, target = equations.problem, outline.target(_MARGIN * equations.fineness.margin)
     plain = replace(target, relative=0)
     compared = _first_success(
         lambda target: from_bounds(problem, proposals.comparison(equations, outline, target), slopes),
@@ -46,7 +46,10 @@ def best(
     persist = isinstance(compared, Failure) or shooting_uniqueness.is_linear(problem)
     shot = _first_success(
         lambda target: from_shot(problem, proposals.shooting(equations, outline, target)),
-        [replace(plain, accuracy=defect) for defect in (_SHOOTING_DEFECTS if persist else _SHOOTING_DEFECTS[:1])],
+        [
+            replace(plain, accuracy=defect * equations.fineness.margin)
+            for defect in (_SHOOTING_DEFECTS if persist else _SHOOTING_DEFECTS[:1])
+        ],
         hopeless=Cause.NO_APPROXIMATION,  # a smaller defect is only harder
     )
     if isinstance(shot, EnclosedSolution):

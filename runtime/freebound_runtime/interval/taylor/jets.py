@@ -97,6 +97,20 @@ class Jet:
         at, over = ((series.log() * ball(exponent)).exp() for series in (jet.at, jet.over))
         return Jet(at, over, jet.terms, self.anchored, jet.order * exponent)
 
+    def tightened(self) -> Jet:
+        """The same function, with the values in `over` cut to its `span`. That matters where terms cancel."""
+        jet = self.stripped()
+        if not (jet.finite and (span := jet.span()).finite):
+            return self
+        return replace(jet, over=arb_series([span.ball, *jet.over.coeffs()[1:]], prec=jet.terms + 1))
+
+    def logarithm_at_knot(self) -> Jet:
+        """log(x^a·f) for f > 0, as x^(-1/8)·(a·x^(1/8)·log x + x^(1/8)·log f). On (0, 1], -3 < x^(1/8)·log x <= 0."""
+        jet = self.stripped()
+        if not jet.over[0] > 0:
+            return self.rough(NAN)
+        return self.rough(-3 * ball(jet.order) * _UNIT + _UNIT * jet.over[0].log(), Fraction(-1, 8))
+
     def mapped(self, function: Callable[[arb_series], arb_series]) -> Jet:
         jet = self.bounded()
         return Jet(function(jet.at), function(jet.over), jet.terms, self.anchored) if jet.finite else self.rough(NAN)

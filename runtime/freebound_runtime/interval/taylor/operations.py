@@ -131,6 +131,8 @@ def _elementary(function: ArbFunction) -> Callable[[Enclosed], Enclosed]:
         return value
 
     def on_jet(x: Jet) -> Enclosed:
+        if function.law == "logarithm" and x.stripped().order:
+            return x.logarithm_at_knot()
         if method is not None and function.has_series:
             x = x.bounded()
             is_inside = not function.needs_positive or (x.at[0] > 0 and x.over[0] > 0)

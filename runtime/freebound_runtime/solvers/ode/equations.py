@@ -18,6 +18,8 @@ from freebound_runtime.problems.ode.evaluation import Evaluator
 from freebound_runtime.problems.ode.problem import OdeEnd, OdeProblem
 from freebound_runtime.problems.parameters import Value
 
+from .fineness import USUAL, Fineness
+
 _EFFORT = 15_000
 
 
@@ -47,7 +49,8 @@ class MarginTarget:
 class PerturbedEquations:
     """Evaluates formulas at the parameters' midpoints, and measures how far interval parameters move them."""
 
-    def __init__(self, problem: OdeProblem, progress: Progress) -> None:
+    def __init__(self, problem: OdeProblem, progress: Progress, fineness: Fineness = USUAL) -> None:
+        self.fineness = fineness
         self._progress, self.spent = progress, 0
         self.problem, self.names = problem, problem.formulas
         self.length = (problem.breaks[-1].ball - problem.breaks[0].ball).mid()

@@ -203,4 +203,6 @@ class Outline:
         if place is None or not self._breaks[0] < place < self._breaks[-1]:
             return None
         assert exponent
-        return ArcEdge(side, self.cell_at(place), arb(place), dead_cores.core_at(exponent, self.size))
+        return ArcEdge(
+            side, self.cell_at(place), arb(place), dead_cores.core_at(exponent, self.size, equations.fineness.edge)
+        )

@@ -26,9 +26,10 @@ from ..comparison import COMPARISON
 from ..shooting import SHOOTING
 from ..tube import tube_of
 from . import boundaries, functionals
+from .branches import derivative_symbol
 from .pieces import LocalFormula
 from .stretches import stretches_of
-from .tube_pieces import TubePiece, derivative_symbol, pieces_of
+from .tube_pieces import TubePiece, pieces_of
 
 
 class TubeBounds:

@@ -13,11 +13,10 @@ from freebound_runtime.interval.taylor.balls import BallSpan
 from .pieces import LocalFormula, PiecePart
 
 _ACCURACY = 2.0**-60
-_MOST_HALVINGS = 3000
 _STEPS = frozenset({*COMPARISONS, "mod", "floor"})
 
 
-def supremum(local: LocalFormula, parts: Sequence[PiecePart]) -> BallSpan:
+def supremum(local: LocalFormula, parts: Sequence[PiecePart], most_halvings: int = 3000) -> BallSpan:
     """Encloses the supremum over a region that holds each certain part, and some subset of each other part.
 
     `reached` is a lower bound on the formula at some point of a certain part, or -∞. The parts that wait and those that
@@ -36,7 +35,7 @@ def supremum(local: LocalFormula, parts: Sequence[PiecePart]) -> BallSpan:
     for part in parts:
         add(part)
     scale = max((span.ball.abs_lower() for *_, span in waiting if span.finite), default=arb(0))
-    for _ in range(_MOST_HALVINGS):
+    for _ in range(most_halvings):
         if not waiting or waiting[0][-1].hi - reached <= _ACCURACY * (abs(waiting[0][-1].hi) + scale / 4096):
             break
         *_, part, span = heapq.heappop(waiting)

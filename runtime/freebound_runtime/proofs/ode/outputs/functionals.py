@@ -16,6 +16,7 @@ from . import extrema, quadrature
 from .pieces import LocalFormula, PiecePart, SolutionPiece, beside_end, parts_around, parts_between
 
 Pieces = Sequence[SolutionPiece]
+_HALVINGS_AT_POINT = 24
 _NO_JUMP = 2.0**-40
 
 
@@ -44,7 +45,8 @@ def _about(span: BallSpan) -> str:
 
 
 def _range(local: LocalFormula, parts: Sequence[PiecePart]) -> BallSpan:
-    return BallSpan(-extrema.supremum(_negated(local), parts).hi, extrema.supremum(local, parts).hi)
+    below, above = (extrema.supremum(signed, parts, _HALVINGS_AT_POINT) for signed in (_negated(local), local))
+    return BallSpan(-below.hi, above.hi)
 
 
 def _negated(local: LocalFormula) -> LocalFormula:

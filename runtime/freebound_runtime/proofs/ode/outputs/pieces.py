@@ -14,6 +14,7 @@ from typing import Protocol
 
 from flint import arb
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.scalars import shortened
@@ -40,6 +41,7 @@ class LocalFormula:
     known: ExactValues
     text: str  # how a reason names it
     programs: dict[Expr, BallProgram] = field(default_factory=dict)  # for pieces to keep what they compile
+    _places: dict[Expr, tuple[Exact, bool] | None] = field(default_factory=dict)
 
     def thresholds(self) -> list[Exact]:
         """The places at which a comparison of the coordinate with a constant changes."""
@@ -47,11 +49,12 @@ class LocalFormula:
 
     def _threshold(self, condition: Expr) -> tuple[Exact, bool] | None:
         """That place, and whether the comparison holds before it."""
-        found = threshold(condition, [self.axis])
-        if found is None or not found[1].symbols <= self.known.keys():
-            return None
-        place = exact_value(found[1], self.known)
-        return (place, found[2]) if ball(place).is_finite() else None
+        if condition not in self._places:
+            self._places[condition] = None
+            if (found := threshold(condition, [self.axis])) and found[1].symbols <= self.known.keys():
+                place = exact_value(found[1], self.known)
+                self._places[condition] = (place, found[2]) if ball(place).is_finite() else None
+        return self._places[condition]
 
     def between(self, left: Exact, right: Exact) -> LocalFormula:
         """The same function strictly between two points, without the cases that are not taken there."""
@@ -128,18 +131,20 @@ class PiecePart:
         share = self.first + width * _OFF_CENTRE
         return replace(self, first=share, last=share + width * _SPECK)
 
-    def forms(self, local: LocalFormula) -> Iterator[Enclosed]:
-        """Enclosures strictly inside the part, up to the first that follows the formula closely."""
+    def enclosures(self, local: LocalFormula) -> tuple[BallSpan, list[Enclosed]]:
+        """Bounds on the formula strictly inside the part, and forms of it, up to the first that follows it closely."""
+        deadline.check()
         local = local.between(self.place(self.first), self.place(self.last))
+        forms = []
         for form in self.piece.forms(local, self.first, self.last):
-            yield form
+            forms.append(form)
             if isinstance(form, Jet) and form.terms and form.finite and form.over[form.terms].is_finite():
-                return
-        yield ball(self.piece.bounds(local, self.first, self.last))
+                return narrowest(list(map(values, forms))), forms
+        crude = BallSpan.around(self.piece.bounds(local, self.first, self.last))
+        return narrowest([*map(values, forms), crude]), forms
 
     def span(self, local: LocalFormula) -> BallSpan:
-        """Bounds on the formula strictly inside the part."""
-        return narrowest([values(form) for form in self.forms(local)])
+        return self.enclosures(local)[0]
 
     def refusal(self, local: LocalFormula, quality: str) -> Unproved:
         place = f"{local.axis} = {float(self.place(self.first)):.6g}"

@@ -9,11 +9,11 @@ from fractions import Fraction
 from flint import arb
 
 from freebound_runtime.interval.taylor.balls import NAN, BallSpan, ball
-from freebound_runtime.interval.taylor.jets import Enclosed, Jet, values
+from freebound_runtime.interval.taylor.jets import Enclosed, Jet
 
 from .pieces import LocalFormula, PiecePart, narrowest
 
-_ACCURACY = 2.0**-66
+_ACCURACY = 2.0**-62
 _MOST_HALVINGS = 4000
 
 
@@ -64,8 +64,8 @@ def _mean(local: LocalFormula, part: PiecePart) -> arb:
     """The integral over the part, or over any subset of one that is not certain, divided by the part's length."""
     if not part.is_certain:
         return BallSpan.hull([part.span(local), BallSpan.of(arb(0))]).ball
-    forms = list(part.forms(local))
-    return narrowest([*map(values, forms), *(BallSpan.of(_termwise(form)) for form in forms)]).ball
+    span, forms = part.enclosures(local)
+    return narrowest([span, *(BallSpan.of(_termwise(form)) for form in forms)]).ball
 
 
 def _termwise(form: Enclosed) -> arb:

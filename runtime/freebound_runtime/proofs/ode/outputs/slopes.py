@@ -11,10 +11,11 @@ from fractions import Fraction
 
 from flint import arb
 
+from freebound_runtime.base import deadline
 from freebound_runtime.formulas.chain_rule import partial_derivative
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.taylor.balls import NAN, BallSpan, around_zero, ball
-from freebound_runtime.interval.taylor.jets import Enclosed, Jet, signs, values
+from freebound_runtime.interval.taylor.jets import Enclosed, signs, values
 from freebound_runtime.problems.ode.problem import OdeEnd
 from freebound_runtime.problems.ode.windows import TaylorWindow
 
@@ -23,7 +24,9 @@ from .pieces import narrowest
 from .stretches import TubeStretch
 
 _TRIES = 12
-_DEEPEST = 4
+_NEGLIGIBLE = 2.0**-56
+_DEEPEST = 7
+_SOMEWHERE = Fraction(7, 17)
 _TINY = Fraction(1, 2**230)
 _SPECK = Fraction(1, 2**150)
 
@@ -78,16 +81,25 @@ def _by_interpolation(stretch: TubeStretch) -> SlopeError:
     variation = (2 * stretch.value_error.rad() + ball(_TINY) * stretch.window.length).upper()  # δ
     room = stretch.window.length.lower()
     trial = (64 * variation / room).upper()  # ρ
+    best = SlopeError(NAN)
     for _ in range(_TRIES):
-        bend = _bend_error(stretch, stretch.window, around_zero(trial), _DEEPEST)  # M
+        sample = _by_jets(stretch, stretch.part(_SOMEWHERE, _SOMEWHERE + _SPECK), around_zero(trial)).size
+        enough, depth = 256 * (sample + variation / room**2), _DEEPEST if sample.is_finite() else 0
+        bend = _bend_error(stretch, stretch.window, around_zero(trial), enough, depth)  # M
         if not bend.is_finite():
             break
         length = min(room, (variation / (bend + ball(_TINY))).sqrt().lower())  # l
         radius = (variation / length + bend * length).upper()
         if length > 0 and radius < trial:
-            return SlopeError(radius, bend)
-        trial = (8 * radius).upper()
-    return SlopeError(NAN)
+            best = SlopeError(radius, bend)
+            if radius < _NEGLIGIBLE or 1.5 * radius > trial:
+                break
+            trial = (1.125 * radius).upper()  # a smaller ρ gives a smaller M
+        elif best.radius.is_finite():
+            break
+        else:
+            trial = (8 * radius).upper()
+    return best
 
 
 def _from_neighbour(stretch: TubeStretch, error: SlopeError, at_edge: arb) -> SlopeError:
@@ -135,20 +147,21 @@ def _bend_errors(stretch: TubeStretch, view: TaylorWindow, slope_error: arb) -> 
     return [candidate - bend for candidate in (free, *held)]
 
 
-def _bend_error(stretch: TubeStretch, window: TaylorWindow, slope_error: arb, depth: int) -> arb:
-    """M: a bound on |e''| over the window, wherever e' lies in `slope_error`."""
-    candidates = _bend_errors(stretch, window, slope_error)
-    spans = [BallSpan.hull(map(values, candidates))]
-    if not all(isinstance(each, Jet) and each.terms and each.finite for each in candidates):
-        views = [view for view in window.views() if view.anchor]
-        spans += [BallSpan.hull(map(values, _bend_errors(stretch, view, slope_error))) for view in views]
-        spans.append(_by_intervals(stretch, window, slope_error))
-    size = narrowest(spans).size
-    in_middle = max(abs(each.at[0] if isinstance(each, Jet) else each).upper() for each in candidates)
-    if depth == 0 or (size.is_finite() and not size > 256 * in_middle):
-        return size
-    halves = [_bend_error(stretch, half, slope_error, depth - 1) for half in window.halves()]
-    return BallSpan.hull(map(BallSpan.of, halves)).size
+def _bend_error(stretch: TubeStretch, window: TaylorWindow, slope_error: arb, enough: arb, depth: int) -> arb:
+    """M: a bound on |e''| over the window, wherever e' lies in `slope_error`. One above `enough` is worth halving."""
+    deadline.check()
+    size = _by_jets(stretch, window, slope_error).size
+    if not size <= enough and depth:
+        halves = [_bend_error(stretch, half, slope_error, enough, depth - 1) for half in window.halves()]
+        return BallSpan.hull(map(BallSpan.of, halves)).size
+    if not size <= enough:
+        spans = [_by_jets(stretch, view, slope_error) for view in window.views()]
+        return narrowest([*spans, _by_intervals(stretch, window, slope_error)]).size
+    return size
+
+
+def _by_jets(stretch: TubeStretch, view: TaylorWindow, slope_error: arb) -> BallSpan:
+    return BallSpan.hull(map(values, _bend_errors(stretch, view, slope_error)))
 
 
 def _by_intervals(stretch: TubeStretch, window: TaylorWindow, slope_error: arb) -> BallSpan:

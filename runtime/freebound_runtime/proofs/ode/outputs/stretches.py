@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import arb
@@ -65,7 +65,8 @@ class TubeStretch:
 
     def values_on(self, window: TaylorWindow) -> Exact:
         """Bounds on u, ends included, that keep within the obstacles."""
-        found = band_of(self.tube).extent(self.cell, window)
+        lower, upper = [below for below, _, _ in self.overlaps], [self.overlaps[0][1]]
+        found = replace(band_of(self.tube), lower=lower, upper=upper).extent(self.cell, window)
         return found[0].u if found else Exact(float("nan"))
 
     def guide_span(self, window: TaylorWindow, order: int) -> BallSpan:

@@ -9,29 +9,27 @@ from flint import arb
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
-from freebound_runtime.formulas.chain_rule import partial_derivative
-from freebound_runtime.formulas.expression import Expr, substitute, symbol
+from freebound_runtime.formulas.expression import Expr, symbol, walk
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.taylor.balls import NAN, BallSpan, around_zero
-from freebound_runtime.interval.taylor.jets import Enclosed, values
+from freebound_runtime.interval.taylor.jets import Enclosed, Jet, values
 from freebound_runtime.problems.exact_values import exact_value
-from freebound_runtime.problems.ode.evaluation import Evaluator
-from freebound_runtime.problems.ode.forms import kinks, tidied
 from freebound_runtime.problems.ode.programs import BallProgram
 from freebound_runtime.problems.ode.windows import TaylorWindow
 
 from ..curves import value_at
+from .branches import branches_on
 from .pieces import LocalFormula
 from .slopes import SlopeError, slope_errors
 from .stretches import TubeStretch
 
-_HIGHER = "#derivative "
 _SPECK = Fraction(1, 2**150)
 
 
-def derivative_symbol(names: Evaluator, order: int) -> Expr:
-    """How a formula names a derivative of u. The value and the slope have the problem's own names."""
-    return symbol(names.state[order] if order < 2 else f"{_HIGHER}{order}")
+@functools.lru_cache(maxsize=64)
+def _delicate(formula: Expr) -> frozenset[Expr]:
+    """The operands of the operations that have a domain."""
+    return frozenset(operand for part in walk(formula) if part.restricts for operand in part.args)
 
 
 def pieces_of(stretches: Sequence[TubeStretch]) -> list["TubePiece"]:
@@ -54,20 +52,20 @@ class TubePiece:
     def __init__(self, stretch: TubeStretch, errors_of_cell: Callable[[], list[SlopeError]], index: int) -> None:
         self._stretch, self._errors_of_cell, self._index = stretch, errors_of_cell, index
         self._names, window = stretch.tube.problem.formulas, stretch.window
-        self._branches: dict[Expr, list[Expr]] = {}
+        self._branches = functools.cache(functools.partial(branches_on, stretch))
         self.start, self.end = (
             window.start.enclosure * (1 - share) + window.end.enclosure * share for share in (window.first, window.last)
         )
         self.may_switch = bool(stretch.doubtful)
 
     def forms(self, local: LocalFormula, first: Fraction, last: Fraction) -> Iterator[Enclosed]:
-        branches = self._branches_of(local.formula)
+        branches = self._branches(local.formula, is_inside=True)
         for view in self._stretch.part(first, last).views():
             found = [self._form(local, branch, view) for branch in branches]
             yield found[0] if len(found) == 1 else BallSpan.hull(map(values, found)).ball
 
     def bounds(self, local: LocalFormula, first: Fraction, last: Fraction) -> Exact:
-        names, stretch, branches = self._names, self._stretch, self._branches_of(local.formula)
+        names, stretch, branches = self._names, self._stretch, self._branches(local.formula, is_inside=False)
         window = stretch.part(first, last)
         box = {**local.known, names.t: window.interval}
         if any(names.u in branch.symbols for branch in branches):
@@ -77,36 +75,6 @@ class TubePiece:
             slopes = stretch.guide_span(wider, 1).ball + around_zero(self._required_slope().radius)
             box[names.slope] = BallSpan.of(slopes).exact()
         return BallSpan.hull(BallSpan.around(exact_value(branch, box)) for branch in branches).exact()
-
-    def _branches_of(self, formula: Expr) -> list[Expr]:
-        """Formulas in t, u and u' alone. Where `formula` has a value, one of them has the same."""
-        if formula not in self._branches:
-            stretch = self._stretch
-            orders = [int(name.removeprefix(_HIGHER)) for name in formula.symbols if name.startswith(_HIGHER)]
-            if stretch.resting:
-                branches = [self._on_obstacle(formula, orders, stretch.guide.resting)]
-            else:
-                free = {derivative_symbol(self._names, order): self._by_equation(order) for order in orders}
-                held = [self._on_obstacle(formula, orders, side) for side in stretch.doubtful if orders]
-                branches = [substitute(formula, free), *held]
-            self._branches[formula] = branches
-        return self._branches[formula]
-
-    def _on_obstacle(self, formula: Expr, orders: Sequence[int], side: int) -> Expr:
-        names, obstacle = self._names, self._stretch.cell.obstacles[side]
-        rates = {derivative_symbol(names, order): names.rate(obstacle, order) for order in (0, 1, *orders)}
-        return tidied(substitute(formula, rates))
-
-    def _by_equation(self, order: int) -> Expr:
-        """A derivative of u off the obstacles: g for the second, and each further one by the chain rule."""
-        names, g = self._names, self._stretch.cell.g
-        if order == 2:
-            return g
-        if any(part.reads(names.state) for part in kinks(g)):
-            text = f"the equation has a kink in {names.u} or {names.slope}, so it gives no derivative above the second"
-            raise Unproved(text, Cause.NOT_APPLICABLE)
-        by_t, by_u, by_slope = (partial_derivative(self._by_equation(order - 1), name) for name in names.variables)
-        return tidied(by_t + by_u * symbol(names.slope) + by_slope * g)
 
     def _form(self, local: LocalFormula, formula: Expr, view: TaylorWindow) -> Enclosed:
         names = self._names
@@ -121,10 +89,11 @@ class TubePiece:
             local.programs[formula] = BallProgram((formula,), names.variables, local.known)
 
         def sharpened(part: Expr, jet: Enclosed) -> Enclosed:
-            is_the_problems_own = part.symbols - {names.t} <= names.parameters.keys()
-            return view.anchor.sharpened(part, jet) if view.anchor and is_the_problems_own else jet
+            if view.anchor and part.symbols - {names.t} <= names.parameters.keys():
+                jet = view.anchor.sharpened(part, jet)
+            return jet.tightened() if isinstance(jet, Jet) and part in _delicate(formula) else jet
 
-        return local.programs[formula].on_jets(view.t, value, slope, sharpened if view.anchor else None)[0]
+        return local.programs[formula].on_jets(view.t, sharpened(symbol(names.u), value), slope, sharpened)[0]
 
     def _value_error(self, view: TaylorWindow) -> Enclosed:
         """From an end whose given value w takes, |u - w| grows no faster than the slope's error allows."""

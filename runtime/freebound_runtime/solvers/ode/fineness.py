@@ -1,0 +1,14 @@
+"""How much tighter than usual the solver is to make a tube."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Fineness:
+    """`margin` multiplies the tube's usual width, and `edge` the usual doubt about where a dead core ends."""
+
+    margin: float = 1.0
+    edge: float = 1.0
+
+
+USUAL = Fineness()
