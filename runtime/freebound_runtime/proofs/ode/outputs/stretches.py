@@ -93,7 +93,7 @@ def stretches_of(tube: CurveTube, doubts: Mapping[int, Sequence[Exact]]) -> list
     contacts = [
         (start, end, side) for side in doubts for start, end in resting_intervals(tube, side) if start is not end
     ]
-    found = []
+    found: list[TubeStretch] = []
     for piece, group in itertools.groupby(overlaps(tube.lower, tube.upper), lambda overlap: overlap[1]):
         found += _of_piece(tube, piece, list(group), contacts, doubts)
     return found
