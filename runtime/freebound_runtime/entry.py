@@ -128,8 +128,8 @@ def solve(
         with deadline.under(None):
             names = [output.name for output in outputs(options.parameters).outputs] if outputs else []
         question = salvage.Question(Subject(kind, problem.model, as_text(options.parameters)), names, point is not None)
-        task = functools.partial(solve, continuous=continuous, differential=differential, discrete=discrete)
-        return salvage.best_of(lambda: task(stated, point, radius, outputs=outputs, **given), question)
+        again = functools.partial(solve, stated, point, radius, continuous=continuous, differential=differential)
+        return salvage.best_of(functools.partial(again, discrete=discrete, outputs=outputs, **given), question)
     if outputs is not None:
         if options.all and problem.encloses == "discrete" and not discrete:
             raise InputError("lists the grid's solutions, so with outputs it needs `--discrete`", "all")

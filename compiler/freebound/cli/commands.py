@@ -213,7 +213,10 @@ def sweep(arguments: Namespace) -> int:
 def _prepared(arguments: Namespace, progress: Progress | None) -> Program | Model | None:
     """The compiled model, or the model alone if the time is up first."""
     model = _checked_model(arguments)
-    return salvage.limited(deadline.current(), lambda: Program(model, arguments.scheme), lambda reason: model)
+    found: Program | Model = salvage.limited(
+        deadline.current(), lambda: Program(model, arguments.scheme), lambda reason: model
+    )
+    return found
 
 
 def recheck(arguments: Namespace) -> int:

@@ -1,6 +1,7 @@
 """Every solution of a linear problem with rational data, by branching on complementarity in exact arithmetic."""
 
 import contextlib
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -27,6 +28,7 @@ from .solutions import Enclosed, Inventory, SolutionFace
 
 ENUMERATION = Theorem("enumeration", "exact enumeration of the supports")
 
+_LISTED_WHEN_LATE = 500
 _ZERO = flint.fmpq(0)
 
 
@@ -73,6 +75,8 @@ def search(problem: PosedSystem, budget: Budget, most: float = math.inf) -> Inve
                 break
         else:
             complete = True
+    if not complete and deadline.has_passed():  # so that the list is ready in the moment that is left
+        found = dict(itertools.islice(found.items(), _LISTED_WHEN_LATE))
     faces = sorted(_maximal(found), key=lambda face: list(map(nearest_double, face.vertices[0])))
     return Inventory(
         subject=problem.subject,
