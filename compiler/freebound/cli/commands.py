@@ -108,10 +108,14 @@ def _status_of(result: Result) -> int:
 
 
 def _certify(result: Result, limit: Deadline | None, path: str) -> None:
-    from ..certificate import uncertified, writing
+    from ..certificate import uncertified
 
     if result.status == "unverified":
         raise FreeboundError("no certificate was written, since nothing was proved")
+    if limit and limit.left <= 0:
+        raise uncertified(limit)
+    from ..certificate import writing
+
     files.require_no_input(path, result.inputs)
     made = backstop.answer_of(functools.partial(_certificate, result), limit, uncertified)
     if isinstance(made, FreeboundError):

@@ -11,11 +11,13 @@ from freebound_runtime.problems.grid.mesh import FREE
 from freebound_runtime.proofs.grid import gamma_sweeps, paper_conditions
 from freebound_runtime.proofs.grid.claims import ExistsAfterSweeps
 from freebound_runtime.proofs.theorem import required
+from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.solvers.grid import radii
 from freebound_runtime.solvers.grid.ladder import first_guess
 from freebound_runtime.solvers.grid.linear import Linearization
 from freebound_runtime.solvers.grid.newton import starting_at
 
+from . import outcome
 from .analysis import GridAnalysis
 
 
@@ -30,6 +32,7 @@ def prove(analysis: GridAnalysis, options: Options) -> ExistsAfterSweeps:
     centre = starting_at(mesh, first_guess(mesh) if mesh.code.start else np.zeros(mesh.shape)).as_centre()
     proposals = functools.partial(radii.from_comparison_matrix, matrix)
     start = required(gamma_sweeps.start_box(analysis.region, centre, proposals, one_sided=older))
+    outcome.offer(analysis, start, Diagnostics(approximation=start.enclosure.lo / 2 + start.enclosure.hi / 2))
     return required(gamma_sweeps.swept(mesh, start, options))
 
 
