@@ -3,9 +3,12 @@
 import dataclasses
 from fractions import Fraction
 
+import numpy as np
+
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid.as_finite import GridSystem
+from freebound_runtime.problems.grid.mesh import FREE
 from freebound_runtime.proofs.claims import Claim, Listing, NoSolution
 from freebound_runtime.proofs.grid import from_finite
 from freebound_runtime.proofs.theorem import required
@@ -15,6 +18,8 @@ from freebound_runtime.results.result import Result
 from . import existence, outcome, reasons, uniqueness
 from .analysis import GridAnalysis
 from .approximation import approximate
+
+_ENUMERATED_NODES = 16  # up to here, a search for all solutions of linear rows is exact
 
 
 def solve(analysis: GridAnalysis, options: Options) -> Result:
@@ -33,7 +38,8 @@ def verify(analysis: GridAnalysis, point: Interval, radius: Fraction | None, opt
 
 
 def _system(analysis: GridAnalysis, options: Options) -> GridSystem:
-    return GridSystem(analysis.mesh, approximate(analysis.mesh, options).point.x)
+    is_enumerated = options.all and np.count_nonzero(analysis.mesh.states == FREE) <= _ENUMERATED_NODES
+    return GridSystem(analysis.mesh, approximate(analysis.mesh, options).point.x, bool(is_enumerated))
 
 
 def _carried_back(analysis: GridAnalysis, system: GridSystem, finite: Result, options: Options) -> Result:

@@ -13,6 +13,7 @@ from freebound_runtime.interval import Exact, Interval, as_exact, as_interval, m
 from freebound_runtime.interval.blas_mode import require_ieee_in_blas
 from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.interval.quantity import MixedFormula
+from freebound_runtime.problems.finite.system import RationalLCP
 from freebound_runtime.problems.subject import Subject
 
 from . import evaluation, feasibility
@@ -40,7 +41,7 @@ class GridSystem:
 
     names = None
 
-    def __init__(self, mesh: Mesh, start: Array | None = None) -> None:
+    def __init__(self, mesh: Mesh, start: Array | None = None, offers_fractions: bool = False) -> None:
         feasibility.require(mesh)
         self.mesh, self.subject = mesh, finite_subject(mesh)
         self.unknown: Mask = read_only(mesh.states == FREE)
@@ -48,7 +49,7 @@ class GridSystem:
         require_ieee_in_blas(self.size)
         self.lower, self.upper = fixed(self.restricted(mesh.lower)), fixed(self.restricted(mesh.upper))
         self.start = None if start is None else start[self.unknown]
-        self.is_linear = mesh.code.is_linear
+        self.is_linear, self._offers_fractions = mesh.code.is_linear, offers_fractions
 
     def restricted(self, values: Interval) -> Interval:
         return Interval(*(np.broadcast_to(end, self.mesh.shape)[self.unknown] for end in (values.lo, values.hi)))
@@ -99,8 +100,18 @@ class GridSystem:
         hi = as_matrix(mesh, diagonal.hi + nan_if_undefined, [coupling.hi for coupling in slopes.couplings])
         return IntervalMatrix(self.block_of(lo), self.block_of(hi))
 
-    def rational(self) -> None:
-        return None
+    def rational(self) -> RationalLCP | None:
+        """An affine f has q = f(0), and f(eⱼ) − q as column j of M. That takes n² exact rows, so it is on request."""
+        if not (self._offers_fractions and self.is_linear) or self.mesh.code.has_jumps:
+            return None
+        points = [[Fraction(i == j) for i in range(self.size)] for j in range(-1, self.size)]
+        values, (lower, upper) = list(map(self.exact_values, points)), self.exact_bounds()
+        if not all(entry is None or entry.is_point for entries in (*values, lower, upper) for entry in entries):
+            return None
+        q, *columns = ([Fraction(entry.lo) for entry in entries] for entries in values)
+        matrix = [[column[i] - q[i] for column in columns] for i in range(self.size)]
+        least, most = ([None if end is None else Fraction(end.lo) for end in ends] for ends in (lower, upper))
+        return RationalLCP(matrix, q, least, most)
 
     def _nodes(self) -> list[Node]:
         return list(map(tuple, np.argwhere(self.unknown).tolist()))
