@@ -2,26 +2,30 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from freebound.checker.checking import AcceptedCertificate, check
 from freebound.checker.core.sides import LOWER, UPPER
-from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts, StatedBox
+from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts, StatedBox, StatedOutputs
 from freebound.language.datafiles.text import read_text
 from freebound_runtime.base import deadline, limits
 from freebound_runtime.base.arrays import Sides
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.base.failures import Cause, Failure
+from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.problems.subject import Kind, Layout, ParameterText, Subject
 from freebound_runtime.proofs import claims
 from freebound_runtime.proofs.theorem import Theorem
 from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.result import Result
 
+from .stored import stored_data
 from .wording import reason
 
 RECHECKED = Theorem("certificate", "the certificate checker")
+_Asked = dict[str, Failure | None]
 
 
 def read(source: object, limit: deadline.Deadline | None = None) -> Result:
@@ -82,14 +86,30 @@ def _result(accepted: AcceptedCertificate, omitted: object) -> Result:
         parameters={name: _parameter_text(value) for name, value in accepted.problem.parameters.items()},
         sizes=tuple(count - 2 for count in labels.shape) if labels.nodes else labels.shape,
         scheme=labels.scheme,
+        data=stored_data(accepted.problem),
     )
     made: tuple[claims.Claim, ...]
+    members: tuple[Result, ...] = ()
     if isinstance(stated, AbsenceClaim):
         within = None if stated.within is None else _box(stated.within, (len(stated.within.lo),))
         made, approximation = (claims.NoSolution(subject=subject, theorem=RECHECKED, within=within),), None
+        cause = "the problem has no solution" if within is None else "the box holds no solution"
+        asked: _Asked = {output.name: Failure(Cause.NOT_APPLICABLE, cause) for output in labels.outputs}
     else:
         assert accepted.facts is not None
         made = tuple(_solution_claims(subject, stated, accepted.facts, labels.shape))
+        enclosed = Result(subject=subject, claims=made)
+        made += _values(enclosed.solution, labels.outputs, stated.outputs)
+        asked = _asked(labels.outputs, stated.outputs)
+        if labels.outputs and (listing := enclosed.claim(claims.Listing)):
+            members = tuple(
+                Result(
+                    subject=subject,
+                    claims=(member, *_values(member, labels.outputs, own)),
+                    asked=_asked(labels.outputs, own),
+                )
+                for member, own in zip(listing.members, stated.listed_outputs, strict=True)
+            )
         enclosure = _box(stated.enclosure, labels.shape)
         approximation = enclosure.lo / 2 + enclosure.hi / 2
     grid = {name: np.array(nodes) for name, nodes in labels.nodes.items()} if labels.nodes else None
@@ -99,7 +119,24 @@ def _result(accepted: AcceptedCertificate, omitted: object) -> Result:
         reason=reason(accepted, omitted),
         layout=Layout(names=labels.names or None, grid=grid, unknown=labels.unknown or "u"),
         diagnostics=Diagnostics(approximation=approximation, converged=True),
+        asked=asked,
+        members=members,
     )
+
+
+def _values(solution: claims.Exists, outputs: Sequence[Output], stated: StatedOutputs) -> tuple[claims.Value, ...]:
+    return tuple(
+        claims.Value(
+            subject=solution.subject, theorem=RECHECKED, solution=solution, output=output, lo=box.lo[0], hi=box.hi[0]
+        )
+        for output in outputs
+        if (box := stated.get(output.name))
+    )
+
+
+def _asked(outputs: Sequence[Output], stated: StatedOutputs) -> _Asked:
+    left_out = Failure(Cause.NOT_APPLICABLE, "the certificate leaves it out")
+    return {output.name: None if output.name in stated else left_out for output in outputs}
 
 
 def _parameter_text(value: object) -> ParameterText:

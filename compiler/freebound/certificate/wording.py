@@ -25,6 +25,10 @@ def reason(accepted: AcceptedCertificate, omitted: object) -> str:
     else:
         claim = _about_a_solution(accepted, accepted.claims)
     left = [name for name in OPTIONAL_CLAIMS if isinstance(omitted, list) and name in omitted]
+    if isinstance(accepted.claims, SolutionClaims):
+        stated = accepted.claims.outputs, *accepted.claims.listed_outputs
+        names = [output.name for output in accepted.labels.outputs]
+        left += [f"the output {name!r}" for name in names if any(name not in outputs for outputs in stated)]
     remark = f"; of the first result, this is not rechecked and is left out: {', '.join(left)}" if left else ""
     return f"Rechecked in exact rationals and ball arithmetic: {each}{claim}{remark}."
 
@@ -33,6 +37,8 @@ def _about_a_solution(accepted: AcceptedCertificate, claims: SolutionClaims) -> 
     text = _EXISTS[accepted.encloses] + _UNIQUE[claims.unique]
     if claims.unique == "local" and not (accepted.facts and accepted.facts.is_isolated):
         text += ", though it is not shown to be isolated"
+    if claims.outputs:
+        text += "; its outputs lie in their intervals"
     if claims.solutions:
         text += "; each listed box holds a different solution"
     if claims.complete:

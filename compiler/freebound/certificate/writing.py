@@ -1,27 +1,28 @@
 """A result as a certificate: its problem and its claims, then a proof, which is checked before it is handed out."""
 
 import json
-import math
 import os
 import tomllib
+from collections.abc import Mapping
 
 import numpy as np
 
-from freebound.checker.checking import FORMAT, VERSION, check
+from freebound.checker.checking import FORMAT, check, omitted_output, version_for
 from freebound.checker.core import fields
 from freebound.checker.core.numbers import precision
 from freebound.checker.core.problem import StatedProblem, stated_problem
 from freebound.checker.core.stated import read_box
 from freebound.checker.finite.model import stated_size
 from freebound.language import toml
+from freebound.syntax.tokens import canonical
 from freebound_runtime.base import files
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError, InputError, NotVerifiedError, Unproved
 from freebound_runtime.base.records import plain
-from freebound_runtime.problems.stored import Stored
-from freebound_runtime.proofs.claims import NoSolution
+from freebound_runtime.proofs.claims import Ends, NoSolution
 from freebound_runtime.results.result import Result
 
+from .stored import spelled_data
 from .witnesses.weakening import JsonObject, WeakenedClaims
 from .wording import OPTIONAL_CLAIMS
 
@@ -60,9 +61,10 @@ def save(certificate: JsonObject, path: str | os.PathLike[str]) -> None:
 
 def _problem(result: Result) -> JsonObject:
     subject = result.subject
-    problem: JsonObject = {"format": FORMAT, "version": VERSION, "status": result.status, "encloses": subject.kind}
+    problem: JsonObject = {"format": FORMAT, "version": 1, "status": result.status, "encloses": subject.kind}
     problem |= {"model": _standard(subject.model), "parameters": result.parameters}
-    model = stated_problem(problem).model
+    stated = stated_problem(problem)
+    model, problem["version"] = stated.model, version_for(stated)
     if result.grid:
         problem["n"] = [len(axis) - 2 for axis in result.grid.values()]
         problem |= {"scheme": result.scheme} if subject.kind == "discrete" else {}
@@ -74,7 +76,7 @@ def _problem(result: Result) -> JsonObject:
         own = {"n": stated_size(model, {}) or problem["n"]}
     problem["overrides"] = [key for key, value in own.items() if problem.get(key, value) != value]
     if subject.data:
-        problem["data"] = {key: _stored(value) for key, value in subject.data.items()}
+        problem["data"] = {key: spelled_data(value) for key, value in subject.data.items()}
     return problem
 
 
@@ -87,19 +89,16 @@ def _standard(text: str) -> str:
     return text
 
 
-def _stored(stored: Stored) -> JsonObject:
-    values = [
-        str(value) if isinstance(value, float) and math.isinf(value) else value for value in stored.values.tolist()
-    ]
-    places = {} if stored.places is None else {"places": stored.places.tolist()}
-    return {"shape": list(stored.shape), "values": values, **places}
-
-
 def _solution(result: Result, problem: StatedProblem) -> JsonObject:
     """The claims that the checker can prove, and their proof."""
     carried = [key for key in _CARRIED if getattr(result, key) is not None]
     made = [key for key in OPTIONAL_CLAIMS if getattr(result, key) not in (None, [], "unproved")]
     entries = {key: plain(getattr(result, key)) for key in ("lo", "hi", *carried)}
+    if result.solutions is not None:
+        entries["solutions"] = [
+            {"lo": plain(each.lo), "hi": plain(each.hi)} | _outputs(each.outputs) for each in result.solutions
+        ]
+    entries |= _outputs(result.outputs)
     claims = WeakenedClaims(entries, result.lo.shape, omitted={key for key in made if key not in carried})
     if result.encloses == "continuous":
         from .witnesses.curves import curve_proof
@@ -109,7 +108,15 @@ def _solution(result: Result, problem: StatedProblem) -> JsonObject:
         from .witnesses.solutions import SolutionProofSearch
 
         proof = SolutionProofSearch(result, problem, claims).proof()
-    return claims.entries | {"omitted": [name for name in OPTIONAL_CLAIMS if name in claims.omitted], "proof": proof}
+    omitted = [name for name in OPTIONAL_CLAIMS if name in claims.omitted]
+    stated = claims.stated.outputs, *claims.stated.listed_outputs
+    names = map(canonical, fields.table(problem.model.get("outputs", {}), "outputs"))
+    omitted += [omitted_output(name) for name in names if any(name not in outputs for outputs in stated)]
+    return claims.entries | {"omitted": omitted, "proof": proof}
+
+
+def _outputs(proved: Mapping[str, Ends] | None) -> JsonObject:
+    return {"outputs": {name: {"lo": lo, "hi": hi} for name, (lo, hi) in proved.items()}} if proved else {}
 
 
 def _absence(result: Result, problem: StatedProblem) -> JsonObject:

@@ -17,7 +17,8 @@ from .finite import claims as finite
 from .grid import claims as grid
 from .ode import claims as ode
 
-FORMAT, VERSION = "freebound-certificate", 1
+FORMAT = "freebound-certificate"
+VERSIONS = (1, 2)  # the second adds outputs
 Encloses = Literal["solution", "discrete", "continuous"]
 
 
@@ -78,6 +79,8 @@ def check(source: object) -> AcceptedCertificate:
     certificate = _of_this_format(source)
     status = fields.choice(certificate.get("status"), STATUSES, "status")
     problem = stated_problem(certificate)
+    if certificate["version"] != version_for(problem):
+        raise InputError("must be 2 if the model has outputs, and 1 if it has none", "version")
     fitting = [name for name, kind in _KINDS.items() if kind.is_differential == problem.is_differential]
     encloses = fields.choice(certificate.get("encloses"), fitting, "encloses")
     kind = _KINDS[encloses]
@@ -85,6 +88,8 @@ def check(source: object) -> AcceptedCertificate:
     with precision():
         labels = kind.labels(problem)
         claims = read_claims(certificate, status, labels.shape)
+        if isinstance(claims, SolutionClaims):
+            _require_the_models_outputs(claims, labels, certificate.get("omitted", []))
         facts = None
         for piece, proof in proofs_by_piece(fields.table(certificate.get("proof"), "proof")):
             if isinstance(claims, SolutionClaims):
@@ -95,22 +100,44 @@ def check(source: object) -> AcceptedCertificate:
     return AcceptedCertificate(encloses, problem, labels, claims, facts)
 
 
+def version_for(problem: StatedProblem) -> int:
+    """The oldest that can hold the problem, so that as many releases as possible read the certificate."""
+    return 2 if "outputs" in problem.model else 1
+
+
+def omitted_output(name: str) -> str:
+    """The entry of `omitted` for an output that is left out."""
+    return f"outputs.{name}"
+
+
 def _of_this_format(source: object) -> Table:
     if not isinstance(source, dict) or source.get("format") != FORMAT:
         raise InputError("is not a freebound certificate; `solve --certificate FILE` writes one")
-    if fields.whole(source.get("version"), "version") > VERSION:
-        raise InputError(f"has a format newer than version {VERSION}; upgrade freebound to recheck it")
-    fields.choice(source["version"], [VERSION], "version")
+    if fields.whole(source.get("version"), "version") > VERSIONS[-1]:
+        raise InputError(f"has a format newer than version {VERSIONS[-1]}; upgrade freebound to recheck it")
+    fields.choice(source["version"], VERSIONS, "version")
     return source
 
 
 def _require_only_checked_keys(certificate: Table, status: StatedStatus, kind: _ProblemKind) -> None:
     """Any other key could be read as a proved claim."""
     claim_keys = {
-        "verified": ("lo", "hi", "widened", "unique", *kind.claim_keys),
+        "verified": ("lo", "hi", "widened", "unique", "outputs", *kind.claim_keys),
         "no-solution": (),
         "excluded": ("box",),
     }
     for key in certificate:
         if key not in (*_KEYS, *kind.problem_keys, *claim_keys[status]):
             raise Unproved(f"the key {shortened(str(key))!r} is not checked in this kind of certificate")
+
+
+def _require_the_models_outputs(claims: SolutionClaims, labels: EnclosureLabels, omitted: object) -> None:
+    """Each stated output is one of the model's, and each of the model's is stated or is said to be left out."""
+    names = [output.name for output in labels.outputs]
+    for stated in (claims.outputs, *claims.listed_outputs):
+        for name in stated:
+            if name not in names:
+                raise Unproved(f"the model has no output {shortened(name)!r}")
+        for name in names:
+            if name not in stated and omitted_output(name) not in fields.listed(omitted, "omitted"):
+                raise Unproved(f"the output {name!r} is neither stated nor listed in `omitted`")

@@ -10,7 +10,7 @@ from freebound.checker.core.problem import StatedProblem
 from freebound.checker.core.sides import END, START
 from freebound.checker.grid.equation import BoundaryValueModel
 from freebound.checker.ode import contact, uniqueness
-from freebound.checker.ode.claims import enclosed_solution
+from freebound.checker.ode.claims import enclosed_solution, outputs_of
 from freebound.checker.ode.curves import read_curves
 from freebound.checker.ode.states import along
 from freebound.checker.ode.stretches import OpenStretch, outermost
@@ -45,6 +45,7 @@ def curve_proof(result: Result, problem: StatedProblem, claims: WeakenedClaims) 
             contact.require_free_boundaries(tube, stated.free_boundaries)
     except Unproved:
         claims.omit("free_boundaries")
+    claims.settle_outputs([outputs_of(tube)])
     try:
         if stated.unique != "unproved":
             uniqueness.prove(tube)

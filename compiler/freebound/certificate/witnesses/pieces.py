@@ -6,11 +6,14 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import ArrayLike
 
-from freebound.checker.core.numbers import Real, finite, high, low, middle
+from freebound.checker.core.numbers import middle, width
+from freebound.checker.core.outputs import OutputEnclosures
 from freebound.checker.core.pieces import Piece
 from freebound.checker.core.problem import StatedProblem
+from freebound.checker.finite.existence import BoxedSolution
 from freebound.checker.finite.model import ModelRows
 from freebound.checker.finite.system import RowSystem
+from freebound.checker.grid.claims import outputs_of
 from freebound.checker.grid.rows import SchemeRows
 from freebound_runtime.base.arrays import Array
 
@@ -37,6 +40,10 @@ class RowsByPiece:
     def on(self, piece: Piece) -> RowSystem:
         return self._built(piece) if piece else self.whole
 
+    def outputs_of(self, system: RowSystem, solution: BoxedSolution) -> OutputEnclosures:
+        assert isinstance(system, SchemeRows | ModelRows), "it was built here"
+        return outputs_of(system, solution) if isinstance(system, SchemeRows) else system.outputs_of(solution)
+
     def cut(self, system: RowSystem) -> RangeCut | None:
         """The parameter whose piece is the largest share of its range, at that piece's middle."""
         ranges, whole = system.formulas.ranges, self.whole.formulas.ranges
@@ -48,7 +55,3 @@ class RowsByPiece:
         """From values at the unknowns, or at all places."""
         flat = np.asarray(values, np.float64).ravel()
         return flat if flat.size == self.size else flat[self.whole.places]
-
-
-def width(side: Real) -> fmpq:
-    return finite(high(side) - low(side))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from freebound.checker.core import fields
-from freebound.checker.core.numbers import Real, high, is_within, low, middle
+from freebound.checker.core.numbers import Real, high, is_within, low, middle, width
 from freebound.checker.core.pieces import Piece, halves
 from freebound.checker.core.problem import StatedProblem
 from freebound.checker.core.stated import StatedBox
@@ -25,13 +25,14 @@ from freebound_runtime.results.result import Result
 
 from . import boxes, cells, floats
 from .hints import Hints, hints
-from .pieces import RowsByPiece, width
+from .pieces import RowsByPiece
 from .weakening import JsonObject, WeakenedClaims
 
 _OPTIONAL = 100_000  # cells times unknowns squared, for a cover that adds uniqueness
 _MOST_LOCAL_CELLS = 50
 _PIECES = 200_000  # pieces times unknowns
 _MOST_PIECES = 1000
+_OUTPUT_PIECES, _OUTPUT_UNKNOWNS = 256, 20_000  # pieces, and pieces times unknowns, that only sharpen outputs
 _SEARCHED_GRID = 12  # unknowns
 
 
@@ -62,6 +63,7 @@ class SolutionProofSearch:
             for system, found, _ in self._pieces:
                 values = system.given if found[k].fits else on_every_place(system, found[k].solution)
                 box = self._claims.widen(box, values)
+        self._claim_outputs()
         self._claim_contact()
         self._claim_all_solutions()
         self._claim_isolation()
@@ -81,7 +83,9 @@ class SolutionProofSearch:
                 if cut is None:
                     raise
                 found = []
-            if cut and not (found and all(entry.fits for entry in found)):
+            fits = bool(found) and all(entry.fits for entry in found)
+            may_sharpen = fits and cut and len(waiting) < min(_OUTPUT_PIECES, _OUTPUT_UNKNOWNS // self._rows.size)
+            if cut and (not fits or (may_sharpen and not self._outputs_fit(system, found[self._own].solution))):
                 parts = [(half, JsonObject()) for half in halves(piece, *cut)]
                 proof |= cut.proof([inner for _, inner in parts])
                 waiting += parts
@@ -156,6 +160,22 @@ class SolutionProofSearch:
             again = self._program.verify(start, n=n, parameters=values)
             return again if again.status == "verified" else None
         return None
+
+    def _outputs_fit(self, system: RowSystem, solution: BoxedSolution) -> bool:
+        try:
+            if self._claims.stated.outputs:
+                self._rows.outputs_of(system, solution).require(self._claims.stated.outputs)
+        except Unproved:
+            return False
+        return True
+
+    def _claim_outputs(self) -> None:
+        stated = self._claims.stated
+        for listed, outputs in [(None, stated.outputs), *enumerate(stated.listed_outputs)]:
+            if outputs:
+                k = self._own if listed is None else listed
+                pieces = [self._rows.outputs_of(system, found[k].solution) for system, found, _ in self._pieces]
+                self._claims.settle_outputs(pieces, listed)
 
     def _claim_contact(self) -> None:
         try:

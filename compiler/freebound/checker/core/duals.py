@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from flint import fmpq
 
-from .numbers import ONE, UNIT, ZERO, Enclosing, Real, between, high, hull, inverse, low, meet, middle
+from .numbers import ONE, UNIT, ZERO, Enclosing, Real, between, high, hull, inverse, kept_short, low, meet, middle
 
 SlopeTable = dict[int | str, Real]
 
@@ -157,6 +157,19 @@ def combination(terms: Iterable[tuple[Number, Number]]) -> Number:
         else:
             centre, values = product + centre, product + values
     return BoxDual(centre, values, slopes) if slopes else values
+
+
+def long_sum(terms: Iterable[Number]) -> Number:
+    """The sum, rounded outward wherever its fractions grow long."""
+    total: Number = ZERO
+    for term in terms:
+        total = term + total
+        if isinstance(total, BoxDual):
+            slopes = {key: kept_short(slope) for key, slope in total.slopes.items()}
+            total = BoxDual(kept_short(total.centre), kept_short(total.range), slopes)
+        else:
+            total = kept_short(total)
+    return total
 
 
 def at_centre(f: Number) -> Real:

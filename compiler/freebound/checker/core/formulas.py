@@ -41,7 +41,7 @@ Known = dict[Expr, Number]
 Entries = Callable[[int], Number | None]
 """The entries of the indexed unknown x, counted from 1."""
 
-_LONGEST_SUM = 10**7
+LONGEST_SUM = 10**7
 _INFINITE = re.compile(r"(?:([-−–‑－])|[+＋])?\s*(?:inf|infinity|oo|∞)", re.IGNORECASE)
 
 
@@ -73,6 +73,12 @@ class FormulaValues:
             return values
         radius = finite(values.hi - values.lo) * HALF
         return BoxDual(middle(values), values, {name: radius})
+
+    def define(self, name: str, value: Number) -> None:
+        """Give a value to a new name, which from now on is read like a parameter."""
+        assert name not in self._names, "a name has one meaning"
+        self._names |= {name}
+        self._scalars[name] = value
 
     def is_constant(self, formula: Expr) -> bool:
         return formula.symbols <= self._names
@@ -150,8 +156,8 @@ class FormulaValues:
     def _sum(self, formula: Expr, known: Known, entries: Entries | None) -> Number:
         term, first, stop = formula.args
         indices = range(self.whole(first, known, entries), self.whole(stop, known, entries))
-        if indices.stop - indices.start > _LONGEST_SUM:
-            raise Unproved(f"a sum has more than {_LONGEST_SUM:,} terms, the limit")
+        if indices.stop - indices.start > LONGEST_SUM:
+            raise Unproved(f"a sum has more than {LONGEST_SUM:,} terms, the limit")
         index = symbol(formula.value)
         return combination((ONE, self.value(term, known | {index: fmpq(k)}, entries)) for k in indices)
 

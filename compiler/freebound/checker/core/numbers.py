@@ -13,6 +13,7 @@ from freebound_runtime.base.precision import flint_precision
 ZERO, ONE, HALF = fmpq(0), fmpq(1), fmpq(1, 2)
 BITS = 256  # of Arb's balls
 TERMS = 26  # of a Taylor polynomial. A series has one more, for the remainder
+_LONGEST = 2500  # bits of a fraction that `kept_short` leaves exact
 _FAR = 4000  # a ball's end beyond 2^±_FAR is rounded outward to that power, to 0 or to infinity
 
 
@@ -167,6 +168,10 @@ def size(x: Extent) -> End:
     return max(-low(x), high(x))
 
 
+def width(x: Extent) -> fmpq:
+    return finite(high(x) - low(x))
+
+
 def sign(x: Extent) -> int:
     """1 or -1 where that strict sign is proved, else 0."""
     return 1 if low(x) > 0 else -1 if high(x) < 0 else 0
@@ -234,6 +239,14 @@ def from_ball(ball: arb) -> Real:
     if not ball.is_finite():
         return LINE
     return between(_rounded_down(ball.lower()), -_rounded_down((-ball).lower()))
+
+
+def kept_short(x: Real) -> Real:
+    """The same, or an interval around it if its ends are fractions so long that they would slow each later step."""
+    lo, hi = low(x), high(x)
+    if isinstance(lo, fmpq) and isinstance(hi, fmpq) and max(lo.height_bits(), hi.height_bits()) > _LONGEST:
+        return between(low(from_ball(arb(lo))), high(from_ball(arb(hi))))
+    return x
 
 
 def _rounded_down(point: arb) -> End:

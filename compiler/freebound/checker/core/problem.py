@@ -7,11 +7,12 @@ from decimal import Decimal
 
 from freebound.syntax.tokens import canonical
 from freebound_runtime.base.errors import InputError, Unproved
+from freebound_runtime.formulas.functionals import Output
 
 from . import fields
 from .fields import Table
 
-COMMON_KEYS = ("lower", "upper", "start", "parameters", "definitions")  # of every kind of model
+COMMON_KEYS = ("lower", "upper", "start", "parameters", "definitions", "outputs")  # of every kind of model
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,14 @@ class StatedProblem:
 
 @dataclass(frozen=True)
 class EnclosureLabels:
-    """The shape of an enclosure, and what its entries are called."""
+    """The shape of an enclosure, what its entries are called, and the outputs that may be read off it."""
 
     shape: tuple[int, ...]
     names: tuple[str, ...] = ()  # of a finite model's unknowns, if it names them
     unknown: str | None = None  # a differential model's function
     nodes: Mapping[str, tuple[float, ...]] | None = None  # along each axis, as the nearest doubles
     scheme: str | None = None
+    outputs: tuple[Output, ...] = ()  # that the model names
 
 
 def stated_problem(certificate: Table) -> StatedProblem:

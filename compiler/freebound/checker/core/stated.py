@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from flint import fmpq
 
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.scalars import shortened
 
 from . import fields
 from .fields import Table
@@ -42,6 +43,10 @@ class StatedBox:
                 raise Unproved(f"entry {place + 1} of the proved solution is not inside `lo` and `hi`")
 
 
+StatedOutputs = Mapping[str, StatedBox]
+"""By name: a box with one side, which holds that output."""
+
+
 class RestingRun(NamedTuple):
     """The solution equals the obstacle on that side at the nodes from `first` to `last`."""
 
@@ -71,6 +76,8 @@ class SolutionClaims:
     contact: tuple[RestingRun, ...] | None
     contact_nodes: Mapping[int, int] | None  # by side: at least so many nodes rest on that obstacle
     free_boundaries: StatedBox | None  # each of its sides holds a different free boundary
+    outputs: StatedOutputs
+    listed_outputs: tuple[StatedOutputs, ...]  # of each solution in `solutions`
 
     def boxes(self) -> list[StatedBox]:
         """The listed solutions, followed by the enclosure unless it is among them."""
@@ -96,9 +103,11 @@ def read_claims(certificate: Table, status: StatedStatus, shape: tuple[int, ...]
 
 def read_solution_claims(certificate: Table, shape: tuple[int, ...]) -> SolutionClaims:
     solutions = contact = contact_nodes = free_boundaries = None
+    listed_outputs: tuple[StatedOutputs, ...] = ()
     if "solutions" in certificate:
         entries = fields.listed(certificate["solutions"], "solutions")
         solutions = tuple(read_box(fields.table(entry, "solutions"), shape) for entry in entries)
+        listed_outputs = tuple(_outputs(fields.table(entry, "solutions")) for entry in entries)
     if "contact" in certificate:
         contact = _runs(certificate["contact"], shape)
     if "contact_nodes" in certificate:
@@ -113,6 +122,8 @@ def read_solution_claims(certificate: Table, shape: tuple[int, ...]) -> Solution
         contact=contact,
         contact_nodes=contact_nodes,
         free_boundaries=free_boundaries,
+        outputs=_outputs(certificate),
+        listed_outputs=listed_outputs,
     )
 
 
@@ -125,6 +136,16 @@ def _doubles(value: object, shape: tuple[int, ...], key: str) -> tuple[float, ..
     for count in shape:
         entries = [inner for entry in entries for inner in fields.sized(entry, count, key)]
     return tuple(fields.double(entry, key) for entry in entries)
+
+
+def _outputs(solution: Table) -> StatedOutputs:
+    found = {}
+    for name, value in fields.table(solution.get("outputs", {}), "outputs").items():
+        key = f"outputs.{shortened(fields.text(name, 'outputs'))}"
+        entry = fields.table(value, key)
+        fields.require_keys(entry, ("lo", "hi", "widened"), key)
+        found[name] = StatedBox((fields.double(entry.get("lo"), key),), (fields.double(entry.get("hi"), key),))
+    return found
 
 
 def _runs(value: object, shape: tuple[int, ...]) -> tuple[RestingRun, ...]:

@@ -1,11 +1,12 @@
 """Each claim about a problem with finitely many unknowns, from the theorems that it needs."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
 from freebound.checker.core.numbers import Extent, Real, meet
+from freebound.checker.core.outputs import OutputEnclosures
 from freebound.checker.core.pieces import Piece
 from freebound.checker.core.problem import EnclosureLabels, StatedProblem
 from freebound.checker.core.stated import AbsenceClaim, SolutionClaims, SolutionFacts
@@ -15,17 +16,18 @@ from . import cover, existence
 from .cells import region
 from .existence import BoxedSolution
 from .isolation import is_isolated
-from .model import ModelRows, unknown_count, unknown_names
+from .model import ModelRows, stated_outputs, unknown_count, unknown_names
 from .system import RowSystem
 
 
 def labels(problem: StatedProblem) -> EnclosureLabels:
-    return EnclosureLabels((unknown_count(problem),), names=tuple(unknown_names(problem.model)))
+    names, outputs = tuple(unknown_names(problem.model)), stated_outputs(problem.model)
+    return EnclosureLabels((unknown_count(problem),), names=names, outputs=outputs)
 
 
 def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
     system = ModelRows(problem, piece)
-    solution = enclosed_solution(system, claims, proof)
+    solution = enclosed_solution(system, system.outputs_of, claims, proof)
     return SolutionFacts({}, is_isolated(system, solution, claims, proof))
 
 
@@ -33,8 +35,10 @@ def prove_absence(problem: StatedProblem, piece: Piece, claim: AbsenceClaim, pro
     require_absence(ModelRows(problem, piece), claim, proof)
 
 
-def enclosed_solution(system: RowSystem, claims: SolutionClaims, proof: Table) -> BoxedSolution:
-    """Prove the enclosure, `solutions`, `complete` and `unique`. Return the solution that further claims are about."""
+def enclosed_solution(
+    system: RowSystem, outputs_of: Callable[[BoxedSolution], OutputEnclosures], claims: SolutionClaims, proof: Table
+) -> BoxedSolution:
+    """Prove the enclosure, `solutions`, `outputs`, `complete` and `unique`. Return the solution in the enclosure."""
     boxes = claims.boxes()
     found = _solutions(system, fields.sized(proof.get("solutions"), len(boxes), "solutions"))
     for box, solution in zip(boxes, found, strict=True):
@@ -43,6 +47,9 @@ def enclosed_solution(system: RowSystem, claims: SolutionClaims, proof: Table) -
         if not are_apart(first.box, second.box):
             raise Unproved("two of the solutions are not shown to differ")
     own = found[boxes.index(claims.enclosure)]
+    for solution, stated in [(own, claims.outputs), *zip(found, claims.listed_outputs, strict=False)]:
+        if stated:
+            outputs_of(solution).require(stated)
 
     is_second = claims.unique == "global" and len(found) > 1
     is_unlisted = claims.complete and len(found) > len(claims.solutions or ())

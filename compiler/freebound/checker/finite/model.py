@@ -11,13 +11,19 @@ from freebound.checker.core.duals import Number, combination
 from freebound.checker.core.fields import LARGEST, Table
 from freebound.checker.core.formulas import FormulaValues, Known, spelled_infinity
 from freebound.checker.core.numbers import ONE, is_zero
+from freebound.checker.core.outputs import OutputEnclosures
 from freebound.checker.core.pieces import Piece
 from freebound.checker.core.problem import COMMON_KEYS, StatedProblem
+from freebound.syntax.finite_outputs import FiniteFunctionals
+from freebound.syntax.outputs import read_outputs
 from freebound.syntax.scope import Scope
 from freebound.syntax.tokens import canonical
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.expression import Expr, symbol
+from freebound_runtime.formulas.functionals import Output
 
+from .existence import BoxedSolution
+from .outputs import BoxFunctionals
 from .system import Bound, UnknownValues, fixed_unknowns
 
 _X, _I, _J, _N = map(symbol, "xijn")
@@ -32,7 +38,7 @@ class ModelRows:
         self._names = {name: k for k, name in enumerate(unknown_names(model))}
         own_keys = ("unknowns", "functions") if self._names else ("size", "matrix", "q", "phi", "ends")
         fields.require_keys(model, (*COMMON_KEYS, *own_keys), "model")
-        self._scope = Scope(model, self._names) if self._names else _indexed_scope(model)
+        self._scope = _scope_of(model)
         self.formulas = FormulaValues(self._scope, piece)
         n = self._size = unknown_count(problem)
         problem.require_agreement("n", n, stated_size(model, piece))
@@ -50,6 +56,11 @@ class ModelRows:
                 self._matrix[i].append((j, value))
         self._ends = [self._value(end, "ends", 0, 0) for end in fields.sized(model.get("ends", [0, 0]), 2, "ends")]
         self._phi = self._functions(model.get("functions") if self._names else model.get("phi", 0))
+        self._model, self._piece = model, piece
+
+    def outputs_of(self, solution: BoxedSolution) -> OutputEnclosures:
+        formulas = FormulaValues(self._scope, self._piece)
+        return OutputEnclosures(stated_outputs(self._model), BoxFunctionals(formulas, solution.box))
 
     def row(self, i: int, x: UnknownValues) -> Number:
         phi = self._phi[i]
@@ -175,6 +186,17 @@ def _flattened(vector: list[object]) -> list[object]:
 
 def _indexed_scope(model: Table) -> Scope:
     return Scope(model, ("x", "i", "j", "n"), ["x"])
+
+
+def _scope_of(model: Table) -> Scope:
+    names = unknown_names(model)
+    return Scope(model, names) if names else _indexed_scope(model)
+
+
+def stated_outputs(model: Table) -> tuple[Output, ...]:
+    if "outputs" not in model:
+        return ()
+    return read_outputs(model["outputs"], _scope_of(model), FiniteFunctionals(unknown_names(model)))
 
 
 def stated_size(model: Table, piece: Piece) -> int | None:

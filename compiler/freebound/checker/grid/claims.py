@@ -1,7 +1,10 @@
 """Each claim about a discrete problem. It is a finite problem, whose bounds are obstacles."""
 
+import functools
+
 from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
+from freebound.checker.core.outputs import OutputEnclosures
 from freebound.checker.core.pieces import Piece
 from freebound.checker.core.problem import EnclosureLabels, StatedProblem
 from freebound.checker.core.sides import OBSTACLES
@@ -13,6 +16,7 @@ from freebound.checker.finite.system import RowSystem
 from freebound_runtime.base.errors import Unproved
 
 from .equation import BoundaryValueModel
+from .outputs import GridFunctionals
 from .rows import SCHEMES, SchemeRows
 
 
@@ -22,12 +26,16 @@ def labels(problem: StatedProblem) -> EnclosureLabels:
 
 def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
     system = SchemeRows(problem, piece)
-    solution = enclosed_solution(system, claims, proof)
+    solution = enclosed_solution(system, functools.partial(outputs_of, system), claims, proof)
     return SolutionFacts(proved_contact(system, solution, claims), is_isolated(system, solution, claims, proof))
 
 
 def prove_absence(problem: StatedProblem, piece: Piece, claim: AbsenceClaim, proof: Table) -> None:
     require_absence(SchemeRows(problem, piece), claim, proof)
+
+
+def outputs_of(system: SchemeRows, solution: BoxedSolution) -> OutputEnclosures:
+    return OutputEnclosures(system.model.outputs, GridFunctionals(system.model.new_formulas(), system, solution))
 
 
 def proved_contact(system: RowSystem, solution: BoxedSolution, claims: SolutionClaims) -> Resting:

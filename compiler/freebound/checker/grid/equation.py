@@ -1,42 +1,50 @@
 """A boundary-value problem, read from its model as docs/schemes.md describes."""
 
+import functools
+import itertools
 import math
 import re
+from collections.abc import Collection
 
 from flint import fmpq
 
 from freebound.checker.core import fields
-from freebound.checker.core.duals import Number
+from freebound.checker.core.duals import Number, enclosure
 from freebound.checker.core.fields import LARGEST, Table
 from freebound.checker.core.formulas import FormulaValues, spelled_infinity
-from freebound.checker.core.numbers import BELOW, INFINITY, low, nearest_float
+from freebound.checker.core.numbers import BELOW, INFINITY, ZERO, low, nearest_float
 from freebound.checker.core.pieces import Piece
 from freebound.checker.core.problem import COMMON_KEYS, EnclosureLabels, StatedProblem
 from freebound.checker.core.sides import LOWER, OBSTACLES, UPPER, EndPair
+from freebound.syntax.differential_outputs import DifferentialFunctionals
+from freebound.syntax.outputs import read_outputs
 from freebound.syntax.scope import Scope
 from freebound.syntax.tokens import canonical
 from freebound_runtime.base.errors import InputError, Unproved
-from freebound_runtime.formulas.expression import Expr, node, substitute, symbol, unrolled
+from freebound_runtime.formulas.expression import Expr, node, substitute, symbol, unrolled, walk
+from freebound_runtime.formulas.functionals import Output, Partial
 
 from .boundary import BoundaryReader
 from .terms import BENDS, SLOPES, TermSorter, U
 
 _NO_OBSTACLE = {LOWER: BELOW, UPPER: INFINITY}
+_HIGHEST_ORDER = 6  # of a derivative in an output
 
 
 class BoundaryValueModel:
     """The equation's `terms`, the `conditions` on each axis, and the `obstacles` that there are, by side."""
 
     def __init__(self, problem: StatedProblem, piece: Piece) -> None:
-        model, self._problem = problem.model, problem
+        model, self._problem, self._piece = problem.model, problem, piece
         fields.require_keys(model, (*COMMON_KEYS, "unknown", "domain", "equation", "boundary", "grid"), "model")
         self.grid = fields.table(model.get("grid", {}), "grid")
         fields.require_keys(self.grid, ("n", "scheme"), "grid")
         self.name, axes = _unknown(model)
         self.axes = tuple(map(symbol, axes))
         self._spellings = _spellings(model, self.name, axes)
-        self._scope = Scope(model, [*axes, *self._spellings], callables=["diff", *self._spellings])
-        self.formulas = FormulaValues(self._scope, piece)
+        self._partials = _partials(model, self.name, axes, self._spellings)
+        self._scope = Scope(model, [*axes, *self._partials], callables=["diff", *self._partials])
+        self.formulas = self.new_formulas()
 
         domain = {canonical(name): value for name, value in fields.table(model.get("domain"), "domain").items()}
         self.ends = [self._ends(domain.get(axis)) for axis in axes]
@@ -55,6 +63,23 @@ class BoundaryValueModel:
         boundary = BoundaryReader(self.axes, self.ends, self._spellings, self.formulas, bool(self.obstacles))
         self.conditions = boundary.conditions(differences)
 
+    def new_formulas(self) -> FormulaValues:
+        return FormulaValues(self._scope, self._piece)
+
+    @functools.cached_property
+    def outputs(self) -> tuple[Output, ...]:
+        domain = {axis.value: ends for axis, ends in zip(self.axes, self.ends, strict=True)}
+        reader = DifferentialFunctionals(domain, self._partials)
+        return read_outputs(self._problem.model.get("outputs", {}), self._scope, reader)
+
+    def inward_distance(self, formulas: FormulaValues, axis: int, end: int, place: Expr) -> Number:
+        """How far the place lies from that end of an axis. It returns only if that is not outside the domain."""
+        limit = self.ends[axis].at(end)
+        distance = ZERO if place is limit else formulas.value(limit - place, {}) * end
+        if not low(enclosure(distance, {})) >= 0:
+            raise Unproved("a point is not shown to lie in the domain")
+        return distance
+
     def _formula(self, value: object, variables: list[str]) -> Expr:
         return unrolled(self._scope.formula(value, "model", variables))
 
@@ -65,6 +90,9 @@ class BoundaryValueModel:
     def _difference(self, text: object) -> Expr:
         """An equation's left side minus its right."""
         left, right = self._scope.equation(text, "model", self._scope.variables)
+        for part in walk(left, right):
+            if part.op in ("symbol", "call") and part.value in self._partials and part.value not in self._spellings:
+                raise InputError("holds a mixed or a third derivative", "model")
         symbols = {symbol(spelling): term for spelling, term in self._spellings.items()}
         return substitute(unrolled(node("sub", left, right)), symbols)
 
@@ -84,7 +112,8 @@ class BoundaryValueModel:
         nodes = {
             name.value: tuple(map(nearest_float, axis)) for name, axis in zip(self.axes, self.nodes(), strict=True)
         }
-        return EnclosureLabels(tuple(map(len, nodes.values())), unknown=self.name, nodes=nodes, scheme=scheme)
+        shape = tuple(map(len, nodes.values()))
+        return EnclosureLabels(shape, unknown=self.name, nodes=nodes, scheme=scheme, outputs=self.outputs)
 
 
 def _only(value: object) -> object:
@@ -111,3 +140,16 @@ def _spellings(model: Table, name: str, axes: list[str]) -> dict[str, Expr]:
             if text not in taken:
                 spellings[text] = term
     return spellings
+
+
+def _partials(model: Table, name: str, axes: list[str], in_equations: Collection[str]) -> dict[str, Partial]:
+    """Each way to write a derivative in an output. One that no equation may hold gives way to the model's own names."""
+    taken = {own for key in ("parameters", "definitions") for own in fields.table(model.get(key, {}), key)}
+    partials = {name: Partial(name, (0,) * len(axes))}
+    for order in range(1, _HIGHEST_ORDER + 1):
+        for path in itertools.product(axes, repeat=order):
+            primed = [name + "'" * order] if len(axes) == 1 else []
+            for text in (*primed, f"{name}_{''.join(path)}"):
+                if text in in_equations or text not in taken:
+                    partials[text] = Partial(name, tuple(map(path.count, axes)))
+    return partials

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
+from freebound.checker.core.outputs import OutputEnclosures
 from freebound.checker.core.pieces import Piece
 from freebound.checker.core.problem import EnclosureLabels, StatedProblem
 from freebound.checker.core.sides import LOWER, UPPER
@@ -13,6 +14,7 @@ from freebound_runtime.base.errors import InputError, Unproved
 
 from . import comparison, contact, shooting, uniqueness
 from .curves import read_curves
+from .outputs import TubeFunctionals
 from .stretches import OpenStretch
 from .tube import ProvedTube
 
@@ -35,6 +37,10 @@ def enclosed_solution(model: BoundaryValueModel, proof: Table) -> ProvedTube:
     return theorem(read_curves(model, fields.sized(proof.get("curves"), 2, "curves")), proof)
 
 
+def outputs_of(tube: ProvedTube) -> OutputEnclosures:
+    return OutputEnclosures(tube.stretches[0].model.outputs, TubeFunctionals(tube))
+
+
 def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims, proof: Table) -> SolutionFacts:
     model = BoundaryValueModel(problem, piece)
     (nodes,) = model.nodes()
@@ -44,6 +50,8 @@ def prove_solution(problem: StatedProblem, piece: Piece, claims: SolutionClaims,
     contact.require_contact(tube, nodes, runs)
     if claims.free_boundaries is not None:
         contact.require_free_boundaries(tube, claims.free_boundaries)
+    if claims.outputs:
+        outputs_of(tube).require(claims.outputs)
     if claims.unique != "unproved":  # `local` is proved by proving `global`
         uniqueness.prove(tube)
     resting = {side: frozenset(k for run in runs if run.side == side for k in run.nodes) for side in (LOWER, UPPER)}

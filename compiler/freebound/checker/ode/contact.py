@@ -44,25 +44,29 @@ def _rests_at(tube: ProvedTube, t: Number, side: int) -> bool:
                 return True
     holding = [s for s in near if high(s.knots.start.t) <= low(t) and high(t) <= low(s.knots.end.t)]
     if holding:
-        return any(_rests_on(stretch, side) for stretch in holding)
-    return all(_rests_on(stretch, side) for stretch in near)
+        return any(rests_on(stretch, side) for stretch in holding)
+    return all(rests_on(stretch, side) for stretch in near)
 
 
-def _rests_on(stretch: OpenStretch, side: int) -> bool:
+def rests_on(stretch: OpenStretch, side: int) -> bool:
     return stretch.curve(-side).rests == side
 
 
 def _is_in_contact(stretch: OpenStretch) -> bool:
-    return _rests_on(stretch, LOWER) or _rests_on(stretch, UPPER)
+    return rests_on(stretch, LOWER) or rests_on(stretch, UPPER)
 
 
 def _is_free(stretch: OpenStretch) -> bool:
     """Whether the solution touches no obstacle between the knots."""
-    if any(stretch.curve(side).rests for side in stretch.obstacles):
+    return all(is_clear_of(stretch, side) for side in stretch.obstacles)
+
+
+def is_clear_of(stretch: OpenStretch, side: int) -> bool:
+    """Whether the solution does not touch that obstacle between the knots."""
+    if stretch.curve(side).rests:
         return False
     try:
-        for side in stretch.obstacles:
-            require_within(stretch, stretch.curve(side), side, strict=True)
+        require_within(stretch, stretch.curve(side), side, strict=True)
     except Unproved:
         return False
     return True

@@ -106,13 +106,19 @@ class BisectionWindow:
                 waiting += reversed(window.halves())
             if not waiting:
                 return found
-        place = self.knots.start if START in window.touched else Knot(self.model, window.centre)
-        raise place.failure(claim)
+        raise window.failure(claim)
+
+    def failure(self, claim: str) -> Unproved:
+        return (self.knots.start if START in self.touched else Knot(self.model, self.centre)).failure(claim)
+
+    def part(self, first: fmpq, last: fmpq) -> BisectionWindow:
+        """The window between two shares of the way between the knots. If they are equal, it is one point."""
+        return BisectionWindow(self.knots, self.polynomials, EndPair(first, last))
 
     def halves(self) -> list[BisectionWindow]:
         first, last = self.shares
         cut = (first + last) / 2
-        return [BisectionWindow(self.knots, self.polynomials, EndPair(*ends)) for ends in ((first, cut), (cut, last))]
+        return [self.part(first, cut), self.part(cut, last)]
 
     def _polynomials_in(self, formula: Expr) -> list[Expr]:
         return [name for name in map(symbol, formula.symbols) if name in self.polynomials]

@@ -1,0 +1,39 @@
+"""A model's arrays and data files, as a certificate holds them and as a result does."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from freebound.checker.core import fields
+from freebound.checker.core.fields import Table
+from freebound.checker.core.problem import StatedProblem
+from freebound_runtime.problems.stored import Stored
+
+_INFINITIES = ("inf", "-inf")
+
+
+def spelled_data(stored: Stored) -> dict[str, object]:
+    values = [
+        str(value) if isinstance(value, float) and math.isinf(value) else value for value in stored.values.tolist()
+    ]
+    places = {} if stored.places is None else {"places": stored.places.tolist()}
+    return {"shape": list(stored.shape), "values": values, **places}
+
+
+def stored_data(problem: StatedProblem) -> dict[str, Stored]:
+    """The entries of `data` that the model refers to, which are those that the checker has read."""
+    used = (key for key in problem.data if isinstance(problem.model.get(key), dict))
+    return {key: _stored(fields.table(problem.data[key], key)) for key in used}
+
+
+def _stored(entry: Table) -> Stored:
+    """Doubles, unless some value is a decimal. Then each double is written as the fraction that it is."""
+    shape = tuple(fields.whole(count, "shape") for count in fields.listed(entry.get("shape"), "shape"))
+    given = fields.listed(entry.get("values"), "values")
+    if any(isinstance(value, str) and value not in _INFINITIES for value in given):
+        texts = [value if isinstance(value, str) else str(Fraction(fields.double(value, "values"))) for value in given]
+        values = np.array(texts, object)
+    else:
+        values = np.array(given, np.float64)
+    return Stored(shape, values, np.array(entry["places"], np.int64) if "places" in entry else None)
