@@ -1,20 +1,26 @@
 """A forged certificate and an honest one of the same family, each given to `recheck`.
 
-Only the public interface and the certificate's format are used, so this runs on any release.
+Only the public interface and the certificate's format are used, so this runs on any release. One that
+cannot read a certificate has not accepted it.
 """
 
 import json
 import random
 
 import freebound as fb
-from fuzzing import forged_boxes, forged_curves
+from fuzzing import forged_boxes, forged_curves, forged_outputs
 from fuzzing.tally import Outcome
 
-FAMILIES = forged_boxes.FAMILIES + forged_curves.FAMILIES
+FAMILIES = forged_boxes.FAMILIES + forged_curves.FAMILIES + forged_outputs.FAMILIES
 
 
 def is_accepted(certificate):
-    return fb.recheck(json.loads(json.dumps(certificate))).status != "unverified"
+    try:
+        return fb.recheck(json.loads(json.dumps(certificate))).status != "unverified"
+    except fb.InputError:
+        if certificate["version"] == 1:
+            raise
+        return False
 
 
 def trial(seed):

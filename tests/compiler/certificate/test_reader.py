@@ -70,7 +70,7 @@ def test_other_files_are_refused_by_name(text, tmp_path):
 
 def test_a_newer_version_and_a_huge_grid_are_refused():
     with pytest.raises(fb.InputError, match="upgrade"):
-        fb.recheck(certificate("named") | {"version": 2})
+        fb.recheck(certificate("named") | {"version": 3})
     with pytest.raises(fb.InputError, match="at most"):
         fb.recheck(certificate("obstacle") | {"n": [10**9], "overrides": ["n"]})
 

@@ -31,7 +31,12 @@ from freebound_runtime.formulas.expression import symbol
 
 SHARED = {
     *("freebound", "freebound.syntax", "freebound_runtime"),
-    *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions")),
+    *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions", "tabulated")),
+    *(
+        f"freebound.syntax.{name}"
+        for name in ("outputs", "finite_outputs", "differential_outputs", "smooth_derivative")
+    ),
+    *("freebound_runtime.formulas.functionals", "freebound_runtime.formulas.notation"),
     *("freebound_runtime.formulas", "freebound_runtime.formulas.elementary", "freebound_runtime.formulas.expression"),
     *(f"freebound_runtime.base.{name}" for name in ("errors", "failures", "limits", "locks", "precision", "scalars")),
     "freebound_runtime.base",
@@ -71,7 +76,7 @@ FORMULAS = [
 
 
 def test_only_the_parser_is_shared():
-    samples = (Path(__file__).parents[1] / "certificate" / "samples").glob("*.json")
+    samples = (Path(__file__).parents[1] / "certificate" / "samples").rglob("*.json")
     loaded = json.loads(
         subprocess.run([sys.executable, "-c", SCRIPT, *samples], capture_output=True, check=True).stdout
     )

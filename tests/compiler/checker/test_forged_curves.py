@@ -184,3 +184,15 @@ def test_a_root_of_a_kink_has_slopes(kink):
     """The reaction starts with the slope −100 and is bounded, so there is a positive solution beside 0."""
     problem = f"u'' = -100*{kink}/(1 + 1e4*abs(u))", ZERO_ENDS, "lower = 0", [ON_LOWER] * 2
     assert "g rises with u" in rechecked(*problem, unique="global").reason
+
+
+def test_shooting_needs_the_obstacle_defined_beside_a_given_value():
+    """The tube leaves the obstacle at t = 0 by its slope alone, which is defined even where a logarithm is not."""
+    rising = [{"kind": "polynomial", "to": "end", "values": [0, 1], "slopes": [1, 1], "bubbles": []}]
+    proof = {"theorem": "shooting", "radius": "1/100", "slope_radius": "1/100", "weight": 1, "defect": 1}
+
+    def beside(obstacle):
+        return rechecked("u'' = 0", ["u(0) = 0", "u(1) = 1"], f'lower = "{obstacle}"', [rising] * 2, proof)
+
+    assert beside("-t + 0*log((t - 2)^2)").status == "verified"
+    assert "misses the obstacle" in beside("-t + 0*log((t - 1/3)^2 - 1/100)").reason

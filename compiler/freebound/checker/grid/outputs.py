@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 
 from flint import fmpq
 
-from freebound.checker.core.duals import Number, enclosure, long_sum, maximum, reciprocal
+from freebound.checker.core.duals import Number, enclosure, long_sum, reciprocal
 from freebound.checker.core.formulas import FormulaValues, Known
-from freebound.checker.core.numbers import ONE, ZERO, Real, between, high, hull, meet
+from freebound.checker.core.numbers import ONE, ZERO, Real, between, high, hull, low, meet
 from freebound.checker.core.operations import power, quotient
 from freebound.checker.core.sides import END, START
 from freebound.checker.finite.existence import BoxedSolution
@@ -119,8 +119,8 @@ class GridFunctionals:
             nodes = weights.nodes_between(positions[0], positions[-1])
             candidates.append([weights.samples(position) for position in (*positions, *map(fmpq, nodes))])
         values, side = self._formula(functional), functional.side
-        found = (enclosure(_among(values, point), {}) * side for point in itertools.product(*candidates))
-        return functools.reduce(maximum, found) * side
+        found = [enclosure(_among(values, point), {}) * side for point in itertools.product(*candidates)]
+        return between(max(map(low, found)), max(map(high, found))) * side
 
 
 def _weighted(values: _AtNodes, by_axis: Sequence[NodeWeights]) -> Number:

@@ -62,8 +62,8 @@ class StrandFormula:
         self.strand, self._k, self._errors, self._formula, self._orders = strand, k, errors, formula, orders
 
     def on(self, window: BisectionWindow, without_knots: bool = False) -> LocalForm:
-        """It returns only if the formula is defined and bounded on the window, and at its ends unless they are knots
-        and `without_knots` is set.
+        """It returns only if the formula is defined and bounded on the window and at its ends. With `without_knots`,
+        it need not be defined at a knot, and need only be integrable beside one.
         """
         strand, names = self.strand, list(self._orders)
         choices = [strand.derivative_formulas(order, window) for order in self._orders.values()]
@@ -82,9 +82,20 @@ class StrandFormula:
         if len(formulas) == 1:
             with contextlib.suppress(Unproved):
                 return self._by_taylor(formulas[0], window, box, error, values)
-        if not is_bounded(values):
-            raise window.failure("an output's formula is defined and bounded")
-        return LocalForm(values, values, (values,), width(values), width(values), ZERO)
+        if is_bounded(values):
+            noise = width(values) if len(formulas) > 1 else ZERO
+            return LocalForm(values, values, (values,), width(values), width(values) - noise, noise)
+        if without_knots and window.touched and len(formulas) == 1:
+            return self._beside_a_pole(formulas[0], window, box)
+        raise window.failure("an output's formula is defined and bounded")
+
+    def _beside_a_pole(self, f: Expr, window: BisectionWindow, box: StateRanges) -> LocalForm:
+        """If order > −1, the mean of x^order from 0 to 1 is 1/(order + 1)."""
+        germ = window.germ(f, window.touched[0], {U: box.u, SLOPE: box.slope})
+        if not germ.order > -1:
+            raise window.failure("an integral converges")
+        mean = germ.base + germ.rate * (1 / (germ.order + 1))
+        return LocalForm(LINE, mean, (), width(mean), width(mean), ZERO)
 
     def _require_analytic_equation(self, window: BisectionWindow, box: StateRanges) -> None:
         model = self.strand.model

@@ -78,8 +78,8 @@ class TubeFunctionals:
 
     def _shares(self, place: Expr) -> list[Real]:
         """For each stretch, how far along it the place lies: 0 at its start, and 1 at its end."""
-        for end in (START, END):
-            self._model.inward_distance(self.formulas, 0, end, place)
+        for side in (START, END):
+            self._model.inward_distance(self.formulas, 0, side, place)
         t, shares = enclosure(self.formulas.value(place, {}), {}), list[Real]()
         for strand in self._strands:
             start, end = strand.stretch.knots

@@ -107,10 +107,16 @@ def integral(parts: Sequence[RegionPart]) -> Real:
     def least_size(formed: _FormedPart) -> fmpq:
         return max(finite(size(term(formed))) - width(term(formed)), ZERO)
 
+    def noise(formed: _FormedPart) -> fmpq:
+        lasting = formed.form.noise * formed.part.window.length if formed.part.is_sure else ZERO
+        return ZERO if formed.has_less_noise else finite(high(lasting))
+
     queue = _PartQueue(parts, gain, without_knots=True)
-    scale = max(map(least_size, queue.all()), default=ZERO)
-    while parts and queue.halvings > 0 and gain(queue.first()) > scale * _TOLERANCE:
-        scale = max(scale, *map(least_size, queue.halve_first()))
+    scale, lasting_error = max(map(least_size, queue.all()), default=ZERO), ZERO
+    while parts and queue.halvings > 0 and gain(queue.first()) > max(scale * _TOLERANCE, lasting_error / 32):
+        lasting_error -= noise(queue.first())
+        added = queue.halve_first()
+        scale, lasting_error = max(scale, *map(least_size, added)), sum(map(noise, added), lasting_error)
     return plain(long_sum(map(term, queue.all())))
 
 

@@ -45,8 +45,9 @@ class SolutionStrand:
         if self.resting:
             self.w = stretch.obstacle_part(self.resting[0])
         elif tube.is_bracketed:
-            pairs = (first.value, second.value), (first.slope, second.slope), (first.bend, second.bend)
-            self.w = CurvePart(*((a + b) / 2 for a, b in pairs))
+            self.w = CurvePart(
+                (first.value + second.value) / 2, (first.slope + second.slope) / 2, (first.bend + second.bend) / 2
+            )
         else:
             self.w = first
 
