@@ -161,10 +161,12 @@ def test_version_1_holds_no_outputs():
 
 
 def test_what_the_checker_cannot_repeat_is_named(solved):
-    result = solved(line("u'' + 2*u'/t = 6", ["u'(0) = 0", "u(1) = 1"]), ["u(0)", "u''(0)"], n=3)
+    result = solved(line("u'' + 2*u'/t = 6", ["u'(0) = 0", "u(1) = 1"]), ["u''(0)", "maximum(u'')"], n=3)
     saved = fb.certify(result)
-    assert "u''(0)" in result.outputs and "outputs.u''(0)" in saved["omitted"]
-    assert list(fb.recheck(saved).unproved_outputs) == ["u''(0)"]
+    assert "maximum(u'')" in result.outputs and "outputs.maximum(u'')" in saved["omitted"]
+    again = fb.recheck(saved)
+    assert list(again.unproved_outputs) == ["maximum(u'')"]
+    assert again.outputs["u''(0)"] == pytest.approx((2, 2), abs=1e-14)
 
 
 def test_no_solution_has_no_outputs(solved):

@@ -43,7 +43,9 @@ class SolutionJoint:
         return all(map(self.is_clear_of, self.knot.model.obstacles))
 
     def touches(self, side: int) -> bool:
-        """For a solution between two curves: it equals the obstacle if the opposite curve does."""
+        """A solution between two curves equals the obstacle if the opposite curve does."""
+        if not self._strand.is_bracketed:
+            return False
         with contextlib.suppress(Unproved):
             opposite = self._beside[0].curve(-side).at(self.knot).value
             return any(self.knot.ties(opposite, limit) for limit in self._limits(side))

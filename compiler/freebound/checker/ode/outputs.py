@@ -41,6 +41,7 @@ from freebound_runtime.formulas.functionals import (
 )
 
 from . import regions
+from .centres import bend_at_centre
 from .free_boundaries import free_boundary
 from .joints import joints_of
 from .local_forms import StrandFormula
@@ -119,13 +120,16 @@ class TubeFunctionals:
         return self._joints[k].has_slope and before == after
 
     def _by_condition(self, order: int, place: Expr) -> Number | None:
-        """A given value, or a given slope at an end that is clear of the obstacles."""
+        """A given value, or at an end that is clear of the obstacles, a given slope or the bend at a centre."""
         for end, joint in ((START, self._joints[0]), (END, self._joints[-1])):
             kind, formula = self._model.conditions[0].at(end)
             if place is joint.knot.formula and (kind, order) == ("value", 0):
                 return self.formulas.value(formula, {})
             if place is joint.knot.formula and (kind, order) == ("slope", 1) and joint.is_clear:
                 return self.formulas.value(formula, {U: self._at_point(0, place)})
+            if place is joint.knot.formula and (kind, order) == ("slope", 2):
+                with contextlib.suppress(Unproved):
+                    return bend_at_centre(self._strands[0 if end == START else -1], joint, end)
         return None
 
     def _parts(self, functional: OverRegion) -> Iterator[RegionPart]:

@@ -13,6 +13,7 @@ from flint import fmpq
 
 from freebound.checker.core.duals import long_sum, plain
 from freebound.checker.core.numbers import ZERO, Real, between, finite, high, hull, low, size, width
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 
 from .local_forms import LocalForm, StrandFormula
@@ -67,6 +68,7 @@ class _PartQueue:
         """A part without a form is halved, until each piece of it has one."""
         added, waiting = [], list(parts)
         while waiting:
+            deadline.check()
             part = waiting.pop()
             try:
                 form = part.formula.on(part.window, self._without_knots)

@@ -38,6 +38,7 @@ from freebound.checker.core.numbers import (
 )
 from freebound.checker.core.sides import END, START, EndPair
 from freebound.checker.grid.terms import U
+from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import Unproved
 
 from .joints import SolutionJoint
@@ -76,6 +77,7 @@ class SlopeErrors:
     def _on_shares(self, k: int, shares: EndPair[fmpq]) -> End:
         key = k, *shares
         if key not in self._found:
+            deadline.check()
             window, bounds = self._strands[k].stretch.window.part(*shares), list[End]([INFINITY])
             for rule in (self._by_mean_value, self._from_a_neighbour, self._from_a_centre):
                 with contextlib.suppress(Unproved):

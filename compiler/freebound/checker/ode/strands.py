@@ -39,7 +39,8 @@ class SolutionStrand:
     """
 
     def __init__(self, tube: ProvedTube, stretch: OpenStretch) -> None:
-        self.stretch, self.model, self._tube = stretch, stretch.model, tube
+        self.stretch, self.model = stretch, stretch.model
+        self.is_bracketed, self._padding = tube.is_bracketed, tube.padding
         self.resting = [side for side in stretch.obstacles if tube.is_bracketed and rests_on(stretch, side)]
         first, second = stretch.parts
         if self.resting:
@@ -54,7 +55,7 @@ class SolutionStrand:
     @functools.cached_property
     def near(self) -> list[int]:
         """The sides of the obstacles that u may touch between the knots. A tube of shooting misses them."""
-        if not self._tube.is_bracketed:
+        if not self.is_bracketed:
             return []
         return [side for side in self.stretch.obstacles if self.resting or not is_clear_of(self.stretch, side)]
 
@@ -68,13 +69,13 @@ class SolutionStrand:
         below, above = self.stretch.parts
         if self.resting:
             return ZERO
-        if self._tube.is_bracketed:
+        if self.is_bracketed:
             return finite(size(window.range(above.value - below.value))) * HALF
-        return self._tube.padding
+        return self._padding
 
     def values(self, window: BisectionWindow) -> Real:
         """Bounds on u, on the window and at its ends."""
-        if self._tube.is_bracketed and not self.resting:
+        if self.is_bracketed and not self.resting:
             values = hull(*(window.range(part.value) for part in self.stretch.parts))
         else:
             values = window.range(self.w.value) + UNIT * self.distance(window)
