@@ -44,6 +44,7 @@ def _assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
     return dict(_assignment(text, flag) for text in texts)
 
 
+@deadline.under(None)  # so that bad input is reported whatever the limit
 def _model(arguments: Namespace) -> Model:
     """The model with each --set, --output and --at. A value is a formula, or a list or an interval as in a file."""
     values = {
@@ -217,10 +218,14 @@ def sweep(arguments: Namespace) -> int:
 def _prepared(arguments: Namespace, progress: Progress | None) -> Program | Model | None:
     """The compiled model, or the model alone if the time is up first."""
     model = _checked_model(arguments)
-    found: Program | Model = salvage.limited(
-        deadline.current(), lambda: Program(model, arguments.scheme), lambda reason: model
-    )
-    return found
+
+    def compiled() -> Program | Model:
+        return Program(model, arguments.scheme)
+
+    def uncompiled(reason: str) -> Program | Model:
+        return model
+
+    return salvage.limited(deadline.current(), compiled, uncompiled)
 
 
 def recheck(arguments: Namespace) -> int:

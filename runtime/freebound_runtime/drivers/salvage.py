@@ -70,7 +70,8 @@ def limited(limit: deadline.Deadline | None, job: Callable[[], _Answer], nothing
     """job(), or nothing(reason) if the time is up first."""
     if limit is None:
         return job()
-    undecided = nothing(limit.reason)
+    with deadline.under(None):
+        undecided = nothing(limit.reason)
     _listener.get()(undecided)
     with deadline.under(limit), contextlib.suppress(deadline.OutOfTime):
         return job()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -106,7 +107,7 @@ class GridSystem:
             return None
         points = [[Fraction(i == j) for i in range(self.size)] for j in range(-1, self.size)]
         values, (lower, upper) = list(map(self.exact_values, points)), self.exact_bounds()
-        if not all(entry is None or entry.is_point for entries in (*values, lower, upper) for entry in entries):
+        if not all(entry is None or entry.is_point for entry in itertools.chain(*values, lower, upper)):
             return None
         q, *columns = ([Fraction(entry.lo) for entry in entries] for entries in values)
         matrix = [[column[i] - q[i] for column in columns] for i in range(self.size)]
