@@ -32,14 +32,11 @@ from freebound_runtime.formulas.expression import symbol
 SHARED = {
     *("freebound", "freebound.syntax", "freebound_runtime"),
     *(f"freebound.syntax.{name}" for name in ("tokens", "formula", "scope", "missing_functions", "tabulated")),
-    *(
-        f"freebound.syntax.{name}"
-        for name in ("outputs", "finite_outputs", "differential_outputs", "smooth_derivative")
-    ),
+    *(f"freebound.syntax.{name}" for name in ("outputs", "finite_outputs", "differential_outputs", "diff_calls")),
     *("freebound_runtime.formulas.functionals", "freebound_runtime.formulas.notation"),
     *("freebound_runtime.formulas", "freebound_runtime.formulas.elementary", "freebound_runtime.formulas.expression"),
     *(f"freebound_runtime.base.{name}" for name in ("errors", "failures", "limits", "locks", "precision", "scalars")),
-    "freebound_runtime.base",
+    *("freebound_runtime.base", "freebound_runtime.base.deadline", "freebound_runtime.formulas.total_derivative"),
 }
 SCRIPT = """
 import json, sys
