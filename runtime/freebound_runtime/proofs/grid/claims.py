@@ -1,12 +1,13 @@
 """Claims that say a little more than the general ones, for a later theorem to use; and the check of a premise."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 from freebound_runtime.base.arrays import Sides, read_only
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.problems.subject import Subject
-from freebound_runtime.proofs.claims import Box, Claim, Exists
+from freebound_runtime.proofs.claims import Box, Claim, Exists, NoSolution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +32,13 @@ class ExistsAfterSweeps(Exists):
     """`radii` are the largest radii of the boxes that held it, from the first to this one."""
 
     radii: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoneWithinRadius(NoSolution):
+    """Nor does any lie within `radius` of the witness's point. `within` holds all the doubles that do."""
+
+    radius: Fraction
 
 
 def require_premise(claim: Claim, kind: type[Claim], subject: Subject) -> None:

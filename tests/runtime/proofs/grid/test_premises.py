@@ -190,6 +190,16 @@ def test_a_given_value_is_missed_held_or_undecided(radius, cause, sign):
     assert fails(outcome, cause) if cause else outcome.within.hi.tolist() == [0.25] * 3
 
 
+@pytest.mark.parametrize("towards", [0, 2])
+def test_a_given_value_may_be_missed_by_less_than_one_double(towards):
+    mesh, beside = mesh_of("0", 1, ("u(0) = 1", "u(1) = 1")), np.array([1, 1, np.nextafter(1, towards)])
+    point, gap = ComparedPoint(beside, beside, np.ones(3, bool)), abs(Fraction(beside[2]) - 1)
+    box = audit.missed_given_value(mesh, point, gap / 2).within
+    assert box.lo[2] <= beside[2] <= box.hi[2]
+    assert not box.lo[2] <= 1 <= box.hi[2]
+    assert fails(audit.missed_given_value(mesh, point, gap), Cause.NOT_APPLICABLE)
+
+
 def test_no_box_is_proved_between_obstacles_that_cross():
     mesh = mesh_of("9", 1, lower="t*(1 - t)", upper="0")
     with pytest.raises(fb.InputError, match="exceeds"):
