@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from freebound_runtime.interval import Exact, as_exact
 from freebound_runtime.interval.exact import UNDEFINED, End
+from freebound_runtime.interval.exact_elementary import spanning
 from freebound_runtime.interval.quantity import Quantity
 from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.ranges.slopes import derivative
 
 _INWARD = Fraction(1, 2**60)
 _NUDGE = Fraction(1, 2**200)
+_LEVEL = Fraction(1, 10**10)
 
 
 class SlopeWitness(NamedTuple):
@@ -43,6 +45,17 @@ def slopes_beside(mesh: Mesh, point: Sequence[Exact], variable: int) -> Iterator
                 slope = _slope_on_segment(mesh, [*place, *map(Exact, start)], variable, length)
                 if slope.defined:
                     yield SlopeWitness([*place, *map(Exact, base)], slope)
+                    if direction > 0 and start is base and _is_level_around(mesh, place, base, variable):
+                        return
+
+
+def _is_level_around(mesh: Mesh, place: Sequence[Exact], state: Sequence[Fraction], variable: int) -> bool:
+    """Whether every other witness near this point would show about the same slope. Either answer is sound."""
+    _, further_in = _places(mesh, place)
+    box = [*map(spanning, zip(place, further_in, strict=True)), *(Exact(x - _INWARD, x + _INWARD) for x in state)]
+    slope = as_exact(mesh.code.g_slopes[variable](*box, mesh.exact))
+    is_finite = isinstance(slope.lo, Fraction) and isinstance(slope.hi, Fraction)
+    return is_finite and slope.hi - slope.lo <= _LEVEL * abs(slope.lo)
 
 
 def _slope_on_segment(mesh: Mesh, start: list[Exact], variable: int, length: Fraction) -> Exact:
