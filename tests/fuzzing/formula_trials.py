@@ -19,15 +19,15 @@ KINDS = {
     "grid, hard end": (1, grid_trials.hard_end),
     "continuous": (1, grid_trials.continuous),
 }
-_ROTA = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 
 
-def trial(seed):
+def trial(seed, kinds=KINDS):
     """A case is decided if its last call is not `unverified` or `undecided`. Any error but a refusal is a fault."""
-    rng, kind = random.Random(seed), _ROTA[seed % len(_ROTA)]
+    rota = [kind for kind, (share, _) in kinds.items() for _ in range(share)]
+    rng, kind = random.Random(seed), rota[seed % len(rota)]
     outcome = Outcome(kind, "")
     try:
-        KINDS[kind][1](rng, outcome)
+        kinds[kind][1](rng, outcome)
     except fb.InputError:
         outcome.decided = False
     except Exception:

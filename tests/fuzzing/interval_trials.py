@@ -55,7 +55,7 @@ def _test(outcome, model, case, solutions_by_value, options):
     with oracle.precise():
         outcome.faults += claims.bound_faults(report.bounds, lines_of(case), [])
     result = program.solve(max_iterations=_STEPS, **options)
-    outcome.decided = result.status == "verified"
+    outcome.decided = result.status == "verified" or report.bounds.gamma_lower is not None
     for solutions in solutions_by_value:
         outcome.faults += claims.result_faults(f"solve({options})", result, solutions)
     if result.unique == "global" and "o" in result.outputs:

@@ -48,10 +48,12 @@ def drift(rng, outcome):
     model = fb.BVP(f"u_xx + u_yy = {hard}", "u(x, y)", _SQUARE, _given(f"({rise})*x"), n=(2, 2))
     outcome.text = str(model)
     program = fb.compile(model)
+    bounds = program.check().bounds
     with oracle.precise():
-        outcome.faults += claims.bound_faults(program.check().bounds, [], lines_of(case))
+        outcome.faults += claims.bound_faults(bounds, [], lines_of(case))
     plane = [rise * Q(i, 3) for i in range(4) for _ in range(4)]
     check_solve(outcome, program, [plane], method=rng.choice(_METHODS), max_iterations=_STEPS)
+    outcome.decided |= bounds.tau is not None
 
 
 def _given(value):

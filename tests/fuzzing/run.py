@@ -16,6 +16,7 @@ from pathlib import Path
 # Each module has `trial(seed)`, which makes one case, tests it, and returns a `tally.Outcome`.
 GENERATORS = {
     "formulas": "fuzzing.formula_trials",
+    "wider": "fuzzing.wider_trials",
     "certificates": "fuzzing.certificate_trials",
 }
 

@@ -4,7 +4,7 @@ import math
 from fractions import Fraction as Q
 from types import SimpleNamespace
 
-from fuzzing import claims, oracle
+from fuzzing import claims, oracle, wider_trials
 from fuzzing.formula_trials import KINDS, trial
 from fuzzing.planting import Planted
 from fuzzing.tally import Tally
@@ -20,6 +20,14 @@ def test_hard_formulas_get_no_false_claim_and_most_are_decided():
     assert not tally.faulty, str(tally)
     assert tally.mostly_decided, str(tally)
     assert set(tally.cases) == set(KINDS)
+
+
+def test_so_do_those_on_rectangles_and_beside_interval_parameters():
+    tally = Tally()
+    for seed in (5, 7, 8, 10):  # a quick case of each kind
+        tally.add(seed, wider_trials.trial(seed))
+    assert not tally.faulty, str(tally)
+    assert tally.mostly_decided, str(tally)
 
 
 def test_a_bound_that_misses_a_slope_or_a_hole_is_noticed():
