@@ -54,8 +54,8 @@ def _is_level_around(mesh: Mesh, place: Sequence[Exact], state: Sequence[Fractio
     _, further_in = _places(mesh, place)
     box = [*map(spanning, zip(place, further_in, strict=True)), *(Exact(x - _INWARD, x + _INWARD) for x in state)]
     slope = as_exact(mesh.code.g_slopes[variable](*box, mesh.exact))
-    is_finite = isinstance(slope.lo, Fraction) and isinstance(slope.hi, Fraction)
-    return is_finite and slope.hi - slope.lo <= _LEVEL * abs(slope.lo)
+    lo, hi = slope.lo, slope.hi
+    return isinstance(lo, Fraction) and isinstance(hi, Fraction) and hi - lo <= _LEVEL * max(lo, -hi, 0)
 
 
 def _slope_on_segment(mesh: Mesh, start: list[Exact], variable: int, length: Fraction) -> Exact:
