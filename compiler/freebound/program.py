@@ -6,11 +6,11 @@ import functools
 import os
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from freebound_runtime import entry
 from freebound_runtime.base import deadline, files
-from freebound_runtime.base.errors import InputError, NeedsCompiling
+from freebound_runtime.base.errors import InputError, NeedsCompiling, Unproved
 from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
 from freebound_runtime.drivers import salvage
@@ -32,6 +32,9 @@ from .language.model import Model
 from .language.system_model import SystemModel
 from .syntax.scope import reading
 from .syntax.tokens import by_name
+
+if TYPE_CHECKING:
+    from freebound_runtime.drivers.ode.stated_system import SystemProblem
 
 T = TypeVar("T")
 Values = Mapping[str, object] | Mapping[object, object] | None  # by name, or by sympy symbol
@@ -92,7 +95,7 @@ class LoadedModule:
         discrete: bool = False,
     ) -> Result:
         def job(module: LoadedModule, values: Values) -> Result:
-            return entry.solve(
+            result = entry.solve(
                 module.problem,
                 point,
                 radius,
@@ -103,11 +106,25 @@ class LoadedModule:
                 parameters=values,
                 **options,
             )
+            may_be_refuted = result.status == "unverified" and point is None and not (discrete or options.get("all"))
+            return (may_be_refuted and module.refuted(values)) or result
 
         result = self.call(parameters, job)
         if result.status == "unverified":
             result = dataclasses.replace(result, reason=result.reason + self.model.caution)
         return dataclasses.replace(result, formulas=self.formulas, inputs=self.model.origin.inputs)
+
+    def refuted(self, values: Values) -> Result | None:
+        """The proof that one equation on a line, without obstacles, has no solution. It is read as a system for that."""
+        model = self.model
+        if not isinstance(model, DifferentialModel) or len(model.domain) > 1 or model.lower or model.upper:
+            return None
+        result = None
+        with contextlib.suppress(InputError, Unproved), entry.guarded():
+            system = LoadedModule(SystemModel.read(model.origin), None)
+            problem = cast("SystemProblem", system.problem)
+            result = problem.refuted(entry.options_from(parameters=values))
+        return result and entry.with_outputs(result, problem, None, system.request(result.parameters))
 
     @functools.cached_property
     def formulas(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, total
 from freebound_runtime.formulas.linear import Linear, linear_form
-from freebound_runtime.problems.ode.cancelling import cancels
+from freebound_runtime.problems.ode.systems.timeline import is_identity
 
 _LARGEST_BLOCK = 10
 
@@ -30,7 +30,7 @@ def solved(equations: Mapping[str, Expr], tops: Sequence[Expr]) -> tuple[dict[Ex
             -total([form[None], *(form.get(top, ZERO) * known for top, known in formulas.items())]) for form in forms
         ]
         determinant = _determinant(matrix)
-        if cancels(determinant, lambda _: None):
+        if is_identity(determinant, {}):
             raise _unsolvable(
                 block, "their coefficients form a singular matrix" if block[1:] else "it cancels", keys[0]
             )

@@ -37,7 +37,7 @@ def write(result: Result, path: str | os.PathLike[str] | None) -> JsonObject:
     if result.status == "unverified":
         raise NotVerifiedError(f"there is no certificate, since nothing was proved: {result.reason}")
     if any(claim.theorem.key == "first-order-form" for claim in result.claims):
-        which = "systems, higher orders, found constants or conditions away from the two ends"
+        which = "a problem that is proved in its first-order form"
         raise FreeboundError(f"the result stands, but no certificate was made: the checker has no theorem for {which}")
     try:
         with contained(), precision(), np.errstate(all="ignore"):

@@ -56,7 +56,8 @@ class FormulaWriter:
         if part.op == "number":
             return (str(part.value), SIGN if part.value < 0 else ATOM) if part.is_integer else (self.text(part), ATOM)
         if part.op == "symbol":
-            name = part.value if part.value in self._kept else self._identifier(part.value)
+            choices = [part.value.partition("(")[0]] if len(part.value) > _SHORT else []  # of a long functional
+            name = part.value if part.value in self._kept else self._identifier(part.value, *choices)
             return self._symbols.setdefault(part.value, name), ATOM
         if part.op == "pi":
             self.words.add("pi")

@@ -24,7 +24,7 @@ from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
-from .systems import solve_system
+from .systems import absence_of_solutions, solve_system
 
 _MOST_NODES = 100_000
 
@@ -60,9 +60,15 @@ class SystemProblem:
         if isinstance(proved, Failure):
             return _unverified(subject, proved)
         if not isinstance(solution := proved[0], claims.Exists):
-            how = solution.premises[0].theorem.phrase
-            return Result(subject=subject, claims=proved, reason=f"The differential problem has no solution, by {how}.")
+            return _without_solution(solution)
         return _verified(statement, solution, proved, options)
+
+    def refuted(self, options: Options) -> Result | None:
+        """The proof that there is no solution, if one is found without solving."""
+        form = FirstOrderForm(*self._posed(options))
+        absence = absence_of_solutions(form.problem)
+        proved = carried(form, [absence]) if absence else None
+        return _without_solution(proved[0]) if isinstance(proved, tuple) else None
 
     def require_sensible(self, request: OutputRequest, options: Options) -> None:
         request.require_sensible()
@@ -84,6 +90,11 @@ class SystemProblem:
 def _unverified(subject: Subject, failure: Failure) -> Result:
     reason = f"The differential problem's solution is not enclosed: {failure.text.rstrip('.')}."
     return Result(subject=subject, reason=reason)
+
+
+def _without_solution(absence: claims.Claim) -> Result:
+    reason = f"The differential problem has no solution, by {absence.premises[0].theorem.phrase}."
+    return Result(subject=absence.subject, claims=(absence,), reason=reason)
 
 
 def _verified(

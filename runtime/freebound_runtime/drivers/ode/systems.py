@@ -61,10 +61,15 @@ def _is_uncertain(problem: MultipointProblem) -> bool:
     return any(entry.hi - entry.lo > 1e-15 * abs(entry.lo) for entry in rounded)
 
 
+def absence_of_solutions(problem: MultipointProblem) -> Claim | None:
+    """NoSolution, if a balance proves it. That takes no solving."""
+    outcomes = (broken_balance(problem, weights) for weights in adjoint_solutions(problem))
+    return next((outcome for outcome in outcomes if not isinstance(outcome, Failure)), None)
+
+
 def _explained(problem: MultipointProblem, failure: Failure) -> tuple[Claim, ...] | Failure:
-    for weights in adjoint_solutions(problem):
-        if not isinstance(absence := broken_balance(problem, weights), Failure):
-            return (absence,)
+    if absence := absence_of_solutions(problem):
+        return (absence,)
     if failure.cause in (Cause.SINGULAR, Cause.NO_APPROXIMATION) and (missing := missing_condition(problem)):
         return Failure(Cause.SINGULAR, f"no isolated solution was found: {missing}")
     return failure

@@ -21,7 +21,7 @@ from freebound_runtime.problems.subject import Subject
 from .centres import without_pole
 from .problem import MultipointProblem, Phase, at_end, at_start
 from .statement import SystemStatement
-from .timeline import Timeline, TimeStretch
+from .timeline import Timeline, TimeStretch, is_identity
 from .witness import SystemGuess
 
 
@@ -35,6 +35,10 @@ class FirstOrderForm:
     def __init__(self, statement: SystemStatement, subject: Subject) -> None:
         self.statement, self.subject = statement, subject
         self._time = symbol(statement.variable)
+        for divisor in statement.divisors:
+            if is_identity(divisor, statement.values):
+                cause = f"cannot be solved for the highest derivatives, since {divisor} is 0 for these parameters"
+                raise InputError(cause, "equation")
         self._guesses = {name: exact_value(guess, statement.values) for name, guess in statement.guesses.items()}
         functionals = {text: each for condition in statement.conditions for text, each in condition.functionals.items()}
         self._points = {text: each for text, each in functionals.items() if isinstance(each, PointValue)}
