@@ -115,7 +115,7 @@ class LoadedModule:
         return dataclasses.replace(result, formulas=self.formulas, inputs=self.model.origin.inputs)
 
     def refuted(self, values: Values) -> Result | None:
-        """The proof that one equation on a line, without obstacles, has no solution. It is read as a system for that."""
+        """The proof that one equation on a line, without obstacles, has no solution, read as a system."""
         model = self.model
         if not isinstance(model, DifferentialModel) or len(model.domain) > 1 or model.lower or model.upper:
             return None

@@ -8,7 +8,7 @@ from freebound_runtime.formulas.functionals import Output
 
 from ..language.model import Model
 from .exact_formulas import FormulaWriter
-from .layout import definition, literal, tuple_text
+from .layout import WIDTH, definition, indented, listing, literal, tuple_text
 
 NAME = "outputs"
 """The function takes the parameters that a caller overrides, and calls the module's `parameters`."""
@@ -39,8 +39,11 @@ def emit(model: Model) -> str:
 
 def output_lines(output: Output, writer: FormulaWriter) -> list[str]:
     heading = f"Output({code_of(output.name, writer)}, {writer.text(output.formula)}, {{"
-    meanings = [f"    {code_of(text, writer)}: {code_of(each, writer)}," for text, each in output.functionals.items()]
-    return [heading, *meanings, "}),"]
+    meanings = []
+    for text, functional in output.functionals.items():
+        fields = [code_of(member, writer) for member in _members(functional)]
+        meanings.append(listing(f"{literal(text)}: {type(functional).__name__}(", fields, "),", WIDTH - 12))
+    return [heading, *indented(meanings), "}),"] if meanings else [heading + "}),"]
 
 
 def _members(value: object) -> list[object]:

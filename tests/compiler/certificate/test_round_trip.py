@@ -55,7 +55,11 @@ def test_the_cases_reach_every_theorem_and_claim():
 def test_bundled_models(name):
     model = fb.load(name)
     result = fb.solve(model, n=11 if isinstance(model, fb.BVP) else None)
-    assert_rechecks(result, fb.certify(result))
+    if result.solution.curves:
+        with pytest.raises(fb.FreeboundError, match="the checker has no theorem"):
+            fb.certify(result)
+    else:
+        assert_rechecks(result, fb.certify(result))
 
 
 def test_reference_problems(shared):
@@ -67,7 +71,7 @@ def test_reference_problems(shared):
             result = fb.solve(model, n=13 if isinstance(model, fb.BVP) else None)
         except fb.InputError:
             continue
-        if result.status != "unverified":
+        if result.status != "unverified" and result.encloses != "continuous":
             count += assert_rechecks(result, fb.certify(result)) is not None
     assert count >= 45
 

@@ -1,7 +1,9 @@
 """Ordinary differential problems, from their text to outputs that hold independent answers."""
 
 import json
+import re
 from fractions import Fraction
+from pathlib import Path
 
 import mpmath as mp
 import pytest
@@ -30,11 +32,33 @@ def solved(equation, unknown, domain, boundary, answers, **keys):
 
 @pytest.mark.parametrize(
     "name",
-    "beam_foundation bratu_fold duffing elastica epidemic hot_pellet mathieu stefan_front thermostat wedge_heat".split(),
+    [
+        "beam_foundation",
+        "bratu_fold",
+        "duffing",
+        "elastica",
+        "epidemic",
+        "hot_pellet",
+        "mathieu",
+        "stefan_front",
+        "thermostat",
+        "wedge_heat",
+    ],
 )
 def test_reference_models(shared, name):
     answers = json.loads((shared / "odes" / "answers.json").read_text())[name]["outputs"]
     assert_encloses(fb.solve(shared / "odes" / f"{name}.toml"), answers)
+
+
+def test_the_gallery_shows_proved_numbers():
+    page = (Path(__file__).parents[3] / "docs" / "gallery.md").read_text("utf-8")
+    sections = re.findall(r"^## .*?`(.*?)`\n(.*?)!\[", page, re.MULTILINE | re.DOTALL)
+    assert len(sections) >= 4
+    for model, text in sections:
+        shown = dict(re.findall(r"^\| `(\w+)` \| ([\d.]+) \|", text, re.MULTILINE))
+        outputs = fb.solve(model).outputs
+        assert shown.keys() == outputs.keys()
+        assert all(f"{end:.10f}" == digits for name, digits in shown.items() for end in outputs[name])
 
 
 def test_reported_models(shared):
@@ -55,10 +79,24 @@ def test_an_eigenvalue_with_an_integral_norm():
     assert solved("u'' + q*u = 0", "u(t)", UNIT, conditions, answers, find={"q": 10}).unique == "local"
 
 
-@pytest.mark.parametrize("equation", ["diff(t*u', t) + k^2*t*u = 0", "u'' + u'/t = -k^2*u", "t^2*u'' + t*u' + (k*t)^2*u = 0"])
+@pytest.mark.parametrize(
+    "equation", ["diff(t*u', t) + k^2*t*u = 0", "u'' + u'/t = -k^2*u", "t^2*u'' + t*u' + (k*t)^2*u = 0"]
+)
 def test_a_centre_however_it_is_written(equation):
     answers = {"k": lambda: mp.besseljzero(0, 1), "u''(0)": lambda: -(mp.besseljzero(0, 1) ** 2) / 2}
     solved(equation, "u(t)", UNIT, ["u'(0) = 0", "u(1) = 0", "u(0) = 1"], answers, find={"k": 2.5})
+
+
+@pytest.mark.parametrize(("m", "norm", "size"), [(1, "u'(0) = 1/2", 1), (2, "u''(0) = 1/4", 1), (3, "u(1) = 1", None)])
+def test_a_centre_at_which_the_unknown_vanishes(m, norm, size):
+    def bessel(t):
+        return mp.besselj(m, t) / (size or mp.besselj(m, 1))
+
+    answers = {"L": lambda: mp.besseljzero(m, 1), "integral(u, t, 0, 2)": lambda: mp.quad(bessel, [0, 2])}
+    conditions, keys = ["u(0) = 0", "u(L) = 0", norm], {"find": {"L": 2.6 + 1.2 * m}, "parameters": {"m": m}}
+    result = solved("u'' + u'/t + (1 - m^2/t^2)*u = 0", "u(t)", ("t", 0, "L"), conditions, answers, **keys)
+    assert result.unique == "unproved" and result.at(2) == pytest.approx([bessel(2)] * 2)
+    assert result.lo[30] == pytest.approx(bessel(result.grid["t"][30]))
 
 
 def test_a_centre_away_from_zero_with_a_nonlinear_flux():
@@ -70,7 +108,9 @@ def test_a_centre_away_from_zero_with_a_nonlinear_flux():
 def test_a_stepped_beam_has_a_continuous_moment():
     conditions = ["w(0) = 0", "w'(0) = 0", "w''(1) = 0", "w'''(1) = 0"]
     answers = {"w(1)": "17/256", "integral(EI*w''^2, t)": "33/1280"}
-    result = solved("diff(EI*w'', t, 2) = 1", "w(t)", UNIT, conditions, answers, definitions={"EI": "2 if t < 1/2 else 1"})
+    result = solved(
+        "diff(EI*w'', t, 2) = 1", "w(t)", UNIT, conditions, answers, definitions={"EI": "2 if t < 1/2 else 1"}
+    )
     with pytest.raises(fb.NotVerifiedError, match="jumps"):
         result.evaluate("w''(1/2)")
 

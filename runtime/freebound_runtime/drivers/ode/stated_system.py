@@ -1,5 +1,8 @@
 """What the emitted module of an ordinary differential problem runs: it lowers, solves, and words the result."""
 
+import collections
+import contextlib
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +11,7 @@ import numpy as np
 
 from freebound_runtime.base.arrays import largest_radius
 from freebound_runtime.base.errors import InputError, Unproved
-from freebound_runtime.base.failures import Failure
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.base.options import Options, grid_sizes
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
@@ -27,6 +30,7 @@ from freebound_runtime.results.result import Result
 from .systems import absence_of_solutions, solve_system
 
 _MOST_NODES = 100_000
+_HIGHEST_POWER, _MOST_SCALINGS = 12, 60
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class SystemProblem:
     encloses: Kind = "continuous"
 
     def check(self, options: Options) -> Report:
-        problem = FirstOrderForm(*self._posed(options)).problem
+        problem = _first_order(*self._posed(options)).problem
         parts = [f"the components {', '.join(problem.components)}"]
         parts += [f"the constants {', '.join(problem.constants)}"] * bool(problem.constants)
         parts += [f"{len(problem.phases)} phases"] * (len(problem.phases) > 1)
@@ -52,7 +56,7 @@ class SystemProblem:
                 raise InputError(NO_GRID, key)
         statement, subject = self._posed(options)
         try:
-            form = FirstOrderForm(statement, subject)
+            form = _first_order(statement, subject)
         except Unproved as stop:
             return _unverified(subject, stop.failure)
         lowered = solve_system(form.problem, form.guess)
@@ -87,6 +91,21 @@ class SystemProblem:
         return statement, Subject(self.encloses, self.model, as_text(options.parameters), sizes)
 
 
+def _first_order(statement: SystemStatement, subject: Subject) -> FirstOrderForm:
+    """If a pole at the start is not of the plain kind, small powers of the distance are taken out of the unknowns."""
+    try:
+        return FirstOrderForm(statement, subject)
+    except Unproved as stop:
+        if stop.failure.cause is not Cause.SINGULAR:
+            raise
+        degrees = range(1, _HIGHEST_POWER + 1)
+        choices = (each for k in degrees for each in itertools.combinations_with_replacement(statement.orders, k))
+        for choice in itertools.islice(choices, _MOST_SCALINGS):
+            with contextlib.suppress(Unproved):
+                return FirstOrderForm(statement, subject, collections.Counter(choice))
+        raise
+
+
 def _unverified(subject: Subject, failure: Failure) -> Result:
     reason = f"The differential problem's solution is not enclosed: {failure.text.rstrip('.')}."
     return Result(subject=subject, reason=reason)
@@ -100,13 +119,17 @@ def _without_solution(absence: claims.Claim) -> Result:
 def _verified(
     statement: SystemStatement, solution: claims.Exists, proved: tuple[claims.Claim, ...], options: Options
 ) -> Result:
-    is_unique = any(isinstance(claim, claims.Unique) for claim in proved)
-    others = "it is the only one, since the problem is linear" if is_unique else "no other comes near it"
+    if any(isinstance(claim, claims.Unique) for claim in proved):
+        others = ", and it is the only one, since the problem is linear"
+    elif any(isinstance(claim, claims.Isolated) for claim in proved):
+        others = ", and it is isolated"
+    else:
+        others = "; that there is no other is not proved"
     lo, hi = solution.enclosure.lo, solution.enclosure.hi
     return Result(
         subject=solution.subject,
         claims=proved,
-        reason=f"The differential problem has a solution, by {solution.premises[0].theorem.phrase}, and {others}.",
+        reason=f"The differential problem has a solution, by {solution.premises[0].theorem.phrase}{others}.",
         layout=_layout(statement, SystemBounds(solution).parameters, lo.shape[-1]),
         diagnostics=Diagnostics(
             approximation=np.clip(lo / 2 + hi / 2, lo, hi),

@@ -52,7 +52,7 @@ def without_pole(rate: Expr, component: str, variable: str, start: Expr, values:
         text = (
             f"the equation for {component}' is singular at {variable} = {start}, and its pole is not of the form {form}"
         )
-        raise Unproved(text, Cause.NOT_APPLICABLE)
+        raise Unproved(text, Cause.SINGULAR)
     regular = total([scaled.lowered(Fraction(0)), *(ZERO * part for part in powers.relied_on)])
     return strength, substitute(regular, {_X: symbol(variable) - start})
 

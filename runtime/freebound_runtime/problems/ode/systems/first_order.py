@@ -20,6 +20,7 @@ from freebound_runtime.problems.subject import Subject
 
 from .centres import without_pole
 from .problem import MultipointProblem, Phase, at_end, at_start
+from .scaled_unknowns import Powers, in_scaled, scaled
 from .statement import SystemStatement
 from .timeline import Timeline, TimeStretch, is_identity
 from .witness import SystemGuess
@@ -30,10 +31,13 @@ class FirstOrderForm:
 
     Suppose that each of `assumed` is positive, and that no divisor of the statement vanishes after the start. Then a
     function solves the statement just if it and its derivatives and integrals solve `problem`.
+
+    With `powers`, that holds for the `statement` of the scaled unknowns, which are then the components.
     """
 
-    def __init__(self, statement: SystemStatement, subject: Subject) -> None:
-        self.statement, self.subject = statement, subject
+    def __init__(self, stated: SystemStatement, subject: Subject, powers: Powers | None = None) -> None:
+        self._stated, self.subject, self.powers = stated, subject, dict(powers or {})
+        self.statement = statement = scaled(stated, self.powers)
         self._time = symbol(statement.variable)
         for divisor in statement.divisors:
             if is_identity(divisor, statement.values):
@@ -57,13 +61,17 @@ class FirstOrderForm:
         self.assumed = tuple(self._timeline.assumed)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return FirstOrderForm, (self.statement, self.subject)
+        return FirstOrderForm, (self._stated, self.subject, self.powers)
 
     @property
     def guess(self) -> SystemGuess:
         return SystemGuess(self.statement.start, {name: float(value) for name, value in self._guesses.items()})
 
-    def in_components(self, formula: Expr, phase: int) -> Expr:
+    def of_model(self, formula: Expr, phase: int) -> Expr:
+        """A formula in the model's own unknowns and their derivatives, written in the components of a phase."""
+        return self._in_components(in_scaled(formula, self._stated, self.powers), phase)
+
+    def _in_components(self, formula: Expr, phase: int) -> Expr:
         """The formula on a phase, with each highest or higher derivative taken from the equations."""
         orders = self.statement.orders
         derivatives = (unprimed(name) for name in formula.symbols)
@@ -79,7 +87,7 @@ class FirstOrderForm:
         except InputError:
             text = f"the equations have a kink or a jump, so they do not give {primed(unknown, order)}"
             raise Unproved(text, Cause.NOT_APPLICABLE) from None
-        return self.in_components(slope, phase)
+        return self._in_components(slope, phase)
 
     # The phases.
 
@@ -106,12 +114,12 @@ class FirstOrderForm:
 
     def _rates(self, phase: int) -> Iterator[Expr]:
         for name in self.statement.components:
-            yield self.in_components(symbol(name + "'"), phase)
+            yield self._in_components(symbol(name + "'"), phase)
         for integral in self._integrals.values():
             start, end = map(self._joint, _limits(integral))
             integrand = self._stretches[phase].branches[integral.formula]
             if min(start, end) <= phase < max(start, end):
-                yield self.in_components(integrand if start < end else -integrand, phase)
+                yield self._in_components(integrand if start < end else -integrand, phase)
             else:
                 yield ZERO
 
@@ -136,6 +144,8 @@ class FirstOrderForm:
         for name, strength in zip(components, strengths, strict=True):
             if strength is not ZERO:
                 conditions.remove(self._vanishing_at_start(name, conditions))
+        if self.powers and ZERO in conditions:
+            raise Unproved("a condition says nothing of the scaled unknowns", Cause.NOT_APPLICABLE)
         return MultipointProblem(
             subject=replace(self.subject, kind="solution"),
             variable=statement.variable,
@@ -159,7 +169,7 @@ class FirstOrderForm:
         """In the values at the ends of the phases. Both sides of an inner point must be shown to agree."""
         joint, derivative = self._joint(point.point[0]), symbol(primed(point.partial.unknown, *point.partial.orders))
         sides = [(phase, is_end) for phase, is_end in ((joint, False), (joint - 1, True)) if 0 <= phase < len(phases)]
-        formulas = {self.in_components(derivative, phase) for phase, _ in sides}
+        formulas = {self._in_components(derivative, phase) for phase, _ in sides}
         jumps = phases[joint].jumps if len(sides) == 2 else ()
         formula = formulas.pop()
         if formulas or formula.reads(jumps) or not formula.ops.isdisjoint({"cases", "mod"}):
@@ -181,7 +191,7 @@ class FirstOrderForm:
         return substitute(formula, {**values, self._time: stretch.end if is_end else stretch.start})
 
     def _vanishing_at_start(self, component: str, conditions: list[Expr]) -> Expr:
-        """A condition that says no more and no less than the centre does: that the component starts at 0."""
+        """A condition that says, as the centre does, that the component starts at 0; or one that scaling has met."""
         value, values = at_start(component), self._timeline.values
         for condition in conditions:
             form = linear_form(condition, [value])
@@ -189,6 +199,8 @@ class FirstOrderForm:
                 factor, rest = exact_value(form[value], values), exact_value(form[None], values)
                 if (factor.lo > 0 or factor.hi < 0) and rest.lo == rest.hi == 0:
                     return condition
+        if self.powers and ZERO in conditions:
+            return ZERO
         where = f"the equations are singular at {self._time} = {self._ends[0]}"
         text = f"{where}, so one of the conditions must be {component}({self._ends[0]}) = 0"
         raise Unproved(text, Cause.NOT_APPLICABLE)

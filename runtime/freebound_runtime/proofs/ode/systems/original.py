@@ -35,6 +35,8 @@ def carried(form: FirstOrderForm, lowered: Sequence[Claim]) -> tuple[Claim, ...]
     2. Let the order of the places be proved from the parameters alone, and let no divisor read an unknown or vanish
        after the start. Then every solution of the model solves the first-order form, so that uniqueness and the
        absence of solutions carry over. With a solution, the divisors of its rates are known not to vanish.
+
+    With scaled unknowns only the solution itself carries over.
     """
     require_ieee()
     if not lowered or any(claim.subject != form.problem.subject for claim in lowered):
@@ -58,7 +60,7 @@ def carried(form: FirstOrderForm, lowered: Sequence[Claim]) -> tuple[Claim, ...]
         curves=curves,
     )
     claims: list[Claim] = [solution]
-    for claim in lowered:
+    for claim in () if form.powers else lowered:
         if isinstance(claim, Isolated) and claim.solution is first:
             claims.append(
                 Isolated(subject=form.subject, theorem=FIRST_ORDER_FORM, premises=(claim,), solution=solution)
@@ -83,7 +85,7 @@ def _has_fixed_form(form: FirstOrderForm) -> bool:
 
 def _require_equivalence(form: FirstOrderForm) -> None:
     values, variable = form.problem.values, form.statement.variable
-    if not _has_fixed_form(form):
+    if form.powers or not _has_fixed_form(form):
         raise Unproved("the first-order form has no solution, but it may leave out some of the problem's")
     _require_order(form.assumed, values)
     first, last = (exact_value(end, values) for end in form.statement.domain)
@@ -106,7 +108,7 @@ def _at_nodes(form: FirstOrderForm, trajectory: Trajectory) -> Box:
     def along(unknown: Expr) -> Interval:
         return trajectory.on(unknown, 0, shares) if len(trajectory.meshes) == 1 else trajectory.at(unknown, times)
 
-    rows = [along(symbol(name)) for name in form.statement.orders]
+    rows = [along(form.of_model(symbol(name), 0)) for name in form.statement.orders]
     lo, hi = np.array([row.lo for row in rows]), np.array([row.hi for row in rows])
     if not (np.isfinite(lo).all() and np.isfinite(hi).all()):
         raise Unproved("the solution is not enclosed at each node", Cause.UNDEFINED)

@@ -33,10 +33,12 @@ class SystemCurve:
         if not first.hi <= place.lo <= last.lo:
             extent = f"which runs from {float(first):.17g} to {float(last):.17g}"
             raise InputError(f"{t} is not shown to lie within the domain, {extent}", statement.variable)
+        local = LocalFormula(symbol(self.unknown), statement.variable, self.steps.known, self.unknown)
         with working_precision():
-            pieces = self.steps.near(place)
-            spans = [piece.component(self.unknown, *shares_of(place, piece.start, piece.end)) for piece in pieces]
-            doubles = BallSpan.hull(spans).exact().rounded()
+            bounds = [
+                piece.bounds(local, *shares_of(place, piece.start, piece.end)) for piece in self.steps.near(place)
+            ]
+        doubles = Exact(min(each.lo for each in bounds), max(each.hi for each in bounds)).rounded()
         return float(doubles.lo) + 0.0, float(doubles.hi) + 0.0
 
     def knots(self) -> list[float]:

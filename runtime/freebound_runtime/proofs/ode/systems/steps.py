@@ -29,7 +29,7 @@ class TrajectorySteps:
         self.known: ExactValues = {**form.problem.values, **constants}
         self.ends = [exact_value(end, self.known) for end in form.problem.ends]
         self.models = functools.cache(self._models)
-        self.in_components = functools.cache(form.in_components)
+        self.of_model = functools.cache(form.of_model)
 
     def __reduce__(self) -> tuple[object, ...]:
         return TrajectorySteps, (self.form, self._trajectory)
@@ -89,10 +89,10 @@ class StepPiece:
         formula, names = self._reading(local)
         times = [self.start * (1 - share) + self.end * share for share in (first, last)]
         box = {local.axis: Exact(min(time.lo for time in times), max(time.hi for time in times))}
-        box |= {name: self.component(name, first, last).exact() for name in names}
+        box |= {name: self._component(name, first, last).exact() for name in names}
         return exact_value(formula, {**local.known, **box})
 
-    def component(self, name: str, first: Fraction, last: Fraction) -> BallSpan:
+    def _component(self, name: str, first: Fraction, last: Fraction) -> BallSpan:
         """Its values from one share to another, both included."""
         polynomial, everywhere = self._polynomial(name), self._range(name)
         if polynomial is None:
@@ -102,7 +102,7 @@ class StepPiece:
 
     def _reading(self, local: LocalFormula) -> tuple[Expr, list[str]]:
         """The formula in the components, and those that it reads."""
-        formula = self._steps.in_components(local.formula, self._phase)
+        formula = self._steps.of_model(local.formula, self._phase)
         return formula, [name for name in self._steps.form.problem.components if name in formula.symbols]
 
     def _range(self, name: str) -> BallSpan:
