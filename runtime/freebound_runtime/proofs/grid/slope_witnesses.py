@@ -54,8 +54,10 @@ def _is_level_around(mesh: Mesh, place: Sequence[Exact], state: Sequence[Fractio
     _, further_in = _places(mesh, place)
     box = [*map(spanning, zip(place, further_in, strict=True)), *(Exact(x - _INWARD, x + _INWARD) for x in state)]
     slope = as_exact(mesh.code.g_slopes[variable](*box, mesh.exact))
-    lo, hi = slope.lo, slope.hi
-    return isinstance(lo, Fraction) and isinstance(hi, Fraction) and hi - lo <= _LEVEL * max(lo, -hi, 0)
+    if isinstance(slope.lo, float) or isinstance(slope.hi, float):  # unbounded, or undefined
+        return False
+    size: Fraction = abs(slope.lo)
+    return slope.hi - slope.lo <= _LEVEL * size
 
 
 def _slope_on_segment(mesh: Mesh, start: list[Exact], variable: int, length: Fraction) -> Exact:
