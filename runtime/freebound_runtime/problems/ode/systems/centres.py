@@ -48,7 +48,7 @@ def without_pole(rate: Expr, component: str, variable: str, start: Expr, values:
         if strength is not None:
             scaled = PowerTimes(Fraction(0), rest)
     if strength is None or scaled.power < 0:
-        form = f"-k*{component}/{symbol(variable) - start} with a constant k > 0"
+        form = f"{-symbol('k') * symbol(component) / (symbol(variable) - start)} with a constant k > 0"
         text = (
             f"the equation for {component}' is singular at {variable} = {start}, and its pole is not of the form {form}"
         )

@@ -161,21 +161,31 @@ class FirstOrderForm:
     # The conditions.
 
     def _stated_conditions(self, phases: list[Phase]) -> list[Expr]:
+        for text, integral in self._integrals.items():
+            start, end = sorted(map(self._joint, _limits(integral)))
+            for partial, joint in itertools.product(integral.partials.values(), range(start + 1, end)):
+                self._require_no_jump(text, partial.unknown, range(*partial.orders), joint, phases)
         meanings = {symbol(text): at_end(name, len(phases) - 1) for text, name in self._running.items()}
         meanings |= {symbol(text): self._value(text, point, phases) for text, point in self._points.items()}
         return [substitute(condition.formula, meanings) for condition in self.statement.conditions]
 
     def _value(self, text: str, point: PointValue, phases: list[Phase]) -> Expr:
         """In the values at the ends of the phases. Both sides of an inner point must be shown to agree."""
-        joint, derivative = self._joint(point.point[0]), symbol(primed(point.partial.unknown, *point.partial.orders))
-        sides = [(phase, is_end) for phase, is_end in ((joint, False), (joint - 1, True)) if 0 <= phase < len(phases)]
-        formulas = {self._in_components(derivative, phase) for phase, _ in sides}
+        joint, unknown, (order,) = self._joint(point.point[0]), point.partial.unknown, point.partial.orders
+        self._require_no_jump(text, unknown, range(order + 1), joint, phases)
+        phase = min(joint, len(phases) - 1)
+        return self._at_joint(self._in_components(symbol(primed(unknown, order)), phase), phase, is_end=phase < joint)
+
+    def _require_no_jump(self, text: str, unknown: str, orders: range, joint: int, phases: list[Phase]) -> None:
+        """Each of those derivatives must have one formula, in components that are continuous, on both sides."""
+        sides = [phase for phase in (joint - 1, joint) if 0 <= phase < len(phases)]
         jumps = phases[joint].jumps if len(sides) == 2 else ()
-        formula = formulas.pop()
-        if formulas or formula.reads(jumps) or not formula.ops.isdisjoint({"cases", "mod"}):
-            text = f"a condition reads {text}, which may jump there; state it for a quantity that is continuous"
-            raise Unproved(text, Cause.DISCONTINUOUS)
-        return self._at_joint(formula, *sides[0])
+        for name in (primed(unknown, order) for order in orders):
+            formula, *others = {self._in_components(symbol(name), phase) for phase in sides}
+            if others or formula.reads(jumps) or not formula.ops.isdisjoint({"cases", "mod"}):
+                where = f"{name} may jump at {self._time} = {self._ends[joint]}"
+                reason = f"a condition reads {text}, but {where}; state it for a quantity that is continuous"
+                raise Unproved(reason, Cause.DISCONTINUOUS)
 
     def _flux_conditions(self, phases: list[Phase]) -> Iterator[Expr]:
         for k, (before, after) in enumerate(itertools.pairwise(self._stretches), 1):

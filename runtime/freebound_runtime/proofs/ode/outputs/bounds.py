@@ -71,9 +71,7 @@ class TubeBounds:
         t, end = self._located(place, known)
 
         def derivative(order: int) -> BallSpan:
-            text = self._names.u + "'" * order
-            local = LocalFormula(derivative_symbol(self._names, order), self._names.t, known, text)
-            return functionals.value_at(self._pieces, local, t, order)
+            return functionals.value_at(self._pieces, self._derivative(order, known), t, order)
 
         if order == 0:
             return (
@@ -94,8 +92,13 @@ class TubeBounds:
         region = None if at_start is first else start, None if at_end is last else end
         if isinstance(functional, Extremum):
             return functionals.extremum(self._pieces, local, *region, functional.side)
+        for order in range(1, max((sum(each.orders) for each in functional.partials.values()), default=0)):
+            functionals.require_no_impulse(self._pieces, self._derivative(order, known), *region, order)
         total = functionals.integral(self._pieces, local, *region)
         return BallSpan(-total.hi, -total.lo) if is_backward else total
+
+    def _derivative(self, order: int, known: ExactValues) -> LocalFormula:
+        return LocalFormula(derivative_symbol(self._names, order), self._names.t, known, self._names.u + "'" * order)
 
     def _local(self, formula: Expr, partials: Mapping[str, Partial], known: ExactValues) -> LocalFormula:
         renamed = {symbol(name): derivative_symbol(self._names, sum(each.orders)) for name, each in partials.items()}

@@ -6,6 +6,7 @@ A limit of None is the domain's own end. Any other is an interval within the dom
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
@@ -27,17 +28,49 @@ def value_at(pieces: Pieces, local: LocalFormula, place: Exact, order: int) -> B
     """
     parts = parts_around(pieces, place)
     for left, right in itertools.pairwise(parts if order else ()):
-        before, after = beside_end(left.piece, 1).span(local), beside_end(right.piece, 0).span(local)
-        if before.hi < after.lo or after.hi < before.lo:
-            sides = f"{_about(before)} on the left and {_about(after)} on the right"
-            where = f"{local.axis} = {float(left.piece.end):.6g}"
-            raise Unproved(f"{local.text} jumps at {where}: it is {sides}", Cause.DISCONTINUOUS)
+        _require_sides_agree(local, left.piece, right.piece)
     span = _range(local, parts)
-    if order > 1 and any(part.piece.may_switch for part in parts) and span.hi - span.lo > _NO_JUMP * (1 + span.size):
+    if order > 1 and any(part.piece.may_switch for part in parts):
+        _require_narrow(local, span, place)
+    return span
+
+
+def require_no_impulse(pieces: Pieces, local: LocalFormula, start: Exact | None, end: Exact | None, order: int) -> None:
+    """Refuses to integrate a higher derivative than `local`, which has this order, across a point where that jumps.
+
+    The integral would leave out the jump, as that of u'' would the point force at a kink.
+    """
+
+    def is_inside(first: Exact, last: Exact) -> bool:
+        return (start is None or start.hi < first.lo) and (end is None or last.hi < end.lo)
+
+    for piece, following in itertools.pairwise(pieces):
+        try:
+            if is_inside(piece.end, piece.end):
+                _require_sides_agree(local, piece, following)
+            if order > 1 and piece.may_switch and is_inside(piece.start, piece.end):
+                _require_narrow(local, PiecePart(piece, Fraction(0), Fraction(1)).span(local), piece.end)
+        except Unproved as stop:
+            if stop.failure.cause is Cause.DISCONTINUOUS:  # otherwise it is not enclosed there, and no jump is seen
+                advice = "an integral of its derivatives would leave that out, so take one on each side"
+                raise Unproved(f"{stop.failure.text}; {advice}", Cause.DISCONTINUOUS) from None
+
+
+def _require_sides_agree(local: LocalFormula, left: SolutionPiece, right: SolutionPiece) -> None:
+    before, after = beside_end(left, 1).span(local), beside_end(right, 0).span(local)
+    if before.hi < after.lo or after.hi < before.lo:
+        sides = f"{_about(before)} on the left and {_about(after)} on the right"
+        raise Unproved(
+            f"{local.text} jumps at {local.axis} = {float(left.end):.6g}: it is {sides}", Cause.DISCONTINUOUS
+        )
+
+
+def _require_narrow(local: LocalFormula, span: BallSpan, place: Exact) -> None:
+    """Where contact may begin or end, wide bounds on u'' or a higher derivative are the two sides of a jump."""
+    if span.hi - span.lo > _NO_JUMP * (1 + span.size):
         where = f"{local.axis} = {float(place):.6g}, where contact may begin or end"
         sides = f"{float(span.lo):.12g} and {float(span.hi):.12g}"
         raise Unproved(f"{local.text} may jump at {where}, between about {sides}", Cause.DISCONTINUOUS)
-    return span
 
 
 def _about(span: BallSpan) -> str:

@@ -1,5 +1,6 @@
 """The values and the functionals of a system's solution, read from its steps."""
 
+import itertools
 from dataclasses import dataclass
 
 from freebound_runtime.base.arrays import Array
@@ -73,8 +74,7 @@ class SystemBounds:
         t, _ = self._located(place, known)
 
         def derivative(order: int) -> BallSpan:
-            name = primed(functional.partial.unknown, order)
-            local = LocalFormula(symbol(name), self._statement.variable, known, name)
+            local = self._derivative(functional.partial.unknown, order, known)
             return functionals.value_at(self._steps.near(t), local, t, max(order, 1))
 
         for lower_order in range(order):  # where one of these jumps, there is no higher derivative
@@ -91,8 +91,16 @@ class SystemBounds:
         region = None if at_start == 0 else start, None if at_end == 1 else end
         if isinstance(functional, Extremum):
             return functionals.extremum(self._steps.pieces, local, *region, functional.side)
+        for partial, joint in itertools.product(functional.partials.values(), self._steps.ends[1:-1]):
+            for order in range(*partial.orders):
+                lower = self._derivative(partial.unknown, order, known)
+                functionals.require_no_impulse(self._steps.near(joint), lower, *region, order)
         total = functionals.integral(self._steps.pieces, local, *region)
         return BallSpan(-total.hi, -total.lo) if is_backward else total
+
+    def _derivative(self, unknown: str, order: int, known: ExactValues) -> LocalFormula:
+        name = primed(unknown, order)
+        return LocalFormula(symbol(name), self._statement.variable, known, name)
 
     def _located(self, place: Expr, known: ExactValues) -> tuple[Exact, int | None]:
         """The place, proved to lie in the domain, and the end that it is proved to be, as 0 or 1."""
