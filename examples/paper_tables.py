@@ -13,10 +13,10 @@ import numpy as np
 
 import freebound as fb
 from freebound_runtime.base.options import Options
-from freebound_runtime.entry import guarded
 from freebound_runtime.interval import Interval
 from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.slope_test import SlopeTest
+from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.solvers.finite import proposals, three_step
 
 CAP = 20_000

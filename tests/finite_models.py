@@ -6,13 +6,12 @@ import numpy as np
 
 import freebound as fb
 from freebound_runtime.base.options import Options
-from freebound_runtime.entry import guarded
 from freebound_runtime.problems.finite.witnesses import NearContact
 from freebound_runtime.proofs.claims import Box
 from freebound_runtime.proofs.finite import h_bound
 from freebound_runtime.proofs.finite.posed import PosedSystem
 from freebound_runtime.proofs.finite.solutions import Enclosed
-from freebound_runtime.proofs.theorem import Theorem, required
+from freebound_runtime.proofs.theorem import Theorem, guarded, required
 from freebound_runtime.solvers.finite import proposals
 
 

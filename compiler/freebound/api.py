@@ -9,6 +9,7 @@ from freebound_runtime.base import deadline
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.drivers import salvage
 from freebound_runtime.problems.subject import NO_GRID
+from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -95,7 +96,7 @@ def discretize(
 
     def job(module: LoadedModule, values: Values) -> "Discretized":
         try:
-            with entry.guarded():
+            with guarded():
                 return cast("GridProblem", module.problem).discretize(entry.options_from(n=n, parameters=values))
         except Unproved as failure:
             raise InputError(str(failure)) from None

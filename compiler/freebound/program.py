@@ -14,6 +14,7 @@ from freebound_runtime.base.errors import InputError, NeedsCompiling, Unproved
 from freebound_runtime.base.options import Progress, grid_sizes, require_choice
 from freebound_runtime.base.scalars import rational
 from freebound_runtime.drivers import salvage
+from freebound_runtime.drivers.interface import Differential, Stated
 from freebound_runtime.formulas.functionals import Output
 from freebound_runtime.interval import Interval
 from freebound_runtime.problems.grid.schemes import scheme_names
@@ -57,13 +58,13 @@ class LoadedModule:
         return LoadedModule, (self.model, self.scheme, (self.name, self.source))
 
     @functools.cached_property
-    def problem(self) -> entry.Stated:
+    def problem(self) -> Stated:
         module = cache.load(self.name, self.source)
-        problem: entry.Stated = module.problem(self.model.data) if self.model.data else module.problem()
+        problem: Stated = module.problem(self.model.data) if self.model.data else module.problem()
         return problem
 
     @functools.cached_property
-    def differential(self) -> entry.Differential | None:
+    def differential(self) -> Differential | None:
         return getattr(cache.load(self.name, self.source), "differential_problem", None)
 
     def request(self, given: Mapping[str, object]) -> OutputRequest:
@@ -240,7 +241,7 @@ class Program:
         """Internal: one of this program's results, with a claim or a failure for `output`."""
         request = dataclasses.replace(self.module.request(result.subject.parameters), outputs=(output,))
         request.require_sensible()
-        return entry.with_outputs(result, self.module.problem, self.module.differential, request)
+        return entry.with_outputs(result, self.module.problem, request)
 
 
 def unchecked(reason: str) -> Report:

@@ -1,71 +1,27 @@
 """The doors into a compiled problem, shared by the library and by emitted modules."""
 
-import contextlib
 import dataclasses
 import functools
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Protocol, TypeAlias, cast, runtime_checkable
-
-import numpy as np
+from typing import cast
 
 from freebound_runtime.base import deadline
-from freebound_runtime.base.breakdowns import call_back, contained
+from freebound_runtime.base.breakdowns import call_back
 from freebound_runtime.base.errors import InputError, NeedsCompiling, Unproved
 from freebound_runtime.base.options import Options, Progress
 from freebound_runtime.base.scalars import suggestion
-from freebound_runtime.drivers import output_pieces, salvage
-from freebound_runtime.drivers import outputs as output_driver
-from freebound_runtime.drivers.ode.tightening import tightened
+from freebound_runtime.drivers.interface import Differential, Outputs, Problem, Stated
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
-from freebound_runtime.problems.subject import NO_GRID, Kind, Subject
-from freebound_runtime.proofs.outputs import SolutionBounds
+from freebound_runtime.problems.subject import NO_GRID, Kind
+from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
-from freebound_runtime.solvers.ode.fineness import USUAL, Fineness
 
-from .interval import Interval, require_ieee
-
-if TYPE_CHECKING:
-    from freebound_runtime.problems.finite.problem import FiniteProblem
-    from freebound_runtime.problems.ode.statement import OdeStatement
-
-Differential = Callable[[Mapping[str, object]], "OdeStatement"]
-"""An emitted module's `differential_problem`, which takes the parameters that the caller overrides."""
-
-Outputs = Callable[[Mapping[str, object]], OutputRequest]
-"""An emitted module's `outputs`, which takes the same."""
-
-
-@runtime_checkable
-class Problem(Protocol):
-    """What an emitted module's `problem()` returns. Each method may raise InputError or Unproved."""
-
-    @property
-    def model(self) -> str:
-        """The model file's text."""
-
-    @property
-    def encloses(self) -> Kind:
-        """What its own results enclose: 'discrete' on a grid, 'continuous' for a system, or 'solution'."""
-
-    def check(self, options: Options) -> Report: ...
-
-    def solve(self, options: Options) -> Result: ...
-
-    def require_sensible(self, request: OutputRequest, options: Options) -> None:
-        """Refuse an output that no solution could have."""
-
-    def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
-        """For the outputs of one of its verified results."""
-
-    def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
-        """`point` holds the user's exact numbers."""
-
-
-Stated: TypeAlias = "Problem | FiniteProblem"
+from . import routes
+from .interval import Interval
 
 
 def options_from(**given: object) -> Options:
@@ -76,14 +32,6 @@ def options_from(**given: object) -> Options:
         given["progress"] = functools.partial(call_back, cast("Progress", progress))
     validated = cast("Callable[..., Options]", Options)  # which checks each value itself
     return validated(**{name: value for name, value in given.items() if value is not None})
-
-
-@contextlib.contextmanager
-def guarded() -> Iterator[None]:
-    """The setting in which every proof runs: checked IEEE arithmetic that overflows quietly, and contained errors."""
-    require_ieee()
-    with contained(), np.errstate(all="ignore"):
-        yield
 
 
 def _driven(problem: Stated) -> Problem:
@@ -121,31 +69,14 @@ def solve(
     """
     problem, options = _driven(stated), options_from(**given)
     require_one_problem(continuous, discrete, problem.encloses)
-    continuous = continuous and problem.encloses == "discrete"  # any other problem has only one way to be proved
-    if salvage.needs_keeping():
-        is_implied = outputs is not None and problem.encloses == "discrete" and not discrete and point is None
-        kind: Kind = "continuous" if continuous or is_implied else problem.encloses
-        with deadline.under(None):
-            names = [output.name for output in outputs(options.parameters).outputs] if outputs else []
-        question = salvage.Question(Subject(kind, problem.model, as_text(options.parameters)), names, point is not None)
-        again = functools.partial(solve, stated, point, radius, continuous=continuous, differential=differential)
-        return salvage.best_of(functools.partial(again, discrete=discrete, outputs=outputs, **given), question)
-    if outputs is not None:
-        if options.all and problem.encloses == "discrete" and not discrete:
-            raise InputError("lists the grid's solutions, so with outputs it needs `--discrete`", "all")
-        continuous = continuous or (problem.encloses == "discrete" and not discrete and point is None)
-        return _solved_for_outputs(problem, differential, outputs, (point, radius, continuous), given)
-    if continuous:
-        if point is not None or options.all:
-            raise InputError("cannot be combined with `continuous`", "all" if options.all else "point")
-        return _continuous(problem, differential, options)
-    try:
-        with guarded():
-            return problem.solve(options) if point is None else problem.verify(point, radius, options)
-    except Unproved as failure:
-        return Result(
-            subject=Subject(problem.encloses, problem.model, as_text(options.parameters)), reason=str(failure)
-        )
+    is_grid = problem.encloses == "discrete"  # any other problem has only one way to be proved
+    if outputs is not None and options.all and is_grid and not discrete:
+        raise InputError("lists the grid's solutions, so with outputs it needs `--discrete`", "all")
+    is_implied = outputs is not None and not discrete and point is None
+    beyond_grid = is_grid and (continuous or is_implied)
+    if beyond_grid and (point is not None or options.all):
+        raise InputError("cannot be combined with `continuous`", "all" if options.all else "point")
+    return routes.answer(routes.Call(problem, options, point, radius, beyond_grid, differential, outputs))
 
 
 def solve_emitted(
@@ -189,54 +120,6 @@ def require_numbers(parameters: Mapping[str, object]) -> None:
         raise NeedsCompiling(error.cause, error.key) from None
 
 
-def _solved_for_outputs(
-    problem: Problem,
-    differential: Differential | None,
-    outputs: Outputs,
-    task: tuple[Interval | None, Fraction | None, bool],
-    given: Mapping[str, object],
-) -> Result:
-    """`task` is the point, the radius and `continuous`. The pieces of an interval parameter's range are only solved."""
-    options, (point, radius, continuous) = options_from(**given), task
-    request = outputs(options.parameters)
-    problem.require_sensible(request, options)
-
-    def in_tube(fineness: Fineness) -> Result:
-        result = _continuous(problem, differential, options, fineness)
-        salvage.offer(lambda: result)
-        result = with_outputs(result, problem, differential, request)
-        salvage.offer(lambda: result)
-        return result
-
-    def on_piece(ranges: Mapping[str, object]) -> Result:
-        parameters = {**options.parameters, **ranges}
-        result = solve(problem, n=options.n, parameters=parameters)
-        return with_outputs(result, problem, None, outputs(parameters))
-
-    def attempt(tol: float | None) -> Result:
-        chosen = {**given, "tol": tol}
-        result = solve(
-            problem,
-            point,
-            radius,
-            continuous=continuous,
-            differential=differential,
-            discrete=False,
-            outputs=None,
-            **chosen,
-        )
-        salvage.offer(lambda: result, is_audited=True)
-        result = with_outputs(result, problem, differential, request)
-        salvage.offer(lambda: result, is_audited=True)
-        if result.encloses == "continuous":
-            return result
-        return output_pieces.narrowed(result, request.parameters.ranges, on_piece)
-
-    if continuous and point is None and problem.encloses == "discrete":
-        return tightened(in_tube, request, options.tol)
-    return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
-
-
 def require_one_problem(continuous: bool, discrete: bool, encloses: Kind) -> None:
     """`encloses` is what a solve with neither option proves."""
     if discrete and continuous:
@@ -248,42 +131,6 @@ def require_one_problem(continuous: bool, discrete: bool, encloses: Kind) -> Non
         raise InputError("applies only to a differential problem; this model is finite", key)
 
 
-def with_outputs(result: Result, problem: Stated, differential: Differential | None, request: OutputRequest) -> Result:
-    """`result`, which came from `problem`, with a claim or a failure for each output."""
-
-    def bounds_of(result: Result) -> SolutionBounds:
-        require_ieee()
-        if result.encloses == "continuous" and _driven(problem).encloses == "discrete":
-            from freebound_runtime.proofs.ode.outputs.bounds import TubeBounds
-
-            return TubeBounds(result.solution)
-        return _driven(problem).bounds(result, request)
-
-    with np.errstate(all="ignore"):
-        return output_driver.answered(result, request.outputs, bounds_of)
-
-
-def _continuous(
-    problem: Problem, differential: Differential | None, options: Options, fineness: Fineness = USUAL
-) -> Result:
-    from freebound_runtime.drivers.ode import driver, outcome
-
-    if differential is None:
-        return outcome.in_two_dimensions(Subject(problem.encloses, problem.model, as_text(options.parameters)))
-
-    def on_grid(n: object) -> Result:
-        return solve(
-            problem,
-            n=n,
-            parameters=options.parameters,
-            method=options.method,
-            solver=options.solver,
-            max_iterations=options.max_iterations,
-        )
-
-    grid = on_grid(options.n)
-    try:
-        with guarded():
-            return driver.enclose(differential(options.parameters), grid, on_grid, options, fineness)
-    except Unproved as failure:
-        return outcome.unverified(failure.failure, grid)
+def with_outputs(result: Result, stated: Stated, request: OutputRequest) -> Result:
+    """`result`, which came from `stated`, with a claim or a failure for each output."""
+    return routes.with_outputs(result, _driven(stated), request)

@@ -28,10 +28,10 @@ from freebound_runtime.base.options import Options
 from freebound_runtime.drivers import finite as drivers
 from freebound_runtime.drivers.finite import audit, driver, searches
 from freebound_runtime.drivers.finite.prover import NO_PROOF
-from freebound_runtime.entry import guarded
 from freebound_runtime.problems.finite import witnesses
 from freebound_runtime.proofs import claims
 from freebound_runtime.proofs.finite import solutions
+from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.solvers import finite as solvers
 from freebound_runtime.solvers.finite import auto
 from freebound_runtime.solvers.finite.elimination import Eliminator

@@ -18,7 +18,7 @@ from .prover import proved, tried
 
 
 class FiniteDriver:
-    """Implements `entry.Problem`."""
+    """Implements `interface.Problem`."""
 
     encloses: Kind = "solution"
 

@@ -46,7 +46,7 @@ _Value = TypeVar("_Value")
 
 
 class GridProblem:
-    """Implements `entry.Problem`. It remembers the analysis, never a solution, of its last few calls."""
+    """Implements `interface.Problem`. It remembers the analysis, never a solution, of its last few calls."""
 
     encloses: Kind = "discrete"
 

@@ -35,7 +35,7 @@ _HIGHEST_POWER, _MOST_SCALINGS = 12, 60
 
 @dataclass(frozen=True)
 class SystemProblem:
-    """An entry.Problem. `stated` takes the parameters that a caller overrides."""
+    """An interface.Problem. `stated` takes the parameters that a caller overrides."""
 
     model: str
     stated: Callable[[Mapping[str, object]], SystemStatement]

@@ -8,8 +8,8 @@ import pytest
 import freebound as fb
 from finite_models import by_h_bound, contains, system_of
 from freebound_runtime.base.errors import Unproved
-from freebound_runtime.entry import guarded
 from freebound_runtime.interval import Interval
+from freebound_runtime.proofs.theorem import guarded
 
 METHODS = ("gamma-1", "gamma-2", "gamma-3", "jacobi", "gauss-seidel")
 

@@ -8,10 +8,10 @@ import pytest
 import freebound as fb
 from finite_models import by_h_bound, posed
 from freebound_runtime.base.failures import Failure
-from freebound_runtime.entry import guarded
 from freebound_runtime.problems.finite.witnesses import ExactPoint
 from freebound_runtime.proofs.claims import Isolated
 from freebound_runtime.proofs.finite import isolation, substitution
+from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.solvers.finite import proposals
 from sample_problems import ncp
 

@@ -1,0 +1,139 @@
+"""Which drivers one call runs, and in what order: the solve, the differential proof, the outputs, their refinement.
+
+Like the drivers, it makes no claim.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from freebound_runtime.base import deadline
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.options import Options
+from freebound_runtime.drivers import output_pieces, salvage
+from freebound_runtime.drivers import outputs as output_driver
+from freebound_runtime.drivers.interface import Differential, Outputs, Problem
+from freebound_runtime.drivers.ode.tightening import tightened
+from freebound_runtime.interval import Interval, require_ieee
+from freebound_runtime.problems.outputs import OutputRequest
+from freebound_runtime.problems.parameters import as_text
+from freebound_runtime.problems.subject import Kind, Subject
+from freebound_runtime.proofs.outputs import SolutionBounds
+from freebound_runtime.proofs.theorem import guarded
+from freebound_runtime.results.result import Result
+from freebound_runtime.solvers.ode.fineness import USUAL, Fineness
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a caller asks of a problem. With a `point`, that point is audited."""
+
+    problem: Problem
+    options: Options
+    point: Interval | None = None
+    radius: Fraction | None = None
+    beyond_grid: bool = False  # whether a grid problem's differential problem is to be proved
+    differential: Differential | None = None
+    outputs: Outputs | None = None
+
+    @property
+    def subject(self) -> Subject:
+        """For a result that proves nothing."""
+        kind: Kind = "continuous" if self.beyond_grid else self.problem.encloses
+        return Subject(kind, self.problem.model, as_text(self.options.parameters))
+
+
+def answer(call: Call) -> Result:
+    """The result, or under a time limit the best one that is ready in time."""
+    if not salvage.needs_keeping():
+        return _whole(call)
+    with deadline.under(None):
+        names = [output.name for output in call.outputs(call.options.parameters).outputs] if call.outputs else []
+    return salvage.best_of(lambda: _whole(call), salvage.Question(call.subject, names, call.point is not None))
+
+
+def _whole(call: Call) -> Result:
+    if call.outputs is not None:
+        return _for_outputs(call, call.outputs)
+    return _continuous(call, USUAL) if call.beyond_grid else _direct(call)
+
+
+def _direct(call: Call) -> Result:
+    """The problem's own driver."""
+    try:
+        with guarded():
+            if call.point is None:
+                return call.problem.solve(call.options)
+            return call.problem.verify(call.point, call.radius, call.options)
+    except Unproved as failure:
+        return Result(subject=call.subject, reason=str(failure))
+
+
+def _continuous(call: Call, fineness: Fineness) -> Result:
+    from freebound_runtime.drivers.ode import driver, outcome
+
+    options = call.options
+    if call.differential is None:
+        return outcome.in_two_dimensions(Call(call.problem, options).subject)
+    for_grids = Options(
+        parameters=options.parameters,
+        method=options.method,
+        solver=options.solver,
+        max_iterations=options.max_iterations,
+    )
+
+    def on_grid(n: object) -> Result:
+        return _direct(Call(call.problem, dataclasses.replace(for_grids, n=n)))
+
+    grid = on_grid(options.n)
+    try:
+        with guarded():
+            return driver.enclose(call.differential(options.parameters), grid, on_grid, options, fineness)
+    except Unproved as failure:
+        return outcome.unverified(failure.failure, grid)
+
+
+def _for_outputs(call: Call, outputs: Outputs) -> Result:
+    """Refine until the outputs are narrow. The pieces of an interval parameter's range are solved, never audited."""
+    problem, options = call.problem, call.options
+    request = outputs(options.parameters)
+    problem.require_sensible(request, options)
+
+    def completed(result: Result) -> Result:
+        salvage.offer(lambda: result, is_audited=True)
+        whole = with_outputs(result, problem, request)
+        salvage.offer(lambda: whole, is_audited=True)
+        return whole
+
+    def on_piece(ranges: Mapping[str, object]) -> Result:
+        parameters = {**options.parameters, **ranges}
+        result = _direct(Call(problem, Options(n=options.n, parameters=parameters)))
+        return with_outputs(result, problem, outputs(parameters))
+
+    def attempt(tol: float | None) -> Result:
+        result = completed(_direct(dataclasses.replace(call, options=dataclasses.replace(options, tol=tol))))
+        if result.encloses == "continuous":
+            return result
+        return output_pieces.narrowed(result, request.parameters.ranges, on_piece)
+
+    if call.beyond_grid:
+        return tightened(lambda fineness: completed(_continuous(call, fineness)), request, options.tol)
+    return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
+
+
+def with_outputs(result: Result, problem: Problem, request: OutputRequest) -> Result:
+    """`result`, which came from `problem`, with a claim or a failure for each output."""
+
+    def bounds_of(result: Result) -> SolutionBounds:
+        require_ieee()
+        if result.encloses == "continuous" and problem.encloses == "discrete":
+            from freebound_runtime.proofs.ode.outputs.bounds import TubeBounds
+
+            return TubeBounds(result.solution)
+        return problem.bounds(result, request)
+
+    with np.errstate(all="ignore"):
+        return output_driver.answered(result, request.outputs, bounds_of)
