@@ -38,6 +38,6 @@ class UnprovedOutput(NotVerifiedError, KeyError):
 class Unproved(FreeboundError):
     """Ends a proof from deep inside it. The proof returns `failure`, and drivers try another or say `unverified`."""
 
-    def __init__(self, text: str, cause: Cause = Cause.HYPOTHESIS) -> None:
+    def __init__(self, text: str, cause: Cause = Cause.HYPOTHESIS, remedy: str | None = None) -> None:
         super().__init__(text)
-        self.failure = Failure(cause, text)
+        self.failure = Failure(cause, text, remedy)

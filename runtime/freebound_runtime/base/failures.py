@@ -29,3 +29,4 @@ class Failure:
 
     cause: Cause
     text: str
+    remedy: str | None = None  # the one thing to do about it, where the cause alone does not tell

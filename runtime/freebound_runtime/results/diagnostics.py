@@ -1,8 +1,40 @@
 """What a result says besides its claims. None of it is proved, and no claim depends on it."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from freebound_runtime.base.arrays import Array
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What was seen, and the one thing to do about it if there is one. Both are clauses."""
+
+    seen: str
+    step: str | None = None
+    changes: Literal["model", "options", "problem"] = "model"  # the last is from the discrete one to the differential
+
+    def __str__(self) -> str:
+        return f"{self.seen}; {self.step}" if self.step else self.seen
+
+
+class GridAccuracy:
+    """An estimate of a grid's error, or else why there is none.
+
+    It takes further solves, so it is worked out when it is first read or pickled.
+    """
+
+    def __init__(self, judge: Callable[[], float | Advice]) -> None:
+        self._judge = judge
+
+    @functools.cached_property
+    def verdict(self) -> float | Advice:
+        return self._judge()
+
+    def __getstate__(self) -> dict[str, float | Advice]:
+        return {"verdict": self.verdict}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -13,5 +45,21 @@ class Diagnostics:
     iterations: int = 0  # of the refinement
     converged: bool = False
     history: tuple[float, ...] = ()  # the largest radius before each refinement step, and after the last
-    error_estimate: float | None = None  # the grid solution's distance from the differential problem's
-    warning: str | None = None  # why a proved enclosure may not be the answer that the user came for
+    accuracy: GridAccuracy | None = None  # of a grid's proved solution, as one of the differential problem
+    advice: Advice | None = None  # why a grid's solution is not proved
+
+    @property
+    def error_estimate(self) -> float | None:
+        """The grid solution's distance from the differential problem's."""
+        verdict = self.accuracy.verdict if self.accuracy else None
+        return None if isinstance(verdict, Advice) else verdict
+
+    @property
+    def doubt(self) -> Advice | None:
+        verdict = self.accuracy.verdict if self.accuracy else None
+        return verdict if isinstance(verdict, Advice) else None
+
+    @property
+    def warning(self) -> str | None:
+        """Why a proved enclosure may not be the answer that the user came for."""
+        return self.doubt and f"The grid's solution may be far from the true one: {self.doubt}."

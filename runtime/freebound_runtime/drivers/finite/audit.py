@@ -77,7 +77,7 @@ def decide_box(prover: Prover, point: Interval, radius: Fraction) -> Result:
     if prover.options.method == "slope":
         return verdicts.unverified(
             prover,
-            "The slope test neither includes nor excludes on that box; try a smaller radius, or the method auto.",
+            "The slope test neither includes nor excludes on that box; try the method auto.",
         )
     return _by_solving(prover, asked, allowed)
 
@@ -138,12 +138,11 @@ def _by_solving(prover: Prover, asked: AskedBox, allowed: Interval) -> Result:
             return verdicts.verified(prover, found, listed, *_placed(prover, asked, found))
     if absent := missing(searched.listed):
         return verdicts.empty(prover, absent)
-    cause = str(searched.shortfall) or f"bisection is limited to {BISECTION_SIZE} unknowns"
+    cause = searched.shortfall.words or f"bisection is limited to {BISECTION_SIZE} unknowns"
+    step = "without a radius, `verify` gives the distance to a solution"
     if searched.listed.complete or searched.listed.covered:
-        cause = "a solution lies too near its edge to tell"
-    return verdicts.unverified(
-        prover, f"It is undecided whether that box holds a solution: {cause}; try another radius."
-    )
+        cause, step = "a solution lies too near its edge to tell", "try another radius"
+    return verdicts.unverified(prover, f"It is undecided whether that box holds a solution: {cause}; {step}.")
 
 
 def _nearest(prover: Prover, point: Interval, found: Enclosed) -> tuple[Enclosed, Searched]:

@@ -10,9 +10,10 @@ from freebound_runtime.proofs.grid.between_obstacles import BetweenObstacles
 from freebound_runtime.proofs.grid.signed_step import signed_step
 from freebound_runtime.proofs.grid.slope_bounds import DerivedBounds
 from freebound_runtime.proofs.theorem import required
+from freebound_runtime.results.diagnostics import Advice
 from freebound_runtime.solvers.grid import ladder, proposals
 
-from .convection import finer_grid
+from .convection import requirement
 from .existence import attempt
 
 
@@ -21,12 +22,15 @@ class GridAnalysis:
 
     def __init__(self, mesh: Mesh, bounds: DerivedBounds) -> None:
         self.mesh, self.region = mesh, BetweenObstacles(mesh, bounds)
+        self.accuracies: dict[bytes, float | Advice] = {}  # of its solutions, by their digests
 
     @functools.cached_property
     def conditions(self) -> dict[str, Judgement]:
         mesh, region = self.mesh, self.region
         signs = signed_step(
-            region, lambda: ladder.first_guess(mesh), lambda couplings: finer_grid(mesh, couplings, mesh.states == FREE)
+            region,
+            lambda: ladder.first_guess(mesh),
+            lambda couplings: requirement(mesh, couplings, mesh.states == FREE),
         )
         judged = [*required(paper_conditions.judge(region)), required(signs)]
         if not any(_gives_uniqueness(mesh, condition) for condition in judged):

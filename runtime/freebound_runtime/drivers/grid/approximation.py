@@ -13,7 +13,9 @@ from freebound_runtime.problems.grid.mesh import Mesh
 from freebound_runtime.problems.grid.witnesses import require_fit
 from freebound_runtime.solvers.grid import ladder
 from freebound_runtime.solvers.grid.ladder import NewtonOutcome
-from freebound_runtime.solvers.grid.newton import Newton, starting_at
+from freebound_runtime.solvers.grid.newton import Newton, size_of, starting_at, working_bounds
+
+_CREPT_TO = 1e-12  # a distance from an obstacle
 
 
 def approximate(mesh: Mesh, options: Options, start: Array | None = None) -> NewtonOutcome:
@@ -38,7 +40,23 @@ def by_chosen_solver(mesh: Mesh, options: Options, start: Array | None) -> Newto
         if point.converged:
             return NewtonOutcome(newton, point)
     solved = ladder.solve(mesh, options.progress)
+    if mesh.code.is_steep and (resting := _resting_everywhere(solved)):
+        return resting
     return _before_the_pole(solved) if mesh.code.g_guard and solved.point.converged else solved
+
+
+def _resting_everywhere(solved: NewtonOutcome) -> NewtonOutcome | None:
+    """An obstacle that is itself a solution. Where a root's slope is infinite, Newton's method only creeps up to it."""
+    mesh = solved.newton.mesh
+    for obstacle, bound in zip((mesh.code.lower, mesh.code.upper), working_bounds(mesh), strict=True):
+        if obstacle is None or (solved.point.converged and size_of(solved.point.x - bound) > _CREPT_TO):
+            continue
+        newton, point = Newton(mesh), starting_at(mesh, np.full(mesh.shape, bound))
+        if newton.natural_residual(point.x) == 0:
+            newton.linearize(point)
+            newton.step.fill(0.0)
+            return NewtonOutcome(newton, dataclasses.replace(point, steps=solved.point.steps, converged=True))
+    return None
 
 
 def _before_the_pole(solved: NewtonOutcome) -> NewtonOutcome:

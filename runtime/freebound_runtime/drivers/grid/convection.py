@@ -1,4 +1,4 @@
-"""Advice for a grid that is too coarse for its convection. Nothing here is proved."""
+"""How fine a grid must be for its convection. Nothing here is proved."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,17 @@ from freebound_runtime.base.arrays import Array
 from freebound_runtime.problems.grid.mesh import Mask, Mesh
 
 
-def finer_grid(mesh: Mesh, couplings: Sequence[Array], rows: Mask) -> str | None:
-    """Which n would make the interior couplings of these rows negative, from the largest cell Péclet number."""
-    interior, needed = mesh.block((0,) * len(mesh.shape)), 0.0
+def requirement(mesh: Mesh, couplings: Sequence[Array], rows: Mask) -> str | None:
+    """What the condition `signed-step` asks of n."""
+    needed = needed_cells(mesh, couplings, rows)
+    if isinstance(needed, str):
+        return f"it fails for every n beside {needed}, where the equation is singular"
+    return f"it needs n >= {math.ceil(max(needed))} or so" if 0 < max(needed) < 1e12 else None
+
+
+def needed_cells(mesh: Mesh, couplings: Sequence[Array], rows: Mask) -> list[float] | str:
+    """How many cells along each axis make these rows' couplings negative; or the singular end where none do."""
+    interior, needed = mesh.block((0,) * len(mesh.shape)), [0.0] * len(mesh.shape)
     for offset, coupling in zip(mesh.offsets, couplings, strict=True):
         ahead, behind = coupling[interior], couplings[mesh.offsets.index(tuple(-k for k in offset))][interior]
         positive = rows[interior] & (ahead > 1e-9 * np.nan_to_num(np.abs(behind), posinf=0.0))
@@ -19,9 +27,9 @@ def finer_grid(mesh: Mesh, couplings: Sequence[Array], rows: Mask) -> str | None
             axis = int(np.flatnonzero(offset)[0])
             peclet = np.nan_to_num(np.abs((ahead - behind) / (ahead + behind)), nan=np.inf, posinf=np.inf)
             if place := _singular_end(mesh, axis, np.moveaxis(peclet, axis, 0).reshape(mesh.sizes[axis], -1).max(1)):
-                return f"no n would mend that beside {place}, where the equation is singular"
-            needed = max(needed, peclet.max() * (mesh.sizes[axis] + 1))
-    return f"n >= {math.ceil(needed)} or so would do" if 0 < needed < 1e12 else None
+                return place
+            needed[axis] = max(needed[axis], float(peclet.max()) * (mesh.sizes[axis] + 1))
+    return needed
 
 
 def _singular_end(mesh: Mesh, axis: int, peclet: Array) -> str | None:

@@ -31,7 +31,7 @@ from freebound_runtime.results.result import Result
 from freebound_runtime.solvers.grid import ladder, proposals
 from freebound_runtime.solvers.grid.newton import Newton, starting_at
 
-from . import estimate, existence, general, outcome, papers, pieces, reasons, uniqueness
+from . import accuracy, advice, existence, general, outcome, papers, pieces, reasons, uniqueness
 from .analysis import GridAnalysis
 from .approximation import approximate
 from .discretized import Discretized
@@ -124,24 +124,23 @@ def _by_newton(analysis: GridAnalysis, options: Options, start: Array | None) ->
     diagnostics = Diagnostics(
         approximation=point.x, solver_iterations=point.steps, residual=solved.newton.natural_residual(point.x)
     )
-    warning = reasons.convection_warning(analysis, solved)
     if mesh.parameters.ranges and point.converged:
         found = attempt(lambda: pieces.prove(mesh, options, point.x))
     else:
         found = existence.prove(mesh, solved, options)
     if isinstance(found, Failure):
-        return outcome.result_of(analysis, (), reasons.of_failure(analysis, solved, found, warning), diagnostics)
+        advised = advice.for_failure(analysis, solved, found)
+        diagnostics = dataclasses.replace(diagnostics, advice=advised)
+        return outcome.result_of(analysis, (), reasons.of_failure(solved, found, advised), diagnostics)
     outcome.offer(analysis, found.exists, diagnostics)
     alone = uniqueness.strongest(analysis, found, solved, options)
-    if not point.converged:
-        warning += "; Newton's method did not converge, so the enclosure may be wide"
     diagnostics = dataclasses.replace(
         diagnostics,
         converged=outcome.is_narrow_enough(found.exists, options) and (point.converged or options.tol is not None),
-        error_estimate=estimate.from_second_grid(mesh, point.x, solved.coarser),
+        accuracy=accuracy.of_solution(analysis, found.exists, point.x, options),
     )
     claims = outcome.claims_about(mesh, found.exists, alone, listed=options.all)
-    reason = reasons.of_solution(mesh, reasons.grounds(found.exists), alone, warning)
+    reason = reasons.of_solution(mesh, reasons.grounds(found.exists), alone)
     return outcome.result_of(analysis, claims, reason, diagnostics)
 
 
@@ -153,20 +152,17 @@ def _by_sweeps(analysis: GridAnalysis, options: Options) -> Result:
         return outcome.result_of(analysis, (), solution.text, Diagnostics(approximation=guess))
     middle = starting_at(mesh, mid(Interval(solution.enclosure.lo, solution.enclosure.hi))).x
     outcome.offer(analysis, solution, Diagnostics(approximation=middle, iterations=len(solution.radii) - 1))
-    solved = ladder.solve(mesh, options.progress)
     diagnostics = Diagnostics(
         approximation=middle,
         residual=Newton(mesh).natural_residual(middle),
         iterations=len(solution.radii) - 1,
         converged=outcome.is_narrow_enough(solution, options),
         history=solution.radii,
-        error_estimate=estimate.from_second_grid(mesh, solved.point.x, solved.coarser),
+        accuracy=accuracy.of_solution(analysis, solution, middle, options),
     )
     alone = uniqueness.strongest(analysis, GridSolution(solution), None, options)
     claims = outcome.claims_about(mesh, solution, alone, listed=False)
-    return outcome.result_of(
-        analysis, claims, reasons.of_solution(mesh, reasons.grounds(solution), alone, ""), diagnostics
-    )
+    return outcome.result_of(analysis, claims, reasons.of_solution(mesh, reasons.grounds(solution), alone), diagnostics)
 
 
 def _compared(mesh: Mesh, point: Interval) -> ComparedPoint:

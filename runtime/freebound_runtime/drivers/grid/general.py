@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from freebound_runtime.base.options import Options
-from freebound_runtime.interval import Interval
+from freebound_runtime.interval import Interval, mid
 from freebound_runtime.problems.grid.as_finite import GridSystem
 from freebound_runtime.problems.grid.mesh import FREE
 from freebound_runtime.proofs.claims import Claim, Listing, NoSolution
@@ -15,7 +15,7 @@ from freebound_runtime.proofs.theorem import required
 from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.result import Result
 
-from . import existence, outcome, reasons, uniqueness
+from . import accuracy, existence, outcome, reasons, uniqueness
 from .analysis import GridAnalysis
 from .approximation import approximate
 
@@ -62,6 +62,12 @@ def _carried_back(analysis: GridAnalysis, system: GridSystem, finite: Result, op
     else:
         by_slopes = "the slope test of Alefeld, Chen and Potra (2002)"
         by = by_slopes if options.method == "slope" else found.exists.theorem.phrase
-        reason = reasons.of_solution(mesh, by, alone, "")
-    diagnostics = dataclasses.replace(diagnostics, converged=finite.converged, iterations=finite.iterations)
+        reason = reasons.of_solution(mesh, by, alone)
+    middle = mid(Interval(found.exists.enclosure.lo, found.exists.enclosure.hi))
+    diagnostics = dataclasses.replace(
+        diagnostics,
+        converged=finite.converged,
+        iterations=finite.iterations,
+        accuracy=accuracy.of_solution(analysis, found.exists, middle, options),
+    )
     return outcome.result_of(analysis, tuple(claims), reason, diagnostics)

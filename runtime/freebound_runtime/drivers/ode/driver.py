@@ -46,12 +46,12 @@ def _search(equations: PerturbedEquations, grid: Result, solve_grid: SolveGrid) 
         if not isinstance(found, Failure):
             return found
         if obstruction := advice.obstruction(equations, outline):
-            return Failure(Cause.NOT_APPLICABLE, obstruction)
+            return obstruction
         failures.append(found)
         if equations.spent > _WASTED:
             break
     first = failures[0] if failures else Failure(Cause.NO_APPROXIMATION, "the grid gave no approximation to start from")
-    return Failure(first.cause, first.text + advice.suggestions(equations))
+    return advice.with_remedy(first, equations)
 
 
 def _sources(problem: OdeProblem, grid: Result, solve_grid: SolveGrid) -> Iterator[Result]:

@@ -14,6 +14,7 @@ from freebound_runtime.proofs.ode.comparison import COMPARISON
 from freebound_runtime.results.diagnostics import Diagnostics
 from freebound_runtime.results.result import Result
 
+from . import advice
 from .routes import EnclosedSolution
 
 
@@ -28,11 +29,7 @@ def in_two_dimensions(subject: Subject) -> Result:
 
 
 def unverified(failure: Failure, grid: Result) -> Result:
-    reason = f"The differential problem's solution is not enclosed: {failure.text.rstrip('.')}"
-    if grid.status != "verified" and grid.reason:
-        reason += f"; and on the grid: {grid.reason}"
-    else:
-        reason += "; for a proof about the discrete problem, solve with `--discrete` and without `--continuous`."
+    reason = f"The differential problem's solution is not enclosed: {advice.for_failure(failure, grid)}."
     diagnostics = Diagnostics(approximation=grid.approximation)
     return Result(
         subject=subject_of(grid), claims=_analysis(grid), reason=reason, layout=grid.layout, diagnostics=diagnostics

@@ -130,5 +130,5 @@ class Abscissa:
         """The theorems treat a knot as one number, so it may be uncertain by rounding only."""
         if not self.ball.rad() <= abs(self.ball.mid()) * arb(2) ** -200 + arb(2) ** -240:
             raise Unproved(
-                f"{name} moves with an interval parameter; give that parameter one value", Cause.NOT_APPLICABLE
+                f"{name} moves with an interval parameter", Cause.NOT_APPLICABLE, "give that parameter one value"
             )

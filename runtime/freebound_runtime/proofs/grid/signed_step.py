@@ -97,11 +97,11 @@ def _too_coarse(region: BetweenObstacles) -> str | None:
             drift, limit = bounds.drifts[axis], 2 * (bounds.ratio.hi if axis else 1)
             if h.lo * drift.attained >= limit and drift.bound < math.inf:
                 enough = math.floor(length * drift.bound / limit)
-                return f"convection is too strong for this grid at {drift.place}; n >= {enough} would do"
+                return f"convection is too strong for this grid at {drift.place}; it needs n >= {enough}"
         elif scheme.is_averaging and weight > 0 and h.lo**2 * bounds.greatest.attained * weight >= 1:
-            remedy = "the central scheme, or an upper obstacle, would do"
+            remedy = "it needs the central scheme, or an upper obstacle"
             if bounds.greatest.bound < math.inf:
-                remedy = f"n >= {math.floor(length * (bounds.greatest.bound * weight) ** Fraction(1, 2))} would do"
+                remedy = f"it needs n >= {math.floor(length * (bounds.greatest.bound * weight) ** Fraction(1, 2))}"
             return f"the reaction is too strong for this grid at {bounds.greatest.place}; {remedy}"
     return None
 

@@ -26,7 +26,6 @@ _ROUGH = 1e-6  # the tolerance on coarser grids
 class NewtonOutcome:
     newton: Newton  # linearized at or near the point
     point: Iterate
-    coarser: Array | None = None  # the solution on the next coarser grid
     stalled_at: float | None = None  # the share of the way at which continuation gave up
     hopeless: bool = False  # it gave up at the same share on a coarser grid
 
@@ -45,8 +44,9 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> NewtonOutcome:
         rough = solve(coarse, progress, finest=False)
         below, stalled, hopeless = rough.point, rough.stalled_at, rough.hopeless
         del rough
-        if not below.converged and math.prod(mesh.sizes) > (_HOPELESS_FROM if hopeless else _CONTINUED_UP_TO):
-            return NewtonOutcome(Newton(mesh), starting_at(mesh, refined(below.x, mesh)), None, stalled, hopeless)
+        is_too_large = math.prod(mesh.sizes) > (_HOPELESS_FROM if hopeless else _CONTINUED_UP_TO)
+        if not below.converged and is_too_large and not _is_linear_line(mesh):
+            return NewtonOutcome(Newton(mesh), starting_at(mesh, refined(below.x, mesh)), stalled, hopeless)
     if mesh.compiled:
         progress(f"solving at n = {' x '.join(map(str, mesh.sizes))}", 0, None)
     newton = Newton(mesh)
@@ -57,11 +57,11 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> NewtonOutcome:
         if not point.converged:
             point = newton.run(grid_continuation.relaxed(newton, point) or point, tolerance)
         if point.converged:
-            return NewtonOutcome(newton, point, below.x)
+            return NewtonOutcome(newton, point)
     point = newton.run(starting_at(mesh, first_guess(mesh)), tolerance)
     if not point.converged and mesh.code.is_steep and not (mesh.code.lower or mesh.code.upper):
         point = newton.run(replace(starting_at(mesh, first_guess(mesh)), keeps_sign=True), tolerance)
-    if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO:
+    if point.converged or math.prod(mesh.sizes) > _CONTINUED_UP_TO or (_is_linear_line(mesh) and not finest):
         return NewtonOutcome(newton, point)
     point, reached = grid_continuation.from_diffusion(newton, starting_at(mesh, first_guess(mesh)), tolerance)
     if not point.converged:
@@ -69,7 +69,12 @@ def solve(mesh: Mesh, progress: Progress, finest: bool = True) -> NewtonOutcome:
         point = settled if settled.converged else point
     if point.converged:
         return NewtonOutcome(newton, point)
-    return NewtonOutcome(newton, point, None, reached, bool(stalled and abs(reached - stalled) < 0.01))
+    return NewtonOutcome(newton, point, reached, bool(stalled and abs(reached - stalled) < 0.01))
+
+
+def _is_linear_line(mesh: Mesh) -> bool:
+    """Such a problem needs no start: where it fails on a grid that is too coarse, a finer one may do at once."""
+    return mesh.code.is_linear and len(mesh.sizes) == 1
 
 
 def _rough_tolerance(mesh: Mesh) -> float:

@@ -200,7 +200,7 @@ def test_a_range_past_a_fold_names_the_end_that_fails():
     ("equation", "boundary", "keys", "said", "unsaid"),
     [
         ("u'' = 1 + u'^2", ("u'(0) = 0", "u'(1) = 0"), {}, "adding a constant to u", "start"),
-        ("u'' + 3*u'/t = u", ("u'(0) = 0", "u(1) = 1"), {}, "no n would mend that beside t = 0", "would do"),
+        ("u'' + 3*u'/t = u", ("u'(0) = 0", "u(1) = 1"), {}, "has a solution", "convection"),
         ("t^2*u'' + 3*t*u' = 3*u", ("u(0) = 0.5", "u(1) = 0"), {"lower": "0.5 - t"}, "only one", "convection"),
         ("diff(u*u', t) = -0.1", ("u(0) = 1", "u(1) = 0"), {}, "has a solution", "convection"),
         ("u'' = 0", ("u(0) = 0", "u'(1) = (1 if u(1) < 0.5 else -1)"), {}, "a jump in the unknown", "fold"),

@@ -61,7 +61,7 @@ def test_a_slightly_falling_reaction_is_still_unique_below_the_first_eigenvalue(
 def test_strong_convection_names_an_n_that_does():
     model = line("-300*u' + u")
     assert "n >= 150" in detail(fb.check(model, 20), "signed-step")
-    assert "convection is too strong" in fb.solve(model, 20).reason
+    assert "convection is too strong" in fb.solve(model, 20).warning
     assert [verdicts(fb.check(model, n))["signed-step"] for n in (148, 150)] == ["refuted", "proved"]
 
 

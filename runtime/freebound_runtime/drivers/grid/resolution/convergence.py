@@ -1,0 +1,88 @@
+"""The error of one grid's solution, from how the solutions on coarser grids approach it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from freebound_runtime.problems.grid.mesh import FREE, Node
+from freebound_runtime.solvers.grid.newton import starting_at
+
+from .doubts import place_at
+from .samples import GridValues, coarser_cells, largest_gap
+
+_STRIDES = (1.0, 1.6, 2.5, 4.1, 6.7, 10.9, 17.3)  # of the coarser grids, over that of the first
+_SHORT_STRIDES = (1.25, 1.6, 2.1, 2.7)  # where much coarser grids have no solution
+_FEWEST_GRIDS, _FEWEST_CELLS = 3, 4
+_ORDER_SLACK = 0.25
+_LEAST_ORDER = 0.6
+
+
+@dataclass(frozen=True)
+class Departure:
+    """How far the solution on a grid `stride` times coarser is from the finest one, and where."""
+
+    values: GridValues
+    stride: float
+    gap: float
+    node: Node
+
+    @property
+    def place(self) -> str:
+        return place_at(self.values.mesh, self.node)
+
+    def constant(self, order: float) -> float:
+        """The finest grid's error, if errors go as the spacing to this power (Richardson)."""
+        return float(self.gap / (self.stride**order - 1))
+
+
+def departure(coarse: GridValues, finest: GridValues) -> Departure:
+    gap, node = largest_gap(coarse.x, finest.at_nodes_of(coarse.mesh))
+    stride = (math.prod(finest.cells) / math.prod(coarse.cells)) ** (1 / len(finest.cells))
+    return Departure(coarse, stride, gap, node)
+
+
+def departures(finest: GridValues, negligible: float) -> list[Departure]:
+    """From the finest of the coarser grids on: three, or as many more as it takes to see them converge."""
+    first = 4.3 if finest.mesh.compiled else 2.3 if min(finest.cells) >= 64 else 1.45
+    found = _departures(finest, [first * stride for stride in _STRIDES], negligible)
+    return found if len(found) >= _FEWEST_GRIDS else _departures(finest, _SHORT_STRIDES, negligible)
+
+
+def _departures(finest: GridValues, strides: Sequence[float], negligible: float) -> list[Departure]:
+    found: list[Departure] = []
+    for stride in strides:
+        cells = coarser_cells(finest.cells, stride)
+        source = found[-1].values if found else finest
+        if min(cells) < _FEWEST_CELLS or (coarse := source.solved_on(cells)) is None:
+            break
+        if cells != source.cells:
+            found.append(departure(coarse, finest))
+        if len(found) >= _FEWEST_GRIDS and is_converging(found, negligible):
+            break
+    return found
+
+
+def is_converging(found: list[Departure], negligible: float) -> bool:
+    """Whether the two finer grids are nearer than a coarser one by a fair order, or all differ negligibly."""
+    if len(found) < _FEWEST_GRIDS:
+        return False
+    if max(each.gap for each in found[:_FEWEST_GRIDS]) <= negligible:
+        return True
+    constants = [each.constant(_LEAST_ORDER) for each in found]
+    return max(constants[:2]) <= max(constants[2:])
+
+
+def error_of(finest: GridValues, found: list[Departure]) -> float:
+    """Richardson's estimate where three grids agree on the order, and else a generous one.
+
+    Beside a free boundary, a kink or a jump, the error depends on where the nodes happen to fall, so it may be small
+    on one grid by luck. Such an error is taken to fall no faster than the spacing.
+    """
+    nearest = found[:_FEWEST_GRIDS]
+    states = starting_at(nearest[0].values.mesh, nearest[0].values.x.copy()).state
+    if (states[nearest[0].values.mesh.states == FREE] == FREE).all():
+        for order in (4, 2) if finest.mesh.code.scheme.is_compact else (2,):
+            constants = [each.constant(order) for each in nearest]
+            if max(constants) <= min(constants) * (nearest[-1].stride / nearest[0].stride) ** _ORDER_SLACK:
+                return max(constants)
+    return 2 * max(each.constant(1) for each in nearest)
