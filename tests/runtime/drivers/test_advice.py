@@ -96,8 +96,8 @@ STEPS = {
         lambda: fb.solve(ranged("u'' = (1 if t < a else 2)", CENTRED, 0.505), **CONTINUOUS),
     ),
     "try narrower intervals": (
-        lambda: fb.solve(ranged("u'' + a*u = 1", ENDS, [12, 36]), 19, **CONTINUOUS),
-        lambda: fb.solve(ranged("u'' + a*u = 1", ENDS, [20, 20.001]), 19, **CONTINUOUS),
+        lambda: fb.solve(ranged("u'' + a*u = 1", ENDS, [5, 15]), 3, **CONTINUOUS),
+        lambda: fb.solve(ranged("u'' + a*u = 1", ENDS, [5, 5.001]), 3, **CONTINUOUS),
     ),
     "try the method auto": (
         lambda: fb.solve(line("u'' + 20*u = 1"), method="jacobi"),
@@ -122,7 +122,10 @@ STEPS = {
         lambda: fb.solve(free("exp(x) - x*y + x^2 + y^2", "x - y"), **FEW),
         lambda: fb.solve(free("exp(x) - x*y + x^2 + y^2", "x - y", lower=-9, upper=9)),
     ),
-    "only fades away": (lambda: fb.solve(free("exp(-x)")), lambda: fb.solve(free("exp(-x)", lower=-9, upper=9))),
+    "only fades away": (
+        lambda: fb.solve(free("exp(-x)", start=800), **FEW),
+        lambda: fb.solve(free("exp(-x)", lower=-9, upper=9)),
+    ),
 }
 IMPERATIVE = re.compile(r"[;,] (?:so |or )?(?:try|give|use|solve|add|state|take|scale|change|let|shift|fix) ")
 

@@ -1,12 +1,14 @@
 """What a grid's result says of its distance from the differential problem's solution. Nothing here is proved."""
 
+import contextlib
 import functools
 import hashlib
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from freebound_runtime.base import deadline
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.breakdowns import contained
 from freebound_runtime.base.errors import FreeboundError
@@ -47,7 +49,15 @@ def of_solution(analysis: GridAnalysis, solution: Exists, x: Array, options: Opt
                 remembered[digest] = verdict
         return verdict
 
-    return GridAccuracy(judge)
+    limit = deadline.current()
+    return GridAccuracy(functools.partial(_within, limit.left, judge) if limit else judge)
+
+
+def _within(seconds: float, judge: Callable[[], float | Advice]) -> float | Advice:
+    """Whenever it is read, the verdict gets what the solve has left of its time limit."""
+    with contextlib.suppress(deadline.OutOfTime), deadline.under(deadline.after(max(seconds, 1e-9))):
+        return judge()
+    return advice.OUT_OF_TIME
 
 
 def _worst(middle: GridValues, given: Mapping[str, object]) -> float | Doubt:

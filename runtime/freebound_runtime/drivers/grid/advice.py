@@ -20,6 +20,8 @@ from .resolution.samples import GridValues
 _MOST_NODES = {1: 5_000_000, 2: 1_100_000}  # of a grid that is advised, by dimension
 _CELLS_PER_PECLET = 6
 
+OUT_OF_TIME = Advice("no time was left to compare it with other grids", "allow more with `--time-limit`", "options")
+
 
 def for_doubt(mesh: Mesh, doubt: Doubt) -> Advice:
     """For a proved solution on a grid that is not seen to resolve the problem."""
@@ -70,7 +72,8 @@ def for_failure(analysis: GridAnalysis, solved: NewtonOutcome, failure: Failure)
     if code.is_steep and (step := _for_root(mesh)):
         return Advice(seen, step)
     if is_found:
-        return Advice(seen)
+        is_start_undefined = not (solved.point.converged or code.is_linear)
+        return Advice(seen, "give a `start` at which the equation is defined" if is_start_undefined else None)
     if code.is_linear_system:
         return Advice("the rows are linear and their matrix is singular", _twice_as_fine(mesh), "options")
     if solved.stalled_at and solved.stalled_at < 0.999:

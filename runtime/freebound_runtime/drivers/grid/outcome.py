@@ -39,7 +39,7 @@ def offer(analysis: GridAnalysis, solution: Exists, diagnostics: Diagnostics) ->
     mesh, alone = analysis.mesh, analysis.unique
 
     def so_far() -> Result:
-        reason = reasons.of_solution(mesh, reasons.grounds(solution), alone, "")
+        reason = reasons.of_solution(mesh, reasons.grounds(solution), alone)
         return result_of(analysis, claims_about(mesh, solution, alone, listed=False), reason, diagnostics)
 
     salvage.offer(so_far)

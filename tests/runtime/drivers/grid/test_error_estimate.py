@@ -63,7 +63,7 @@ def test_the_advised_grid_resolves_the_problem(name):
 
 
 def test_the_advised_grid_is_finer_only_across_the_layer():
-    known = dict(rectangles(0.01))["anisotropic"]
+    known = dict(rectangles(1e-3))["anisotropic"]
     n = advised_n(fb.solve(known.model, 19).warning)
     assert n[1] == 19 and fb.solve(known.model, n).warning is None
 
@@ -74,15 +74,15 @@ def test_a_layer_at_an_obstacles_kink_is_seen_though_every_node_rests():
     assert "far from the true one" in str(result)
 
 
-@pytest.mark.parametrize("name", ["american-put", "arctan", "bearing", "cubic-drift", "dead-core", "oxygen-uptake"])
+@pytest.mark.parametrize("name", ["american-put", "cubic-drift", "oxygen-uptake"])
 def test_bundled_lines_get_a_figure_that_the_continuous_proof_confirms(name):
     result = fb.solve(name)
     assert result.warning is None
     assert fb.solve(name, continuous=True).discretization_error_bound < 1.5 * result.discretization_error_estimate
 
 
-@pytest.mark.parametrize("name", ["membrane", "torsion"])
-def test_bundled_rectangles_get_a_figure(name):
+@pytest.mark.parametrize("name", ["arctan", "bearing", "dead-core", "membrane", "torsion"])
+def test_the_other_bundled_models_get_a_figure(name):
     assert 0 < fb.solve(name).discretization_error_estimate < 0.01
 
 

@@ -30,6 +30,7 @@ _SMALLEST = 1e-11  # of a box, as a share of the domain
 _FAINT = 1e-5  # a spike that is not worth following, as a share of the field's usual size
 _STANDS_OUT = 4  # a spike's height over the variation beside it
 _CELLS_IN_A_SPIKE = 10
+_CELLS_ON_A_TIP = 400  # of an obstacle, where the error is of first order
 
 
 def missed_spike(values: GridValues) -> Doubt | None:
@@ -56,7 +57,7 @@ def piercing_obstacle(values: GridValues) -> Hidden | None:
             points = _suspects(field, np.array(values.cells, float))
             depths = np.nan_to_num(side * (_at(field, points) - _interpolated(values, list(points.T))), posinf=0.0)
             tip, height = points[np.argmax(depths)], float(depths.max())
-            ratio = max(4.0, _CELLS_IN_A_SPIKE**2 * height / max(float(np.ptp(values.x)), height, 1e-300))
+            ratio = max(4.0, _CELLS_ON_A_TIP * height / max(float(np.ptp(values.x)), height, 1e-300))
             nearest = np.rint(tip)[None]
             drop = float(np.nan_to_num(abs(_at(field, tip[None]) - _at(field, nearest))[0]))
             cells = tuple(count * ratio * max(1.0, drop / (height or 1.0)) for count in values.cells)
