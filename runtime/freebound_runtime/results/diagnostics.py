@@ -62,4 +62,4 @@ class Diagnostics:
     @property
     def warning(self) -> str | None:
         """Why a proved enclosure may not be the answer that the user came for."""
-        return self.doubt and f"The grid's solution may be far from the true one: {self.doubt}."
+        return f"The grid's solution may be far from the true one: {self.doubt}." if self.doubt else None

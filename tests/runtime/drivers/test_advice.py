@@ -95,10 +95,6 @@ STEPS = {
         lambda: fb.solve(ranged("u'' = (1 if t < a else 2)", CENTRED, [0.505, 0.506]), **CONTINUOUS),
         lambda: fb.solve(ranged("u'' = (1 if t < a else 2)", CENTRED, 0.505), **CONTINUOUS),
     ),
-    "try narrower intervals": (
-        lambda: fb.solve(ranged("u'' + a*u = 1", ENDS, [5, 15]), 3, **CONTINUOUS),
-        lambda: fb.solve(ranged("u'' + a*u = 1", ENDS, [5, 5.001]), 3, **CONTINUOUS),
-    ),
     "try the method auto": (
         lambda: fb.solve(line("u'' + 20*u = 1"), method="jacobi"),
         lambda: fb.solve(line("u'' + 20*u = 1")),

@@ -4,6 +4,7 @@ import numpy as np
 
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.failures import Cause
+from freebound_runtime.interval.matrices import entries
 from freebound_runtime.proofs.finite.region import label
 from freebound_runtime.solvers.finite import auto
 from freebound_runtime.solvers.finite.floating import CLOSE
@@ -57,11 +58,15 @@ def _after_unproved_point(prover: Prover, x: Array, cause: Cause) -> str:
         return "try the method auto"
     if prover.system.is_linear:
         return "if the matrix is singular, add a small number to its diagonal"
-    if any(limit.bounds_would_help for limit in prover.limits) and abs(prover.system.jacobian(x)).max() < _UNDERFLOW:
+    if any(limit.bounds_would_help for limit in prover.limits) and _is_flat(prover, x):
         return "the function only fades away there; to decide, give every unknown finite bounds"
     if cause is Cause.SINGULAR and prover.system.size > 1:
         return "if the solutions form a continuum, as prices do, fix one unknown by equal bounds"
     return "if the function only touches 0 there, shift it slightly so that it crosses"
+
+
+def _is_flat(prover: Prover, x: Array) -> bool:
+    return bool(np.abs(entries(prover.system.jacobian(x))).max(initial=0.0) < _UNDERFLOW)
 
 
 def of_near_miss(prover: Prover) -> str:

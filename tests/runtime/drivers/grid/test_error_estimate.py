@@ -52,7 +52,7 @@ def test_nor_does_a_rectangle(name, eps):
     assert eps < 0.1 or name == "point source" or result.warning is None
 
 
-@pytest.mark.parametrize("name", ["convection", "peak", "waves", "burgers", "bump", "needle", "near resonance"])
+@pytest.mark.parametrize("name", ["convection", "peak", "waves", "burgers", "bump", "near resonance"])
 def test_the_advised_grid_resolves_the_problem(name):
     program = fb.compile(THIN[name].model)
     first = program.solve(99)

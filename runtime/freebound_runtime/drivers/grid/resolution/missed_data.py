@@ -13,7 +13,7 @@ import numpy as np
 from freebound_runtime.base.arrays import Array
 from freebound_runtime.interval import Interval, as_interval, mid
 from freebound_runtime.interval.quantity import MixedFormula
-from freebound_runtime.problems.grid.mesh import Mesh
+from freebound_runtime.problems.grid.mesh import Mask, Mesh
 from freebound_runtime.problems.grid.stencils import Variables, stencil_offsets, weights_in
 from freebound_runtime.solvers.grid.newton import size_of
 
@@ -166,7 +166,7 @@ def _extremes(points: Array, heights: Array, is_first: bool) -> Array:
     return np.concatenate([points[boxes, highest], points[boxes, lowest]])
 
 
-def _stands_out(field: Field, points: Array, cells: Array, axis: int, reach: Array) -> Array:
+def _stands_out(field: Field, points: Array, cells: Array, axis: int, reach: Array) -> Mask:
     """Whether the field at each point is far from what the points `reach` and twice that away would suggest.
 
     A jump or a kink is not, and neither is a pole at a side, which a comparison of grids judges better.
@@ -190,6 +190,6 @@ def _stands_out(field: Field, points: Array, cells: Array, axis: int, reach: Arr
 
 def _refinement(field: Field, peak: Array, cells: Array, axis: int) -> float:
     """By how much to refine an axis so that the spike at `peak` spans several cells."""
-    reaches = 2.0 ** np.arange(2, -40, -1)
+    reaches = np.geomspace(4.0, 2.0**-39, 42)
     is_spike = _stands_out(field, np.repeat(peak[None], len(reaches), 0), cells, axis, reaches)
     return float(_CELLS_IN_A_SPIKE / reaches[is_spike].min()) if is_spike.any() else 1.0

@@ -11,7 +11,6 @@ from freebound_runtime.solvers.grid.linear import Linearization
 from freebound_runtime.solvers.grid.newton import Newton, starting_at, working_bounds
 
 _MOST_STEPS = 40
-_POINTS = 6  # of the interpolation, whose own error must be below that of a scheme of order 4
 
 
 @dataclass(frozen=True)
@@ -30,8 +29,9 @@ class GridValues:
         linear.update(self.x, np.zeros(self.mesh.shape))
         return linear
 
-    def at_nodes_of(self, other: Mesh, points: int = _POINTS) -> Array:
-        values = self.x
+    def at_nodes_of(self, other: Mesh, points: int | None = None) -> Array:
+        """By default through so many points that the interpolation's own error is far below the scheme's."""
+        values, points = self.x, points or (10 if other.code.scheme.is_compact else 6)
         for axis, size in enumerate(other.shape):
             values = _resampled(values, size, axis, points)
         return values
@@ -78,7 +78,7 @@ def _resampled(values: Array, size: int, axis: int, points: int) -> Array:
     known = values.shape[axis]
     stride, left_over = divmod(known - 1, size - 1)
     if not left_over:
-        return values.take(np.arange(size) * stride, axis)
+        return np.asarray(values.take(np.arange(size) * stride, axis))
     points, places = min(points, known), np.arange(size) * (known - 1) / (size - 1)
     first = np.clip(places.astype(int) - (points // 2 - 1), 0, known - points)
     s = (places - first).reshape([-1 if k == axis else 1 for k in range(values.ndim)])
@@ -89,4 +89,4 @@ def _resampled(values: Array, size: int, axis: int, points: int) -> Array:
     total = table[-1]
     for order in range(points - 2, -1, -1):
         total = table[order] + (s - order) / (order + 1) * total
-    return total
+    return np.asarray(total)
