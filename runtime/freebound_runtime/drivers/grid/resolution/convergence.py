@@ -13,7 +13,7 @@ from .samples import GridValues, coarser_cells, largest_gap
 _STRIDES = (1.0, 1.6, 2.5, 4.1, 6.7, 10.9, 17.3)  # of the coarser grids, over that of the first
 _SHORT_STRIDES = (1.25, 1.6, 2.1, 2.7)  # where much coarser grids have no solution
 _FEWEST_GRIDS, _FEWEST_CELLS = 3, 4
-_ORDER_SLACK = 0.25
+_ORDER_SLACK = {2: 0.25, 4: 1.0}  # by how much the order that is seen may differ, where luck could hardly feign it
 _LEAST_ORDER = 0.6
 
 
@@ -83,6 +83,6 @@ def error_of(finest: GridValues, found: list[Departure]) -> float:
     if (states[nearest[0].values.mesh.states == FREE] == FREE).all():
         for order in (4, 2) if finest.mesh.code.scheme.is_compact else (2,):
             constants = [each.constant(order) for each in nearest]
-            if max(constants) <= min(constants) * (nearest[-1].stride / nearest[0].stride) ** _ORDER_SLACK:
+            if max(constants) <= min(constants) * (nearest[-1].stride / nearest[0].stride) ** _ORDER_SLACK[order]:
                 return max(constants)
     return 2 * max(each.constant(1) for each in nearest)
