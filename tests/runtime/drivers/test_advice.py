@@ -42,8 +42,8 @@ FEW = {"max_iterations": 20}
 # The words of the advice; the call that gets it; the call that follows it.
 STEPS = {
     "give a boundary value": (
-        lambda: fb.solve(line("u'' = 0", SEALED)),
-        lambda: fb.solve(line("u'' = 0", ("u(0) = 0", "u'(1) = 1"))),
+        lambda: fb.solve(line("u'' = 1 + u'^2", SEALED), 19),
+        lambda: fb.solve(line("u'' = 1 + u'^2", ("u(0) = 0", "u'(1) = 1"))),
     ),
     "state a limit on the unknown": (
         lambda: fb.solve(line("u'' = (8 if u > 0 else 0)", ("u(0) = 0.1", "u(1) = 0.1")), 19),

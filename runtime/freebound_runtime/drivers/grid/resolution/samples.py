@@ -62,15 +62,17 @@ def largest_gap(a: Array, b: Array) -> tuple[float, Node]:
 
 
 def coarser_cells(cells: tuple[int, ...], stride: float) -> tuple[int, ...]:
-    """About `stride` times fewer, and such that the two grids share no interior node."""
+    """About `stride` times fewer. The two grids should share few nodes, and their cells should have the same shape."""
+    least = min(cells)
+    nearest = max(2, round(least / stride))
 
-    def coprime(count: int) -> int:
-        fewer = max(2, round(count / stride))
-        while math.gcd(count, fewer) > 1:
-            fewer += 1
-        return fewer
+    def flaw(fewer: tuple[int, ...]) -> float:
+        strides = [count / few for count, few in zip(cells, fewer, strict=True)]
+        shared = max((math.gcd(count, few) - 1) / few for count, few in zip(cells, fewer, strict=True))
+        return 20 * math.log(max(strides) / min(strides)) + 2 * shared + abs(math.log(strides[0] / stride))
 
-    return tuple(map(coprime, cells))
+    choices = range(max(2, nearest - 3), min(nearest + 4, least))
+    return min((tuple(round(count * few / least) for count in cells) for few in choices), key=flaw, default=cells)
 
 
 def _resampled(values: Array, size: int, axis: int, points: int) -> Array:
