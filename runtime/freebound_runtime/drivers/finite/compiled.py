@@ -38,7 +38,7 @@ class FiniteDriver:
     def bounds(self, result: Result, request: OutputRequest) -> SolutionBounds:
         from .outputs import bounds_for
 
-        return bounds_for(self._problem, result.solution, request.values)
+        return bounds_for(self._problem, result.solution, request.parameters)
 
     def verify(self, point: Interval, radius: Fraction | None, options: Options) -> Result:
         system = self._problem.system(options)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from freebound_runtime.base.options import Options
 from freebound_runtime.interval import Interval, mid
-from freebound_runtime.problems.exact_values import ExactValues
 from freebound_runtime.problems.finite.problem import FiniteProblem
 from freebound_runtime.problems.finite.witnesses import ExactPoint
+from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.proofs.claims import Exists
 from freebound_runtime.proofs.finite import substitution
 from freebound_runtime.proofs.finite.outputs import VectorBounds, is_enclosed_one, rational_point
@@ -18,7 +18,7 @@ from .prover import proved, tried
 _RATIONAL_UP_TO = 100  # unknowns
 
 
-def bounds_for(problem: FiniteProblem, solution: Exists, parameters: ExactValues) -> VectorBounds:
+def bounds_for(problem: FiniteProblem, solution: Exists, parameters: Parameters) -> VectorBounds:
     box = solution.enclosure
     is_worthwhile = len(box.lo) <= _RATIONAL_UP_TO and rational_point(solution) is None and (box.lo < box.hi).any()
     candidate = proved(tried(lambda: _rational_solution(problem, solution))) if is_worthwhile else None

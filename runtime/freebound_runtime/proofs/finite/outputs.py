@@ -16,6 +16,7 @@ from freebound_runtime.problems.exact_values import ExactValues, exact_value
 from freebound_runtime.problems.finite.array_values import Places
 from freebound_runtime.problems.finite.indexing import whole
 from freebound_runtime.problems.finite.witnesses import ExactPoint
+from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.proofs.claims import Claim, Exists
 
 from .enumeration import ENUMERATION
@@ -47,8 +48,10 @@ class VectorBounds:
     That point is the solution's own, or that of `candidate` if `is_enclosed_one` shows them to be the same solution.
     """
 
-    def __init__(self, solution: Exists, parameters: ExactValues, candidate: Exists | None = None) -> None:
-        self.solution, self.parameters = solution, parameters
+    def __init__(self, solution: Exists, parameters: Parameters, candidate: Exists | None = None) -> None:
+        if parameters.text != solution.subject.parameters:
+            raise Unproved("the solution is that of other parameters", Cause.NOT_APPLICABLE)
+        self.solution, self.parameters = solution, parameters.values
         same = candidate if candidate is not None and is_enclosed_one(solution, candidate) else None
         self.premises: tuple[Claim, ...] = (same,) if same else ()
         self._point = rational_point(same or solution)

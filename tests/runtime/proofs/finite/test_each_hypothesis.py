@@ -15,9 +15,10 @@ from freebound_runtime.base.failures import Cause
 from freebound_runtime.base.options import Options
 from freebound_runtime.formulas.expression import number
 from freebound_runtime.formulas.functionals import Component
-from freebound_runtime.interval import Interval, as_interval, blas_mode
+from freebound_runtime.interval import Exact, Interval, as_interval, blas_mode
 from freebound_runtime.interval.matrices import IntervalMatrix
 from freebound_runtime.problems.finite.witnesses import NearPoint, ShiftedFactor, TrialBox
+from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.proofs.budget import Budget
 from freebound_runtime.proofs.claims import Isolated
 from freebound_runtime.proofs.finite import (
@@ -183,6 +184,12 @@ def test_an_output_must_be_defined(output, words):
 
 
 def test_no_component_is_counted_from_the_end():
-    bounds = VectorBounds(enclosed(posed(fb.LCP([[1]], [-1])), 1, 1), {})
+    bounds = VectorBounds(enclosed(posed(fb.LCP([[1]], [-1])), 1, 1), Parameters(lambda _: None, {}))
     with pytest.raises(Unproved, match="there is no"):
         bounds.enclose(Component(number(0)), {})
+
+
+def test_an_output_reads_only_the_parameters_of_its_solution():
+    others = Parameters(lambda choose: choose("k", Exact(1)), {"k": 2})
+    with pytest.raises(Unproved, match="other parameters"):
+        VectorBounds(enclosed(posed(fb.LCP([[1]], [-1])), 1, 1), others)
