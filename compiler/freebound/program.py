@@ -125,7 +125,7 @@ class LoadedModule:
             system = LoadedModule(SystemModel.read(model.origin), None)
             problem = cast("SystemProblem", system.problem)
             result = problem.refuted(entry.options_from(parameters=values))
-        return result and entry.with_outputs(result, problem, None, system.request(result.parameters))
+        return result and entry.with_outputs(result, problem, system.request(result.parameters))
 
     @functools.cached_property
     def formulas(self) -> tuple[str, ...]:
