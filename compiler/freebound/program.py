@@ -21,6 +21,7 @@ from freebound_runtime.problems.grid.schemes import scheme_names
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import Parameters
 from freebound_runtime.problems.subject import NO_GRID, Kind, Subject
+from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.results.report import Report
 from freebound_runtime.results.result import Result
 
@@ -121,7 +122,7 @@ class LoadedModule:
         if not isinstance(model, DifferentialModel) or len(model.domain) > 1 or model.lower or model.upper:
             return None
         result = None
-        with contextlib.suppress(InputError, Unproved), entry.guarded():
+        with contextlib.suppress(InputError, Unproved), guarded():
             system = LoadedModule(SystemModel.read(model.origin), None)
             problem = cast("SystemProblem", system.problem)
             result = problem.refuted(entry.options_from(parameters=values))
