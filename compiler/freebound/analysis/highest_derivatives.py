@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, total
+from freebound_runtime.formulas.kept_domains import with_domains
 from freebound_runtime.formulas.linear import Linear, linear_form
 from freebound_runtime.problems.ode.systems.timeline import is_identity
 
@@ -37,9 +38,8 @@ def solved(equations: Mapping[str, Expr], tops: Sequence[Expr]) -> tuple[dict[Ex
         for j, top in enumerate(block):
             replaced = [[*row[:j], entry, *row[j + 1 :]] for row, entry in zip(matrix, right, strict=True)]
             formulas[top] = _determinant(replaced) / determinant
-        if len(block) > 1:  # a determinant may leave out an entry, and its domain with it
-            entries = dict.fromkeys([*right, *(entry for row in matrix for entry in row)])
-            formulas[block[0]] += total([ZERO * entry for entry in entries])
+        entries = [*right, *(entry for row in matrix for entry in row)]  # of which a determinant may leave one out
+        formulas[block[0]] = with_domains(formulas[block[0]], entries)
         divisors += [determinant] * (determinant.op != "number")
     return formulas, tuple(divisors)
 

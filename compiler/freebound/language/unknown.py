@@ -6,13 +6,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.formulas.derivative_names import HIGHEST_ORDER
+from freebound_runtime.base.limits import DERIVATIVE_ORDER
 from freebound_runtime.formulas.expression import Expr, symbol
 
 from ..syntax.scope import described
 from ..syntax.tokens import canonical, is_name
 
-_HIGHEST = {1: HIGHEST_ORDER, 2: 6}  # derivatives up to this order are recognised, though a grid takes only two
+_HIGHEST = {1: DERIVATIVE_ORDER, 2: 6}  # derivatives up to this order are recognised, though a grid takes only two
 
 
 class BeyondGrid(Exception):

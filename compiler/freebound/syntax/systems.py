@@ -8,11 +8,13 @@ from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 
 from freebound_runtime.base.errors import InputError
+from freebound_runtime.base.limits import DERIVATIVE_ORDER
 from freebound_runtime.base.scalars import shortened
-from freebound_runtime.formulas.derivative_names import HIGHEST_ORDER, order_in, primed, unprimed
+from freebound_runtime.formulas.derivative_names import order_in, primed, unprimed
 from freebound_runtime.formulas.expression import Expr, node, rewrite, symbol, unrolled, walk
 from freebound_runtime.formulas.functionals import Integral, Output, Partial, PointValue, formulas_of
 
+from .diff_calls import variables_of
 from .differential_outputs import DifferentialFunctionals
 from .outputs import parse_condition, read_outputs
 from .scope import RESERVED_NAMES, Scope, described, reading
@@ -65,7 +67,7 @@ class WrittenSystem:
         """Every way to write a derivative. One such as u_tt gives way to the model's own names."""
         taken = {self.variable, *self.unknowns, *self.constants}
         taken |= {*self._keys_of("parameters"), *self._keys_of("definitions")}
-        partials = [Partial(unknown, (order,)) for unknown in self.unknowns for order in range(HIGHEST_ORDER + 1)]
+        partials = [Partial(unknown, (order,)) for unknown in self.unknowns for order in range(DERIVATIVE_ORDER + 1)]
         usual = {primed(each.unknown, *each.orders): each for each in partials}
         subscripted = {f"{each.unknown}_{self.variable * each.orders[0]}": each for each in partials if each.orders[0]}
         return usual | {name: each for name, each in subscripted.items() if name not in taken}
@@ -134,13 +136,11 @@ class WrittenSystem:
 
     def _nested(self, call: Expr) -> Expr:
         """diff(f, t, t) or diff(f, t, 2), one derivative at a time."""
-        formula, *variables = call.args
-        if len(variables) == 2 and variables[1].is_integer and variables[1].value > 0:
-            variables = variables[:1] * min(int(variables[1].value), HIGHEST_ORDER + 1)
+        formula, variables = call.args[0], variables_of(call)
         if not variables or any(variable is not symbol(self.variable) for variable in variables):
             raise InputError(f"write {shortened(repr(call))} as diff(formula, {self.variable})")
-        if max(0, *(order_in(formula, unknown) for unknown in self.unknowns)) + len(variables) > HIGHEST_ORDER:
-            raise InputError(f"derivatives of an order above {HIGHEST_ORDER} are not supported")
+        if max(0, *(order_in(formula, unknown) for unknown in self.unknowns)) + len(variables) > DERIVATIVE_ORDER:
+            raise InputError(f"derivatives of an order above {DERIVATIVE_ORDER} are not supported")
         for variable in variables:
             is_unknown = formula.op == "symbol" and unprimed(formula.value)[0] in self.unknowns
             formula = symbol(formula.value + "'") if is_unknown else Expr("call", (formula, variable), "diff")

@@ -4,8 +4,6 @@ from collections.abc import Collection
 
 from .expression import Expr, fold, symbol
 
-HIGHEST_ORDER = 12
-
 
 def primed(unknown: str, order: int) -> str:
     return unknown + "'" * order

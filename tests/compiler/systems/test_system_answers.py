@@ -170,6 +170,12 @@ def test_nothing_is_claimed_across_a_lost_domain_or_a_vanishing_leading_coeffici
     assert fb.solve(fb.BVP(equation, "u(t)", UNIT, [condition])).status == "unverified"
 
 
+def test_a_centre_and_a_coupled_block_keep_every_domain():
+    centre = fb.BVP("u'' + (u - 2)*u'/(t*(u - 2)) = 6", "u(t)", UNIT, ["u'(0) = 0", "u(0) = 3/2"])  # u crosses 2
+    block = fb.BVP(["u' + v' = 2 + 0*sqrt(t - 1/2)", "u' - v' = 0"], ["u(t)", "v(t)"], UNIT, ["u(0) = 0", "v(0) = 0"])
+    assert [fb.solve(model).status for model in (centre, block)] == ["unverified"] * 2
+
+
 def test_a_continuum_and_a_fold_are_unverified():
     periodic = ["u(0) = u(2*pi)", "u'(0) = u'(2*pi)"]
     continuum = fb.solve(fb.BVP("u'' + u = 0", "u(t)", ("t", 0, "2*pi"), periodic, start="sin(t)"))

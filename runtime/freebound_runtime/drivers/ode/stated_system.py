@@ -107,8 +107,8 @@ def _first_order(statement: SystemStatement, subject: Subject) -> FirstOrderForm
 
 
 def _unverified(subject: Subject, failure: Failure) -> Result:
-    reason = f"The differential problem's solution is not enclosed: {failure.text.rstrip('.')}."
-    return Result(subject=subject, reason=reason)
+    reason = f"The differential problem's solution is not enclosed: {failure.text.rstrip('.')}"
+    return Result(subject=subject, reason=reason + (f"; {failure.remedy}." if failure.remedy else "."))
 
 
 def _without_solution(absence: claims.Claim) -> Result:

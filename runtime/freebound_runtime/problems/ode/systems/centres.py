@@ -10,6 +10,7 @@ from typing import NamedTuple
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.base.failures import Cause
 from freebound_runtime.formulas.expression import ONE, ZERO, Expr, fold, number, substitute, symbol, total
+from freebound_runtime.formulas.kept_domains import with_domains
 from freebound_runtime.problems.exact_values import ExactValues, exact_value
 
 from .timeline import is_identity, rational_value
@@ -53,7 +54,7 @@ def without_pole(rate: Expr, component: str, variable: str, start: Expr, values:
             f"the equation for {component}' is singular at {variable} = {start}, and its pole is not of the form {form}"
         )
         raise Unproved(text, Cause.SINGULAR)
-    regular = total([scaled.lowered(Fraction(0)), *(ZERO * part for part in powers.relied_on)])
+    regular = with_domains(scaled.lowered(Fraction(0)), powers.relied_on)
     return strength, substitute(regular, {_X: symbol(variable) - start})
 
 
