@@ -8,6 +8,7 @@ import numpy as np
 from freebound.checker.core import fields
 from freebound.checker.core.fields import Table
 from freebound.checker.core.problem import StatedProblem
+from freebound.checker.finite.data import named_arrays
 from freebound_runtime.problems.stored import Stored
 
 _INFINITIES = ("inf", "-inf")
@@ -22,9 +23,7 @@ def spelled_data(stored: Stored) -> dict[str, object]:
 
 
 def stored_data(problem: StatedProblem) -> dict[str, Stored]:
-    """The entries of `data` that the model refers to, which are those that the checker has read."""
-    used = (key for key in problem.data if isinstance(problem.model.get(key), dict))
-    return {key: _stored(fields.table(problem.data[key], key)) for key in used}
+    return {key: _stored(entry) for key, entry in named_arrays(problem).items()}
 
 
 def _stored(entry: Table) -> Stored:

@@ -1,11 +1,15 @@
 """A damaged certificate gives an InputError or an unverified result, and nothing else."""
 
+import contextlib
+import copy
+import functools
 import json
 import math
 import random
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import freebound as fb
 from certificate_models import certificate
@@ -94,3 +98,48 @@ def test_a_long_whole_number_means_the_nearest_double(tmp_path):
     assert repr(2.0**60) in text
     (tmp_path / "c.json").write_text(text.replace(repr(2.0**60), "1152921504606847000"))
     assert fb.recheck(tmp_path / "c.json").status == "verified"
+
+
+@functools.cache
+def _with_arrays():
+    return fb.certify(fb.solve(fb.LCP(sparse.csr_array([[2.0]]), [-1], lower=np.zeros(1), start=np.ones(1))))
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("matrix", {"places": [0, 0], "values": [3, -1]}),
+        ("lower", {"shape": [7]}),
+        ("lower", {"values": ["sin(0)"]}),
+        ("lower", {"scale": 2}),
+        ("start", {"values": [{}]}),
+        ("start", {"places": [0]}),
+    ],
+)
+def test_data_that_a_result_would_read_otherwise_are_refused(key, change):
+    saved = copy.deepcopy(_with_arrays())
+    saved["data"][key] |= change
+    with contextlib.suppress(fb.InputError):
+        assert fb.recheck(saved).status == "unverified"
+
+
+def test_data_that_the_model_does_not_name_are_not_reported():
+    saved = fb.certify(fb.solve(fb.LCP({"diagonals": {"0": 2}}, [-1])))
+    result = fb.recheck(saved | {"data": {"matrix": {"shape": [1, 1], "values": [9]}}})
+    assert result.status == "verified" and not result.subject.data
+
+
+@pytest.mark.parametrize(
+    ("saved", "old", "new", "message"),
+    [
+        (_with_arrays, '{ array = "lower" }', "{ x = 5 }", "unknown key 'x'"),
+        (_with_arrays, '{ array = "matrix" }', '{ diagonals = { "0" = 2 }, scale = 3 }', "unknown key 'scale'"),
+        (functools.partial(certificate, "obstacle"), "t = [0, 1]", "t = [0, 1], s = [0, 2]", "unknown key 's'"),
+        (functools.partial(certificate, "obstacle"), '"u(t)"', '"u, t"', "must be a function"),
+        (functools.partial(certificate, "obstacle"), "k = 10", '"\uff4b" = 5\nk = 10', "given twice"),
+        (functools.partial(certificate, "obstacle"), "unknown =", "find = { a = 1 }\nunknown =", "unknown key 'find'"),
+    ],
+)
+def test_no_part_of_the_models_text_is_passed_over(saved, old, new, message):
+    with pytest.raises(fb.InputError, match=message):
+        fb.recheck(saved() | {"model": saved()["model"].replace(old, new)})

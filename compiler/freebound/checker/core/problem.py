@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
-from freebound.syntax.tokens import canonical
+from freebound.syntax.tokens import by_name
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.functionals import Output
 
@@ -59,7 +59,7 @@ def stated_problem(certificate: Table) -> StatedProblem:
         model: Table = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"is not a model's text ({error})", "model") from None
-    own = {canonical(name): value for name, value in fields.table(model.get("parameters", {}), "parameters").items()}
+    own = by_name(fields.table(model.get("parameters", {}), "parameters").items(), "parameters")
     given = fields.table(certificate.get("parameters", {}), "parameters")
     if not given.keys() <= own.keys():
         raise InputError("names a parameter that the model lacks", "parameters")

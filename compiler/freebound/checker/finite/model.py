@@ -22,6 +22,7 @@ from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.expression import Expr, symbol
 from freebound_runtime.formulas.functionals import Output
 
+from .data import named_arrays
 from .existence import BoxedSolution
 from .outputs import BoxFunctionals
 from .system import Bound, UnknownValues, fixed_unknowns
@@ -34,10 +35,11 @@ class ModelRows:
     """A `RowSystem`, read from a finite model as docs/finite-models.md describes."""
 
     def __init__(self, problem: StatedProblem, piece: Piece) -> None:
-        model, self._data = problem.model, problem.data
+        model = problem.model
         self._names = {name: k for k, name in enumerate(unknown_names(model))}
         own_keys = ("unknowns", "functions") if self._names else ("size", "matrix", "q", "phi", "ends")
         fields.require_keys(model, (*COMMON_KEYS, *own_keys), "model")
+        self._arrays = named_arrays(problem)
         self._scope = _scope_of(model)
         self.formulas = FormulaValues(self._scope, piece)
         n = self._size = unknown_count(problem)
@@ -106,9 +108,7 @@ class ModelRows:
         return [value] * count
 
     def _stored_vector(self, key: str) -> object:
-        stored = fields.table(self._data.get(key), key)
-        if "places" in stored:
-            raise InputError("only a matrix may be sparse", "data")
+        stored = fields.table(self._arrays.get(key), key)
         values = fields.listed(stored.get("values"), "values")
         is_scalar = not fields.listed(stored.get("shape"), "shape")
         return fields.sized(values, 1, key)[0] if is_scalar else values
@@ -136,7 +136,7 @@ class ModelRows:
         if isinstance(value, dict) and "diagonals" in value:
             return self._diagonals(fields.table(value["diagonals"], "diagonals"))
         if isinstance(value, dict):
-            return self._stored_matrix(fields.table(self._data.get("matrix"), "matrix"))
+            return self._stored_matrix(self._arrays["matrix"])
         if isinstance(value, list):
             return self._listed_matrix(value)
         return self._matrix_by_formula(self._formula(value, "matrix", "ijn"))

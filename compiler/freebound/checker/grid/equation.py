@@ -19,7 +19,7 @@ from freebound.checker.core.sides import LOWER, OBSTACLES, UPPER, EndPair
 from freebound.syntax.differential_outputs import DifferentialFunctionals
 from freebound.syntax.outputs import read_outputs
 from freebound.syntax.scope import Scope
-from freebound.syntax.tokens import canonical
+from freebound.syntax.tokens import by_name, canonical, is_name
 from freebound_runtime.base.errors import InputError, Unproved
 from freebound_runtime.formulas.expression import Expr, node, substitute, symbol, unrolled, walk
 from freebound_runtime.formulas.functionals import Output, Partial
@@ -46,7 +46,8 @@ class BoundaryValueModel:
         self._scope = Scope(model, [*axes, *self._partials], callables=["diff", *self._partials])
         self.formulas = self.new_formulas()
 
-        domain = {canonical(name): value for name, value in fields.table(model.get("domain"), "domain").items()}
+        domain = by_name(fields.table(model.get("domain"), "domain").items(), "domain")
+        fields.require_keys(domain, axes, "domain")
         self.ends = [self._ends(domain.get(axis)) for axis in axes]
         self.domain = [EndPair(self.formulas.value(a, {}), self.formulas.value(b, {})) for a, b in self.ends]
         if not all(low(end - start) > 0 for start, end in self.domain):
@@ -123,8 +124,9 @@ def _only(value: object) -> object:
 def _unknown(model: Table) -> tuple[str, list[str]]:
     """The function's name and its variables, from a text such as u(x, y)."""
     text = fields.text(_only(model.get("unknown")), "unknown")
-    words = [canonical(word) for word in re.findall(r"[^\s(),]+", text)]
-    if len(words) not in (2, 3) or len(set(words)) < len(words):
+    match = re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", text)
+    words = [canonical(word.strip()) for word in (match[1], *match[2].split(","))] if match else []
+    if len(words) not in (2, 3) or len(set(words)) < len(words) or not all(map(is_name, words)):
         raise InputError("must be a function of one or two variables", "unknown")
     return words[0], words[1:]
 
