@@ -112,6 +112,10 @@ class LoadedModule:
             return (may_be_refuted and module.refuted(values)) or result
 
         result = self.call(parameters, job)
+        if result.status == "verified" and self.model.origin.assumed:
+            self.model.require_assumed_solution(result.lo, result.hi)
+            for listed in result.solutions or ():
+                self.model.require_assumed_solution(listed.lo, listed.hi)
         if result.status == "unverified":
             result = dataclasses.replace(result, reason=result.reason + self.model.caution)
         return dataclasses.replace(result, formulas=self.formulas, inputs=self.model.origin.inputs)

@@ -1,6 +1,5 @@
 """A boundary-value problem with obstacles, on an interval or a rectangle, read from its keys."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -93,13 +92,14 @@ class DifferentialModel(Model):
         return measured.note_on_extents(formulas, frozenset(self.unknown.state))
 
     def _variable_ranges(self, values: ExactValues) -> Ranges:
-        axes = {
-            axis: Exact(exact_value(first, values).lo, exact_value(last, values).hi)
-            for axis, (first, last) in zip(self.unknown.axes, self.domain, strict=True)
+        return {
+            axis: [Exact(exact_value(first, values).lo, exact_value(last, values).hi)]
+            for axis, (first, last) in self.ends_by_axis.items()
         }
-        least = exact_value(self.lower, {**values, **axes}).lo if self.lower else -math.inf
-        most = exact_value(self.upper, {**values, **axes}).hi if self.upper else math.inf
-        return {self.unknown.name: [Exact(min(least, most), most)], **{axis: [axes[axis]] for axis in axes}}
+
+    @property
+    def places_by_unknown(self) -> Mapping[str, slice]:
+        return {self.unknown.name: slice(None)}
 
     def typeset(self) -> list[str]:
         name = latex(self.unknown.symbol())

@@ -6,11 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from freebound_runtime.base.errors import InputError
-from freebound_runtime.base.scalars import rational
-from freebound_runtime.formulas.expression import Expr, walk
-from freebound_runtime.interval import Exact
-from freebound_runtime.problems.exact_values import ExactValues, exact_value
-from freebound_runtime.problems.finite.stored_numbers import from_stored
+from freebound_runtime.formulas.expression import Expr
 from freebound_runtime.problems.stored import Stored
 
 from ..syntax.scope import Scope, described, reading
@@ -36,22 +32,6 @@ Banded = list[tuple[Expr, Entries]]  # each diagonal's offset and entries
 
 def shape_of(entries: Entries | Banded) -> tuple[int, ...]:
     return entries.shape if isinstance(entries, Table | Stored) else ()
-
-
-def exact_entries(vector: Entries | Banded, values: ExactValues) -> list[Exact]:
-    """Enclosures of a vector's entries, or one of them all. The indices and the size may be anything from 1 up."""
-    anywhere = {**dict.fromkeys(("i", "n"), Exact(1, math.inf)), **values}
-
-    def enclosed(entry: str | Expr) -> Exact:
-        if isinstance(entry, str):
-            return Exact(float(entry) if infinity(entry) else rational(entry))
-        is_plain = not any(part.op in ("sum", "index") and not part.symbols <= values.keys() for part in walk(entry))
-        return exact_value(entry, anywhere) if is_plain else Exact(-math.inf, math.inf)
-
-    if isinstance(vector, Stored):
-        return list(from_stored(vector).exact)
-    assert not isinstance(vector, list), "only a matrix has diagonals"
-    return [enclosed(entry) for entry in (vector.entries if isinstance(vector, Table) else [vector])]
 
 
 class EntryReader:

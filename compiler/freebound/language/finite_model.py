@@ -1,6 +1,5 @@
 """The two finite models, read from their keys: a matrix plus a nonlinearity, and functions of named unknowns."""
 
-import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +9,6 @@ from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.scalars import shortened
 from freebound_runtime.formulas.expression import ZERO, Expr, number, walk
 from freebound_runtime.formulas.notation import latex
-from freebound_runtime.interval import Exact
-from freebound_runtime.problems.exact_values import ExactValues
 from freebound_runtime.problems.finite.sources import agreed_size
 
 from ..syntax.finite_outputs import FiniteFunctionals
@@ -19,8 +16,7 @@ from ..syntax.outputs import read_outputs
 from ..syntax.scope import RESERVED_NAMES, Scope, described
 from ..syntax.tokens import canonical, is_name
 from . import measured
-from .assumptions import Ranges
-from .entries import Banded, Entries, EntryReader, exact_entries, shape_of
+from .entries import Banded, Entries, EntryReader, shape_of
 from .keys import require_keys
 from .model import Model, Origin
 
@@ -35,14 +31,6 @@ _RELATION = re.compile(r"(?!.*(?:if\b|else|Piecewise|#))[^<>=≤≥!]+(?:[<>=]=?
 @dataclass(frozen=True, eq=False, repr=False)
 class FiniteModel(Model):
     entries: Mapping[str, Entries | Banded]  # of those among matrix, q, lower, upper and start that are given
-
-    def _between_bounds(self, values: ExactValues) -> list[Exact]:
-        """An enclosure for each unknown, or one for all."""
-        lower = exact_entries(self.entries["lower"], values) if "lower" in self.entries else [Exact(0)]
-        upper = exact_entries(self.entries["upper"], values) if "upper" in self.entries else [Exact(math.inf)]
-        count = max(len(lower), len(upper))
-        pairs = zip(lower * (count // len(lower)), upper * (count // len(upper)), strict=True)
-        return [Exact(min(low.lo, high.hi), high.hi) for low, high in pairs]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,8 +54,6 @@ class MatrixModel(FiniteModel):
         if not isinstance(given_ends, list) or ("ends" in spec and len(given_ends) != 2):
             raise InputError("must be the two values [x[0], x[n + 1]]", "ends")
         ends = [scope.formula(end, f"ends[{k}]", ["n"]) for k, end in enumerate(given_ends, 1)]
-        if phi is None and "matrix" in spec and any(end is not ZERO for end in ends):
-            raise InputError("these values do not enter Mx, and there is no `phi`; add their terms to `q`", "ends")
         origin, entries = _read_entries(origin, scope, [], {"phi": (len(phi),)} if isinstance(phi, list) else {})
         diagonals = entries.get("matrix")
         for offset, diagonal in diagonals if isinstance(diagonals, list) else ():
@@ -81,8 +67,9 @@ class MatrixModel(FiniteModel):
         formulas = self.phi if isinstance(self.phi, list) else [self.phi or ZERO]
         return measured.note_on_extents(formulas, frozenset("x"))
 
-    def _variable_ranges(self, values: ExactValues) -> Ranges:
-        return {"x": self._between_bounds(values)} if "x" in self.origin.assumed else {}
+    @property
+    def places_by_unknown(self) -> Mapping[str, slice]:
+        return {"x": slice(None)}
 
     def typeset(self) -> list[str]:
         parts = {"matrix": "Mx", "q": "q", "phi": r"\Phi(x)"}
@@ -121,9 +108,9 @@ class NamedModel(FiniteModel):
     def caution(self) -> str:
         return measured.note_on_extents(list(self.functions), frozenset(self.unknowns))
 
-    def _variable_ranges(self, values: ExactValues) -> Ranges:
-        ranges = self._between_bounds(values)
-        return {name: [ranges[k % len(ranges)]] for k, name in enumerate(self.unknowns)}
+    @property
+    def places_by_unknown(self) -> Mapping[str, slice]:
+        return {name: slice(k, k + 1) for k, name in enumerate(self.unknowns)}
 
     def typeset(self) -> list[str]:
         pairs = zip(self.unknowns[:_FORMULAS_SHOWN], self.functions, strict=False)

@@ -12,6 +12,7 @@ from ..syntax.tokens import canonical
 Spec = Mapping[str, object]  # a model file's keys: strings, ints and Decimals, in lists and tables
 
 _OPTIONAL_KEYS = {"lower", "upper", "start", "n", "scheme", "size", "matrix", "q", "phi", "ends"}
+_BOUNDS = ("lower", "upper")
 
 
 def require_keys(table: Spec, known: Collection[str], required: Collection[str] = (), within: str = "") -> None:
@@ -50,11 +51,19 @@ def require_no_stray_output(outputs: Iterable[Output], parameters: Collection[st
 
 
 def require_one_meaning(infinity: object, spec: Spec, key: str) -> None:
-    """A text such as "inf" stands for an infinity, but the model may use that word as a name of its own."""
-    word = canonical(infinity.strip().lstrip("+-−").strip()) if isinstance(infinity, str) else ""
-    if word in map(canonical, [*subtable(spec, "parameters"), *subtable(spec, "definitions")]):
-        advice = "rename it, or write an infinity as inf without quotes"
-        raise InputError(f"'{word}' may mean an infinity or the model's own {word}; {advice}", key)
+    """A bound such as "inf" is an infinity. A name of the model's that is spelled so must not get lost by that."""
+    word = _unsigned(infinity) if isinstance(infinity, str) else ""
+    if word not in map(canonical, [*subtable(spec, "parameters"), *subtable(spec, "definitions")]):
+        return
+    others = _strings({name: value for name, value in spec.items() if name not in _BOUNDS})
+    bounds = (text for name in _BOUNDS for text in _strings(spec.get(name)) if _unsigned(text) != word)
+    if not any(word in re.findall(r"[^\W\d]\w*", canonical(text)) for text in (*others, *bounds)):
+        cause = f"'{word}' is an infinity here, and no formula reads the model's own {word}"
+        raise InputError(f"{cause}; rename or remove that", key)
+
+
+def _unsigned(text: str) -> str:
+    return canonical(text.strip().lstrip("+-−").strip())
 
 
 def _strings(value: object) -> Iterator[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self, cast
 
 from freebound_runtime.base import files
+from freebound_runtime.base.arrays import Array
 from freebound_runtime.base.errors import InputError
 from freebound_runtime.base.libraries import if_imported
 from freebound_runtime.base.scalars import require_known_parameters
@@ -20,7 +21,7 @@ from freebound_runtime.problems.stored import Stored
 from ..syntax.scope import Parameter
 from ..syntax.tokens import by_name
 from . import measured, toml
-from .assumptions import Assumed, Ranges, require_assumed
+from .assumptions import Assumed, Ranges, require_assumed, require_met
 from .constants import parameter_values
 from .keys import Spec, require_no_stray_key, require_no_stray_output, subtable
 from .python_values import as_spec
@@ -92,8 +93,17 @@ class Model(ABC):
         listed = {name: value if isinstance(value, list) else [value] for name, value in values.items()}
         return {**listed, **self._variable_ranges(values)}
 
-    @abstractmethod
-    def _variable_ranges(self, values: ExactValues) -> Ranges: ...
+    def _variable_ranges(self, values: ExactValues) -> Ranges:
+        return {}
+
+    @property
+    def places_by_unknown(self) -> Mapping[str, slice]:
+        """Where each unknown stands in a flat enclosure. Any that is not listed is among the `ranges`."""
+        return {}
+
+    def require_assumed_solution(self, lo: Array, hi: Array) -> None:
+        for name, places in self.places_by_unknown.items():
+            require_met(self.origin.assumed, name, lo.ravel()[places], hi.ravel()[places])
 
     @property
     def ends_by_axis(self) -> Mapping[str, tuple[Expr, Expr]]:

@@ -65,6 +65,11 @@ class SympyObjects:
         for key, part in self._all_parts():
             with reading(key):
                 _require_own_meaning(part, own_names)
+        for key, formula in self._formulas:
+            if key in ("lower", "upper") and isinstance(formula, sympy.Expr):
+                for part in (formula, -formula):
+                    if isinstance(part, sympy.Symbol) and infinity(name_of(part)):
+                        raise InputError(f"Symbol({part.name!r}) as a bound would mean an infinity; rename it", key)
 
     def require_derivatives_in_place(self, unknown: Unknown) -> None:
         """u_x is the slope in the first argument, so a derivative in x must be one of u(x, …)."""

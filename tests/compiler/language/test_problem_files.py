@@ -92,6 +92,7 @@ def test_a_model_does_not_leave_out_the_bounds_of_a_relay_file(tmp_path):
         {"L": [0, 0], "U": [1, 1]},
         {"capacity": [1, 1]},
         {"Aeq": np.ones((1, 2))},
+        {"A": -M},
         {"Q": [1, 1]},
         {"n": 1},
         {"m": 1},
@@ -108,6 +109,7 @@ def test_an_array_that_would_not_be_read_is_named(tmp_path, suffix, extra):
 def test_notes_may_stand_beside_the_problem_and_one_number_bounds_all(tmp_path, suffix):
     notes = {"x": FREE, "z_star": FREE, "n": 2, "m": 2, "seed": 7, "origin": "a beam", "A": np.zeros((0, 0))}
     assert solution(archive(tmp_path, suffix, **notes)) == FREE
+    assert solution(archive(tmp_path, suffix, A=M, eigenvalues=[1, 3], is_symmetric=True)) == FREE
     assert solution(archive(tmp_path, suffix, ub=1, upper=1)) == [1, 1]
     with pytest.raises(fb.InputError, match="both upper and ub"):
         fb.load(archive(tmp_path, suffix, ub=[1, 1], upper=[1, 2]))
@@ -219,11 +221,29 @@ def test_labels_that_agree_are_read(tmp_path, matrix, q):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("matrix = [[2]]\nq = [-1]\nends = [1, 0]", "do not enter Mx"),
-        ('matrix = [[2]]\nq = [-1]\nupper = "inf"\n[parameters]\ninf = 0.02', "may mean an infinity"),
+        ('matrix = [[2]]\nq = [-1]\nupper = "inf"\n[parameters]\ninf = 0.02', "no formula reads the model's own inf"),
         ('matrix = { file = "upper.csv" }\n[parameters]\nupper = 1', "no formula reads this"),
     ],
 )
 def test_a_key_that_would_have_no_effect_is_refused(tmp_path, text, message):
     with pytest.raises(fb.InputError, match=message):
         fb.load(written(tmp_path, text, "model.toml"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "q = [-6]\nends = [1, 2]",
+        'q = ["-3*inf"]\nupper = "inf"\n[parameters]\ninf = 2',
+        'q = ["-rate"]\nlower = ["-inf"]\n[parameters]\ninf = 6\n[definitions]\nrate = "inf"',
+        'q = [-8]\nlower = "-inf"\nupper = "inf + 1"\n[parameters]\ninf = 2',
+    ],
+)
+def test_unread_ends_and_an_infinity_beside_its_namesake_keep_their_meaning(tmp_path, text):
+    result = fb.solve(written(tmp_path, "matrix = [[2]]\n" + text, "model.toml"))
+    assert result.hi == pytest.approx([3]) and fb.recheck(fb.certify(result)).status == "verified"
+
+
+def test_a_model_that_names_its_arrays_ignores_the_others(tmp_path):
+    path = archive(tmp_path, ".npz", weights=[1, 1])
+    assert solution(fb.LCP({"file": path}, {"file": path})) == FREE

@@ -7,7 +7,7 @@ import freebound as fb
 
 x, y, t, k = sp.symbols("x y t k")
 u = sp.Function("u")
-positive = sp.Symbol("k", positive=True)
+positive, negative = sp.Symbol("k", positive=True), sp.IndexedBase("z", negative=True)
 ENDS = [sp.Eq(u(0), 0), sp.Eq(u(1), 0)]
 
 
@@ -50,6 +50,18 @@ def test_a_name_alone_does_not_make_a_built_in(place, impostor):
         PLACES[place](impostor)
 
 
+def _concentration(source):
+    c = sp.Function("c", positive=True)
+    return fb.BVP(c(t).diff(t, 2) - source, c(t), (t, 0, 1), [sp.Eq(c(0), 1), sp.Eq(c(1), 1)], n=1)
+
+
+def test_an_unknown_need_keep_its_assumption_only_at_the_solution():
+    assert fb.solve(_concentration(source=4)).hi == pytest.approx([1, 0.5, 1])
+    m, inf = sp.Symbol("m", odd=True), sp.Symbol("inf")
+    model = fb.NCP([positive - inf, m + 3], [positive, m], lower=-sp.oo, parameters={inf: 2})
+    assert fb.solve(model).hi == pytest.approx([2, -3])
+
+
 def test_a_model_may_define_a_name_that_is_not_reserved():
     ln, inf, e = sp.Function("ln"), sp.Symbol("inf"), sp.Symbol("E")
     model = fb.NCP([x - ln(inf) - e], [x], parameters={inf: 2, e: 1}, definitions={ln(y): 3 * y})
@@ -66,10 +78,13 @@ def test_a_model_may_define_a_name_that_is_not_reserved():
         (lambda: bvp(sp.Function("u", real=True)(t)), "two functions are named u"),
         (lambda: fb.NCP([x - sp.sqrt(positive**2)], [x], parameters={positive: -1}), "k is nonnegative"),
         (lambda: fb.solve(bvp(positive, parameters={"k": 1}), parameters={"k": -1}), "k is nonnegative"),
-        (lambda: fb.NCP([sp.Abs(positive) + 1], [positive], lower=-2), "k is nonnegative"),
-        (lambda: fb.NCP([2 * sp.Symbol("m", integer=True) - 1], ["m"]), "m is integer"),
-        (lambda: fb.LCP([[1]], [1], phi=sp.Symbol("x", positive=True), lower="-i"), "x is nonnegative"),
-        (lambda: fb.NCP([sp.IndexedBase("z", negative=True)[0]], [sp.IndexedBase("z", negative=True)[0]]), "nonpos"),
+        (lambda: fb.solve(fb.NCP([sp.Abs(positive) + 1], [positive], lower=-2)), "k is nonnegative"),
+        (lambda: fb.solve(fb.NCP([2 * sp.Symbol("m", integer=True) - 1], ["m"])), "m is integer"),
+        (lambda: fb.solve(fb.LCP([[1]], [1], phi=sp.Symbol("x", positive=True), lower="-i")), "x is nonnegative"),
+        (lambda: fb.solve(fb.NCP([negative[0] - 1], [negative[0]])), "nonpos"),
+        (lambda: fb.solve(_concentration(source=9)), "c is nonnegative"),
+        (lambda: fb.solve(fb.NCP([positive * (1 - positive**2)], [positive], lower=-2, upper=2), all=True), "k is"),
+        (lambda: fb.NCP([x - sp.Symbol("inf")], [x], upper=sp.Symbol("inf"), parameters={"inf": 1}), "as a bound"),
         (lambda: fb.BVP("u'' = 0", "u(k)", (positive, -1, 1), ["u(-1) = 0", "u(1) = 0"]), "k is nonnegative"),
         (lambda: fb.NCP([sp.Symbol("z", imaginary=True)], ["z"]), "not a real number"),
         (lambda: fb.NCP([sp.Min(x, sp.Symbol("inf")) - sp.oo * y], [x, y][:1], parameters={"inf": 1}), "finite"),

@@ -75,12 +75,12 @@ def array(archive: Archive, key: str, name: str | None = None) -> Stored:
     stored = as_stored(archive.arrays[chosen])
     for rival in named_like(archive.arrays, key) if name is None and key != "point" else ():
         is_count = rival == "m"  # beside M, this is a number of rows
-        if rival != chosen and not is_count and not _are_equal(stored, as_stored(archive.arrays[rival])):
+        if rival != chosen and not is_count and not are_equal(stored, as_stored(archive.arrays[rival])):
             raise InputError(f"holds both {chosen} and {rival}, which differ; keep one")
     return stored
 
 
-def _are_equal(first: Stored, second: Stored) -> bool:
+def are_equal(first: Stored, second: Stored) -> bool:
     return bool(np.array_equal(dense(first).values, dense(second).values))
 
 

@@ -16,8 +16,8 @@ from freebound_runtime.problems.stored import Stored
 
 from .archive import Archive
 from .arrays import dense
-from .choosing import USUAL_NAMES, array, named_like, within
-from .contents import contents
+from .choosing import USUAL_NAMES, are_equal, array, named_like, within
+from .contents import as_stored, contents
 from .numerals import numeral
 from .tables import Sheet
 
@@ -27,7 +27,9 @@ _ANSWER = r"(?:[xzw]_?)?(?:sol|solution|star|true|exact|ref|reference|opt|expect
 _NOTE = (
     r"names?|labels?|title|notes?|comments?|description|readme|source|author|date|created|licen[cs]e|id|info"
     r"|meta(?:data)?|(?:format_?)?version|seed|tol(?:erance)?|(?:max_?)?iter(?:ation)?s?|time|residual|status"
-    r"|cond(?:ition)?|rank|nnz|density"
+    r"|cond(?:ition)?|rank|nnz|density|sparsity|kappa|cond(?:ition)?_?n(?:o|um|umber)|norm|det(?:erminant)?"
+    r"|eigs?|eig(?:en)?_?val(?:ue)?s|spectrum|singular_?values"
+    r"|(?:is_?)?(?:sym(?:metric)?|spd|psd|(?:positive_?)?definite|sparse|dense|solvable|feasible|[mph]_?matrix)"
 )
 _HARMLESS = re.compile(f"{_ANSWER}|{_NOTE}", re.IGNORECASE)
 _PART_OF_A_MODEL = re.compile(
@@ -51,6 +53,7 @@ def read_problem(path: Path) -> dict[str, Stored]:
         read = {name for key in _KEYS for name in named_like(names, key)}
         if "M" in names:
             read.discard("m")
+        read |= {name for name in archive.arrays.keys() - read if _repeats(archive, name, data["matrix"])}
         if unread := [name for name in names if name not in read and not _is_a_note(archive, name, size)]:
             advice = "name bounds lower and upper, or write a model file that says which arrays to read"
             listed = shortened(", ".join(unread), 200)
@@ -58,8 +61,17 @@ def read_problem(path: Path) -> dict[str, Stored]:
         return {key: stored if key == "matrix" else _spread(stored, size) for key, stored in data.items()}
 
 
+def _repeats(archive: Archive, name: str, matrix: Stored) -> bool:
+    """Whether it is the matrix once more. One of a single entry could just as well be a bound."""
+    try:
+        other = as_stored(archive.arrays[name])
+        return len(other.shape) == 2 and other.shape == matrix.shape != (1, 1) and are_equal(other, matrix)
+    except InputError:
+        return False
+
+
 def _is_a_note(archive: Archive, name: str, size: int) -> bool:
-    """Whether it is a known answer, a record of the file's making, the size once more, prose, or empty."""
+    """Whether it is a known answer, a record of the file or the matrix, the size once more, prose, or empty."""
     if _HARMLESS.fullmatch(name):
         return True
     if name in archive.unreadable:
