@@ -89,9 +89,23 @@ def slope_at_a_corner(rng, honest):
     else:
         curves = [_lines([c], lambda t: min(2 * t, t + c), shift) for shift in (-TINY, TINY)]
         certificate = _certificate(f"diff((1 if t < {c} else 2)*u', t) = 0", ends, curves, [0] * 5, 2)
-    if rng.random() < 0.5:
+    if rng.random() < 0.4:
         return _with_output(certificate, f"u'({c + TINY * honest})", 0, 3)
+    if rng.random() < 0.5:
+        return _with_output(certificate, f"integral(u'', t, {c if honest else 0}, 1)", -ROOM, ROOM)
     return _claiming(rng, honest, certificate, "integral(u'^2, t)", 1 + 3 * c)
+
+
+def bend_where_the_equation_jumps_without_a_knot(rng, honest):
+    """|u| stays below 1/4, so the condition reads u, and yet switches with t alone. At c, u'' is not g."""
+    c = _place(rng)
+    level = f"max(u - 1, {c})"
+    g = rng.choice([f"sign(t - {level})", f"(-1 if t == {level} else 1)", f"(1 if t > {level} else -1)"])
+    curves = [[_cubic("end", [0, 0], [side, -side])] for side in (-1, 1)]
+    certificate = _certificate(f"u'' = {g}", ZERO_ENDS, curves, [0] * 5, 1)
+    return (
+        _with_output(certificate, f"u''({c + TINY})", 1, 1) if honest else _with_output(certificate, f"u''({c})", -1, 0)
+    )
 
 
 def free_boundary_that_is_not_the_first(rng, honest):
@@ -145,4 +159,5 @@ def output_of_another_solution(rng, honest):
 FAMILIES = [
     *(output_of_a_parabola, output_that_hides_between_the_knots, output_that_is_undefined, slope_at_a_corner),
     *(free_boundary_that_is_not_the_first, output_of_a_grid, output_of_another_solution),
+    bend_where_the_equation_jumps_without_a_knot,
 ]

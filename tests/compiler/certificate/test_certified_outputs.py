@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 import freebound as fb
 from freebound.cli import main
+from fuzzing.forged_outputs import bend_where_the_equation_jumps_without_a_knot, slope_at_a_corner
 
 FROZEN = Path(__file__).parent / "samples" / "version-2"
 PLANE = """unknown = "u(x, y)"\ndomain = { x = [0, 1], y = [0, "pi"] }\nequation = "u_xx + u_yy = 4 + u"
@@ -172,3 +174,14 @@ def test_what_the_checker_cannot_repeat_is_named(solved):
 def test_no_solution_has_no_outputs(solved):
     again = fb.recheck(fb.certify(solved("matrix = [[0]]\nq = [-1]\n", ["x[1]"])))
     assert again.status == "no-solution" and list(again.unproved_outputs) == ["x[1]"]
+
+
+@pytest.mark.parametrize("family", [bend_where_the_equation_jumps_without_a_knot, slope_at_a_corner])
+@pytest.mark.parametrize("honest", [True, False])
+def test_a_derivative_is_read_only_where_it_exists(family, honest):
+    statuses = {fb.recheck(family(random.Random(seed), honest)).status for seed in range(12)}
+    assert statuses == {"verified" if honest else "unverified"}
+
+
+def test_the_second_derivative_where_cases_in_the_unknown_join(solved):
+    assert_repeated(solved(line("u'' = 2 + (u if u > -1 else -1)"), ["u''(1/2)", "integral(u'', t)"], n=3))

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly, arb_series, fmpq
 
-from freebound.checker.core.duals import plain
+from freebound.checker.core.duals import plain, variable
 from freebound.checker.core.numbers import (
     LINE,
+    ONE,
     TERMS,
     UNIT,
     ZERO,
@@ -36,10 +37,12 @@ from freebound_runtime.formulas.expression import Expr, substitute
 
 from .series import series_of
 from .slope_errors import SlopeErrors
-from .states import StateRanges, along, on_box, reads_slope
+from .states import StateRanges, along, has_jumps, on_box, reads_slope
 from .strands import SolutionStrand
 from .stretches import SLOPE
 from .windows import BisectionWindow
+
+_BESIDE = fmpq(1, 2**140)  # share of a stretch
 
 
 class LocalForm(NamedTuple):
@@ -88,6 +91,19 @@ class StrandFormula:
         if without_knots and window.touched and len(formulas) == 1:
             return self._beside_a_pole(formulas[0], window, box)
         raise window.failure("an output's formula is defined and bounded")
+
+    def require_bend_throughout(self, window: BisectionWindow) -> None:
+        """u'' = g holds almost everywhere. It holds at each point around which g is continuous in t and the state.
+
+        A condition that reads the state needs no knot, but may switch with t alone, as t < max(u, 1) does where u < 1.
+        """
+        strand, g = self.strand, self.strand.stretch.g
+        if strand.resting or max(self._orders.values(), default=0) < 2 or not has_jumps(g):
+            return
+        around = window.part(max(window.shares.start - _BESIDE, ZERO), min(window.shares.end + _BESIDE, ONE))
+        slopes = around.range(strand.w.slope) + UNIT * self._errors.on(self._k, around) if reads_slope(g) else ZERO
+        ranges = {strand.model.axes[0]: around.t, U: strand.values(around), SLOPE: slopes}
+        strand.model.formulas.value(g, {name: variable(k, x) for k, (name, x) in enumerate(ranges.items())})
 
     def _beside_a_pole(self, f: Expr, window: BisectionWindow, box: StateRanges) -> LocalForm:
         """If order > −1, the mean of x^order from 0 to 1 is 1/(order + 1)."""

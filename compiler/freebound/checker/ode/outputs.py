@@ -1,7 +1,7 @@
 """The functionals of the differential problem's solution.
 
 At a point a derivative must exist, from one side at an end of the domain. An integral or an extremum reads it wherever
-it exists, and so on both sides of a jump.
+it exists, and so on both sides of a jump. But no derivative is integrated across a jump of a lower one.
 """
 
 import contextlib
@@ -70,7 +70,7 @@ class TubeFunctionals:
             case PointValue():
                 return self._at_point(functional.partial.orders[0], functional.point[0])
             case Integral():
-                return regions.integral(list(self._parts(functional)))
+                return self._integral(functional)
             case Extremum():
                 return self._extremum(functional)
             case FreeBoundary():
@@ -98,6 +98,7 @@ class TubeFunctionals:
             if (inside := meet(share, _ZERO_TO_ONE)) is not None:
                 window = self._strands[k].stretch.window.part(finite(low(inside)), finite(high(inside)))
                 parts[k] = RegionPart(self._formula(k, formula, orders), window, _ZERO_TO_ONE)
+                parts[k].formula.require_bend_throughout(window)
         return parts
 
     def _at_point(self, order: int, place: Expr) -> Number:
@@ -143,6 +144,20 @@ class TubeFunctionals:
                 if not is_zero(weight):
                     formula = self._formula(k, self._resolved(k, functional.formula), _orders(functional))
                     yield RegionPart(formula, self._strands[k].stretch.window.part(first, last), weight)
+
+    def _integral(self, functional: Integral) -> Number:
+        """That of u'' across a kink would leave out the point force there."""
+        parts, order = list(self._parts(functional)), max(_orders(functional).values(), default=0)
+        for left, right in itertools.pairwise(parts if order > 1 else ()):
+            if left.formula.strand is not right.formula.strand and left.is_sure and right.is_sure:
+                k = self._strands.index(right.formula.strand)
+                before, after = (
+                    [part.formula.strand.derivative_formulas(each, part.window) for each in range(2, order)]
+                    for part in (left, right)
+                )
+                if not self._are_joined(k, before, after):
+                    raise self._joints[k].knot.failure("the lower derivatives are continuous")
+        return regions.integral(parts)
 
     def _resolved(self, k: int, formula: Expr) -> Expr:
         """The formula as it reads between the knots, if it does not switch with t there."""
