@@ -27,6 +27,7 @@ class Row(TypedDict, total=False):
     exact_parameters: dict[str, str]
     status: str
     reason: str
+    warning: str
     outputs: dict[str, dict[str, float | str]]
     encloses: str
     unique: str
@@ -70,7 +71,9 @@ def _unpickled_solve(program: bytes) -> Callable[..., Result]:
 
 def _from_result(result: Result) -> Row:
     is_whole = result.status == "verified" and result.lo.size <= _WHOLE_UP_TO
-    keys = (*_KEPT, "lo", "hi", "names") if is_whole else _KEPT
+    keys: tuple[str, ...] = (*_KEPT, "lo", "hi", "names") if is_whole else _KEPT
+    if result.outputs:  # judging the grid takes further solves, which only asked-for numbers are worth
+        keys = (*keys, "warning")
     row = cast(Row, {key: plain(value) for key, value in entries(result, keys)})
     if result.status == "verified":
         row["least"] = [float(result.lo.min()), float(result.hi.min())]

@@ -90,7 +90,7 @@ def summary(rows: Sequence[Row]) -> list[list[str]]:
                 _SUBJECTS.get(row["encloses"], "problem"),
                 above(row["max_radius"], 2),
                 row["unique"],
-                _unproved(row),
+                _remarks(row),
             ]
         else:
             proved = ["", "", "", row["reason"]]
@@ -112,10 +112,11 @@ def _free_boundaries(rows: Sequence[Row]) -> dict[str, _Pairs]:
     return {f"free_boundary_{k + 1}": [each[k] if k < len(each) else None for each in found] for k in range(count)}
 
 
-def _unproved(row: Row) -> str:
-    """Why some outputs of an enclosed solution are missing."""
+def _remarks(row: Row) -> str:
+    """Why some outputs of an enclosed solution are missing, and any warning about the others."""
     outputs = row.get("outputs", {}) if row["status"] == "verified" else {}
-    return " ".join(f"{name} is not proved: {each['reason']}." for name, each in outputs.items() if "reason" in each)
+    missing = [f"{name} is not proved: {each['reason']}." for name, each in outputs.items() if "reason" in each]
+    return " ".join([*missing, row.get("warning", "")]).strip()
 
 
 def _columns(rows: Sequence[Row]) -> tuple[dict[str, _Column], dict[str, int]]:
@@ -138,7 +139,7 @@ def _columns(rows: Sequence[Row]) -> tuple[dict[str, _Column], dict[str, int]]:
 
     add({"least": [row.get("least") for row in rows], "greatest": [row.get("greatest") for row in rows]})
     columns["exact_parameters"] = [" ".join(map("=".join, row["exact_parameters"].items())) for row in rows]
-    columns["reason"] = [f"{row['reason']} {_unproved(row)}".rstrip() for row in rows]
+    columns["reason"] = [f"{row['reason']} {_remarks(row)}".rstrip() for row in rows]
     add(_outputs(rows))
     add(_free_boundaries(rows))
     names = list(rows[0]["parameters"]) if rows else []

@@ -69,7 +69,7 @@ def _error(result: Result) -> str:
     if (bound := result.discretization_error_bound) is not None:
         return f"; its solution is within {above(bound, 2)} of the differential problem's (proved)"
     if (estimate := result.discretization_error_estimate) is not None:
-        return f"; its solution is about {about(estimate, 2)} from the differential problem's (estimated, not proved)"
+        return f"; its solution seems within {about(estimate, 2)} of the differential problem's (estimated, not proved)"
     return ""
 
 

@@ -141,6 +141,22 @@ def test_a_drift_too_strong_for_the_default_grid_gets_one_that_works():
     assert abs(result.lo[-1] - 17.740285691521987) < result.discretization_error_estimate < 1e-4
 
 
+def test_a_layer_at_a_free_boundary_is_sent_to_the_differential_proof():
+    equation, ends = "(0.001*s)^2/2*v'' + 0.03*s*v' = 0.05*v", ["v(50) = 50", "v(150) = 0"]
+    put = fb.BVP(equation, "v(s)", ("s", 50, 150), ends, lower="max(100 - s, 0)")
+    on_grid = fb.solve(put)
+    assert on_grid.discretization_error_estimate is None and on_grid.warning.endswith("`--continuous` instead.")
+    assert fb.solve(put, **CONTINUOUS).at(100) == pytest.approx([6.131204803616092e-4] * 2, rel=1e-13)
+    (row,) = fb.sweep(
+        fb.BVP(equation, "v(s)", ("s", 50, 150), ends, lower="max(K - s, 0)", parameters={"K": 1}),
+        {"K": [100]},
+        jobs=1,
+        at=[100],
+        discrete=True,
+    ).results
+    assert row["warning"] == on_grid.warning
+
+
 def test_a_grid_at_its_own_eigenvalue_gets_another():
     program = fb.compile(line("u'' + 100*u = 1", ("u(0) = 0", "u(1) = 2")))
     for n in (9, 4):

@@ -19,6 +19,7 @@ from .resolution.samples import GridValues
 
 _MOST_NODES = {1: 5_000_000, 2: 1_100_000}  # of a grid that is advised, by dimension
 _CELLS_PER_PECLET = 6
+_CONTINUOUS = "solve with `--continuous` instead"
 
 OUT_OF_TIME = Advice("no time was left to compare it with other grids", "allow more with `--time-limit`", "options")
 
@@ -26,6 +27,8 @@ OUT_OF_TIME = Advice("no time was left to compare it with other grids", "allow m
 def for_doubt(mesh: Mesh, doubt: Doubt) -> Advice:
     """For a proved solution on a grid that is not seen to resolve the problem."""
     seen = doubt.symptom.value + (f" near {doubt.place}" if doubt.place else "")
+    if doubt.cells and len(mesh.shape) == 1 and (mesh.code.lower or mesh.code.upper):
+        return Advice(seen, _CONTINUOUS, "problem")  # across a free boundary, finer grids settle too slowly
     if doubt.cells and (step := _finer_grid(mesh, doubt.cells)):
         return Advice(seen, step, "options")
     if doubt.symptom is Symptom.RESONANCE:
@@ -36,7 +39,7 @@ def for_doubt(mesh: Mesh, doubt: Doubt) -> Advice:
     if doubt.cells:
         return Advice(f"{seen}, and no grid of a practical size would resolve it")
     if len(mesh.shape) == 1:
-        return Advice(seen, "solve with `--continuous` instead", "problem")
+        return Advice(seen, _CONTINUOUS, "problem")
     step = _finer_grid(mesh, [2.0 * size + 2 for size in mesh.sizes])
     return Advice(seen, step and f"to see where the solution still changes, {step}", "options")
 
