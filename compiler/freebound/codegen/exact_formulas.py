@@ -14,7 +14,7 @@ from .printer import Printer
 
 _RESERVED = ("Parameters", "element", "given", "labelled", "number", "operations", "parameters", "pi", "symbols")
 _KEYWORDS = {"and": "both", "or": "either", "not": "negation"}
-_SHORT, _LONG = 30, 90
+_SHORT, _LONG, _WIDEST = 30, 90, 104
 
 
 class FormulaWriter:
@@ -33,11 +33,19 @@ class FormulaWriter:
         self.lines: list[str] = []
         uses = collections.Counter([*formulas, *(arg for part in parts for arg in part.args)])
         for part in parts:
-            text, _ = self._printed[part] = self._operation(part)
-            if part.args and len(text) > (_SHORT if uses[part] > 1 else _LONG):
-                name = self._identifier(f"#part{len(self.lines) + 1}")
-                self.lines.append(f"{name} = {text}")
-                self._printed[part] = name, ATOM
+            self._printed[part] = self._operation(part)
+            if len(self._printed[part][0]) > _WIDEST:
+                for arg in part.args:
+                    self._name_if_longer(arg, _SHORT)
+                self._printed[part] = self._operation(part)
+            self._name_if_longer(part, _SHORT if uses[part] > 1 else _LONG)
+
+    def _name_if_longer(self, part: Expr, length: int) -> None:
+        text, _ = self._printed[part]
+        if part.args and len(text) > length:
+            name = self._identifier(f"#part{len(self.lines) + 1}")
+            self.lines.append(f"{name} = {text}")
+            self._printed[part] = name, ATOM
 
     def text(self, formula: Expr) -> str:
         """Code whose value is the formula, and never a Python integer."""
