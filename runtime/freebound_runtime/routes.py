@@ -7,6 +7,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from freebound_runtime.base.options import Options
 from freebound_runtime.drivers import output_pieces, salvage
 from freebound_runtime.drivers import outputs as output_driver
 from freebound_runtime.drivers.interface import Differential, Outputs, Problem
-from freebound_runtime.drivers.ode.tightening import tightened
 from freebound_runtime.interval import Interval, require_ieee
 from freebound_runtime.problems.outputs import OutputRequest
 from freebound_runtime.problems.parameters import as_text
@@ -24,7 +24,9 @@ from freebound_runtime.problems.subject import Kind, Subject
 from freebound_runtime.proofs.outputs import SolutionBounds
 from freebound_runtime.proofs.theorem import guarded
 from freebound_runtime.results.result import Result
-from freebound_runtime.solvers.ode.fineness import USUAL, Fineness
+
+if TYPE_CHECKING:
+    from freebound_runtime.solvers.ode.fineness import Fineness
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def answer(call: Call) -> Result:
 def _whole(call: Call) -> Result:
     if call.outputs is not None:
         return _for_outputs(call, call.outputs)
-    return _continuous(call, USUAL) if call.beyond_grid else _direct(call)
+    return _continuous(call) if call.beyond_grid else _direct(call)
 
 
 def _direct(call: Call) -> Result:
@@ -72,8 +74,9 @@ def _direct(call: Call) -> Result:
         return Result(subject=call.subject, reason=str(failure))
 
 
-def _continuous(call: Call, fineness: Fineness) -> Result:
+def _continuous(call: Call, fineness: "Fineness | None" = None) -> Result:
     from freebound_runtime.drivers.ode import driver, outcome
+    from freebound_runtime.solvers.ode.fineness import USUAL
 
     options = call.options
     if call.differential is None:
@@ -91,7 +94,7 @@ def _continuous(call: Call, fineness: Fineness) -> Result:
     grid = on_grid(options.n)
     try:
         with guarded():
-            return driver.enclose(call.differential(options.parameters), grid, on_grid, options, fineness)
+            return driver.enclose(call.differential(options.parameters), grid, on_grid, options, fineness or USUAL)
     except Unproved as failure:
         return outcome.unverified(failure.failure, grid)
 
@@ -120,6 +123,8 @@ def _for_outputs(call: Call, outputs: Outputs) -> Result:
         return output_pieces.narrowed(result, request.parameters.ranges, on_piece)
 
     if call.beyond_grid:
+        from freebound_runtime.drivers.ode.tightening import tightened
+
         return tightened(lambda fineness: completed(_continuous(call, fineness)), request, options.tol)
     return attempt(None) if options.tol is None else output_driver.refined(attempt, options.tol)
 
