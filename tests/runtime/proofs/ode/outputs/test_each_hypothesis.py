@@ -1,0 +1,74 @@
+"""Outputs that have no value, or that a tube written by hand does not decide."""
+
+from fractions import Fraction
+
+import pytest
+
+from differential_problems import given
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.formulas.expression import number
+from freebound_runtime.formulas.functionals import Extremum, FreeBoundary, Integral, Partial, PointValue, Span
+from freebound_runtime.interval import Exact
+from freebound_runtime.interval.taylor.balls import working_precision
+from freebound_runtime.problems.ode.statement import LOWER, UPPER
+from freebound_runtime.proofs.ode.outputs import boundaries
+from freebound_runtime.proofs.ode.outputs.boundaries import ContactDoubt
+from freebound_runtime.proofs.ode.outputs.bounds import TubeBounds
+from multipoint_problems import formula
+from written_witnesses import FLAT, ON, level, pair, proof_of
+
+ZEROS, HALF = given(0, 0), Fraction(1, 2)
+EVERYWHERE = {"t": Span(number(0), number(1))}
+
+
+def bounds(equation="u'' = 0", witness=None, boundary=ZEROS, **keys):
+    return TubeBounds(proof_of(equation, boundary, witness or pair(FLAT), **keys).solution)
+
+
+def derivative(order, place):
+    return PointValue(Partial("u", (order,)), (number(place),))
+
+
+@pytest.mark.parametrize(
+    ("functional", "words"),
+    [
+        (derivative(0, 2), "within the domain"),
+        (FreeBoundary(number(0)), "counted"),
+        (Integral(formula("log(t - 2)"), {}, EVERYWHERE), "integrable"),
+        (Extremum(formula("log(t - 2)"), {}, EVERYWHERE, 1), "bounded"),
+        (Extremum(formula("0 if 0 < t else log(t - 2)"), {}, EVERYWHERE, 1), "bounded"),
+    ],
+)
+def test_an_output_without_a_value(functional, words):
+    with pytest.raises(Unproved, match=words):
+        bounds().enclose(functional, {})
+
+
+def test_a_derivative_has_no_value_at_a_kink():
+    kinked = bounds("u'' = 0", pair(ON), lower="1/2 - abs(t - 1/2)")
+    assert kinked.enclose(derivative(1, HALF / 2), {}).lo > 0.99
+    with pytest.raises(Unproved, match="jumps"):
+        kinked.enclose(derivative(1, HALF), {})
+
+
+def test_a_second_derivative_may_jump_where_contact_is_in_doubt():
+    with pytest.raises(Unproved, match="may jump"):
+        bounds("u'' = 1", pair(ON[:1], level(1)), lower=0).enclose(derivative(2, HALF), {})
+
+
+def test_a_kink_of_the_equation_is_not_differentiated():
+    with pytest.raises(Unproved):
+        bounds("u'' = abs(u)").enclose(derivative(3, HALF), {})
+
+
+def test_a_touch_is_not_cleared_by_the_maximum_principle():
+    with pytest.raises(Unproved, match="undecided"):
+        bounds("u'' = 0", pair(FLAT, level(1)), lower="-(t - 1/3)^2").enclose(FreeBoundary(number(1)), {})
+
+
+@pytest.mark.parametrize(("second", "words"), [(Exact(HALF, 1), "both obstacles"), (Exact(1), "several")])
+def test_a_count_passes_only_an_interval_with_one_free_boundary(second, words):
+    tube = proof_of("u'' = u", ZEROS, pair(level(-1), level(1)), lower=-1, upper=1).solution.curve.tube
+    doubts = [ContactDoubt(Exact(HALF / 2, HALF), LOWER, True), ContactDoubt(second, UPPER, True)]
+    with working_precision(), pytest.raises(Unproved, match=words):
+        boundaries.free_boundary(tube, doubts, 2)
