@@ -58,6 +58,9 @@ def shot(rest="", curve=None, **constants):
 
 INSULATED, RESTING = ("u'(0) = 0", "u'(1) = 0"), [{"kind": "lower", "to": "end"}]
 MIDDLE_RESTS = [{"obstacle": "lower", "first": 1, "last": 1}]
+RISING = {"kind": "polynomial", "to": "end", "values": [0, "1/16"], "slopes": [0, "1/4"], "bubbles": []}
+HALF_RESTING = [RESTING[0] | {"to": "1/2"}, RISING]
+SAGGING = [RISING | {"values": [0, 0], "slopes": [-1, 1]}]
 POWER = [{"kind": "power", "obstacle": "lower", "from": "start", "height": 1, "exponent": 1, "to": "end"}]
 RANGING = 'unknowns = ["x"]\nfunctions = ["1 - x + 0*k"]\nparameters.k.interval = [1, 2]'
 STORED = 'matrix = { file = "m.mtx" }\nq = [-1]'
@@ -90,6 +93,7 @@ REFUSED = {
     "ordinary differential": tube(PLANE, **SQUARE),
     "to rest on": tube(line(rest="lower = -2"), contact=MIDDLE_RESTS),
     "no free boundary": tube(line(rest="lower = -2"), free_boundaries=[[0.25, 0.5]]),
+    "of its own": tube(line("u'' = 1", "lower = 0"), [SAGGING, HALF_RESTING], free_boundaries=[[0.25, 0.75]]),
     "no lower obstacle": tube(curves=[RESTING, level(1)]),
     "at least 2": tube(line(rest="lower = 0"), [RESTING, POWER]),
     "value at a jump": tube(line(rest='lower = "2 if t == 0 else -2"', boundary=INSULATED)),
@@ -141,6 +145,7 @@ def with_output(certificate, formula, lo=-99, hi=99):
 
 LISTED = finite("matrix = [[1]]\nq = [-1]")
 IN_DOUBT = tube(line("u'' = 1", "lower = 0"), [RESTING, level(1)])
+HALF_IN_DOUBT = tube(line("u'' = 1", "lower = 0"), [RESTING, HALF_RESTING])
 ZERO = tube(curves=[level(0)] * 2)
 
 
@@ -148,6 +153,10 @@ ZERO = tube(curves=[level(0)] * 2)
     ("certificate", "words"),
     [
         (with_output(LISTED, "x[1]", 2, 3), "y"),
+        (with_output(LISTED, "x[1]") | {"outputs": {}}, "neither stated"),
+        (with_output(LISTED, "x[1]") | {"outputs": {"z": {"lo": 0, "hi": 0}}}, "no output"),
+        (with_output(ZERO, "u(1 + 1/2 + u(0))"), "in the domain"),
+        (with_output(HALF_IN_DOUBT, "free_boundary(1)"), "contact is decided"),
         (with_output(LISTED, "x[n + 1]"), "out of range"),
         (with_output(on_grid(line(rest="lower = -1")), "free_boundary(1)"), "free boundar"),
         (with_output(IN_DOUBT, "free_boundary(1)"), "contact is decided"),
@@ -174,3 +183,24 @@ def test_an_infinite_end_is_no_number():
 def test_a_series_that_may_start_at_zero_has_no_root():
     with pytest.raises(Unproved, match="smooth"):
         positive_series(arb_series([arb(0), arb(1)]))
+
+
+def test_an_output_has_no_key_that_is_not_checked():
+    with pytest.raises(fb.InputError, match="unknown key"):
+        check(with_output(LISTED, "x[1]") | {"outputs": {"y": {"lo": 0, "hi": 1, "exact": 1}}})
+
+
+@pytest.mark.parametrize("upper", ["1/2 + 1e4*(t - 0.4)^2", "1 if t == 1/2 else 99"])
+def test_free_boundaries_are_not_counted_within_reach_of_the_other_obstacle(upper):
+    """Contact with the lower obstacle ends between 1/4 and 1/2."""
+
+    def counted(obstacle):
+        below = [RESTING[0] | {"to": "1/2"}, RISING | {"values": [0, 15], "slopes": [0, 60]}]
+        above = [RESTING[0] | {"to": "1/4"}, RISING | {"to": "1/2", "values": [0, 2.5], "slopes": [0, 20]}]
+        above.append(RISING | {"values": [2.5, 22.5], "slopes": [20, 60]})
+        model = line("u'' = 100", f'lower = 0\nupper = "{obstacle}"', ("u(0) = 0", "u(1) = 20"))
+        return check(with_output(tube(model, [below, above], hi=[99] * 3), "free_boundary(1)"))
+
+    assert counted("99").facts
+    with pytest.raises(Unproved, match="contact is decided"):
+        counted(upper)

@@ -88,13 +88,15 @@ def test_a_search_needs_a_box_and_a_cut():
         assert bisection.search(problem, box, [], guide).cause is Cause.MALFORMED_WITNESS
 
 
-@pytest.mark.parametrize("function", ["(x - 1)*(x - 2)*(x - 3)", "4 - x"])
-def test_convexity_needs_an_affine_monotone_function(function):
-    """Each has an isolated solution, and others."""
+@pytest.mark.parametrize(
+    ("function", "cause"), [("(x - 1)*(x - 2)*(x - 3)", Cause.NOT_APPLICABLE), ("3 - x", Cause.HYPOTHESIS)]
+)
+def test_convexity_needs_an_affine_monotone_function(function, cause):
+    """Each has the isolated solution 3, and others."""
     problem = posed(fb.NCP(function, "x"))
-    found = enclosed(problem, *[3 if "3" in function else 4] * 2)
+    found = enclosed(problem, 3, 3)
     isolated = Isolated(subject=problem.subject, theorem=found.theorem, solution=found)
-    assert convexity.only_solution(problem, isolated, proposals).cause in (Cause.NOT_APPLICABLE, Cause.HYPOTHESIS)
+    assert convexity.only_solution(problem, isolated, proposals).cause is cause
 
 
 def test_enumeration_needs_rational_data_and_says_when_it_stops_early():

@@ -92,6 +92,11 @@ def test_each_hypothesis_on_ordered_functions(g, n, obstacles, down, up):
     assert fails(ordered(mesh_of(g, n, **obstacles), down, up))
 
 
+def test_ordered_functions_do_not_bracket_a_jump_in_a_row_without_neighbours():
+    assert not fails(ordered(mesh_of("u", 1, ("u(0) = 0", "u(1) + u(1)^3 = 0")), -1, 1))
+    assert fails(ordered(mesh_of("u", 1, ("u(0) = 0", "u(1) + (1 if u(1) > 0 else -1) = 0")), -1, 1))
+
+
 @pytest.mark.parametrize(
     "step", [GridSystem, lambda mesh: ordered(mesh, -1, 1), lambda mesh: BetweenObstacles(mesh, None)]
 )

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from flint import arb
 
-from differential_problems import given, model_of, problem_of, statement_of
+from differential_problems import CENTRED, given, model_of, problem_of, statement_of
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.taylor.balls import working_precision
 from freebound_runtime.problems.ode.abscissas import Abscissa
@@ -16,12 +17,13 @@ from freebound_runtime.problems.ode.breakpoints import at_point
 from freebound_runtime.problems.ode.problem import OdeProblem
 from freebound_runtime.problems.ode.statement import LOWER
 from freebound_runtime.proofs.claims import Box, Exists
+from freebound_runtime.proofs.ode import strips
 from freebound_runtime.proofs.ode.band import Band, StateBox
 from freebound_runtime.proofs.ode.curves import FormulaPiece
 from freebound_runtime.proofs.ode.grid_error import between_enclosures
 from freebound_runtime.proofs.ode.reading import CurveReader
-from freebound_runtime.proofs.ode.strips import Margin
-from written_witnesses import ASSUMED, FLAT
+from freebound_runtime.proofs.ode.uniqueness import near_solution
+from written_witnesses import ASSUMED, FLAT, level, pair, proof_of
 
 ZEROS, WIDE = given(0, 0), {"a": {"interval": [0.4, 0.6]}}
 
@@ -68,7 +70,7 @@ def test_a_box_that_misses_the_band_is_not_narrowed_to_it(problem):
 
 def test_an_unbounded_tube_has_no_margin(problem):
     with pytest.raises(Unproved):
-        Margin.around([CurveReader(problem).curve(FLAT)], arb("inf"))
+        strips.Margin.around([CurveReader(problem).curve(FLAT)], arb("inf"))
 
 
 def test_a_grid_error_is_rounded_up(problem):
@@ -77,3 +79,17 @@ def test_a_grid_error_is_rounded_up(problem):
 
     on_grid = enclosure(replace(problem.subject, kind="discrete"), -1e-30)
     assert between_enclosures(enclosure(problem.subject, 1.0), on_grid).bound > 1
+
+
+def test_no_solution_is_isolated_by_boxes_at_a_singular_end():
+    solution = proof_of("u'' + u'/t = 0", CENTRED, pair(level(1))).solution
+    with working_precision():
+        assert near_solution(solution).cause is Cause.NOT_APPLICABLE
+
+
+def test_an_irrational_knot_needs_a_strip_of_its_own(monkeypatch):
+    monkeypatch.setattr(strips, "_level", lambda *_: None)
+    with working_precision():
+        curve = CurveReader(problem_of(model_of("u'' = abs(t - sqrt(2)/2)", ZEROS))).curve(level(0, 2))
+        with pytest.raises(Unproved, match="0.7071"):
+            strips.strips(curve, Fraction(1))

@@ -1,5 +1,6 @@
 """Outputs that have no value, or that a tube written by hand does not decide."""
 
+import functools
 from fractions import Fraction
 
 import pytest
@@ -11,11 +12,13 @@ from freebound_runtime.formulas.functionals import Extremum, FreeBoundary, Integ
 from freebound_runtime.interval import Exact
 from freebound_runtime.interval.taylor.balls import working_precision
 from freebound_runtime.problems.ode.statement import LOWER, UPPER
-from freebound_runtime.proofs.ode.outputs import boundaries
+from freebound_runtime.problems.ode.witnesses import AtBreakpoint, RestingSegment
+from freebound_runtime.proofs.ode.contact import JudgedStretch
+from freebound_runtime.proofs.ode.outputs import boundaries, extrema, quadrature
 from freebound_runtime.proofs.ode.outputs.boundaries import ContactDoubt
 from freebound_runtime.proofs.ode.outputs.bounds import TubeBounds
 from multipoint_problems import formula
-from written_witnesses import FLAT, ON, level, pair, proof_of
+from written_witnesses import FLAT, ON, level, line, pair, proof_of
 
 ZEROS, HALF = given(0, 0), Fraction(1, 2)
 EVERYWHERE = {"t": Span(number(0), number(1))}
@@ -36,6 +39,8 @@ def derivative(order, place):
         (FreeBoundary(number(0)), "counted"),
         (Integral(formula("log(t - 2)"), {}, EVERYWHERE), "integrable"),
         (Extremum(formula("log(t - 2)"), {}, EVERYWHERE, 1), "bounded"),
+        (Integral(formula("1/(3*t - 1)"), {}, EVERYWHERE), "integrable"),
+        (Extremum(formula("1/(3*t - 1)"), {}, EVERYWHERE, 1), "bounded"),
         (Extremum(formula("0 if 0 < t else log(t - 2)"), {}, EVERYWHERE, 1), "bounded"),
     ],
 )
@@ -72,3 +77,26 @@ def test_a_count_passes_only_an_interval_with_one_free_boundary(second, words):
     doubts = [ContactDoubt(Exact(HALF / 2, HALF), LOWER, True), ContactDoubt(second, UPPER, True)]
     with working_precision(), pytest.raises(Unproved, match=words):
         boundaries.free_boundary(tube, doubts, 2)
+
+
+def test_a_pole_is_not_overlooked_when_the_halvings_run_out(monkeypatch):
+    monkeypatch.setattr(quadrature, "_MOST_HALVINGS", 0)
+    monkeypatch.setattr(extrema, "supremum", functools.partial(extrema.supremum, most_halvings=0))
+    pole = formula("1/(3*t - 1)")
+    for functional in (Integral(pole, {}, EVERYWHERE), Extremum(pole, {}, EVERYWHERE, 1)):
+        with pytest.raises(Unproved, match="defined and"):
+            bounds().enclose(functional, {})
+
+
+def test_a_slope_is_not_enclosed_at_a_pinch():
+    fan = pair([line(1, ["0", "-1"], ["-1", "-1"])], [line(1, ["0", "1"], ["1", "1"])])
+    with pytest.raises(Unproved, match="not enclosed"):
+        bounds("t^2*u'' = 2*u", fan).enclose(derivative(1, 0), {})
+
+
+def test_contact_is_not_cleared_where_the_obstacles_meet():
+    """The upper obstacle holds the solution on the lower one, though the equation lifts it."""
+    found = bounds("u'' = -1", pair(ON[:1], [RestingSegment(AtBreakpoint(1), UPPER)]), lower=0, upper=0)
+    tube, judged = found.solution.curve.tube, [JudgedStretch("free", Exact(HALF, 1))]
+    with working_precision():
+        assert not boundaries._is_clear_inside(tube, LOWER, judged, tube.problem.cells[0])

@@ -2,15 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import freebound as fb
-from freebound_runtime.base.failures import Cause
+from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.failures import Cause, Failure
 from freebound_runtime.drivers.ode import stated_system
 from freebound_runtime.formulas.expression import number, symbol
-from freebound_runtime.interval import rounding
+from freebound_runtime.interval import as_interval, rounding
 from freebound_runtime.proofs.claims import NoSolution, Unique
 from freebound_runtime.proofs.ode.systems.original import carried
+from freebound_runtime.proofs.ode.systems.outputs import SystemBounds
+from freebound_runtime.proofs.ode.systems.trajectory import Trajectory
 from written_witnesses import ASSUMED
 
 
@@ -57,3 +61,25 @@ def test_nothing_carries_over_in_another_rounding_mode(solved, monkeypatch):
 def test_an_output_is_read_only_within_the_domain(solved):
     with pytest.raises(fb.FreeboundError, match="domain"):
         solved[-1].evaluate("u(1 + u(1))")
+
+
+@pytest.mark.parametrize(
+    ("equation", "boundary", "words"),
+    [
+        ("u' = u/t^2", ["u(1) = 0"], "its pole is not"),
+        ("u' = (1 if t < 1/2 else 2)", ["u(0) + u'(1/2) = 0"], "may jump"),
+    ],
+)
+def test_a_model_without_a_first_order_form(equation, boundary, words):
+    assert words in fb.solve(fb.BVP(equation, "u(t)", ("t", 0, 1), boundary), 1).reason
+
+
+def test_only_a_system_has_a_systems_outputs(solved):
+    with pytest.raises(Unproved, match="not that of a system"):
+        SystemBounds(solved[1][0])
+
+
+def test_a_solution_needs_finite_bounds_at_its_nodes(solved, monkeypatch):
+    form, lowered, _ = solved
+    monkeypatch.setattr(Trajectory, "on", lambda *_: as_interval(np.full(3, np.nan)))
+    assert isinstance(carried(form, lowered), Failure)
