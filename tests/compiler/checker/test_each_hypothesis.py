@@ -82,7 +82,7 @@ REFUSED = {
     "`scheme` is not the model's own": on_grid(line(rest='grid.scheme = "mehrstellen"')),
     "`n` is not the model's": on_grid(line(rest="grid.n = 7")),
     "number of unknowns": finite('unknowns = ["x", "y"]\nfunctions = ["1 - x"]', overrides=["n"]),
-    "not 1 by 1": finite(STORED, data={"matrix": {"shape": [2, 2], "values": [1]}}),
+    "not 1 by 1": finite(STORED, data={"matrix": {"shape": [2, 2], "values": [1] * 4}}),
     "Mehrstellen": on_grid(line("diff((1 + t)*u', t) = 0"), scheme="mehrstellen", overrides=["scheme"]),
     "domain": on_grid(line(domain="[1, 0]")),
     "nodes 1 to 1": on_grid(line(rest="lower = -1"), contact=MIDDLE_RESTS),
