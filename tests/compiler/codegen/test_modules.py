@@ -70,8 +70,10 @@ def test_a_parameter_may_be_a_formula_and_may_move_the_domain():
 
 def test_a_condition_written_at_a_number_does_not_follow_a_moving_end():
     model = fb.BVP("u'' = 1", "u(t)", ("t", 0, "L"), ["u(0) = 0", "u(1) = 0"], parameters={"L": 1})
+    lo, hi = fb.solve(model, parameters={"L": 2}).at(2)
+    assert lo <= 1 <= hi < lo + 1e-12  # u = t(t - 1)/2
     with pytest.raises(fb.InputError, match=r"boundary\[2\]"):
-        fb.solve(model, parameters={"L": 2})
+        fb.solve(model, parameters={"L": 0.5})
 
 
 def test_a_damaged_cache_does_no_harm(tmp_path, monkeypatch):

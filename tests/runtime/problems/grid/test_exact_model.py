@@ -65,10 +65,12 @@ def test_parameters_that_spoil_the_model_are_refused(model, parameters):
         fb.compile(model).solve(1, parameters)
 
 
-def test_a_condition_must_stay_at_its_end():
+def test_a_condition_that_a_parameter_moves_off_its_end_leaves_the_grid():
     model = fb.BVP("u'' = 1", "u(t)", ("t", 0, "L"), ["u(0) = 0", "u(1) = 0"], parameters={"L": 1})
-    with pytest.raises(fb.InputError):
-        fb.compile(model).solve(1, {"L": 2})
+    program = fb.compile(model)
+    assert program.solve(1, {"L": 2}).encloses == "continuous"
+    with pytest.raises(fb.InputError, match="discrete"):
+        program.solve(1, {"L": 2}, discrete=True)
 
 
 @pytest.mark.parametrize(
