@@ -8,6 +8,7 @@ from freebound.checker.checking import check
 from freebound.checker.core import numbers
 from freebound.checker.core.enclosures import positive_series
 from freebound_runtime.base.errors import Unproved
+from freebound_runtime.base.precision import flint_precision
 
 HEAD = {"format": "freebound-certificate", "version": 1, "status": "verified"}
 
@@ -204,3 +205,36 @@ def test_free_boundaries_are_not_counted_within_reach_of_the_other_obstacle(uppe
     assert counted("99").facts
     with pytest.raises(Unproved, match="contact is decided"):
         counted(upper)
+
+
+CENTRED = ("u'(0) = 0", "u(1) = 0")
+
+
+def test_the_rule_for_a_centre_is_not_used_where_the_slope_is_not_zero():
+    """The solution is t, so u''(0) = 0. The rule would drop u' from the equation, and give 1."""
+    ramp = [RISING | {"values": [0, 1], "slopes": [1, 1]}]
+    sloping = tube(line("u'' = 1 - u'", boundary=("u'(0) = 1", "u(1) = 1")), [ramp] * 2)
+    assert check(with_output(sloping, "u''(0)", -0.25, 0.25)).facts
+    with pytest.raises(Unproved, match="output 'y'"):
+        check(with_output(sloping, "u''(0)", 0.75, 1.25))
+
+
+def test_the_rule_for_a_centre_is_not_used_at_a_double_pole():
+    simple, double = (tube(line(f"u'' = -u'/{pole}", boundary=CENTRED), [level(0)] * 2) for pole in ("t", "t^2"))
+    assert check(with_output(simple, "u''(0)")).facts and check(double).facts
+    with pytest.raises(Unproved, match="output 'y'"):
+        check(with_output(double, "u''(0)"))
+
+
+def test_a_slope_has_no_bound_at_a_centre_that_may_touch_an_obstacle():
+    clear, in_reach = (tube(line("u'' = -u'/t", f"lower = {lower}", CENTRED)) for lower in (-2, -1))
+    assert check(with_output(clear, "u'(0)")).facts and check(in_reach).facts
+    with pytest.raises(Unproved, match="output 'y'"):
+        check(with_output(in_reach, "u'(0)"))
+
+
+def test_a_series_that_was_cut_short_proves_nothing(monkeypatch):
+    """The curve 0 is no solution, but the first term of its residual's series about t = 1/2 is 0."""
+    monkeypatch.setattr(numbers, "flint_precision", lambda bits, _: flint_precision(bits, 1))
+    with pytest.raises(Unproved, match="differential inequality"):
+        check(tube(line("u'' = t - 1/2"), [level(0)] * 2))

@@ -2,10 +2,11 @@
 
 import functools
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 
-from differential_problems import given
+from differential_problems import given, model_of, problem_of
 from freebound_runtime.base.errors import Unproved
 from freebound_runtime.formulas.expression import number
 from freebound_runtime.formulas.functionals import Extremum, FreeBoundary, Integral, Partial, PointValue, Span
@@ -100,3 +101,12 @@ def test_contact_is_not_cleared_where_the_obstacles_meet():
     tube, judged = found.solution.curve.tube, [JudgedStretch("free", Exact(HALF, 1))]
     with working_precision():
         assert not boundaries._is_clear_inside(tube, LOWER, judged, tube.problem.cells[0])
+
+
+@pytest.mark.parametrize(("lower", "is_clear"), [("0", True), ("0*sqrt((t - 1/3)^2 - 1/100)", False)])
+def test_contact_is_not_cleared_where_the_obstacle_has_a_hole(lower, is_clear):
+    """The hole does not show in the obstacle's derivatives, so the residual has the right sign."""
+    with working_precision():
+        problem = problem_of(model_of("u'' = -1", ZEROS, lower=lower))
+        tube, judged = SimpleNamespace(problem=problem), [JudgedStretch("free", Exact(HALF, 1))]
+        assert boundaries._is_clear_inside(tube, LOWER, judged, problem.cells[0]) is is_clear
