@@ -27,8 +27,9 @@ OUT_OF_TIME = Advice("no time was left to compare it with other grids", "allow m
 def for_doubt(mesh: Mesh, doubt: Doubt) -> Advice:
     """For a proved solution on a grid that is not seen to resolve the problem."""
     seen = doubt.symptom.value + (f" near {doubt.place}" if doubt.place else "")
-    if doubt.cells and len(mesh.shape) == 1 and (mesh.code.lower or mesh.code.upper):
-        return Advice(seen, _CONTINUOUS, "problem")  # across a free boundary, finer grids settle too slowly
+    is_rough = mesh.code.lower or mesh.code.upper or any(rows.data for rows in mesh.code.regions)
+    if doubt.cells and len(mesh.shape) == 1 and is_rough:
+        return Advice(seen, _CONTINUOUS, "problem")  # across a free boundary or a jump, finer grids settle too slowly
     if doubt.cells and (step := _finer_grid(mesh, doubt.cells)):
         return Advice(seen, step, "options")
     if doubt.symptom is Symptom.RESONANCE:
