@@ -6,7 +6,7 @@ g(t, u, u') or, where u touches an obstacle, the obstacle's second derivative.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import arb
@@ -39,9 +39,9 @@ class SlopeError:
     """
 
     radius: arb
-    bend: arb = field(default_factory=lambda: NAN)  # python-flint 0.8 cannot hash a ball
+    bend: arb = NAN
     centre: OdeEnd | None = None
-    growth: arb = field(default_factory=lambda: NAN)
+    growth: arb = NAN
 
 
 def slope_errors(stretches: Sequence[TubeStretch]) -> list[SlopeError]:
