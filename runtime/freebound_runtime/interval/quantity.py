@@ -41,11 +41,5 @@ class BinaryFunction(Protocol):
     def __call__(self, x: Q, y: Mixable, /) -> Q: ...
 
 
-class GenericFormula(Protocol):
-    """A formula that reads at least one of its arguments, and so answers in their arithmetic."""
-
-    def __call__(self, *arguments: Q) -> Q: ...
-
-
 MixedFormula: TypeAlias = Callable[..., Quantity]
 """A formula of variables and constants in different arithmetics. Convert its result, as by `as_interval`."""

@@ -26,7 +26,7 @@ from freebound_runtime.interval.taylor.balls import (
 )
 from freebound_runtime.problems.ode.abscissas import Abscissa
 from freebound_runtime.problems.ode.problem import OdeEnd, OdeProblem
-from freebound_runtime.problems.ode.statement import LOWER, UPPER
+from freebound_runtime.problems.ode.statement import LOWER, OBSTACLES, UPPER
 from freebound_runtime.problems.ode.witnesses import ComparisonWitness, ShootingWitness
 from freebound_runtime.proofs import claims
 from freebound_runtime.proofs.theorem import Theorem, proof, required
@@ -171,7 +171,7 @@ class StoredTube:
             problem, values = self.tube.problem, {}
             for side, formula in problem.statement.obstacles.items():
                 obstacle = problem.formulas.function(formula)
-                values["lower" if side == LOWER else "upper"] = np.array([float(obstacle(arb(t))[0]) for t in places])
+                values[OBSTACLES[side]] = np.array([float(obstacle(arb(t))[0]) for t in places])
         return values
 
 
